@@ -1,0 +1,260 @@
+"""Build `Observations` from the arguments of each kind of fit."""
+
+import numpy as np
+
+from fidsurv._data.columns import (
+    check_paired,
+    read_events,
+    read_times,
+    read_weights,
+    refuse_empty,
+    refuse_huge,
+    refuse_missing,
+    refuse_rows,
+)
+from fidsurv._data.observations import Observations
+from fidsurv._data.packed import Packed, unpack
+from fidsurv._typing import Array, Column
+from fidsurv._warn import warn
+from fidsurv.exceptions import MissingBoundWarning
+
+_USE_INTERVAL_FITTER = (
+    "Two columns in one argument are read as lower and upper bounds: pass times and events as "
+    "two arguments, or use IntervalFiducialFitter for other kinds of censoring."
+)
+
+
+def read_intervals(
+    lower_bound: Column,
+    upper_bound: Column = None,
+    *,
+    weights: Column = None,
+    closed: str = "right",
+    event_observed: Column = None,
+) -> Observations:
+    """Read any mixture of exact and censored rows. A single column holds exact times."""
+    check_paired(
+        lower_bound=lower_bound,
+        upper_bound=upper_bound,
+        event_observed=event_observed,
+        weights=weights,
+    )
+    packed = _unpack_alone("lower_bound", lower_bound, upper_bound=upper_bound)
+    if packed is None:
+        packed = Packed(lower_bound, lower_bound if upper_bound is None else upper_bound)
+    if closed == "both" and packed.closed not in (None, "both"):
+        raise ValueError(
+            f"closed='both' contradicts lower_bound, whose intervals are closed={packed.closed!r}. "
+            "Leave closed at its default to use the intervals as they are."
+        )
+    lower, upper, in_days = _read_bounds(packed)
+    if event_observed is not None:
+        refuse_rows(
+            read_events("event_observed", event_observed) != (lower == upper),
+            "event_observed contradicts the bounds",
+            "It must be true exactly where the two bounds are equal; or leave it out.",
+        )
+    counts = read_weights(weights, len(lower))
+    if not ((np.isfinite(lower) | np.isfinite(upper)) & (counts > 0)).any():
+        raise ValueError("lower_bound and upper_bound are all infinite. Give a finite bound.")
+    return _keep_weighted(lower, upper, counts, "interval", in_days, packed.closed or closed)
+
+
+def read_durations(
+    durations: Column,
+    event_observed: Column = None,
+    *,
+    censoring: str,
+    weights: Column = None,
+    entry: Column = None,
+    allow_fractions: bool = False,
+    positive: str | None = None,
+) -> Observations:
+    """Read times that are exact or censored on one side, "right" or "left".
+
+    `positive` is "times" to refuse negative times, and "events" to refuse events at 0 as well.
+    """
+    check_paired(durations=durations, event_observed=event_observed, entry=entry, weights=weights)
+    packed = _unpack_alone("durations", durations, event_observed=event_observed)
+    if packed is None:
+        times, in_days = _read_known_times("durations", durations)
+        exact = np.ones(len(times), bool)
+        if event_observed is not None:
+            exact = read_events("event_observed", event_observed)
+            check_paired(durations=times, event_observed=exact)
+    else:
+        lower, upper, in_days = _read_bounds(packed)
+        exact = lower == upper
+        one_sided = np.isposinf(upper) if censoring == "right" else _open_below(lower, upper)
+        times = lower if censoring == "right" else upper
+        refuse_rows(
+            ~exact & ~(one_sided & np.isfinite(times)),
+            f"durations is neither exact nor {censoring}-censored",
+            _USE_INTERVAL_FITTER,
+        )
+    counts = read_weights(weights, len(times), allow_fractions)
+    _check_sign(times, exact | (censoring == "left"), counts > 0, positive)
+    entries = None if entry is None else _read_entry(entry, times, in_days)
+    if censoring == "right":
+        lower, upper = times, np.where(exact, times, np.inf)
+    else:
+        lower, upper = np.where(exact, times, -np.inf), times
+    return _keep_weighted(lower, upper, counts, censoring, in_days, entry=entries)
+
+
+def read_current_status(
+    times: Column, event_occurred: Column = None, *, weights: Column = None
+) -> Observations:
+    """Read one assessment for each subject."""
+    check_paired(times=times, event_occurred=event_occurred, weights=weights)
+    packed = _unpack_alone("times", times, event_occurred=event_occurred)
+    if packed is not None:
+        lower, upper, in_days = _read_bounds(packed)
+        positive = np.isfinite(upper)
+        refuse_rows(
+            ~np.where(positive, _open_below(lower, upper), np.isfinite(lower)),
+            "times is not a current-status row, (0, t] or (t, inf),",
+            _USE_INTERVAL_FITTER,
+        )
+        assessed = np.where(positive, upper, lower)
+    else:
+        assessed, in_days = _read_known_times("times", times)
+        positive = read_events("event_occurred", event_occurred)
+        check_paired(times=assessed, event_occurred=positive)
+    return _keep_weighted(
+        np.where(positive, -np.inf, assessed),
+        np.where(positive, assessed, np.inf),
+        read_weights(weights, len(assessed)),
+        "interval",
+        in_days,
+    )
+
+
+def refuse_entry(entry: Column) -> None:
+    """Raise if delayed entry is given to a fit that cannot use it."""
+    if entry is not None:
+        raise ValueError(
+            "entry is not supported by this fit. Delayed entry needs right-censored data and "
+            "RightCensoredFiducialFitter.fit."
+        )
+
+
+def _unpack_alone(name: str, values: Column, **second: Column) -> Packed | None:
+    packed = unpack(name, values)
+    ((second_name, second_values),) = second.items()
+    if packed is not None and second_values is not None:
+        raise ValueError(f"{name} already holds both bounds, so leave {second_name} out.")
+    return packed
+
+
+def _open_below(lower: Array, upper: Array) -> Array:
+    return np.isneginf(lower) | ((lower == 0) & (upper > 0) & (upper.min() >= 0))
+
+
+def _read_known_times(name: str, values: Column) -> tuple[Array, bool]:
+    times, in_days = read_times(name, values)
+    refuse_empty(name, times)
+    refuse_missing(name, np.isnan(times))
+    refuse_huge(name, times)
+    return times, in_days
+
+
+def _check_same_unit(**columns: tuple[Array, bool]) -> bool:
+    """Whether the columns are timedeltas. 0, infinity and NaN mean the same in any unit."""
+    in_days = any(timed for _, timed in columns.values())
+    for name, (times, timed) in columns.items():
+        if in_days and not timed and (np.isfinite(times) & (times != 0)).any():
+            raise TypeError(
+                f"{name} holds plain numbers beside a column of timedeltas. Give "
+                f"{' and '.join(columns)} in the same form."
+            )
+    return in_days
+
+
+def _read_bounds(packed: Packed) -> tuple[Array, Array, bool]:
+    lower, lower_timed = read_times("lower_bound", packed.lower)
+    try:
+        upper, upper_timed = read_times("upper_bound", packed.upper)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"{error} If upper_bound is an event indicator, call fit_right_censoring."
+        ) from None
+    refuse_empty("lower_bound", lower)
+    check_paired(lower_bound=lower, upper_bound=upper)
+    no_lower, no_upper = np.isnan(lower), np.isnan(upper)
+    refuse_missing("Each of lower_bound and upper_bound", no_lower & no_upper)
+    lower[no_lower], upper[no_upper] = -np.inf, np.inf
+    refuse_huge("lower_bound", lower, allow_infinite=True)
+    refuse_huge("upper_bound", upper, allow_infinite=True)
+    refuse_rows(
+        np.isposinf(lower) | np.isneginf(upper),
+        "lower_bound is inf or upper_bound is -inf",
+        "An open end is -inf below and inf above.",
+    )
+    if (lower > upper).any():
+        refuse_rows(
+            lower > upper,
+            "lower_bound is above upper_bound",
+            "The upper bounds are all 0 or 1: if they mark events, call "
+            "fit_right_censoring(durations, event_observed)."
+            if np.isin(upper, (0, 1)).all()
+            else "Are the two swapped? An open upper end is inf.",
+        )
+    in_days = _check_same_unit(lower_bound=(lower, lower_timed), upper_bound=(upper, upper_timed))
+    if no_lower.any() or no_upper.any():
+        readings = [
+            f"{missing.sum():,} of {len(missing):,} rows have no {name} and are read as {reading}"
+            for missing, name, reading in [
+                (no_lower, "lower_bound", "left-censored"),
+                (no_upper, "upper_bound", "right-censored"),
+            ]
+            if missing.any()
+        ]
+        warn("; ".join(readings) + ". Write open ends as -inf and inf.", MissingBoundWarning)
+    return lower, upper, in_days
+
+
+def _check_sign(times: Array, has_failed: Array, counted: Array, positive: str | None) -> None:
+    if positive is None:
+        return
+    refuse_rows(
+        counted & (times < 0),
+        "durations is negative",
+        "Check the start dates. IntervalFiducialFitter takes an axis that runs below 0.",
+        times,
+    )
+    if positive == "events":
+        refuse_rows(
+            counted & has_failed & (times == 0),
+            "durations has an event at time 0",
+            "These models work on log time and give 0 no probability. Use the true small "
+            "time, or RightCensoredFiducialFitter.",
+        )
+
+
+def _read_entry(entry: Column, times: Array, in_days: bool) -> Array:
+    entries, timed = _read_known_times("entry", entry)
+    check_paired(durations=times, entry=entries)
+    _check_same_unit(durations=(times, in_days), entry=(entries, timed))
+    refuse_rows(entries < 0, "entry is negative", "Use 0 for those seen from the start.", entries)
+    refuse_rows(
+        entries > times,
+        "entry is after durations",
+        "Measure both from the same start, not durations from entry.",
+        entries,
+    )
+    return entries
+
+
+def _keep_weighted(
+    lower: Array,
+    upper: Array,
+    weights: Array,
+    censoring: str,
+    in_days: bool,
+    closed: str = "right",
+    entry: Array | None = None,
+) -> Observations:
+    kept = slice(None) if weights.all() else weights > 0
+    entry = None if entry is None else entry[kept]
+    return Observations(lower[kept], upper[kept], weights[kept], censoring, closed, entry, in_days)

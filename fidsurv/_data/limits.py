@@ -1,0 +1,29 @@
+"""The stated limits on the size of a request. docs/inputs.md lists them for users."""
+
+from fidsurv.exceptions import LimitError
+
+MAX_ROWS = 50_000_000
+# Draws are held in single precision, which resolves an interval up to about this weight.
+MAX_TOTAL_WEIGHT = 1_000_000_000
+# The deconvolvers and the possibility fitter simulate every unit that a weight stands for.
+MAX_SIMULATED_UNITS = 2_000_000
+MAX_COUNT = 1_000_000_000
+MAX_STORED_VALUES = 500_000_000
+# Squares of times must not overflow.
+MAX_MAGNITUDE = 1e150
+
+
+def check_limit(what: str, size: float, limit: float, remedy: str) -> None:
+    """Refuse a request past a limit. Call it before the memory is taken."""
+    if size > limit:
+        raise LimitError(f"{what} is {size:,.0f}, above the limit of {limit:,.0f}. {remedy}")
+
+
+def check_stored_values(n_samples: int, per_draw: int, remedy: str = "Lower n_samples.") -> None:
+    """Refuse an array of draws that is too large."""
+    check_limit(
+        "n_samples times the values held for each draw (draws times knots)",
+        n_samples * per_draw,
+        MAX_STORED_VALUES,
+        remedy,
+    )

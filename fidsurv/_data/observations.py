@@ -1,0 +1,187 @@
+"""The container for censored times of every kind."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._data.instants import just_before
+from fidsurv._typing import Array
+
+
+class DistinctIntervals(NamedTuple):
+    """Distinct half-open intervals (left, right], sorted, with their total weights."""
+
+    left: Array
+    right: Array
+    weights: Array
+
+
+class Tally(NamedTuple):
+    """Weights that leave observation at each distinct time."""
+
+    times: Array
+    observed: Array
+    censored: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Rows with ``lower <= T <= upper``, in the user's order, less those of weight 0.
+
+    Equal ends are an exact time, and an open end is infinite. `closed` says which ends of the
+    other rows belong to them. `censoring` is "right", "left" or "interval".
+    """
+
+    lower: Array
+    upper: Array
+    weights: Array
+    censoring: str
+    closed: str = "right"
+    entry: Array | None = None
+    in_days: bool = False
+
+    def __post_init__(self) -> None:
+        for column in (self.lower, self.upper, self.weights, self.entry):
+            if column is not None:
+                column.flags.writeable = False
+
+    @property
+    def exact(self) -> Array:
+        """Whether each time is known exactly."""
+        return self.lower == self.upper
+
+    @property
+    def exit_times(self) -> Array:
+        """When each row leaves observation: its upper bound if finite, else its lower."""
+        return np.where(np.isfinite(self.upper), self.upper, self.lower)
+
+    @property
+    def observed(self) -> Array:
+        """Whether each row counts as an event in the event table."""
+        return np.isfinite(self.upper) if self.censoring == "interval" else self.exact
+
+    @cached_property
+    def origin(self) -> float:
+        """Where the axis starts: 0, unless the data show that it runs below."""
+        open_below = np.isneginf(self.lower)
+        runs_below = np.where(open_below, self.upper <= 0, self.lower < 0)
+        return -np.inf if runs_below.any() else 0.0
+
+    @cached_property
+    def tally(self) -> Tally:
+        """Events and censorings by time."""
+        exits = self.exit_times
+        informative = np.isfinite(exits)
+        times, position = distinct(exits[informative])
+        weights, observed = self.weights[informative], self.observed[informative]
+        return Tally(
+            times,
+            np.bincount(position, weights * observed, len(times)),
+            np.bincount(position, weights * ~observed, len(times)),
+        )
+
+    @cached_property
+    def _distinct_rows(self) -> DistinctIntervals:
+        lowers, lower_code = distinct(self.lower)
+        uppers, upper_code = distinct(self.upper)
+        pairs, position = distinct(lower_code * len(uppers) + upper_code)
+        return DistinctIntervals(
+            lowers[pairs // len(uppers)],
+            uppers[pairs % len(uppers)],
+            np.bincount(position, self.weights),
+        )
+
+    @cached_property
+    def intervals(self) -> DistinctIntervals:
+        """The rows as half-open intervals, in an order that the user's order does not affect."""
+        left, right, weights = self._distinct_rows
+        half_open = half_open_intervals(left, right, self.closed)
+        if self.origin == 0:
+            # An open lower end is 0, or just below it if it must leave room for events at 0.
+            start = just_before(0.0) if (half_open[0][np.isfinite(left)] < 0).any() else 0.0
+            half_open = np.where(np.isneginf(left), start, half_open[0]), half_open[1]
+        keys, position = np.unique(half_open[0] + 1j * _finite(half_open[1]), return_inverse=True)
+        return DistinctIntervals(
+            keys.real.copy(),
+            np.where(keys.imag == _LARGEST, np.inf, keys.imag),
+            np.bincount(position, weights),
+        )
+
+    @cached_property
+    def endpoints(self) -> Tally:
+        """Each distinct finite bound, with the weight of the rows that end and start there."""
+        lower, upper, weights = self._distinct_rows
+        start = [0.0] if self.origin == 0 else []
+        times = np.unique(np.r_[start, lower[np.isfinite(lower)], upper[np.isfinite(upper)]])
+
+        def weight_at(bounds: Array) -> Array:
+            counted = np.isfinite(bounds) & (bounds != self.origin)
+            return np.bincount(times.searchsorted(bounds[counted]), weights[counted], len(times))
+
+        return Tally(times, weight_at(upper), weight_at(lower))
+
+    def event_table(self) -> pd.DataFrame:
+        """lifelines' table of entries, events and censorings."""
+        exits, observed, censored = self.tally
+        if self.entry is None:
+            entries = np.array([min(0.0, exits[0])])
+            entering = np.array([observed.sum() + censored.sum()])
+        else:
+            entries, position = distinct(self.entry)
+            entering = np.bincount(position, self.weights)
+        times = merge_sorted(entries, exits)
+        table = np.zeros((5, len(times)))
+        table[1:3, times.searchsorted(exits)] = observed, censored
+        table[3, times.searchsorted(entries)] = entering
+        table[0] = table[1] + table[2]
+        table[4] = np.cumsum(table[3] - table[0]) + table[0]
+        whole = (self.weights == np.floor(self.weights)).all()
+        return pd.DataFrame(
+            table.T.astype(np.int64) if whole else table.T,
+            index=pd.Index(times, name="event_at"),
+            columns=["removed", "observed", "censored", "entrance", "at_risk"],
+        )
+
+    def default_timeline(self) -> Array:
+        """Every time in the data, and 0 if the axis starts there."""
+        if self.censoring == "interval":
+            return self.endpoints.times
+        exits = self.tally.times
+        entries = np.array([min(0.0, exits[0])]) if self.entry is None else np.unique(self.entry)
+        return merge_sorted(entries, exits)
+
+
+_LARGEST = np.finfo(float).max
+
+
+def _finite(values: Array) -> Array:
+    # An infinite imaginary part would turn the real part into NaN.
+    return np.minimum(values, _LARGEST)
+
+
+def half_open_intervals(lower: Array, upper: Array, closed: str) -> tuple[Array, Array]:
+    """Rewrite rows as (left, right], whichever ends belong to them."""
+    exact = lower == upper
+    left = np.where(exact | (closed in ("both", "left")), just_before(lower), lower)
+    open_above = ~exact & np.isfinite(upper) & (closed in ("left", "neither"))
+    return left, np.where(open_above, just_before(upper), upper)
+
+
+def distinct(values: Array) -> tuple[Array, Array]:
+    """The sorted distinct values, and the position of each value among them."""
+    # Hashing beats sorting when there are many ties.
+    sample = values[:: max(1, len(values) // 1000)]
+    if len(np.unique(sample)) > len(sample) // 2:
+        return np.unique(values, return_inverse=True)
+    position, unique = pd.factorize(values, sort=True)
+    return unique, position
+
+
+def merge_sorted(few: Array, many: Array) -> Array:
+    """The union of two sorted arrays of distinct values, without sorting again."""
+    position = many.searchsorted(few)
+    new = many[np.minimum(position, len(many) - 1)] != few
+    return np.insert(many, position[new], few[new])
