@@ -1,0 +1,181 @@
+"""The Gibbs sampler for interval-censored data, at O(1) an entry a sweep.
+
+Time is cut into the innermost intervals of the data, called cells. Entry i must lie below entry
+j when ``after[i] <= first[j]``. Entries are sorted by `first`, and every cell starts at least one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from fidsurv._kernels.jit import inlined, kernel
+from fidsurv._typing import Array
+
+
+class Entries(NamedTuple):
+    """One entry for each subject, or two for a large group of identical subjects.
+
+    A group's entries hold its smallest and largest u. `size` is the group's size on the first
+    of them, and 1 elsewhere. Index arrays are unsigned, which spares numba's check for negatives.
+    """
+
+    first: Array
+    after: Array
+    size: Array
+    groups: Array
+    lower_column: Array
+    upper_column: Array
+    n_cells: int
+    n_lower: int
+    n_upper: int
+
+
+@kernel
+def run_chain(rng: Generator, entries: Entries, u: Array, thin: int, out: Array) -> None:
+    """Fill each row of `out` with the bounds after `thin` more sweeps."""
+    n_cells = entries.n_cells
+    ceiling, cuts, top = np.empty(n_cells + 1), np.empty(n_cells + 1), np.empty(n_cells + 1)
+    counts = np.empty(n_cells + 1, np.int64)
+    cut_of_cell = np.empty(n_cells + 1, np.uint32)
+    lookup = np.empty(len(u) + 1, np.uint32)
+    bounds = np.empty(entries.n_lower + entries.n_upper + 1)
+    for draw in range(len(out)):
+        for _ in range(thin):
+            n_cuts = _find_cuts(entries.first, u, ceiling, cuts, cut_of_cell)
+            _count_between_cuts(rng, entries, u, cuts[: n_cuts + 1], lookup, counts)
+            _respace(rng, counts[: n_cuts + 1], cuts, cut_of_cell, ceiling)
+            _redraw(rng, entries, ceiling, top, u)
+        _record(entries, u, bounds, out[draw])
+
+
+@inlined
+def _find_cuts(first: Array, u: Array, ceiling: Array, cuts: Array, cut_of_cell: Array) -> int:
+    """Find the distinct values of the upper bound. The last cut is 1."""
+    smallest = 1.0
+    ceiling[-1] = 1.0
+    for i in range(len(u) - 1, -1, -1):
+        value = u[np.uint64(i)]
+        smallest = value if value < smallest else smallest
+        ceiling[first[np.uint64(i)]] = smallest
+    n_cuts = 0
+    for cell in range(len(ceiling) - 1):
+        cuts[np.uint64(n_cuts)] = ceiling[cell]
+        cut_of_cell[cell] = n_cuts
+        n_cuts += ceiling[cell + 1] > ceiling[cell]
+    cuts[n_cuts] = 1.0
+    return n_cuts
+
+
+@inlined
+def _count_between_cuts(
+    rng: Generator, entries: Entries, u: Array, cuts: Array, lookup: Array, counts: Array
+) -> None:
+    """Count the subjects in each (cuts[j - 1], cuts[j]], which gives the ranks of the cuts."""
+    n_buckets = min(len(u), 16 * len(cuts))
+    bucket = 0
+    for j in range(len(cuts)):
+        counts[j] = 0
+        while bucket <= min(int(cuts[j] * n_buckets), n_buckets):
+            lookup[bucket] = j
+            bucket += 1
+    for i in range(len(u)):
+        cut = np.uint64(lookup[np.uint32(u[i] * n_buckets)])
+        while u[i] > cuts[cut]:
+            cut += np.uint64(1)
+        counts[cut] += 1
+    # The rest of a group is uniform between its ends, so its counts are multinomial.
+    for i in entries.groups:
+        start, end, left = u[i], u[i + 1], np.int64(entries.size[i]) - 2
+        j = np.int64(lookup[int(start * n_buckets)])
+        while cuts[j] < end and left > 0:
+            if cuts[j] > start:
+                taken = _binomial(rng, left, (cuts[j] - start) / (end - start))
+                counts[j] += taken
+                left -= taken
+                start = cuts[j]
+            j += 1
+        counts[j] += left
+
+
+@kernel
+def _binomial(rng: Generator, n: int, p: float) -> int:
+    """Count the uniforms below p by drawing the order statistic expected to be nearest.
+
+    What is left to count shrinks to its square root each round.
+    """
+    below = 0
+    while n > 8:
+        rank = min(int(n * p) + 1, n)
+        left = rng.standard_gamma(float(rank))
+        pivot = left / (left + rng.standard_gamma(float(n + 1 - rank)))
+        if pivot <= p:
+            below, n, p = below + rank, n - rank, (p - pivot) / (1.0 - pivot)
+        else:
+            n, p = rank - 1, p / pivot
+    for _ in range(n):
+        below += rng.random() < p
+    return below
+
+
+@inlined
+def _respace(
+    rng: Generator, counts: Array, cuts: Array, cut_of_cell: Array, ceiling: Array
+) -> None:
+    """Give the cuts fresh order statistics of the same ranks.
+
+    The next redraw reads nothing but the ceiling, so the other u need not be moved.
+    """
+    counts[-1] += 1
+    total = 0.0
+    for j in range(len(counts)):
+        total += rng.standard_gamma(float(counts[j]))
+        cuts[j] = total
+    for j in range(len(counts)):
+        cuts[j] /= total
+    for cell in range(len(ceiling) - 1):
+        ceiling[cell] = cuts[cut_of_cell[cell]]
+
+
+@inlined
+def _redraw(rng: Generator, entries: Entries, ceiling: Array, top: Array, u: Array) -> None:
+    """Draw each u between the new values below it and the old values above it."""
+    first, after, size = entries.first, entries.after, entries.size
+    for cell in range(len(top)):
+        top[cell] = 0.0
+    floor = 0.0
+    i = np.uint64(0)
+    while i < np.uint64(len(u)):
+        below = top[first[i]]
+        floor = below if below > floor else floor
+        end = after[i]
+        if size[i] == 1:
+            value = floor + (ceiling[end] - floor) * rng.random()
+        else:
+            width = (ceiling[end] - floor) * np.exp(-rng.standard_exponential() / size[i])
+            u[i] = floor - width * np.expm1(-rng.standard_exponential() / (size[i] - 1.0))
+            value = min(floor + width, 1.0)
+            i += np.uint64(1)
+        u[i] = value
+        top[end] = value if value > top[end] else top[end]
+        i += np.uint64(1)
+
+
+@inlined
+def _record(entries: Entries, u: Array, bounds: Array, out: Array) -> None:
+    """Write the lower bound's columns, then the upper bound's. The last slot is a dump."""
+    n_lower, n_columns = entries.n_lower, len(bounds) - 1
+    for j in range(n_columns + 1):
+        bounds[j] = 0.0 if j < n_lower else 1.0
+    for i in range(len(u)):
+        low, high = entries.lower_column[i], entries.upper_column[i]
+        bounds[low] = u[i] if u[i] > bounds[low] else bounds[low]
+        bounds[high] = u[i] if u[i] < bounds[high] else bounds[high]
+    running = 0.0
+    for j in range(n_lower):
+        running = bounds[j] if bounds[j] > running else running
+        out[j] = running
+    running = 1.0
+    for j in range(n_columns - 1, n_lower - 1, -1):
+        running = bounds[j] if bounds[j] < running else running
+        out[j] = running

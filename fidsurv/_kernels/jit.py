@@ -1,0 +1,27 @@
+"""How every kernel is compiled.
+
+Kernels release the GIL and run on a thread pool: numba's own ``parallel=True`` is unsafe in
+forked children and under threads. numba's cache misses edits to a callee in another file, so
+kernels that call each other share a file.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, with a cache on disk if any folder is writable."""
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small helper into its callers, which spares counting references to arrays."""
+    return numba.njit(inline="always", error_model="numpy")(function)

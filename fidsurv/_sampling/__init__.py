@@ -1,0 +1,1 @@
+"""Seeds, chains, threads and convergence: a container in, draws out."""

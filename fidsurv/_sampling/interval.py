@@ -1,0 +1,141 @@
+"""Fiducial draws for interval-censored data (Cui, Hannig and Kosorok, 2024)."""
+
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+from fidsurv._data.instants import TINY, just_before
+from fidsurv._data.limits import MAX_ROWS, check_limit
+from fidsurv._data.observations import DistinctIntervals, Observations
+from fidsurv._kernels import interval as kernels
+from fidsurv._kernels.taut_string import ARCSINE, FREE, ON_EITHER, ON_FLOOR
+from fidsurv._sampling.chains import run_chains
+from fidsurv._sampling.convergence import Diagnostics
+from fidsurv._sampling.draws import Draws
+from fidsurv._sampling.interpolation import add_curves, with_outer_knots
+from fidsurv._sampling.knots import thin_times
+from fidsurv._sampling.seeds import spawn_generators
+from fidsurv._sampling.settings import Settings
+from fidsurv._typing import Array
+
+# Identical rows move as one group once they outnumber the cells they span by this factor.
+GROUP_FACTOR = 24
+# Each chain starts with its events placed in their intervals by a Beta of these shapes.
+_START_SHAPES = ((1, 3), (3, 1), (1, 1), (4, 4))
+
+
+def sample_intervals(
+    data: Observations, settings: Settings, grid: Array | None, solver: str
+) -> tuple[Draws, Diagnostics]:
+    """Run the chains, then interpolate each draw."""
+    inner, pins, thinned = _place_knots(data, grid)
+    knots = with_outer_knots(inner)
+    entries, lower, upper = arrange(data.intervals, knots, data.origin)
+    generators = spawn_generators(settings.random_state)
+    chains = [
+        partial(kernels.run_chain, rng, entries, starting_point(rng, entries, shapes))
+        for rng, shapes in zip(generators, _START_SHAPES, strict=True)
+    ]
+    spanned = (entries.after - entries.first)[entries.groups].sum()
+    nanoseconds = 500 + 10 * len(entries.first) + 10 * entries.n_cells + 150 * int(spanned)
+    values, diagnostics = run_chains(
+        chains, entries.n_lower, entries.n_upper, len(inner), nanoseconds, settings
+    )
+    curve = add_curves(values, knots, lower, upper, pins, generators, settings, solver)
+    times = data.endpoints.times
+    first, last = times[0], times[-1]
+    if grid is not None:
+        first, last = first if data.origin == 0 else max(first, grid[0]), min(last, grid[-1])
+    draws = Draws(
+        knots, values, lower, upper, curve, "probability", data.origin, first, last, thinned
+    )
+    return draws, diagnostics
+
+
+def innermost_cells(intervals: DistinctIntervals) -> tuple[Array, Array, Array]:
+    """Turnbull's innermost intervals: each row's first cell, the cell after its last, and the
+    right end of each cell."""
+    lefts, rights = np.unique(intervals.left), np.unique(intervals.right)
+    # A cell ends at the first right end after a left end.
+    ends = np.unique(rights[rights.searchsorted(lefts, side="right")])
+    first = ends.searchsorted(intervals.left, side="right")
+    return first, ends.searchsorted(intervals.right, side="right"), ends
+
+
+def _place_knots(data: Observations, grid: Array | None) -> tuple[Array, Array, bool]:
+    """The knots, how the curve is pinned at each, and whether times were dropped."""
+    left, right, weights = data.intervals
+    times = grid
+    if times is None:
+        times = data.endpoints.times[thin_times(*data.endpoints)]
+    thinned = grid is None and len(times) < len(data.endpoints.times)
+    limits = just_before(times)
+    knots = np.r_[times, limits[np.isin(limits, np.r_[left, right])]]
+    if data.origin == 0:
+        knots = np.r_[0.0, TINY, knots[knots > 0]]
+    knots = np.unique(knots)
+
+    pins = np.full(len(knots), FREE)
+    exact = left == just_before(right)
+    pins[np.isin(knots, right[exact & ((weights > 1) | (right == data.origin))])] = ON_EITHER
+    if data.origin == 0:
+        # F(0) is 0 unless there are events at 0, but the string starts just after it.
+        pins[0], pins[1] = pins[0] or ON_FLOOR, ARCSINE
+    else:
+        pins[0] = ARCSINE
+    pins[-1] = ARCSINE
+    return knots, pins, thinned
+
+
+def arrange(
+    intervals: DistinctIntervals, knots: Array, origin: float
+) -> tuple[kernels.Entries, Array, Array]:
+    """The kernel's entries, and the columns of the lower and upper bounds at each knot."""
+    left, right, weights = intervals
+    first, after, ends = innermost_cells(intervals)
+    last_knot = len(knots) - 1
+
+    # A row raises the lower bound from one knot on, and lowers the upper bound up to one knot.
+    raises_from = np.maximum(knots.searchsorted(right), 1)
+    lowers_until = np.minimum(knots.searchsorted(left, side="right") - 1, last_knot - 1)
+    rises = np.unique(np.r_[0, raises_from[raises_from < last_knot]])
+    falls = np.unique(np.r_[lowers_until[lowers_until >= 0], last_knot])
+    dump = len(rises) + len(falls)
+    lower_column = np.where(raises_from < last_knot, rises.searchsorted(raises_from), dump)
+    upper_column = np.where(lowers_until >= 0, len(rises) + falls.searchsorted(lowers_until), dump)
+    lower = rises.searchsorted(np.arange(len(knots)), side="right") - 1
+    upper = len(rises) + falls.searchsorted(np.arange(len(knots)))
+    if origin == 0:
+        upper[0] = lower[0]  # nothing happens before 0
+
+    grouped = weights > np.maximum(2, GROUP_FACTOR * (after - first))
+    copies = np.where(grouped, 2, weights).astype(np.int64)
+    check_limit(
+        "The weight that must be sampled subject by subject",
+        copies.sum(),
+        MAX_ROWS,
+        "Round the times, so that fewer distinct intervals remain.",
+    )
+    groups = (np.cumsum(copies) - 2)[grouped]
+    size = np.ones(copies.sum(), np.uint32)
+    size[groups] = weights[grouped]
+
+    def expand(column: Array) -> Array:
+        return np.repeat(column.astype(np.uint32), copies)
+
+    entries = kernels.Entries(
+        expand(first), expand(after), size, groups, expand(lower_column), expand(upper_column),
+        len(ends), len(rises), len(falls),
+    )  # fmt: skip
+    return entries, lower, upper
+
+
+def starting_point(rng: Generator, entries: kernels.Entries, shapes: tuple[int, int]) -> Array:
+    """Values in the order of one possible placing of the events."""
+    n, groups = len(entries.first), entries.groups
+    place = entries.first + (entries.after - entries.first) * rng.beta(*shapes, n)
+    place[groups], place[groups + 1] = np.sort([place[groups], place[groups + 1]], axis=0)
+    u = np.empty(n)
+    u[np.argsort(place, kind="stable")] = np.arange(1, n + 1) / (n + 1)
+    return u

@@ -1,0 +1,122 @@
+"""Run kernels on threads, with a progress bar and a quick answer to Ctrl-C."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any, Self, TypeVar
+
+import joblib
+
+# Python sees Ctrl-C only between kernel calls, so each call gets about this much work.
+CHUNK_NANOSECONDS = 50e6
+_BAR_DELAY_SECONDS = 2.0
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Progress:
+    """A bar that appears at once (True), after a delay ("auto") or never (False)."""
+
+    def __init__(self, setting: bool | str = False, description: str = "fidsurv") -> None:
+        delay = _BAR_DELAY_SECONDS if setting == "auto" else 0.0 if setting else float("inf")
+        self._show_at = time.monotonic() + delay
+        self._description = description
+        self._lock = threading.Lock()
+        self._bar: Any = None
+        self._closed = False
+        self.total = self._done = 0
+
+    def advance(self, amount: int) -> None:
+        """Record finished work, from any thread."""
+        with self._lock:
+            self._done += amount
+            if self._closed or time.monotonic() < self._show_at:
+                return
+            if self._bar is None:
+                from tqdm import tqdm  # slow to import, and rarely needed
+
+                self._bar = tqdm(
+                    desc=self._description, total=self.total, initial=self._done - amount
+                )
+            self._bar.total = self.total
+            self._bar.update(amount)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._closed = True
+            if self._bar is not None:
+                self._bar.close()
+
+
+_cpu_count = cache(joblib.cpu_count)
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """None is every core, and negative numbers count back from there as in joblib."""
+    n_jobs = -1 if n_jobs is None else n_jobs
+    return max(1, _cpu_count() + 1 + n_jobs if n_jobs < 0 else n_jobs)
+
+
+def chunks(total: int, nanoseconds_each: float) -> Iterator[slice]:
+    """Cut `total` items into pieces that each take a moment."""
+    size = max(1, int(CHUNK_NANOSECONDS / nanoseconds_each))
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def run_tasks(
+    tasks: Sequence[Iterable[int]], n_jobs: int | None, progress: Progress | None = None
+) -> None:
+    """Exhaust each task. A task does one chunk of work at a time, and yields how much."""
+    stop = threading.Event()
+
+    def drive(task: Iterable[int]) -> None:
+        for amount in task:
+            if stop.is_set():
+                return
+            if progress is not None:
+                progress.advance(amount)
+
+    n_threads = min(count_threads(n_jobs), len(tasks))
+    if n_threads <= 1:
+        for task in tasks:
+            drive(task)
+        return
+    # A pool for each call leaves no thread behind, which keeps fork safe.
+    pool = ThreadPoolExecutor(n_threads)
+    try:
+        pending = {pool.submit(drive, task) for task in tasks}
+        while pending:
+            done, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+    except BaseException:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    pool.shutdown()
+
+
+def map_on_threads(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    n_jobs: int | None,
+    progress: Progress | None = None,
+) -> list[Result]:
+    """Apply a quick function that releases the GIL to each item."""
+    results: dict[int, Result] = {}
+
+    def task(position: int, item: Item) -> Iterator[int]:
+        results[position] = function(item)
+        yield 1
+
+    tasks = [task(position, item) for position, item in enumerate(items)]
+    if progress is not None:
+        progress.total += len(tasks)
+    run_tasks(tasks, n_jobs, progress)
+    return [results[position] for position in range(len(tasks))]
