@@ -1,0 +1,1 @@
+"""The public classes, which hand all work to the other layers."""

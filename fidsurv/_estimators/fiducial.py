@@ -1,0 +1,151 @@
+"""Inference from draws, for every fiducial estimator."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._data.limits import check_stored_values
+from fidsurv._data.queries import read_choice, read_probability, read_window
+from fidsurv._estimators.plots import PlottedEstimator
+from fidsurv._inference import bands, pointwise, quantiles
+from fidsurv._inference.curves import nodes_within
+from fidsurv._inference.estimate import Estimate
+from fidsurv._plotting.curves import Ribbon
+from fidsurv._sampling.convergence import Diagnostics
+from fidsurv._sampling.draws import KINDS, Draws
+from fidsurv._typing import Array, Column, Window
+
+
+class FiducialEstimator(PlottedEstimator):
+    """An estimator whose model is `Draws`."""
+
+    n_jobs: int | None
+    _methods = tuple(pointwise.LIMIT_KINDS)
+    _default_label = "fiducial_estimate"
+
+    @property
+    def _draws(self) -> Draws:
+        return self._record.model
+
+    def _estimate(self, points: Array) -> Array:
+        return pointwise.estimate(self._draws, points, self.n_jobs)
+
+    def _estimate_and_limits(
+        self, points: Array, alpha: float, method: str
+    ) -> tuple[Array, Array, Array]:
+        return pointwise.estimate_and_limits(self._draws, points, alpha, method, self.n_jobs)
+
+    def _quantile(self, level: float) -> float:
+        return quantiles.quantile(self._draws, level)
+
+    def _facts(self) -> dict[str, Any]:
+        facts = super()._facts() | {"draws": f"{self._draws.n_samples:,}"}
+        if (chains := self._record.diagnostics) is not None:
+            facts["effective draws"] = f"{chains.ess:,.0f} (R-hat {chains.rhat:.3f})"
+        return facts
+
+    def _plot_points(self, rows: Array) -> Array:
+        return nodes_within(self._draws.knots, rows[0], rows[-1], steps=True)
+
+    def _plot_band(self, points: Array) -> Ribbon:
+        draws, alpha = self._draws, self._record.alpha
+        points = points[(points >= draws.first) & (points <= draws.last)]
+        lower, upper = self._band((draws.first, draws.last), points, alpha, "sup")
+        return Ribbon(points, lower, upper, f"{100 * (1 - alpha):g}% band")
+
+    def _band(
+        self, window: tuple[float, float], points: Array, alpha: float, norm: str
+    ) -> tuple[Array, Array]:
+        method = self._record.method
+        spread = bands.measure_spread(self._draws, window, method, norm, self.n_jobs)
+        return bands.distribution_band(self._draws, spread, points, alpha, method, self.n_jobs)
+
+    def _draws_at(self, name: str, values: Column, kind: str) -> Array:
+        points, kind = self._read_points(name, values), read_choice("kind", kind, KINDS)
+        check_stored_values(self._draws.n_samples, len(points), "Ask for fewer points at a time.")
+        if self._shows_survival:
+            kind = {"lower": "upper", "upper": "lower"}.get(kind, kind)
+        return self._on_scale(self._draws.at(points, kind).T)
+
+    def confidence_band(
+        self, alpha: float | None = None, window: Window = None, *, norm: str = "sup"
+    ) -> pd.DataFrame:
+        """Limits that hold at all points of a window at once.
+
+        The band follows the fit's ``ci_method``. It is clipped to [0, 1], tightened by
+        monotonicity, and contains the pointwise interval.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            By default that of the fit.
+        window : (float, float), optional
+            By default all of follow-up. Either end may be None.
+        norm : {"sup", "standardized"}
+            A band of constant width, or one that follows the pointwise spread.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``lower`` and ``upper`` on the scale of `predict`, at the ends of the window and at
+            the rows of the tables within it.
+
+        Raises
+        ------
+        fidsurv.exceptions.FollowUpError
+            If the window reaches beyond follow-up.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> fit = RightCensoredFiducialFitter(random_state=0).fit(range(1, 21))
+        >>> fit.confidence_band(window=(5, 7.5)).index.tolist()
+        [5.0, 6.0, 7.0, 7.5]
+        """
+        draws, rows = self._draws, self._rows()
+        start, end = read_window(
+            window, (draws.first, draws.last), draws.origin, self._record.data.in_days
+        )
+        points = np.unique(np.r_[start, rows[(rows > start) & (rows < end)], end])
+        norm = read_choice("norm", norm, bands.BAND_NORMS)
+        limits = self._band((start, end), points, self._read_alpha(alpha), norm)
+        return self._frame(points, ["lower", "upper"], *self._limits_on_scale(*limits))
+
+    def quantile_interval(self, p: float = 0.5, alpha: float | None = None) -> Estimate:
+        """The point at which the curve of `predict` reaches `p`, with its interval.
+
+        Parameters
+        ----------
+        p : float
+            A value of S for a survival curve, or of F for a deconvolver.
+        alpha : float, optional
+            By default that of the fit.
+
+        Returns
+        -------
+        Estimate
+            A value beyond follow-up is ``inf``; one before it is the start of the axis.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> median = RightCensoredFiducialFitter(random_state=0).fit(range(1, 21)).quantile_interval()
+        >>> round(median.lower), round(median.upper)
+        (6, 15)
+        """
+        draws, p = self._draws, read_probability("p", p)
+        level = 1 - p if self._shows_survival else p
+        alpha = self._read_alpha(alpha)
+        return quantiles.quantile_interval(draws, level, alpha, self._record.method)
+
+
+class ChainEstimator(FiducialEstimator):
+    """A fiducial estimator whose draws come from Markov chains."""
+
+    @property
+    def diagnostics_(self) -> Diagnostics:
+        """How well the chains mixed: ``ess``, ``rhat``, ``n_sweeps`` and more."""
+        diagnostics = self._record.diagnostics
+        assert diagnostics is not None
+        return diagnostics

@@ -1,0 +1,266 @@
+"""The fiducial fitter for any kind of censoring."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+from sklearn.utils._param_validation import StrOptions
+
+from fidsurv._data.censored import read_current_status, read_durations, read_intervals, refuse_entry
+from fidsurv._data.observations import Observations
+from fidsurv._data.queries import read_grid
+from fidsurv._estimators.fiducial import ChainEstimator
+from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
+from fidsurv._estimators.parameters import CHAINS, settings_of
+from fidsurv._sampling.convergence import Diagnostics
+from fidsurv._sampling.draws import Draws
+from fidsurv._sampling.interval import sample_intervals
+from fidsurv._typing import Column, Seed
+
+
+class IntervalFiducialFitter(FiducialSurvivalFitter, ChainEstimator):
+    """A survival curve with confidence intervals, for any mixture of censoring.
+
+    Rows may be exact, left-, right- or interval-censored, or current-status. The method is that
+    of Cui, Hannig and Kosorok [1]_.
+
+    Parameters
+    ----------
+    alpha : float
+        Intervals have level ``1 - alpha``.
+    label : str, optional
+        The name in tables and legends.
+    ci_method : {"interpolated", "conservative", "mixture"}
+        Take the limits from the smoothest curve of each draw, from its two bounds, or from both
+        bounds pooled. Use "conservative" in the tails and between widely spaced visits.
+    closed : {"right", "both"}
+        Whether a row means (lower, upper], or [lower, upper] as in lifelines.
+    grid : int or array-like, optional
+        Hold the draws at these times, or at this many equally spaced ones as in the paper.
+        By default they are held at the data's own bounds.
+    solver : {"taut-string", "cvxpy"}
+        How each curve is found. Both solve the same programme; cvxpy is far slower.
+    n_samples : int
+        The number of draws kept.
+    n_burn, thin : int or "auto"
+        The sweeps that each chain discards, and the sweeps between kept draws.
+    min_ess : float
+        With ``thin="auto"`` the chains run until the draws have this effective size, or until a
+        cap on work. Falling short gives a `fidsurv.exceptions.ConvergenceWarning`. 0 turns the
+        check off.
+    random_state : int, numpy.random.Generator or None
+        A seed fixes the result, whatever `n_jobs` and the order of the rows.
+    n_jobs : int, optional
+        The number of threads; by default every core. At most four are used for sampling.
+    progress : bool or "auto"
+        "auto" shows a bar once the work has taken two seconds.
+
+    References
+    ----------
+    .. [1] Y. Cui, J. Hannig and M. R. Kosorok (2024). A unified nonparametric fiducial approach
+       to interval-censored data. Journal of the American Statistical Association.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fidsurv import IntervalFiducialFitter
+    >>> lower = [0, 0, 2, 2, 3, 4, 5, 6]
+    >>> upper = [2, 4, 5, 2, 6, np.inf, 8, np.inf]
+    >>> fit = IntervalFiducialFitter(random_state=0).fit(lower, upper)
+    >>> fit.confidence_interval_at_times([4]).round(1)
+              lower  upper
+    timeline
+    4.0         0.2    0.8
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = CHAINS | {
+        "closed": [StrOptions({"right", "both"})],
+        "solver": [StrOptions({"taut-string", "cvxpy"})],
+    }
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "interpolated",
+        closed: str = "right",
+        grid: Column = None,
+        solver: str = "taut-string",
+        n_samples: int = 2000,
+        n_burn: int | str = "auto",
+        thin: int | str = "auto",
+        min_ess: float = 400,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.closed = closed
+        self.grid = grid
+        self.solver = solver
+        self.n_samples = n_samples
+        self.n_burn = n_burn
+        self.thin = thin
+        self.min_ess = min_ess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(
+        self,
+        lower_bound: Column,
+        upper_bound: Column = None,
+        *,
+        timeline: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        weights: Column = None,
+    ) -> Self:
+        """Fit rows whose event lies between two bounds.
+
+        Parameters
+        ----------
+        lower_bound, upper_bound : array-like
+            Equal bounds are an exact time. An upper bound of ``inf`` is right-censored, and a
+            lower bound of 0 or ``-inf`` left-censored. Alone, `lower_bound` may be an (n, 2)
+            table, a pandas ``IntervalArray``, scipy's ``CensoredData``, scikit-survival's
+            structured array, or a column of exact times.
+        timeline : array-like, optional
+            The rows of the tables. It changes no result.
+        label, alpha : optional
+            Override the constructor's for this fit.
+        ci_labels : pair of str, optional
+            Names for the lower and upper columns.
+        weights : array-like, optional
+            The whole number of subjects that each row stands for.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> IntervalFiducialFitter().fit([0, 2], [2, 4]).npmle_.iloc[:, 0].tolist()
+        [1.0, 0.5, 0.0]
+        """
+        data = read_intervals(lower_bound, upper_bound, weights=weights, closed=self.closed)
+        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+
+    def fit_interval_censoring(
+        self,
+        lower_bound: Column,
+        upper_bound: Column,
+        event_observed: Column = None,
+        timeline: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        entry: Column = None,
+        weights: Column = None,
+        tol: float = 1e-5,
+        show_progress: bool = False,
+        fit_options: dict[str, Any] | None = None,
+    ) -> Self:
+        """The same as `fit`, with the arguments of lifelines' method of this name.
+
+        `event_observed` must mark the rows with equal bounds, and `entry` must be None. `tol`,
+        `show_progress` and `fit_options` steer lifelines' optimiser, and have no effect.
+
+        Examples
+        --------
+        >>> fit = IntervalFiducialFitter().fit_interval_censoring([0, 2], [2, 4])
+        """
+        refuse_entry(entry)
+        data = read_intervals(
+            lower_bound,
+            upper_bound,
+            weights=weights,
+            closed=self.closed,
+            event_observed=event_observed,
+        )
+        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+
+    def fit_right_censoring(
+        self,
+        durations: Column,
+        event_observed: Column = None,
+        timeline: Column = None,
+        entry: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        weights: Column = None,
+        fit_options: dict[str, Any] | None = None,
+    ) -> Self:
+        """Fit exact and right-censored times. `entry` must be None; see `fit` for the rest.
+
+        Examples
+        --------
+        >>> fit = IntervalFiducialFitter().fit_right_censoring([3, 5, 8], [1, 0, 1])
+        """
+        refuse_entry(entry)
+        data = read_durations(durations, event_observed, censoring="right", weights=weights)
+        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+
+    def fit_left_censoring(
+        self,
+        durations: Column,
+        event_observed: Column = None,
+        timeline: Column = None,
+        entry: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        weights: Column = None,
+        fit_options: dict[str, Any] | None = None,
+    ) -> Self:
+        """Fit exact times and times known only to be at most `durations`.
+
+        `entry` must be None; see `fit` for the rest.
+
+        Examples
+        --------
+        >>> fit = IntervalFiducialFitter().fit_left_censoring([0.05, 0.2, 0.4], [0, 1, 1])
+        """
+        refuse_entry(entry)
+        data = read_durations(durations, event_observed, censoring="left", weights=weights)
+        data = replace(data, censoring="interval")
+        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+
+    def fit_current_status(
+        self,
+        times: Column,
+        event_occurred: Column,
+        *,
+        timeline: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        weights: Column = None,
+    ) -> Self:
+        """Fit subjects seen once, at `times`, when the event had or had not occurred.
+
+        See `fit` for the other arguments.
+
+        Examples
+        --------
+        >>> fit = IntervalFiducialFitter().fit_current_status([3, 3, 3, 3], [1, 0, 0, 0])
+        >>> fit.npmle_.iloc[:, 0].tolist()
+        [1.0, 0.75]
+        """
+        data = read_current_status(times, event_occurred, weights=weights)
+        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+
+    def _fit_intervals(self, data: Observations, *options: Any) -> Self:
+        def build() -> tuple[Draws, Diagnostics]:
+            times = data.endpoints.times
+            span = times[0], times[-1]
+            grid = None if self.grid is None else read_grid(self.grid, span, data.in_days)
+            return sample_intervals(data, settings_of(self), grid, self.solver)
+
+        self._fit_with(data, self.ci_method, build, *options)
+        return self

@@ -1,0 +1,183 @@
+"""The fiducial replacement for KaplanMeierFitter."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, NoReturn, Self
+
+from sklearn.utils._param_validation import StrOptions
+
+from fidsurv._data.censored import read_durations, refuse_entry
+from fidsurv._data.observations import Observations
+from fidsurv._data.risk_sets import warn_of_empty_risk_set
+from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
+from fidsurv._estimators.parameters import SIMULATING, settings_of
+from fidsurv._sampling.draws import Draws
+from fidsurv._sampling.right_censored import sample_one_sided
+from fidsurv._typing import Column, Seed
+
+
+class RightCensoredFiducialFitter(FiducialSurvivalFitter):
+    """A replacement for lifelines' ``KaplanMeierFitter`` whose intervals keep their coverage.
+
+    The method is that of Cui and Hannig [1]_. Draws are independent, so there is no chain.
+
+    Parameters
+    ----------
+    alpha : float
+        Intervals have level ``1 - alpha``.
+    label : str, optional
+        The name in tables and legends.
+    ci_method : {"interpolated", "conservative"}
+        Take the limits from each draw's log-linear curve, or from its two bounds. The second is
+        the beta product procedure, and Clopper-Pearson's interval if nothing is censored.
+    n_samples : int
+        The number of draws.
+    random_state : int, numpy.random.Generator or None
+        A seed fixes the result, whatever `n_jobs` and the order of the rows.
+    n_jobs : int, optional
+        The number of threads; by default every core. At most four are used for sampling.
+    progress : bool or "auto"
+        "auto" shows a bar once the work has taken two seconds.
+
+    References
+    ----------
+    .. [1] Y. Cui and J. Hannig (2019). Nonparametric generalized fiducial inference for survival
+       functions under censoring. Biometrika 106, 501-518.
+
+    Examples
+    --------
+    >>> from fidsurv import RightCensoredFiducialFitter
+    >>> fit = RightCensoredFiducialFitter(ci_method="conservative", random_state=0).fit([1, 2, 3])
+    >>> fit.confidence_interval_at_times(3).round(1)  # Greenwood's is [0, 0]
+              lower  upper
+    timeline
+    3.0         0.0    0.7
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = SIMULATING | {
+        "ci_method": [StrOptions({"interpolated", "conservative"})]
+    }
+    _methods = ("interpolated", "conservative")
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "interpolated",
+        n_samples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(
+        self,
+        durations: Column,
+        event_observed: Column = None,
+        timeline: Column = None,
+        entry: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        weights: Column = None,
+        fit_options: dict[str, Any] | None = None,
+    ) -> Self:
+        """Fit exact and right-censored times.
+
+        Parameters
+        ----------
+        durations : array-like
+            Times of event or censoring. Alone, it may be an (n, 2) table of bounds, a pandas
+            ``IntervalArray``, scipy's ``CensoredData`` or scikit-survival's structured array.
+        event_observed : array-like, optional
+            True for an event, false for a censoring. By default all are events.
+        timeline : array-like, optional
+            The rows of the tables; by default Kaplan-Meier's. It changes no result.
+        entry : array-like, optional
+            When each subject came under observation. The curve is then conditional on surviving
+            to the first entry.
+        label, alpha : optional
+            Override the constructor's for this fit.
+        ci_labels : pair of str, optional
+            Names for the lower and upper columns.
+        weights : array-like, optional
+            The number of subjects that each row stands for. Fractions give a warning.
+        fit_options : dict, optional
+            Has no effect, as in lifelines.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> RightCensoredFiducialFitter().fit([3, 5, 8], [1, 0, 1]).timeline
+        array([0., 3., 5., 8.])
+        """
+        data = read_durations(
+            durations,
+            event_observed,
+            censoring="right",
+            weights=weights,
+            entry=entry,
+            allow_fractions=True,
+            positive="times",
+        )
+        warn_of_empty_risk_set(data)
+        return self._fit_one_sided(data, timeline, label, alpha, ci_labels)
+
+    fit_right_censoring = fit
+
+    def fit_left_censoring(
+        self,
+        durations: Column,
+        event_observed: Column = None,
+        timeline: Column = None,
+        entry: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        weights: Column = None,
+        fit_options: dict[str, Any] | None = None,
+    ) -> Self:
+        """Fit exact values and values known only to lie below `durations`.
+
+        This is the mirror image of `fit`, whose arguments it takes; `entry` must be None.
+
+        Examples
+        --------
+        >>> fit = RightCensoredFiducialFitter().fit_left_censoring([0.05, 0.2, 0.4], [0, 1, 1])
+        """
+        refuse_entry(entry)
+        data = read_durations(
+            durations, event_observed, censoring="left", weights=weights, allow_fractions=True
+        )
+        return self._fit_one_sided(data, timeline, label, alpha, ci_labels)
+
+    def fit_interval_censoring(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Always raises ``TypeError``: use `IntervalFiducialFitter`.
+
+        Examples
+        --------
+        >>> RightCensoredFiducialFitter().fit_interval_censoring([0], [2])
+        Traceback (most recent call last):
+        TypeError: ...
+        """
+        raise TypeError(
+            "RightCensoredFiducialFitter cannot fit interval-censored data. Call "
+            "IntervalFiducialFitter().fit_interval_censoring with the same arguments."
+        )
+
+    def _fit_one_sided(self, data: Observations, *options: Any) -> Self:
+        def build() -> tuple[Draws, None]:
+            return sample_one_sided(data, settings_of(self)), None
+
+        self._fit_with(data, self.ci_method, build, *options)
+        return self

@@ -1,0 +1,225 @@
+"""lifelines' tables and plots, for every estimator of a survival curve."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._data.queries import read_probability
+from fidsurv._estimators.base import kept
+from fidsurv._estimators.plots import PlottedEstimator
+from fidsurv._inference.npmle import Steps, nonparametric_estimate
+from fidsurv._typing import Array, Column
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class SurvivalEstimator(PlottedEstimator):
+    """A survival curve fitted to `Observations`. A subclass also supplies `_quantile`."""
+
+    _shows_survival = True
+    _axis_name = "timeline"
+
+    def _quantile(self, level: float) -> float:
+        """The time at which the estimate of F reaches `level`."""
+        raise NotImplementedError
+
+    def _default_rows(self) -> Array:
+        return self._record.data.default_timeline()
+
+    def _classical(self) -> tuple[str, Steps]:
+        data = self._record.data
+        name = "Turnbull" if data.censoring == "interval" else "Kaplan-Meier"
+        return name, nonparametric_estimate(data)
+
+    def _facts(self) -> dict[str, Any]:
+        data = self._record.data
+        return super()._facts() | {
+            "observations": f"{data.weights.sum():,.12g}",
+            "exact": f"{data.weights[data.exact].sum():,.12g}",
+            "right-censored": f"{data.weights[np.isinf(data.upper)].sum():,.12g}",
+            "median": f"{self.median_survival_time_:.4g}" + (" days" if data.in_days else ""),
+        }
+
+    @property
+    def timeline(self) -> Array:
+        """The times at which the tables have a row."""
+        return self._rows().copy()
+
+    @property
+    @kept
+    def survival_function_(self) -> pd.DataFrame:
+        """The estimate of S, in one column."""
+        return self._estimate_table(survival=True)
+
+    @property
+    def confidence_interval_survival_function_(self) -> pd.DataFrame:
+        """The pointwise limits of S."""
+        return self.confidence_interval_
+
+    @property
+    @kept
+    def confidence_interval_cumulative_density_(self) -> pd.DataFrame:
+        """The pointwise limits of F."""
+        return self._limits_table(survival=False)
+
+    @property
+    @kept
+    def event_table(self) -> pd.DataFrame:
+        """Entries, events, censorings and numbers at risk by time, as in lifelines.
+
+        With interval-censored or current-status data, an event counts as observed at its upper
+        bound, when it is first known to have happened, and a row without one is censored at its
+        lower bound.
+        """
+        return self._record.data.event_table()
+
+    @property
+    def median_survival_time_(self) -> float:
+        """The time at which the estimate of S falls to one half."""
+        return self.percentile(0.5)
+
+    def percentile(self, p: float) -> float:
+        """The time at which the estimate of S falls to `p`, whatever the timeline.
+
+        Parameters
+        ----------
+        p : float
+            A survival probability.
+
+        Returns
+        -------
+        float
+            For a nonparametric fit, ``inf`` if that happens after follow-up, and the start of
+            the axis if before it.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> RightCensoredFiducialFitter(random_state=0).fit([1, 4, 5], [1, 0, 0]).percentile(0.1)
+        inf
+        """
+        return self._quantile(1 - read_probability("p", p, allow_ends=True))
+
+    def predict(self, times: Column, interpolate: bool = False) -> float | pd.Series:
+        """The estimate of S at any times.
+
+        Parameters
+        ----------
+        times : float or array-like
+            Timedeltas are accepted if the data were timedeltas.
+        interpolate : bool
+            Accepted as in lifelines. It has no effect: the fit is evaluated, not its table.
+
+        Returns
+        -------
+        float or pandas.Series
+            A float for a single time.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> RightCensoredFiducialFitter(random_state=0).fit([1, 2, 3]).predict(0)
+        1.0
+        """
+        return self._predict("times", times)
+
+    def survival_function_at_times(self, times: Column, label: str | None = None) -> pd.Series:
+        """The estimate of S as a Series named `label`, even for a single time.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> RightCensoredFiducialFitter().fit([1, 2]).survival_function_at_times(0).tolist()
+        [1.0]
+        """
+        points = self._read_points("times", times)
+        name = self._record.label if label is None else label
+        return pd.Series(1 - self._estimate(points), index=points, name=name)
+
+    def cumulative_density_at_times(self, times: Column, label: str | None = None) -> pd.Series:
+        """The estimate of F as a Series named `label`, even for a single time.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> RightCensoredFiducialFitter().fit([1, 2]).cumulative_density_at_times(0).tolist()
+        [0.0]
+        """
+        return 1 - self.survival_function_at_times(times, label)
+
+    def confidence_interval_at_times(
+        self, times: Column, alpha: float | None = None, method: str | None = None
+    ) -> pd.DataFrame:
+        """Pointwise limits of S at any times.
+
+        Parameters
+        ----------
+        times : float or array-like
+        alpha : float, optional
+            By default that of the fit.
+        method : str, optional
+            Any kind of interval that the estimator offers; by default that of the fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> fit = RightCensoredFiducialFitter(random_state=0).fit([5] * 10, [0] * 10)
+        >>> fit.confidence_interval_at_times(5, method="conservative").round(1)
+                  lower  upper
+        timeline
+        5.0         0.7    1.0
+        """
+        return self._limits_at(self._read_points("times", times), alpha, method)
+
+    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+        """Plot the survival curve with its interval shaded.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        **kwargs
+            ``show_npmle=True`` overlays the classical estimate, and ``band=True`` the
+            simultaneous band of a fiducial fit. The keywords of lifelines (``ci_show``,
+            ``ci_alpha``, ``ci_only_lines``, ``ci_legend``, ``at_risk_counts``, ``show_censors``,
+            ``censor_styles``, ``loc``, ``iloc``, ``logx``, ``title``, ``legend`` and so on) work
+            as they do there. Others go to matplotlib's ``plot``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from fidsurv import IntervalFiducialFitter
+        >>> fit = IntervalFiducialFitter(random_state=0).fit([0, 1, 2], [2, 3, 5])
+        >>> ax = fit.plot(show_npmle=True)
+        """
+        return self._plot_curve(ax, True, **kwargs)
+
+    def plot_survival_function(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+        """The same as `plot`, under lifelines' name.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> fit = RightCensoredFiducialFitter().fit([1, 2, 3], [1, 0, 1])
+        >>> ax = fit.plot_survival_function(show_censors=True)
+        """
+        return self.plot(ax, **kwargs)
+
+    def plot_cumulative_density(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+        """Plot F = 1 - S. It takes the keywords of `plot`.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> ax = RightCensoredFiducialFitter().fit([1, 2, 3]).plot_cumulative_density()
+        """
+        return self._plot_curve(ax, False, **kwargs)

@@ -1,0 +1,1 @@
+"""Estimates, intervals, bands and p-values."""

@@ -1,0 +1,165 @@
+"""The right-censored sampler against closed forms, the paper's algorithm and R's bpcp."""
+
+import naive
+import numpy as np
+import pytest
+from lifelines import KaplanMeierFitter
+from montecarlo import (
+    Z,
+    assert_clopper_pearson,
+    assert_is_quantile,
+    law_distance,
+    share_error,
+    with_contrasts,
+)
+
+from fidsurv import IntervalFiducialFitter, RightCensoredFiducialFitter
+from fidsurv._sampling import knots
+from fidsurv.exceptions import StatisticalWarning
+
+KINDS = ("lower", "upper", "interpolated")
+TIED_TIMES = np.array([0, 1, 1, 1, 2, 2, 3, 3, 3, 4, 5, 5, 6, 6.0])
+TIED_EVENTS = np.array([1, 1, 1, 0, 0, 0, 1, 0, 0, 1, 1, 1, 0, 0], bool)
+
+
+def fitter(n_samples=20_000, **options):
+    return RightCensoredFiducialFitter(n_samples=n_samples, random_state=1, **options)
+
+
+def bounds(fit, times):
+    return with_contrasts(fit.draws(times, "lower"), fit.draws(times, "upper"))
+
+
+@pytest.mark.parametrize("events", [[0, 1, 0, 0, 1, 1, 0, 0], [1, 0, 1, 0, 0, 0, 1, 1]])
+def test_draws_match_the_papers_algorithm(events):
+    times, events = np.array([1, 1.5, 3, 3.2, 5, 6, 8, 11]), np.array(events, bool)
+    at, rng = np.r_[times, 0.5, 2, 4, 7, 10, 14], np.random.default_rng(2)
+    plain = np.array([naive.right_censored_draw(rng, times, events, at) for _ in range(8000)])
+    fit = fitter().fit(times, events)
+    ours = with_contrasts(*(fit.draws(at, kind) for kind in KINDS))
+    assert law_distance(ours, with_contrasts(*plain.transpose(1, 0, 2))) < 1
+
+
+def test_mean_of_upper_draws_is_lemma_1():
+    rng = np.random.default_rng(3)
+    times, events = np.sort(rng.exponential(size=30)), rng.random(30) < 0.6
+    draws = fitter().fit(times, events).draws(times, "upper")
+    expected = np.cumprod(1 - events / (1 + np.arange(30, 0, -1)))
+    assert (np.abs(draws.mean(axis=0) - expected) <= Z * draws.std(axis=0) / np.sqrt(20_000)).all()
+
+
+def test_bounds_agree_in_law_with_the_interval_fitter():
+    chains = IntervalFiducialFitter(n_samples=20_000, min_ess=10_000, random_state=2)
+    chains.fit_right_censoring(TIED_TIMES, TIED_EVENTS)
+    at = np.arange(0, 7.5, 0.5)
+    ours = bounds(fitter().fit(TIED_TIMES, TIED_EVENTS), at)
+    assert law_distance(bounds(chains, at), ours, chains.diagnostics_.ess) < 1
+
+
+@pytest.mark.parametrize("shift", [1, -3])
+def test_left_censoring_agrees_in_law_with_the_interval_fitter(shift):
+    # A value censored at a limit lies below the exact values at that limit.
+    times, at = 6 - TIED_TIMES + shift, np.arange(0.25, 8, 0.25) + shift - 1
+    tied = ~TIED_EVENTS & np.isin(times, times[TIED_EVENTS])
+    chains = IntervalFiducialFitter(n_samples=20_000, min_ess=10_000, random_state=2)
+    chains.fit_left_censoring(times - 1e-9 * tied, TIED_EVENTS)
+    ours = bounds(fitter().fit_left_censoring(times, TIED_EVENTS), at)
+    assert law_distance(bounds(chains, at), ours, chains.diagnostics_.ess) < 1
+
+
+def test_left_censored_curves_are_the_mirror_image():
+    times, events = np.array([0, 1.5, 3, 3.2, 5, 6, 8]), np.array([1, 1, 0, 1, 0, 1, 0])
+    at = np.linspace(0.1, 12, 30)
+    mirrored = 1 - fitter().fit_left_censoring(20 - times, events).draws(20 - at)
+    # An event at 0 would be an atom, so move it by a trifle.
+    assert law_distance(mirrored, fitter().fit(np.maximum(times, 1e-9), events).draws(at)) < 1
+
+
+def test_no_censoring_gives_clopper_pearson():
+    fit = fitter(ci_method="conservative").fit([1, 2, 2, 2, 3, 5, 5])
+    limits = fit.confidence_interval_at_times([0, 0.5, 1, 2, 2.5, 3, 5, 9])
+    assert_clopper_pearson(limits, [7, 7, 6, 3, 3, 2, 0, 0], 7, 20_000)
+
+
+@pytest.mark.parametrize(
+    ("name", "group"),
+    [
+        ("sclerosis", None),
+        ("ovarian", None),
+        ("leukemia", "6-MP"),
+        ("leukemia", "placebo"),
+        ("gastric", "chemo"),
+        ("gastric", "chemo_radio"),
+    ],
+)
+def test_conservative_limits_match_bpcp(shared, name, group):
+    data = shared(f"data/{name}")
+    if group:
+        data, name = data[data.group == group], f"{name}_{group.lower().replace('-', '')}"
+    reference, times = shared(f"reference/bpcp_mc_{name}"), data.iloc[:, 0]
+    fit = fitter(50_000, ci_method="conservative").fit(times, data.event)
+    size = 1 / (1 / 50_000 + 1 / 100_000)
+    # bpcp drops a censored subject at its time, and we do just after.
+    after = reference.t.to_numpy() + 1e-9
+    assert_is_quantile(reference.lower.to_numpy(), fit.draws(after, "lower"), 0.025, size)
+    assert_is_quantile(reference.upper.to_numpy(), fit.draws(after, "upper"), 0.975, size)
+    at, beyond = (fit.confidence_interval_at_times(np.unique(times) + x) for x in (0, 1e-9))
+    censored = at.index.isin(times[data.event == 0])
+    np.testing.assert_array_equal(at.upper, beyond.upper)
+    np.testing.assert_array_equal(at.lower[~censored], beyond.lower[~censored])
+    assert (at.lower[censored].to_numpy() > beyond.lower[censored].to_numpy()).all()
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_left_censoring"])
+def test_tied_failures_follow_the_mid_p_rule(method):
+    fit = getattr(fitter(), method)([1, 2, 2, 2, 3, 4])
+    low, high, curve = (fit.draws(2, kind) for kind in KINDS)
+    assert ((curve == low) | (curve == high)).all()
+    assert (curve == low).mean() == pytest.approx(0.5, abs=share_error(0.5, 20_000))
+
+
+def test_delayed_entry_uses_the_truncated_risk_sets():
+    times, events = [2, 3, 4, 5, 6, 7], [1, 1, 0, 1, 1, 0]
+    entry = [0, 0, 1, 2, 3.5, 4.5]
+    fit = fitter().fit(times, events, entry=entry)
+    rng = np.random.default_rng(4)
+    # The subject who enters at 2 is not at risk at 2.
+    expected = np.cumprod(rng.beta([3, 3, 3, 2], 1, (20_000, 4)), axis=1)
+    assert law_distance(fit.draws([2, 3, 5, 6], "upper"), expected) < 1
+    assert law_distance(fit.draws(7, "lower"), expected[:, -1:] * rng.random((20_000, 1))) < 1
+    with np.errstate():
+        classical = KaplanMeierFitter().fit(times, events, entry=entry)
+    np.testing.assert_allclose(fit.npmle_, classical.survival_function_)
+
+
+def test_an_empty_risk_set_is_reported():
+    with pytest.warns(StatisticalWarning, match="nobody is at risk from 1 to 2"):
+        fitter().fit([1, 3, 4], [0, 1, 1], entry=[0, 2, 2])
+
+
+def test_fractional_weights_count_as_parts_of_subjects():
+    times, events = np.repeat(np.arange(1.0, 101), 4) + np.tile(np.arange(4) * 1e-6, 100), None
+    with pytest.warns(StatisticalWarning, match="not integers"):
+        quarters = fitter().fit(times, events, weights=np.full(400, 0.25))
+    whole, at = fitter().fit(np.arange(1.0, 101)), [20.5, 50.5, 80.5]
+    assert law_distance(bounds(quarters, at), bounds(whole, at)) < 1
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_left_censoring"])
+@pytest.mark.parametrize(("n", "share"), [(2001, 0.7), (12_000, 0.7), (12_000, 0.01)])
+def test_runs_of_times_have_the_law_of_single_times(monkeypatch, method, n, share):
+    rng = np.random.default_rng(5)
+    times, events = rng.exponential(size=n), rng.random(n) < share
+    weights = rng.choice([1, 2, 40], n, p=[0.9, 0.099, 0.001])
+    thinned = getattr(fitter(2000), method)(times, events, weights=weights)
+    monkeypatch.setattr(knots, "MAX_KNOT_TIMES", n)
+    full = getattr(fitter(2000), method)(times, events, weights=weights)
+    assert thinned._draws.thinned
+    assert not full._draws.thinned
+    at = thinned._draws.knots[3:-1:25]
+    assert law_distance(bounds(thinned, at), bounds(full, at)) < 1
+    at = np.quantile(times, np.linspace(0.002, 0.998, 40))
+    assert law_distance(thinned.draws(at), full.draws(at)) < 1
+    table = thinned.confidence_interval_at_times(at)
+    assert_is_quantile(table.lower.to_numpy(), full.draws(at), 0.025, 1000)
+    assert_is_quantile(table.upper.to_numpy(), full.draws(at), 0.975, 1000)
