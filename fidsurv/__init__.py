@@ -1,18 +1,30 @@
 """Prior-free inference for censored data, with intervals that keep their coverage."""
 
-from fidsurv import exceptions
+from fidsurv import exceptions, simulation, statistics
+from fidsurv._estimators.current_status import CurrentStatusBinomialCI
+from fidsurv._estimators.deconvolution import BinomialDeconvolver, PoissonDeconvolver
 from fidsurv._estimators.interval import IntervalFiducialFitter
+from fidsurv._estimators.possibility import PossibilityParametricFitter
 from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
 from fidsurv._inference.estimate import Estimate
+from fidsurv._many.groups import GroupedFits, fit_groups
 from fidsurv._sampling.convergence import Diagnostics
 
 __version__ = "0.1.0"
 __all__ = [
+    "BinomialDeconvolver",
+    "CurrentStatusBinomialCI",
     "Diagnostics",
     "Estimate",
+    "GroupedFits",
     "IntervalFiducialFitter",
+    "PoissonDeconvolver",
+    "PossibilityParametricFitter",
     "RightCensoredFiducialFitter",
     "exceptions",
+    "fit_groups",
+    "simulation",
+    "statistics",
 ]
 
 # Pickles and reprs then use the public names, so the private modules are free to move.

@@ -1,12 +1,32 @@
-"""Warnings that point at the user's line."""
+"""Warnings that point at the user's line, and that can be carried back from a worker."""
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Held = list[tuple[str, type[Warning]]]
+_held: ContextVar[Held | None] = ContextVar("held", default=None)
 
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn from the first frame outside this package."""
+    if (held := _held.get()) is not None:
+        held.append((message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "fidsurv":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[Held]:
+    """Collect this thread's warnings. Unlike `warnings.catch_warnings` it is thread-safe."""
+    held: Held = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)

@@ -85,30 +85,20 @@ class Observations:
 
     @cached_property
     def _distinct_rows(self) -> DistinctIntervals:
-        lowers, lower_code = distinct(self.lower)
-        uppers, upper_code = distinct(self.upper)
-        pairs, position = distinct(lower_code * len(uppers) + upper_code)
-        return DistinctIntervals(
-            lowers[pairs // len(uppers)],
-            uppers[pairs % len(uppers)],
-            np.bincount(position, self.weights),
-        )
+        lower, upper, position = distinct_pairs(self.lower, self.upper)
+        return DistinctIntervals(lower, upper, np.bincount(position, self.weights))
 
     @cached_property
     def intervals(self) -> DistinctIntervals:
         """The rows as half-open intervals, in an order that the user's order does not affect."""
-        left, right, weights = self._distinct_rows
-        half_open = half_open_intervals(left, right, self.closed)
+        lower, upper, weights = self._distinct_rows
+        left, right = half_open_intervals(lower, upper, self.closed)
         if self.origin == 0:
             # An open lower end is 0, or just below it if it must leave room for events at 0.
-            start = just_before(0.0) if (half_open[0][np.isfinite(left)] < 0).any() else 0.0
-            half_open = np.where(np.isneginf(left), start, half_open[0]), half_open[1]
-        keys, position = np.unique(half_open[0] + 1j * _finite(half_open[1]), return_inverse=True)
-        return DistinctIntervals(
-            keys.real.copy(),
-            np.where(keys.imag == _LARGEST, np.inf, keys.imag),
-            np.bincount(position, weights),
-        )
+            start = just_before(0.0) if (left[np.isfinite(left)] < 0).any() else 0.0
+            left = np.maximum(left, start)
+        left, right, position = distinct_pairs(left, right)
+        return DistinctIntervals(left, right, np.bincount(position, weights))
 
     @cached_property
     def endpoints(self) -> Tally:
@@ -147,19 +137,13 @@ class Observations:
 
     def default_timeline(self) -> Array:
         """Every time in the data, and 0 if the axis starts there."""
-        if self.censoring == "interval":
-            return self.endpoints.times
+        return self.endpoints.times if self.censoring == "interval" else self.exit_timeline()
+
+    def exit_timeline(self) -> Array:
+        """The times of the event table."""
         exits = self.tally.times
         entries = np.array([min(0.0, exits[0])]) if self.entry is None else np.unique(self.entry)
         return merge_sorted(entries, exits)
-
-
-_LARGEST = np.finfo(float).max
-
-
-def _finite(values: Array) -> Array:
-    # An infinite imaginary part would turn the real part into NaN.
-    return np.minimum(values, _LARGEST)
 
 
 def half_open_intervals(lower: Array, upper: Array, closed: str) -> tuple[Array, Array]:
@@ -178,6 +162,14 @@ def distinct(values: Array) -> tuple[Array, Array]:
         return np.unique(values, return_inverse=True)
     position, unique = pd.factorize(values, sort=True)
     return unique, position
+
+
+def distinct_pairs(first: Array, second: Array) -> tuple[Array, Array, Array]:
+    """The sorted distinct rows of two columns, and the position of each row among them."""
+    firsts, first_code = distinct(first)
+    seconds, second_code = distinct(second)
+    codes, position = distinct(first_code * len(seconds) + second_code)
+    return firsts[codes // len(seconds)], seconds[codes % len(seconds)], position
 
 
 def merge_sorted(few: Array, many: Array) -> Array:

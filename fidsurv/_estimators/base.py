@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Hashable, Sequence
 from numbers import Real
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,10 @@ from fidsurv._data.queries import (
     read_timeline,
 )
 from fidsurv._estimators import persistence
-from fidsurv._estimators.record import Record
+from fidsurv._estimators.record import Record, Result
 from fidsurv._typing import Array, Column
 from fidsurv.exceptions import NotFittedError
 
-Result = TypeVar("Result")
 _PRINTED_ROWS = 12
 
 
@@ -32,10 +31,7 @@ def kept(compute: Callable[[Any], Result]) -> Callable[[Any], Result]:
 
     @functools.wraps(compute)
     def lookup(self: "Estimator") -> Result:
-        cache = self._record.cache
-        if compute not in cache:
-            cache[compute] = compute(self)
-        return cache[compute]
+        return self._record.keep(compute, lambda: compute(self))
 
     return lookup
 
@@ -85,23 +81,22 @@ class Estimator(BaseEstimator):
             )
         return self._record_
 
-    def _fit_with(
+    def _read_options(
         self,
         data: Any,
-        method: str,
-        build: Callable[[], tuple[Any, Any]],
         timeline: Column = None,
         label: str | None = None,
         alpha: float | None = None,
         ci_labels: Sequence[str] | None = None,
-    ) -> None:
-        """Check the options, then `build` the model and its diagnostics and attach the fit."""
+    ) -> dict[str, Any]:
+        """Check the parameters and fit's options, and return them as fields of a `Record`."""
         self._validate_params()
-        alpha = read_probability("alpha", self.alpha if alpha is None else alpha)
-        shown, names = read_timeline(timeline, data.in_days), read_ci_labels(ci_labels)
-        label = next(x for x in (label, self.label, self._default_label) if x is not None)
-        model, diagnostics = build()
-        self._record_ = Record(data, model, label, alpha, method, shown, names, diagnostics)
+        return {
+            "label": next(x for x in (label, self.label, self._default_label) if x is not None),
+            "alpha": read_probability("alpha", self.alpha if alpha is None else alpha),
+            "shown": read_timeline(timeline, data.in_days),
+            "ci_labels": read_ci_labels(ci_labels),
+        }
 
     def _read_points(self, name: str, values: Column) -> Array:
         return read_points(name, values, self._record.data.in_days)
@@ -183,12 +178,15 @@ class Estimator(BaseEstimator):
         values = self._on_scale(self._classical_steps()[1].at(self._rows()))
         return self._frame(self._rows(), [self._record.label], values)
 
-    @property
-    def summary(self) -> pd.DataFrame:
-        """The columns ``estimate``, ``lower`` and ``upper``, on the rows of the other tables."""
+    def _curve_table(self) -> pd.DataFrame:
         centre, lower, upper = self._table()
         columns = self._on_scale(centre), *self._limits_on_scale(lower, upper)
         return self._frame(self._rows(), ["estimate", "lower", "upper"], *columns)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The columns ``estimate``, ``lower`` and ``upper``, on the rows of the other tables."""
+        return self._curve_table()
 
     def print_summary(self, decimals: int = 3) -> None:
         """Print what was fitted, and up to twelve evenly chosen rows of `summary`.

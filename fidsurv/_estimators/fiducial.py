@@ -13,7 +13,7 @@ from fidsurv._inference.curves import nodes_within
 from fidsurv._inference.estimate import Estimate
 from fidsurv._plotting.curves import Ribbon
 from fidsurv._sampling.convergence import Diagnostics
-from fidsurv._sampling.draws import KINDS, Draws
+from fidsurv._sampling.draws import OPPOSITE, Draws
 from fidsurv._typing import Array, Column, Window
 
 
@@ -62,10 +62,9 @@ class FiducialEstimator(PlottedEstimator):
         return bands.distribution_band(self._draws, spread, points, alpha, method, self.n_jobs)
 
     def _draws_at(self, name: str, values: Column, kind: str) -> Array:
-        points, kind = self._read_points(name, values), read_choice("kind", kind, KINDS)
+        points, kind = self._read_points(name, values), read_choice("kind", kind, OPPOSITE)
         check_stored_values(self._draws.n_samples, len(points), "Ask for fewer points at a time.")
-        if self._shows_survival:
-            kind = {"lower": "upper", "upper": "lower"}.get(kind, kind)
+        kind = OPPOSITE[kind] if self._shows_survival else kind
         return self._on_scale(self._draws.at(points, kind).T)
 
     def confidence_band(

@@ -12,8 +12,7 @@ from fidsurv._data.queries import read_grid
 from fidsurv._estimators.fiducial import ChainEstimator
 from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._estimators.parameters import CHAINS, settings_of
-from fidsurv._sampling.convergence import Diagnostics
-from fidsurv._sampling.draws import Draws
+from fidsurv._estimators.record import Record
 from fidsurv._sampling.interval import sample_intervals
 from fidsurv._typing import Column, Seed
 
@@ -255,12 +254,10 @@ class IntervalFiducialFitter(FiducialSurvivalFitter, ChainEstimator):
         data = read_current_status(times, event_occurred, weights=weights)
         return self._fit_intervals(data, timeline, label, alpha, ci_labels)
 
-    def _fit_intervals(self, data: Observations, *options: Any) -> Self:
-        def build() -> tuple[Draws, Diagnostics]:
-            times = data.endpoints.times
-            span = times[0], times[-1]
-            grid = None if self.grid is None else read_grid(self.grid, span, data.in_days)
-            return sample_intervals(data, settings_of(self), grid, self.solver)
-
-        self._fit_with(data, self.ci_method, build, *options)
+    def _fit_intervals(self, data: Observations, *given: Any) -> Self:
+        options, times = self._read_options(data, *given), data.endpoints.times
+        span = times[0], times[-1]
+        grid = None if self.grid is None else read_grid(self.grid, span, data.in_days)
+        draws, diagnostics = sample_intervals(data, settings_of(self), grid, self.solver)
+        self._record_ = Record(data, draws, self.ci_method, diagnostics=diagnostics, **options)
         return self

@@ -8,6 +8,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+from fidsurv._data.counts import Counts
 from fidsurv._data.observations import Observations
 from fidsurv._estimators.record import Record
 from fidsurv._sampling.convergence import Diagnostics
@@ -20,6 +21,7 @@ FORMAT = 1
 _CLASSES: dict[str, Any] = {
     "record": Record,
     "observations": Observations,
+    "counts": Counts,
     "draws": Draws,
     "diagnostics": Diagnostics,
 }

@@ -1,10 +1,13 @@
 """Everything that one call to `fit` produced."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._typing import Array
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,10 +20,16 @@ class Record:
 
     data: Any
     model: Any
+    method: str
     label: str
     alpha: float
-    method: str
     shown: Array | None = None
     ci_labels: list[str] | None = None
     diagnostics: Diagnostics | None = None
     cache: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    def keep(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """Compute a result on first use."""
+        if key not in self.cache:
+            self.cache[key] = compute()
+        return self.cache[key]

@@ -10,7 +10,7 @@ from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import warn_of_empty_risk_set
 from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._estimators.parameters import SIMULATING, settings_of
-from fidsurv._sampling.draws import Draws
+from fidsurv._estimators.record import Record
 from fidsurv._sampling.right_censored import sample_one_sided
 from fidsurv._typing import Column, Seed
 
@@ -175,9 +175,8 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter):
             "IntervalFiducialFitter().fit_interval_censoring with the same arguments."
         )
 
-    def _fit_one_sided(self, data: Observations, *options: Any) -> Self:
-        def build() -> tuple[Draws, None]:
-            return sample_one_sided(data, settings_of(self)), None
-
-        self._fit_with(data, self.ci_method, build, *options)
+    def _fit_one_sided(self, data: Observations, *given: Any) -> Self:
+        options = self._read_options(data, *given)
+        draws = sample_one_sided(data, settings_of(self))
+        self._record_ = Record(data, draws, self.ci_method, **options)
         return self

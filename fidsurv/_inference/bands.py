@@ -27,19 +27,19 @@ class Spread:
     norm: str
     distances: Array
 
-    def distance_to(self, values: Array) -> float:
-        """The distance from the median to a curve given at the nodes."""
-        deviation = np.abs(values - self.centre)[:, None]
+    def distance_to_zero(self) -> float:
+        """The distance from the median to the zero curve."""
+        deviation = np.abs(self.centre)[:, None]
         return float(_combine([_partial(deviation, self.scale, self.norm)], self.norm)[0])
 
     def p_value(self, distance: float) -> float:
         """The share of draws at least this far out, counting the hypothesis as one of them."""
         return float((1 + (self.distances >= distance).sum()) / (1 + len(self.distances)))
 
-    def half_width(self, times: Array, alpha: float) -> Array:
-        """How far the band reaches on either side of the median."""
+    def half_width(self, alpha: float) -> Array:
+        """How far the band reaches on either side of the median, at each node."""
         radius = np.sort(self.distances)[-1 - tail_rank(len(self.distances), alpha)]
-        return radius * np.interp(times, self.nodes, self.scale)
+        return radius * self.scale
 
 
 def measure_spread(
@@ -89,7 +89,7 @@ def distribution_band(
     draws: Draws, spread: Spread, times: Array, alpha: float, method: str, n_jobs: int | None
 ) -> tuple[Array, Array]:
     """The band for F at `times`: clipped, tightened, and never inside the pointwise limits."""
-    nodes, reach = spread.nodes, spread.half_width(spread.nodes, alpha)
+    nodes, reach = spread.nodes, spread.half_width(alpha)
     # F rises, so a lower limit holds for all later times and an upper limit for all earlier.
     floor = np.maximum.accumulate(spread.centre - reach)
     ceiling = np.minimum.accumulate((spread.centre + reach)[::-1])[::-1]

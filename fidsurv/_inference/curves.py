@@ -1,4 +1,4 @@
-"""Random curves: one fit's F, or the difference between two fits."""
+"""Random curves: one fit's F, or a fit's difference from another fit or a given curve."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from fidsurv._data.instants import just_after, just_before
+from fidsurv._data.reference_curve import ReferenceCurve
 from fidsurv._inference.pointwise import BOTH_BOUNDS, CURVE
-from fidsurv._sampling.draws import Draws
+from fidsurv._sampling.draws import OPPOSITE, Draws
 from fidsurv._typing import Array
 
 _EVEN_NODES = 65
@@ -21,6 +22,8 @@ class RandomCurve(Protocol):
     def knots(self) -> Array: ...
     @property
     def n_samples(self) -> int: ...
+    @property
+    def origin(self) -> float: ...
     @property
     def first(self) -> float: ...
     @property
@@ -64,15 +67,26 @@ class Difference:
         Fits with the same seed share their random numbers stream by stream, and this always
         pairs draws from different streams.
         """
-        opposite = {"lower": "upper", "upper": "lower"}.get(kind, kind)
-        return self._stretched(self.b.at(times, kind))[:, ::-1] - self._stretched(
-            self.a.at(times, opposite)
-        )
+        f_a, f_b = self.a.at(times, OPPOSITE[kind]), self.b.at(times, kind)
+        return self._stretched(f_b)[:, ::-1] - self._stretched(f_a)
 
     def _stretched(self, values: Array) -> Array:
         if values.shape[1] == self.n_samples:
             return values
         return values[:, np.arange(self.n_samples) * values.shape[1] // self.n_samples]
+
+
+class Departure:
+    """S - S_0, for a given curve S_0."""
+
+    def __init__(self, draws: Draws, reference: ReferenceCurve) -> None:
+        self._draws, self._survival = draws, reference.survival
+        self.knots = np.union1d(draws.knots, reference.knots)
+        self.n_samples, self.centre = draws.n_samples, draws.centre
+        self.origin, self.first, self.last = draws.origin, draws.first, draws.last
+
+    def at(self, times: Array, kind: str) -> Array:
+        return (1 - self._survival(times))[:, None] - self._draws.at(times, OPPOSITE[kind])
 
 
 def central_draws(curve: RandomCurve, times: Array) -> Array:

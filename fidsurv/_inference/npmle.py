@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from fidsurv._data.observations import DistinctIntervals, Observations
+from fidsurv._data.observations import DistinctIntervals, Observations, distinct_pairs
 from fidsurv._data.risk_sets import risk_sets
 from fidsurv._sampling.interval import innermost_cells
 from fidsurv._typing import Array
@@ -47,8 +47,7 @@ def turnbull(intervals: DistinctIntervals) -> Steps:
     """
     first, after, ends = innermost_cells(intervals)
     n_cells = len(ends)
-    pairs, position = np.unique(first * (n_cells + 1) + after, return_inverse=True)
-    first, after = np.divmod(pairs, n_cells + 1)
+    first, after, position = distinct_pairs(first, after)
     weights = np.bincount(position, intervals.weights) / intervals.weights.sum()
     problem = _Likelihood(first, after, weights, n_cells)
 

@@ -31,15 +31,24 @@ class Entries(NamedTuple):
     n_upper: int
 
 
-@kernel
 def run_chain(rng: Generator, entries: Entries, u: Array, thin: int, out: Array) -> None:
     """Fill each row of `out` with the bounds after `thin` more sweeps."""
-    n_cells = entries.n_cells
-    ceiling, cuts, top = np.empty(n_cells + 1), np.empty(n_cells + 1), np.empty(n_cells + 1)
-    counts = np.empty(n_cells + 1, np.int64)
-    cut_of_cell = np.empty(n_cells + 1, np.uint32)
-    lookup = np.empty(len(u) + 1, np.uint32)
-    bounds = np.empty(entries.n_lower + entries.n_upper + 1)
+    size = entries.n_cells + 1
+    work = (
+        *np.empty((3, size)),
+        np.empty(size, np.int64),
+        np.empty(size, np.uint32),
+        np.empty(len(u) + 1, np.uint32),
+        np.empty(entries.n_lower + entries.n_upper + 1),
+    )
+    _run_chain(rng, entries, u, thin, out, work)
+
+
+@kernel
+def _run_chain(
+    rng: Generator, entries: Entries, u: Array, thin: int, out: Array, work: tuple[Array, ...]
+) -> None:
+    ceiling, cuts, top, counts, cut_of_cell, lookup, bounds = work
     for draw in range(len(out)):
         for _ in range(thin):
             n_cuts = _find_cuts(entries.first, u, ceiling, cuts, cut_of_cell)

@@ -3,6 +3,9 @@
 Kernels release the GIL and run on a thread pool: numba's own ``parallel=True`` is unsafe in
 forked children and under threads. numba's cache misses edits to a callee in another file, so
 kernels that call each other share a file.
+
+Kernels allocate nothing: a plain function beside each one makes its work arrays. numba's
+reference counting can then be off, which would otherwise cost more than the arithmetic.
 """
 
 from collections.abc import Callable
@@ -15,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile on first use, with a cache on disk if any folder is writable."""
-    options = {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -23,5 +26,5 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small helper into its callers, which spares counting references to arrays."""
+    """Compile a small helper into its callers, for loops where a call would cost too much."""
     return numba.njit(inline="always", error_model="numpy")(function)

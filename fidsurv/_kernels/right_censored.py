@@ -3,6 +3,10 @@
 Of the values left for the K subjects at risk only the smallest matters, called `pending`. It
 lies an Exp(1) / K above the last value that a failure took. That last value is the lower bound
 of the hazard, and the pending one the upper bound.
+
+Under delayed entry that alone covers too seldom, because K was smaller for part of each wait.
+The curve and the upper bound then count entrants by their exposure, while the lower bound keeps
+the plain beta factors.
 """
 
 from typing import NamedTuple
@@ -26,10 +30,10 @@ BEFORE, TAKEN, AFTER, ARRIVAL, LANDING = range(5)
 
 
 class Steps(NamedTuple):
-    """One step for each time, or for each run of times.
+    """One step for each time, or for each run of times. Time starts at 0.
 
-    `at_risk` is counted at the step's first failure, and `surviving` after its last. A run adds
-    a gamma variable of `run_shape` and `run_scale` to its first failure. `columns[field, step]`
+    `at_risk` and `exposed` are counted at the step's first failure, and `surviving` after its
+    last. A run adds a gamma variable of `run_shape` and `run_scale` to its first failure. `columns[field, step]`
     says where each of a step's five values goes in a draw; equal values share a column. The last
     column holds the curve at `horizon`. `mirrored` is set for left censoring.
     """
@@ -38,6 +42,7 @@ class Steps(NamedTuple):
     kind: Array
     deaths: Array
     at_risk: Array
+    exposed: Array
     surviving: Array
     run_shape: Array
     run_scale: Array
@@ -47,12 +52,14 @@ class Steps(NamedTuple):
     mirrored: bool
 
 
-@kernel
 def draw_curves(rng: Generator, steps: Steps, out: Array) -> None:
-    """Fill each row of `out` with one draw. Time starts at 0, and its first two columns are 0
-    and CERTAIN."""
+    """Fill each row of `out` with one draw. Its first two columns are 0 and CERTAIN."""
+    _draw_curves(rng, steps, out, np.empty((5, len(steps.times))))
+
+
+@kernel
+def _draw_curves(rng: Generator, steps: Steps, out: Array, work: Array) -> None:
     n = len(steps.times)
-    work = np.empty((5, n))
     sign = -1.0 if steps.mirrored else 1.0
     for draw in range(len(out)):
         _draw_bounds(rng, steps, work)
@@ -67,14 +74,14 @@ def draw_curves(rng: Generator, steps: Steps, out: Array) -> None:
 
 @inlined
 def _draw_bounds(rng: Generator, steps: Steps, work: Array) -> None:
-    taken, pending, rate = 0.0, CERTAIN, 0.0
+    taken, pending, rate, allowance = 0.0, CERTAIN, 0.0, 0.0
     for j in range(len(steps.times)):
-        at_risk = steps.at_risk[j]
-        if at_risk > rate:
-            pending = min(pending, taken + rng.standard_exponential() / (at_risk - rate))
-        elif at_risk < rate and rng.random() * rate >= at_risk:
+        at_risk, exposed, previous = steps.at_risk[j], steps.exposed[j], taken
+        if exposed > rate:
+            pending = min(pending, taken + rng.standard_exponential() / (exposed - rate))
+        elif exposed < rate and rng.random() * rate >= exposed:
             # A censoring removed the smallest value.
-            pending = _next_value(rng, pending, at_risk)
+            pending = _next_value(rng, pending, exposed)
         work[BEFORE, j] = pending
         deaths, rate = steps.deaths[j], steps.surviving[j]
         if deaths >= 1.0:
@@ -89,13 +96,15 @@ def _draw_bounds(rng: Generator, steps: Steps, work: Array) -> None:
             # A fractional weight takes its share of the exponential, at the rate that matches
             # the mean of its beta factor, and a gamma replaces that share.
             used, unused = rng.standard_gamma(deaths), rng.standard_gamma(1.0 - deaths)
-            waiting = (pending - taken) * at_risk
+            waiting = (pending - taken) * exposed
             used *= waiting / max(used + unused, 1e-300)
-            taken += used / (at_risk + (1.0 - deaths) / 2)
+            taken += used / (exposed + (1.0 - deaths) / 2)
             waiting += rng.standard_gamma(deaths) - used
             pending = min(max(pending, taken + waiting / rate), CERTAIN) if rate > 0 else CERTAIN
         taken = min(taken, CERTAIN)
-        work[TAKEN, j], work[AFTER, j] = taken, pending
+        if exposed < at_risk:
+            allowance += (min(work[BEFORE, j], taken) - previous) * (1 - exposed / at_risk)
+        work[TAKEN, j], work[LANDING, j], work[AFTER, j] = taken - allowance, taken, pending
     if steps.delayed_entry:
         # Entrants lower the pending value, and the bound must not fall over time.
         for j in range(len(steps.times) - 1, -1, -1):
@@ -121,7 +130,7 @@ def _draw_curve(rng: Generator, steps: Steps, work: Array) -> float:
         kind = steps.kind[j]
         if kind == CENSORED:
             continue
-        arrival = landing = max(work[TAKEN, j], anchor)
+        arrival = landing = max(work[LANDING, j], anchor)
         if kind == TIED:
             arrival = min(work[BEFORE, j], landing)
             if rng.random() < 0.5:

@@ -25,17 +25,21 @@ class Tube(NamedTuple):
     touches_previous: Array
 
 
-@kernel
-def interpolate(rng: Generator, tube: Tube, values: Array, first_column: int) -> None:
-    """Write each draw's curve into its row, from `first_column` on."""
+def interpolate(rng: Generator, tube: Tube, values: Array) -> None:
+    """Write each draw's curve into the last columns of its row."""
     n = len(tube.knots)
-    floor, ceiling, curve = np.empty(n), np.empty(n), np.empty(n)
+    _interpolate(rng, tube, values, np.empty((3, n)), np.empty((2, n + 1), np.int64))
+
+
+@kernel
+def _interpolate(rng: Generator, tube: Tube, values: Array, work: Array, hulls: Array) -> None:
+    floor, ceiling, curve = work[0], work[1], work[2]
     for draw in range(len(values)):
-        row = values[draw]
-        narrow_tube(rng, tube, row, floor, ceiling)
-        pull_string(tube.knots, floor, ceiling, curve)
-        for k in range(n):
-            row[first_column + k] = curve[k]
+        narrow_tube(rng, tube, values[draw], floor, ceiling)
+        pull_string(tube.knots, floor, ceiling, curve, hulls)
+        columns = values[draw, values.shape[1] - len(curve) :]
+        for k in range(len(curve)):
+            columns[k] = curve[k]
 
 
 @kernel
@@ -62,7 +66,7 @@ def narrow_tube(rng: Generator, tube: Tube, row: Array, floor: Array, ceiling: A
 
 
 @kernel
-def pull_string(x: Array, floor: Array, ceiling: Array, y: Array) -> None:
+def pull_string(x: Array, floor: Array, ceiling: Array, y: Array, hulls: Array) -> None:
     """Find the taut string by the funnel algorithm.
 
     From the last known bend, the apex, one hull hugs the floor and one the ceiling. A new corner
@@ -70,7 +74,7 @@ def pull_string(x: Array, floor: Array, ceiling: Array, y: Array) -> None:
     only the corners of the two staircases can touch it.
     """
     n = len(x)
-    under, over = np.empty(n + 1, np.int64), np.empty(n + 1, np.int64)
+    under, over = hulls[0], hulls[1]
     under_head = under_tail = over_head = over_tail = apex = 0
     y[0] = floor[0]
     for k in range(1, n):

@@ -78,7 +78,7 @@ def draw_curve(
     keywords.setdefault("label", literal(curve.name))
     if "ds" not in keywords:
         keywords.setdefault("drawstyle", "steps-post" if steps else "default")
-    (line,) = ax.plot(curve.times, curve.values, style.style, **keywords)
+    (line,) = ax.plot(curve.times, curve.values, *filter(None, [style.style]), **keywords)
     colour, drawstyle = line.get_color(), line.get_drawstyle()
     if interval is not None:
         _draw_interval(ax, interval, colour, drawstyle, style)

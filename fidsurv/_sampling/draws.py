@@ -7,7 +7,8 @@ import numpy as np
 from fidsurv._kernels.columns import blend_columns
 from fidsurv._typing import Array
 
-KINDS = ("interpolated", "lower", "upper")
+# Each kind of draw of F, and the kind of draw of S = 1 - F that it gives.
+OPPOSITE = {"interpolated": "interpolated", "lower": "upper", "upper": "lower"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ def add_curves(
 
     def pull_strings(rng: Generator, block: Array) -> Iterator[int]:
         for rows in chunks(len(block), 30 * n_knots):
-            taut_string.interpolate(rng, tube, block[rows], first_column)
+            taut_string.interpolate(rng, tube, block[rows])
             yield rows.stop - rows.start
 
     def solve_programmes(rng: Generator, block: Array) -> Iterator[int]:

@@ -14,7 +14,7 @@ from fidsurv._sampling.chains import run_chains
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.interpolation import add_curves, with_outer_knots
-from fidsurv._sampling.knots import thin_times
+from fidsurv._sampling.knots import is_atom, thin_times
 from fidsurv._sampling.seeds import spawn_generators
 from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array
@@ -66,9 +66,8 @@ def innermost_cells(intervals: DistinctIntervals) -> tuple[Array, Array, Array]:
 def _place_knots(data: Observations, grid: Array | None) -> tuple[Array, Array, bool]:
     """The knots, how the curve is pinned at each, and whether times were dropped."""
     left, right, weights = data.intervals
-    times = grid
-    if times is None:
-        times = data.endpoints.times[thin_times(*data.endpoints)]
+    exact = left == just_before(right)
+    times = _kept_times(data, exact) if grid is None else grid
     thinned = grid is None and len(times) < len(data.endpoints.times)
     limits = just_before(times)
     knots = np.r_[times, limits[np.isin(limits, np.r_[left, right])]]
@@ -77,8 +76,9 @@ def _place_knots(data: Observations, grid: Array | None) -> tuple[Array, Array, 
     knots = np.unique(knots)
 
     pins = np.full(len(knots), FREE)
-    exact = left == just_before(right)
-    pins[np.isin(knots, right[exact & ((weights > 1) | (right == data.origin))])] = ON_EITHER
+    pins[np.isin(knots, right[is_atom(weights * exact) | (exact & (right == data.origin))])] = (
+        ON_EITHER
+    )
     if data.origin == 0:
         # F(0) is 0 unless there are events at 0, but the string starts just after it.
         pins[0], pins[1] = pins[0] or ON_FLOOR, ARCSINE
@@ -86,6 +86,15 @@ def _place_knots(data: Observations, grid: Array | None) -> tuple[Array, Array, 
         pins[0] = ARCSINE
     pins[-1] = ARCSINE
     return knots, pins, thinned
+
+
+def _kept_times(data: Observations, exact: Array) -> Array:
+    times, ending, starting = data.endpoints
+    _, right, weights = data.intervals
+    # Every curve bends at an exact time, so these get half of the knots however few they are.
+    bends = np.bincount(times.searchsorted(right[exact]), weights[exact], len(times))
+    events = ending / max(ending.sum(), 1) + bends / max(bends.sum(), 1)
+    return times[thin_times(times, events, starting)]
 
 
 def arrange(

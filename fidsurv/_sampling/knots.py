@@ -1,20 +1,34 @@
-"""Choose the times at which draws are held when the data have too many."""
+"""Choose the times at which draws are held, and those at which they jump."""
 
 import numpy as np
 
 from fidsurv._typing import Array
 
 MAX_KNOT_TIMES = 2000
+_THINNED_TIMES = 1800
+
+
+def is_atom(events: Array) -> Array:
+    """Whether each time has a probability of its own, given the weight of exact events there.
+
+    Ties show that it has. If most events are tied, time is discrete and every such time has.
+    """
+    tied = events > 1
+    return events > 0 if events[tied].sum() > events.sum() / 2 else tied
 
 
 def thin_times(times: Array, events: Array, others: Array) -> Array:
-    """The positions of the times to keep: all of them, or at most about 1,700."""
+    """The positions of the times to keep: all of them, or 1,800."""
     if len(times) <= MAX_KNOT_TIMES:
         return np.arange(len(times))
     # Keeping both ends of a long gap stops the curve from spreading mass across it.
     even = times.searchsorted(np.linspace(times[0], times[-1], 100))
-    kept = np.r_[_by_weight(events, 1100), _by_weight(others, 400), even, even - 1]
-    return np.unique(np.clip(kept, 0, len(times) - 1))
+    chosen = np.r_[_by_weight(events, 1100), _by_weight(others, 400), even, even - 1]
+    kept = np.zeros(len(times), bool)
+    kept[np.clip(chosen, 0, len(times) - 1)] = True
+    rest = np.flatnonzero(~kept)
+    kept[rest[np.linspace(0, len(rest) - 1, _THINNED_TIMES - kept.sum()).astype(int)]] = True
+    return np.flatnonzero(kept)
 
 
 def _by_weight(weights: Array, count: int) -> Array:

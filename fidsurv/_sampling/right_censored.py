@@ -9,7 +9,7 @@ from scipy.special import digamma, polygamma
 from fidsurv._data.instants import TINY, just_after, just_before
 from fidsurv._data.limits import check_stored_values
 from fidsurv._data.observations import Observations
-from fidsurv._data.risk_sets import RiskSets, risk_sets
+from fidsurv._data.risk_sets import RiskSets, exposed, risk_sets
 from fidsurv._kernels import right_censored as kernels
 from fidsurv._kernels.right_censored import (
     AFTER,
@@ -24,7 +24,7 @@ from fidsurv._kernels.right_censored import (
     Steps,
 )
 from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.knots import thin_times
+from fidsurv._sampling.knots import is_atom, thin_times
 from fidsurv._sampling.seeds import spawn_generators
 from fidsurv._sampling.settings import Settings
 from fidsurv._sampling.threads import Progress, chunks, run_tasks
@@ -90,8 +90,9 @@ def _make_steps(
     deaths = np.add.reduceat(risk.deaths, starts)
     is_run = (kept > starts) & (deaths > 0)
     failures = np.r_[np.flatnonzero(risk.deaths), kept[-1]]
-    at_risk = risk.at_risk[np.where(is_run, failures[failures.searchsorted(starts)], kept)]
-    surviving = np.maximum(risk.at_risk[kept] - risk.deaths[kept], 0)
+    counted = np.where(is_run, failures[failures.searchsorted(starts)], kept)
+    at_risk, present = risk.at_risk[counted], exposed(data, risk)[counted]
+    surviving = np.where(deaths > 0, np.maximum(risk.at_risk - risk.deaths, 0)[kept], present)
 
     shape, scale = np.zeros((2, len(kept)))
     if is_run.any():
@@ -104,12 +105,12 @@ def _make_steps(
         shape[positions] = mean[matched] / scale[positions]
 
     mirrored = data.censoring == "left"
-    jumps = (deaths > 1) | ((elapsed == 0) & (not mirrored))
+    jumps = is_atom(risk.deaths)[kept] | ((elapsed == 0) & (not mirrored))
     kind = np.select([deaths == 0, is_run, jumps], [CENSORED, RUN, TIED], SINGLE)
-    columns = _assign_columns(kind, deaths, at_risk, surviving)
+    columns = _assign_columns(kind, deaths, present, surviving, data.entry is not None)
     return Steps(
-        elapsed, kind.astype(np.uint8), deaths, at_risk, surviving, shape, scale, columns,
-        float(horizon), data.entry is not None, mirrored,
+        elapsed, kind.astype(np.uint8), deaths, at_risk, present, surviving, shape, scale,
+        columns, float(horizon), data.entry is not None, mirrored,
     )  # fmt: skip
 
 
@@ -124,12 +125,14 @@ def _moments(risk: RiskSets) -> tuple[Array, Array]:
     return mean, variance
 
 
-def _assign_columns(kind: Array, deaths: Array, at_risk: Array, surviving: Array) -> Array:
+def _assign_columns(
+    kind: Array, deaths: Array, present: Array, surviving: Array, delayed_entry: bool
+) -> Array:
     """Give a column to each value that can differ from those before it."""
     dies = deaths > 0
     fresh = np.empty((5, len(kind)), bool)
-    fresh[BEFORE] = np.r_[True, at_risk[1:] != surviving[:-1]]
-    fresh[TAKEN] = dies & ((deaths != 1) | (kind == RUN))
+    fresh[BEFORE] = np.r_[True, present[1:] != surviving[:-1]]
+    fresh[TAKEN] = dies & ((deaths != 1) | (kind == RUN) | delayed_entry)
     fresh[AFTER] = dies
     fresh[ARRIVAL] = kind == TIED
     fresh[LANDING] = (kind != SINGLE) | (deaths != 1)
@@ -139,7 +142,7 @@ def _assign_columns(kind: Array, deaths: Array, at_risk: Array, surviving: Array
     columns[BEFORE], columns[AFTER] = pending
     taken = np.where(fresh[TAKEN], columns[TAKEN], np.where(dies, columns[BEFORE], _NONE))
     columns[TAKEN] = np.maximum.accumulate(taken)
-    columns[LANDING] = np.where(fresh[LANDING], columns[LANDING], columns[TAKEN])
+    columns[LANDING] = np.where(fresh[LANDING], columns[LANDING], columns[BEFORE])
     columns[ARRIVAL] = np.where(fresh[ARRIVAL], columns[ARRIVAL], columns[LANDING])
     return columns.astype(np.uint32)
 

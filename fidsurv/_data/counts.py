@@ -1,0 +1,169 @@
+"""The container for counts from many units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._data.columns import (
+    check_paired,
+    read_amounts,
+    read_weights,
+    refuse_empty,
+    refuse_rows,
+)
+from fidsurv._data.limits import MAX_COUNT, MAX_SIMULATED_UNITS, check_limit
+from fidsurv._data.observations import distinct_pairs
+from fidsurv._data.queries import read_grid
+from fidsurv._typing import Array, Column
+
+
+class Units(NamedTuple):
+    """Distinct pairs of a count and its size, sorted, with their total weights."""
+
+    counts: Array
+    sizes: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Every input row, in the user's order. `sizes` are trials or exposures.
+
+    `family` is "binomial" or "poisson". `index` describes the rows' labels in plain values.
+    """
+
+    family: str
+    counts: Array
+    sizes: Array
+    weights: Array
+    index: dict[str, Any] | None = None
+    in_days = False  # rates are never timedeltas
+
+    @cached_property
+    def distinct(self) -> tuple[Units, Array]:
+        """The distinct rows, and the position of each row among them."""
+        counts, sizes, position = distinct_pairs(self.counts, self.sizes)
+        return Units(counts, sizes, np.bincount(position, self.weights)), position
+
+    @cached_property
+    def units(self) -> Units:
+        """The distinct rows that carry information."""
+        rows = self.distinct[0]
+        informative = (rows.sizes > 0) & (rows.weights > 0)
+        return Units(*(column[informative] for column in rows))
+
+    def row_labels(self) -> pd.Index:
+        """The index of the input."""
+        if self.index is None:
+            return pd.RangeIndex(len(self.counts))
+        levels = [_restore_level(level) for level in self.index["levels"]]
+        return pd.MultiIndex.from_arrays(levels) if self.index["multiple"] else levels[0]
+
+
+def read_binomial(successes: Column, trials: Column, weights: Column) -> Counts:
+    """Read successes out of trials. A single number of trials applies to every row."""
+    check_paired(successes=successes, trials=trials, weights=weights)
+    counts = _read_whole("successes", successes)
+    sizes = _for_each_row(_read_whole("trials", trials), trials, counts)
+    refuse_rows(
+        counts > sizes,
+        "successes is above trials",
+        "Are the arguments swapped? The order is (successes, trials)."
+        if (counts >= sizes).all()
+        else "Correct or drop those rows.",
+        counts,
+    )
+    return _assemble("binomial", "trials", counts, sizes, weights, (successes, trials))
+
+
+def read_poisson(counts: Column, exposure: Column, weights: Column) -> Counts:
+    """Read counts over exposures, which are 1 by default. Timedeltas are read as days."""
+    check_paired(counts=counts, exposure=exposure, weights=weights)
+    given = 1 if exposure is None else exposure
+    amounts = read_amounts("exposure", given, allow_timedeltas=True)
+    swap_fits = exposure is not None and (amounts == np.floor(amounts)).all()
+    events = _read_whole("counts", counts, "(counts, exposure)" if swap_fits else None)
+    sizes = _for_each_row(amounts, given, events)
+    refuse_rows(
+        (sizes == 0) & (events > 0),
+        "counts is positive with an exposure of 0",
+        "Correct or drop those rows. Are the arguments swapped?",
+    )
+    return _assemble("poisson", "exposure", events, sizes, weights, (counts, exposure))
+
+
+def read_rate_grid(grid: Column, family: str, default: Array) -> Array:
+    """Read the rates to show. A number of points is spread over the range of the default."""
+    if grid is None:
+        return default
+    rates = read_grid(grid, (default[0], default[-1]))
+    refuse_rows(
+        (rates < 0) | ((rates > 1) & (family == "binomial")),
+        "grid, once sorted, holds an impossible rate",
+        "Rates are not negative, and binomial rates are at most 1.",
+        rates,
+    )
+    return rates
+
+
+def _read_whole(name: str, values: Column, order: str | None = None) -> Array:
+    numbers = read_amounts(name, values)
+    refuse_empty(name, numbers)
+    refuse_rows(
+        numbers != np.floor(numbers),
+        f"{name} is not a whole number",
+        "Give counts, not proportions or rates."
+        + (f" Are the arguments swapped? The order is {order}." if order else ""),
+        numbers,
+    )
+    check_limit(f"The largest of {name}", numbers.max(), MAX_COUNT, "Split or drop that unit.")
+    return numbers
+
+
+def _for_each_row(sizes: Array, given: Column, counts: Array) -> Array:
+    if not pd.api.types.is_list_like(given):
+        return np.full(len(counts), sizes[0])
+    check_paired(counts=counts, sizes=sizes)
+    return sizes
+
+
+def _assemble(
+    family: str, size_name: str, counts: Array, sizes: Array, weights: Column, given: tuple
+) -> Counts:
+    repeats = read_weights(weights, len(counts))
+    total = repeats[sizes > 0].sum()
+    if total == 0:
+        raise ValueError(f"{size_name} is 0 in every weighted row, so there is nothing to fit.")
+    check_limit("The number of units (total weight)", total, MAX_SIMULATED_UNITS, "Fit a sample.")
+    indexes = (x.index for x in given if isinstance(x, pd.Series | pd.DataFrame))
+    index = next(indexes, None)
+    if index is None:
+        return Counts(family, counts, sizes, repeats)
+    levels = [_describe_level(index.get_level_values(k)) for k in range(index.nlevels)]
+    multiple = isinstance(index, pd.MultiIndex)
+    return Counts(family, counts, sizes, repeats, {"levels": levels, "multiple": multiple})
+
+
+def _describe_level(level: pd.Index) -> dict[str, Any]:
+    described = {"name": level.name, "dtype": str(level.dtype)}
+    if isinstance(level, pd.CategoricalIndex):
+        categories = _describe_level(level.categories)
+        return described | {"codes": level.codes, "of": categories, "ordered": level.ordered}
+    return described | {"values": level.to_numpy(copy=True)}
+
+
+def _restore_level(level: dict[str, Any]) -> pd.Index:
+    if "codes" in level:
+        values = pd.Categorical.from_codes(
+            level["codes"], _restore_level(level["of"]), level["ordered"]
+        )
+        return pd.Index(values, name=level["name"])
+    try:
+        return pd.Index(
+            level["values"], dtype=level["dtype"], name=level["name"], tupleize_cols=False
+        )
+    except (TypeError, ImportError):  # a dtype that its own name does not rebuild
+        return pd.Index(level["values"], name=level["name"])

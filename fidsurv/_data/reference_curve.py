@@ -1,0 +1,57 @@
+"""Read the survival curve that a goodness-of-fit test is run against."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from lifelines.fitters import ParametricUnivariateFitter
+
+from fidsurv._data.instants import just_before
+from fidsurv._typing import Array
+
+_ROUNDING = 1e-9
+_MOST_JUMPS = 5000
+
+
+class ReferenceCurve(NamedTuple):
+    """A checked survival function, and the times around which it may jump."""
+
+    survival: Callable[[Array], Array]
+    knots: Array
+
+
+def read_reference_curve(survival: Any) -> ReferenceCurve:
+    """Read a fitted model, a scipy distribution or a callable."""
+    methods = (
+        getattr(survival, name, None) for name in ("survival_function_at_times", "sf", "ccdf")
+    )
+    function = next((method for method in methods if callable(method)), survival)
+    if not callable(function):
+        raise TypeError(
+            "survival must be a function of time, a frozen scipy distribution or a fitted "
+            f"lifelines model, not {type(survival).__name__}."
+        )
+    smooth = isinstance(survival, ParametricUnivariateFitter)
+    jumps = np.asarray([] if smooth else getattr(survival, "timeline", []), dtype=float)
+    jumps = jumps[:: 1 + len(jumps) // _MOST_JUMPS]
+
+    def evaluate(times: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = _call(function, times)
+        if not ((values > -_ROUNDING) & (values < 1 + _ROUNDING)).all():
+            raise ValueError("survival must give a probability at every time in the window.")
+        if (np.diff(values[np.argsort(times)]) > _ROUNDING).any():
+            raise ValueError("survival rises over time. Give S(t), not the distribution function.")
+        return values
+
+    return ReferenceCurve(evaluate, np.r_[jumps, just_before(jumps)])
+
+
+def _call(function: Callable[..., Any], times: Array) -> Array:
+    try:
+        values = np.asarray(function(times.copy()), dtype=float)
+        if values.size == len(times):
+            return values.ravel()
+    except (TypeError, ValueError):
+        pass  # a function of one number at a time; any other error is raised again below
+    return np.array([function(time) for time in times.tolist()], dtype=float).ravel()

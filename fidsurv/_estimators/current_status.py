@@ -1,0 +1,158 @@
+"""Deterministic intervals for subjects seen once."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.utils._param_validation import Interval, StrOptions
+
+from fidsurv._data.censored import read_current_status
+from fidsurv._estimators.record import Record
+from fidsurv._estimators.survival import SurvivalEstimator
+from fidsurv._inference.current_status import METHODS, Assessments
+from fidsurv._inference.npmle import Steps
+from fidsurv._typing import Array, Column
+
+
+class CurrentStatusBinomialCI(SurvivalEstimator):
+    """Pointwise intervals for current-status data, one of them with guaranteed coverage.
+
+    The estimate is the isotonic regression of the outcomes on time. Nothing is simulated.
+
+    Parameters
+    ----------
+    alpha : float
+        Intervals have level ``1 - alpha``.
+    label : str, optional
+        The name in tables and legends.
+    method : {"valid", "aba", "aba-midp", "likelihood-ratio"}
+        "valid" covers at any sample size; its limits need not be monotone, nor contain the
+        estimate. "aba" and its mid-p version are shorter and approximate [1]_. The asymptotic
+        "likelihood-ratio" [2]_ takes `alpha` of 0.2, 0.15, 0.1, 0.05 or 0.01.
+    window : int, optional
+        The number of assessments in each binomial interval. By default the ceiling of n^(2/3)
+        for "valid", and chosen from the data for "aba". "likelihood-ratio" has no window.
+    time_scale : float, optional
+        "aba" divides the times by this before it chooses the window. The default, their standard
+        deviation, makes the result independent of the unit; 1 reproduces R's csci package.
+
+    References
+    ----------
+    .. [1] S. Kim, M. P. Fay and M. A. Proschan. Valid and approximately valid confidence intervals
+       for current status data. arXiv:1805.06488.
+    .. [2] M. Banerjee and J. A. Wellner (2001). Likelihood ratio tests for monotone functions.
+
+    Examples
+    --------
+    >>> from fidsurv import CurrentStatusBinomialCI
+    >>> ages, immune, people = [5, 5, 10, 10, 20, 20], [1, 0] * 3, [10, 40, 25, 25, 45, 5]
+    >>> fit = CurrentStatusBinomialCI().fit(ages, immune, weights=people)
+    >>> fit.summary.loc[10].round(3).to_dict()
+    {'estimate': 0.5, 'lower': 0.033, 'upper': 0.645}
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = (
+        SurvivalEstimator._parameter_constraints
+        | {
+            "method": [StrOptions(set(METHODS))],
+            "window": [Interval(Integral, 1, None, closed="left"), None],
+            "time_scale": [Interval(Real, 0, None, closed="neither"), None],
+        }
+    )
+    _methods = METHODS
+    _default_label = "isotonic_estimate"
+    _drawn_as_steps = True
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        method: str = "valid",
+        window: int | None = None,
+        time_scale: float | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.method = method
+        self.window = window
+        self.time_scale = time_scale
+
+    def fit(
+        self,
+        times: Column,
+        event_occurred: Column = None,
+        *,
+        timeline: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        weights: Column = None,
+    ) -> Self:
+        """Fit subjects seen once, at `times`, when the event had or had not occurred.
+
+        Parameters
+        ----------
+        times, event_occurred : array-like
+            Alone, `times` may hold bounds of the form (0, t] and (t, inf).
+        timeline : array-like, optional
+            The rows of the tables. It changes no result.
+        label, alpha : optional
+            Override the constructor's for this fit.
+        ci_labels : pair of str, optional
+            Names for the lower and upper columns.
+        weights : array-like, optional
+            The whole number of subjects that each row stands for.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> CurrentStatusBinomialCI().fit([3, 3, 3, 3], [1, 0, 0, 0]).predict(3)
+        0.75
+        """
+        data = read_current_status(times, event_occurred, weights=weights)
+        options = self._read_options(data, timeline, label, alpha, ci_labels)
+        model = {"window": self.window, "time_scale": self.time_scale}
+        record = Record(data, model, self.method, **options)
+        _limits(record, record.alpha, record.method)  # so that a bad level fails here
+        self._record_ = record
+        return self
+
+    def _classical(self) -> tuple[str, Steps]:
+        assessments = _assessments(self._record)
+        return "isotonic", Steps(assessments.times, assessments.estimate)
+
+    def _default_rows(self) -> Array:
+        return self._record.data.exit_timeline()
+
+    def _estimate(self, points: Array) -> Array:
+        return self._classical()[1].at(points)
+
+    def _estimate_and_limits(
+        self, points: Array, alpha: float, method: str
+    ) -> tuple[Array, Array, Array]:
+        times, estimate = self._classical()[1]
+        lower, upper = _limits(self._record, alpha, method)
+        position = times.searchsorted(points, side="right")
+        return estimate[position], lower[position], upper[position]
+
+    def _quantile(self, level: float) -> float:
+        times, estimate = self._classical()[1]
+        position = estimate.searchsorted(level - 1e-12)
+        return float(np.r_[self._record.data.origin, times, np.inf][position])
+
+    def _plot_points(self, rows: Array) -> Array:
+        times = self._classical()[1].times
+        return np.union1d(rows, times[(times > rows[0]) & (times < rows[-1])])
+
+
+def _assessments(record: Record) -> Assessments:
+    return record.keep("assessments", lambda: Assessments(record.data.tally, **record.model))
+
+
+def _limits(record: Record, alpha: float, method: str) -> tuple[Array, Array]:
+    return record.keep((alpha, method), lambda: _assessments(record).limits(alpha, method))

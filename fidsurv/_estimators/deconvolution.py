@@ -1,0 +1,289 @@
+"""The deconvolvers."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._data.counts import Counts, read_binomial, read_poisson, read_rate_grid
+from fidsurv._estimators.base import kept
+from fidsurv._estimators.fiducial import ChainEstimator
+from fidsurv._estimators.parameters import CHAINS, settings_of
+from fidsurv._estimators.record import Record
+from fidsurv._inference.kiefer_wolfowitz import kiefer_wolfowitz
+from fidsurv._inference.npmle import Steps
+from fidsurv._inference.unit_rates import unit_estimates
+from fidsurv._sampling.deconvolution import sample_rates
+from fidsurv._sampling.rate_grid import default_grid
+from fidsurv._sampling.rate_tables import tabulate
+from fidsurv._typing import Array, Column, Seed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Deconvolver(ChainEstimator):
+    """What the two families share: everything but the arguments of `fit`."""
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = CHAINS
+    _shows_survival = False
+    _axis_name = "theta"
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "mixture",
+        grid: Column = None,
+        n_samples: int = 2000,
+        n_burn: int | str = "auto",
+        thin: int | str = "auto",
+        min_ess: float = 400,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.grid = grid
+        self.n_samples = n_samples
+        self.n_burn = n_burn
+        self.thin = thin
+        self.min_ess = min_ess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def _fit_counts(self, data: Counts, label: str | None, alpha: float | None) -> Self:
+        options = self._read_options(data, None, label, alpha)
+        tables = tabulate(data.family, data.units, self.n_jobs)
+        grid = read_rate_grid(self.grid, data.family, default_grid(data, tables))
+        draws, diagnostics = sample_rates(data, tables, grid, settings_of(self), self.ci_method)
+        options["shown"] = grid
+        self._record_ = Record(data, draws, self.ci_method, diagnostics=diagnostics, **options)
+        return self
+
+    def _classical(self) -> tuple[str, Steps]:
+        return "Kiefer-Wolfowitz", kiefer_wolfowitz(self._record.data, self._draws.knots[1:-1])
+
+    def _facts(self) -> dict[str, Any]:
+        return super()._facts() | {"units": f"{self._record.data.units.weights.sum():,.0f}"}
+
+    @property
+    @kept
+    def unit_estimates_(self) -> pd.DataFrame:
+        """Each row's shrunken rate: ``estimate``, ``lower`` and ``upper``, under its own index.
+
+        Each interpolated draw of F serves as the prior for the row's rate, and the posteriors
+        are averaged. The estimate is their mean. The interval covers on average over units, not
+        for each fixed rate.
+        """
+        record = self._record
+        values = unit_estimates(self._draws, record.data, record.alpha, self.n_jobs)
+        return pd.DataFrame(values, record.data.row_labels(), ["estimate", "lower", "upper"])
+
+    def predict(self, theta: Column) -> float | pd.Series:
+        """The estimate of F(theta), the share of units whose rate is at most `theta`.
+
+        Returns
+        -------
+        float or pandas.Series
+            A float for a single rate.
+
+        Examples
+        --------
+        >>> from fidsurv import BinomialDeconvolver
+        >>> BinomialDeconvolver(random_state=0).fit([1, 5, 9], [10, 10, 10]).predict(1)
+        1.0
+        """
+        return self._predict("theta", theta)
+
+    def confidence_interval_at(
+        self, theta: Column, alpha: float | None = None, method: str | None = None
+    ) -> pd.DataFrame:
+        """Pointwise limits of F at any rates.
+
+        Parameters
+        ----------
+        theta : float or array-like
+        alpha : float, optional
+        method : {"mixture", "conservative", "interpolated"}, optional
+            Both are by default those of the fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from fidsurv import BinomialDeconvolver
+        >>> fit = BinomialDeconvolver(random_state=0).fit([1, 5, 9], [10, 10, 10])
+        >>> fit.confidence_interval_at([0.25, 0.5]).shape
+        (2, 2)
+        """
+        return self._limits_at(self._read_points("theta", theta), alpha, method)
+
+    def draws(self, theta: Column, kind: str = "interpolated") -> Array:
+        """The fiducial draws of F at any rates.
+
+        Parameters
+        ----------
+        theta : float or array-like
+        kind : {"interpolated", "lower", "upper"}
+            The curve, or one of the two bounds on F between which it lies.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape ``(n_samples, len(theta))``. A row is one curve, and the same one in each call.
+
+        Examples
+        --------
+        >>> from fidsurv import PoissonDeconvolver
+        >>> PoissonDeconvolver(random_state=0).fit([0, 2, 7]).draws([1, 5], "lower").shape
+        (2000, 2)
+        """
+        return self._draws_at("theta", theta, kind)
+
+    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+        """Plot F with its interval shaded.
+
+        The axis is logarithmic if nearly all rates lie in the lowest twentieth of the grid.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        **kwargs
+            ``show_npmle``, ``band``, ``ci_show``, ``logx``, ``loc`` and the other keywords of
+            the survival plots, apart from those about censoring.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from fidsurv import BinomialDeconvolver
+        >>> ax = BinomialDeconvolver(random_state=0).fit([1, 5, 9], 10).plot(band=True)
+        """
+        if kwargs.get("at_risk_counts") or kwargs.get("show_censors"):
+            raise TypeError("Counts have no censoring: leave out at_risk_counts and show_censors.")
+        kwargs.setdefault("logx", bool(self._estimate(np.array([self._rows()[-1] / 20])) > 0.9))
+        return self._plot_curve(ax, False, **kwargs)
+
+
+class BinomialDeconvolver(Deconvolver):
+    """The distribution F of the true rates behind binomial counts from many units.
+
+    The method is that of Cui and Hannig [1]_. It assumes that a unit's number of trials says
+    nothing about its rate.
+
+    Parameters
+    ----------
+    alpha : float
+        Intervals have level ``1 - alpha``.
+    label : str, optional
+        The name in tables and legends.
+    ci_method : {"mixture", "conservative", "interpolated"}
+        Take the limits from both bounds of each draw pooled, from each bound on its own side, or
+        from the smoothest curve between them. The estimate is the median of the pooled bounds,
+        or for "interpolated" of the curves.
+    grid : int or array-like, optional
+        The rates shown in the tables, or how many to space equally. By default 0.01 to 0.99,
+        made finer near 0 or 1 where the data resolve such rates.
+    n_samples, n_burn, thin, min_ess, random_state, n_jobs, progress
+        As in `IntervalFiducialFitter`.
+
+    References
+    ----------
+    .. [1] Y. Cui and J. Hannig (2024). A fiducial approach to the nonparametric deconvolution
+       problem: the discrete case. Science China Mathematics 67.
+
+    Examples
+    --------
+    >>> from fidsurv import BinomialDeconvolver
+    >>> fit = BinomialDeconvolver(random_state=0).fit([1, 2, 3, 17, 18, 19], [20] * 6)
+    >>> round(fit.predict(0.5), 1)
+    0.5
+    """
+
+    def fit(
+        self,
+        successes: Column,
+        trials: Column,
+        *,
+        weights: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+    ) -> Self:
+        """Fit one count for each unit.
+
+        Parameters
+        ----------
+        successes, trials : array-like
+            Whole numbers. `trials` may be a single number. A row with no trials changes nothing.
+        weights : array-like, optional
+            The whole number of units that each row stands for.
+        label, alpha : optional
+            Override the constructor's for this fit.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> BinomialDeconvolver().fit([0, 3], [5, 8]).unit_estimates_.shape
+        (2, 3)
+        """
+        return self._fit_counts(read_binomial(successes, trials, weights), label, alpha)
+
+
+class PoissonDeconvolver(Deconvolver):
+    """The distribution F of the true rates behind Poisson counts from many units.
+
+    It takes the parameters of `BinomialDeconvolver`. The default grid follows the data.
+
+    Examples
+    --------
+    >>> from fidsurv import PoissonDeconvolver
+    >>> fit = PoissonDeconvolver(random_state=0).fit([1, 2, 3, 37, 40, 44])
+    >>> round(fit.predict(15), 1)
+    0.5
+    """
+
+    def fit(
+        self,
+        counts: Column,
+        exposure: Column = None,
+        *,
+        weights: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+    ) -> Self:
+        """Fit one count for each unit.
+
+        Parameters
+        ----------
+        counts : array-like
+            Whole numbers, zeros included.
+        exposure : float or array-like, optional
+            A unit's expected count is its rate times this; by default 1. Timedeltas are days.
+        weights : array-like, optional
+            The whole number of units that each row stands for.
+        label, alpha : optional
+            Override the constructor's for this fit.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> PoissonDeconvolver().fit([0, 3], exposure=[1.5, 8]).unit_estimates_.shape
+        (2, 3)
+        """
+        return self._fit_counts(read_poisson(counts, exposure, weights), label, alpha)

@@ -1,0 +1,178 @@
+"""Calibrated parametric inference."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sklearn.utils._param_validation import StrOptions
+
+from fidsurv._data.censored import read_durations
+from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit, check_stored_values
+from fidsurv._estimators.parameters import SIMULATING
+from fidsurv._estimators.parametric import contour_of
+from fidsurv._estimators.possibility_queries import PossibilityQueries
+from fidsurv._estimators.record import Record
+from fidsurv._inference.possibility.contour import STORED_LAWS
+from fidsurv._inference.possibility.families import FAMILIES
+from fidsurv._sampling.seeds import as_integer, spawn_seeds
+from fidsurv._typing import Column, Seed
+
+
+class PossibilityParametricFitter(PossibilityQueries):
+    """A parametric survival model whose intervals are calibrated by simulation.
+
+    It suits small censored samples, where Wald intervals are too short. The method is that of
+    Cahoon and Martin [1]_. `fit` only maximises the likelihood; regions are simulated on first
+    use and kept. The limits in the survival tables are those of all curves in the joint region,
+    so they hold at all times at once, if the model is right.
+
+    Parameters
+    ----------
+    alpha : float
+        Regions and intervals have level ``1 - alpha``.
+    label : str, optional
+        The name in tables and legends.
+    distribution : {"weibull", "exponential", "lognormal", "loglogistic"}
+        The parameters are lifelines': ``lambda_`` and ``rho_``; ``lambda_``, the mean; ``mu_``
+        and ``sigma_``; ``alpha_`` and ``beta_``.
+    n_samples : int
+        The number of data sets simulated at each point.
+    random_state : int, numpy.random.Generator or None
+        A seed fixes the result, whatever `n_jobs` and the order of the rows.
+    n_jobs : int, optional
+        The number of threads; by default every core.
+    progress : bool or "auto"
+        "auto" shows a bar once the work has taken two seconds.
+
+    References
+    ----------
+    .. [1] J. Cahoon and R. Martin (2019). Possibility measures for valid statistical inference
+       based on censored data.
+
+    Examples
+    --------
+    >>> from fidsurv import PossibilityParametricFitter
+    >>> hours, failed = [310, 480, 620, 750, 900, 1000, 1000, 1000], [1, 1, 1, 1, 1, 0, 0, 0]
+    >>> fit = PossibilityParametricFitter(random_state=0).fit(hours, failed)
+    >>> fit.params_.round(1).to_dict()
+    {'lambda_': 989.4, 'rho_': 2.3}
+    >>> list(fit.summary.columns)
+    ['estimate', 'lower', 'upper', 'se', 'wald_lower', 'wald_upper']
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = SIMULATING | {
+        "distribution": [StrOptions(set(FAMILIES))]
+    }
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        distribution: str = "weibull",
+        n_samples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.distribution = distribution
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(
+        self,
+        durations: Column,
+        event_observed: Column = None,
+        timeline: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        *,
+        weights: Column = None,
+    ) -> Self:
+        """Fit exact and right-censored times.
+
+        The arguments are those of `RightCensoredFiducialFitter.fit`. Weights must be whole
+        numbers, and events must come after time 0.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        fidsurv.exceptions.NoEstimateError
+            If the likelihood has no maximum.
+
+        Examples
+        --------
+        >>> fitter = PossibilityParametricFitter(distribution="exponential")
+        >>> round(fitter.fit([1, 2, 5], [1, 1, 0]).lambda_, 6)
+        4.0
+        """
+        rows = durations, event_observed, weights
+        return self._fit_censored("right", *rows, timeline, label, alpha, ci_labels)
+
+    fit_right_censoring = fit
+
+    def fit_left_censoring(
+        self,
+        durations: Column,
+        event_observed: Column = None,
+        timeline: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        *,
+        weights: Column = None,
+    ) -> Self:
+        """Fit exact values and values known only to lie below `durations`. See `fit`.
+
+        Examples
+        --------
+        >>> fitter = PossibilityParametricFitter(distribution="lognormal")
+        >>> fit = fitter.fit_left_censoring([0.05, 0.05, 0.2, 0.4], [0, 0, 1, 1])
+        """
+        rows = durations, event_observed, weights
+        return self._fit_censored("left", *rows, timeline, label, alpha, ci_labels)
+
+    def _fit_censored(
+        self, censoring: str, durations: Column, events: Column, weights: Column, *given: Any
+    ) -> Self:
+        data = read_durations(
+            durations, events, censoring=censoring, weights=weights, positive="events"
+        )
+        options = self._read_options(data, *given)
+        check_limit(
+            "The number of subjects (total weight)",
+            data.weights.sum(),
+            MAX_SIMULATED_UNITS,
+            "At this size, Wald intervals from lifelines are accurate.",
+        )
+        check_stored_values(self.n_samples, STORED_LAWS)
+        seed = as_integer(spawn_seeds(self.random_state, 1)[0])
+        model = {"distribution": self.distribution, "n_samples": self.n_samples, "seed": seed}
+        record = Record(data, model, "extension", **options)
+        contour_of(record)  # so that data without an estimate fail here
+        self._record_ = record
+        return self
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter, with its possibility interval beside the Wald interval.
+
+        The columns are ``estimate``, ``lower``, ``upper``, ``se``, ``wald_lower`` and
+        ``wald_upper``. The Wald interval is lifelines', on the parameter's own scale.
+        """
+        table = pd.DataFrame({n: vars(self.marginal_interval(n)) for n in self._family.names}).T
+        error = np.sqrt(np.diag(self.variance_matrix_))
+        reach = -special.ndtri(self._record.alpha / 2) * error
+        return table.assign(
+            se=error, wald_lower=table.estimate - reach, wald_upper=table.estimate + reach
+        )

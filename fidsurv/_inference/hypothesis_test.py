@@ -1,0 +1,152 @@
+"""Test that a random difference of curves is zero."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from lifelines.statistics import StatisticalResult
+
+from fidsurv._data.instants import TINY, touches_previous
+from fidsurv._data.queries import read_choice, read_horizon, read_probability, read_window
+from fidsurv._inference.areas import area
+from fidsurv._inference.bands import TEST_NORMS, measure_spread
+from fidsurv._inference.curves import RandomCurve
+from fidsurv._inference.estimate import Estimate
+from fidsurv._plotting.curves import Ribbon, Trace, draw_curve
+from fidsurv._typing import Array, Window
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class FiducialTestResult(StatisticalResult):
+    """The result of a test in `fidsurv.statistics`. It prints as lifelines' results do.
+
+    Attributes
+    ----------
+    p_value : float
+        Never below ``1 / (n_samples + 1)``.
+    test_statistic : float
+        The distance, in the chosen norm, from the estimated difference to zero.
+    summary : pandas.DataFrame
+        Both, in one row.
+    window : (float, float)
+        The times over which the curves were compared.
+
+    Examples
+    --------
+    >>> from fidsurv.statistics import fiducial_test
+    >>> result = fiducial_test(range(1, 11), range(8, 18), random_state=0)
+    >>> list(result.difference.columns)
+    ['estimate', 'lower', 'upper']
+    """
+
+    _curve: RandomCurve
+    _name: str
+    _in_days: bool
+    _n_jobs: int | None
+    _band: tuple[Array, Array, Array]
+
+    @property
+    def difference(self) -> pd.DataFrame:
+        """The first survival curve less the second, with its simultaneous band.
+
+        The columns are ``estimate``, ``lower`` and ``upper``. The "l2" norm defines no band, so
+        its result shows that of "sup".
+        """
+        nodes, centre, reach = self._band
+        table = pd.DataFrame(
+            {"estimate": centre, "lower": centre - reach, "upper": centre + reach},
+            index=pd.Index(nodes, name="timeline"),
+        )
+        return table.clip(-1, 1)[_is_a_time(nodes, self._curve.knots)]
+
+    def restricted_mean_difference(self, t: Any, alpha: float | None = None) -> Estimate:
+        """The first restricted mean less the second, up to `t`.
+
+        Parameters
+        ----------
+        t : float
+            A time within the follow-up that both curves share.
+        alpha : float, optional
+            By default that of the test.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> from fidsurv.statistics import fiducial_test
+        >>> result = fiducial_test(range(1, 11), range(8, 18), random_state=0)
+        >>> result.restricted_mean_difference(10).upper < 0
+        True
+        """
+        horizon = read_horizon(t, self._curve.last, self._curve.origin, self._in_days)
+        alpha = self.alpha if alpha is None else read_probability("alpha", alpha)
+        return area(self._curve, horizon, alpha, self.method, self._n_jobs)
+
+    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+        """Plot the difference with its band. Keywords go to matplotlib's ``plot``.
+
+        Examples
+        --------
+        >>> from fidsurv.statistics import fiducial_test
+        >>> ax = fiducial_test(range(1, 11), range(8, 18), random_state=0).plot()
+        """
+        nodes, centre, reach = self._band
+        lower, upper = np.clip([centre - reach, centre + reach], -1, 1)
+        ax = draw_curve(
+            ax,
+            Trace(nodes, centre, self._name),
+            {"ci_legend": True} | kwargs,
+            axis_labels=("timeline" + " (days)" * self._in_days, "difference in survival"),
+            interval=Ribbon(nodes, lower, upper, f"{100 * (1 - self.alpha):g}% band"),
+        )
+        ax.axhline(0, color="black", linewidth=0.8)
+        return ax
+
+
+def _is_a_time(nodes: Array, knots: Array) -> Array:
+    """Leave out the nodes that stand for a left or right limit, but never the window's ends."""
+    real = knots[~np.r_[touches_previous(knots)[1:], False]]
+    touching = touches_previous(nodes)
+    alone = ~touching & ~np.r_[touching[1:], False]
+    keep = (alone | np.isin(nodes, real) | (nodes == 0)) & (np.abs(nodes) != TINY)
+    keep[[0, -1]] = True
+    return keep
+
+
+def run_test(
+    curve: RandomCurve,
+    *,
+    test_name: str,
+    name: str,
+    window: Window,
+    norm: str,
+    method: str,
+    alpha: float,
+    in_days: bool,
+    n_jobs: int | None,
+) -> FiducialTestResult:
+    """Find how far out among the draws the zero curve lies."""
+    limits = read_window(window, (curve.first, curve.last), curve.origin, in_days)
+    norm, alpha = read_choice("norm", norm, TEST_NORMS), read_probability("alpha", alpha)
+    spread = measure_spread(curve, limits, method, norm, n_jobs)
+    statistic = spread.distance_to_zero()
+    result = FiducialTestResult(
+        spread.p_value(statistic),
+        statistic,
+        test_name=test_name,
+        null_distribution="fiducial",
+        norm=norm,
+        method=method,
+        window=(float(limits[0]), float(limits[1])),
+        alpha=alpha,
+        n_samples=curve.n_samples,
+    )
+    if norm == "l2":
+        spread = measure_spread(curve, limits, method, "sup", n_jobs)
+    result._band = spread.nodes, spread.centre, spread.half_width(alpha)
+    result._curve, result._name, result._in_days, result._n_jobs = curve, name, in_days, n_jobs
+    return result

@@ -1,0 +1,1 @@
+"""Possibility contours for parametric models (Cahoon and Martin, 2019)."""

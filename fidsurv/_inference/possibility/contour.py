@@ -1,0 +1,190 @@
+"""The joint contour: at given points, and mapped along rays from the maximum."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fidsurv._inference.possibility.ladder import CLOSE_RUNGS, RUNGS, Ladder
+from fidsurv._inference.possibility.replicates import Replicates, share_at_least
+from fidsurv._typing import Array
+
+# A function of arrays of mu and sigma.
+Quantity = Callable[[Array, Array], Array]
+
+_SIMULATED_RAYS = 24
+_RAYS = 480
+# The most simulated laws, each of n_samples depths, that a contour keeps.
+STORED_LAWS = _SIMULATED_RAYS * len(RUNGS)
+_POINTS_PER_BATCH = 200
+_INTERIOR = np.linspace(0, 1, 9)[:, None]
+_FAR = np.array([1e3, 1e6, 1e9])[:, None]
+
+
+class Atlas(NamedTuple):
+    """The contour on a polar grid. Each array is (ray, step); steps lead away from the maximum."""
+
+    distance: Array
+    mu: Array
+    sigma: Array
+    possibility: Array
+
+
+class Contour:
+    """Simulation runs on a few rays. Only the cheap observed likelihood is solved on the rest."""
+
+    def __init__(self, replicates: Replicates) -> None:
+        self.replicates, self.likelihood = replicates, replicates.likelihood
+        self.rays = self.likelihood.directions(_RAYS)
+        self._edges: dict[float, Array] = {}
+
+    def on_rays(self, distance: Array, rays: Array | None = None) -> tuple[Array, Array]:
+        """mu and sigma at a distance along each ray."""
+        point = self.likelihood.along(self.rays if rays is None else rays, distance)
+        return self.likelihood.location_and_scale(*point)
+
+    def at(self, mu: Array, sigma: Array) -> Array:
+        """The share of replicates in which each point fares as badly as in the data."""
+        likelihood = self.likelihood
+        a, b = likelihood.point(mu, sigma)
+        depth, result = likelihood.depth(a, b), np.empty(len(a))
+        for start in range(0, len(a), _POINTS_PER_BATCH):
+            batch = slice(start, start + _POINTS_PER_BATCH)
+            result[batch], doubtful = self._simulated(a[batch], b[batch], depth[batch])
+            # Unbounded replicates may have raised the contour again, so look back along the ray.
+            points = start + np.flatnonzero(doubtful)
+            for rung in RUNGS[1:]:
+                points = points[(depth[points] > rung + 0.5) & (result[points] > 0)]
+                if len(points) == 0:
+                    break
+                rays = likelihood.direction_to(a[points], b[points])
+                nearer = likelihood.along(rays, likelihood.distance_at(rays, rung))
+                valley, _ = self._simulated(*nearer, np.full(len(points), rung))
+                result[points] = np.minimum(result[points], valley)
+        return result
+
+    def _simulated(self, a: Array, b: Array, depth: Array) -> tuple[Array, Array]:
+        laws = self.replicates.depths(a, b)
+        # The allowance for rounding makes the contour exactly 1 at the maximum.
+        shares = [share_at_least(law, d - 1e-5) for law, d in zip(laws, depth, strict=True)]
+        return np.array(shares), np.isinf(laws[:, -1])
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        likelihood = self.likelihood
+        rays = likelihood.directions(_SIMULATED_RAYS)
+
+        def simulate(depth: float) -> Array:
+            needed = rays if depth > 0 else rays[:, :1]
+            laws = self.replicates.depths(
+                *likelihood.along(needed, likelihood.distance_at(needed, depth))
+            )
+            return np.broadcast_to(laws, (rays.shape[1], laws.shape[1]))
+
+        return Ladder(simulate, RUNGS if likelihood.family.has_shape else CLOSE_RUNGS)
+
+    def _spread_over_rays(self, values: Array) -> Array:
+        """Interpolate around the circle, from the simulated rays to all."""
+        count = self.rays.shape[1]
+        before, remainder = np.divmod(np.arange(count), count // len(values))
+        share = (remainder * len(values) / count).reshape(-1, *[1] * (values.ndim - 1))
+        after = np.where(remainder > 0, (before + 1) % len(values), before)
+        return (1 - share) * values[before] + share * np.where(share > 0, values[after], 0)
+
+    def edge(self, level: float) -> Array:
+        """The distance along each ray at which the contour falls to `level`; inf if never."""
+        if level not in self._edges:
+            depth = self._spread_over_rays(self._ladder.edge(level))
+            closed = np.isfinite(depth)
+            depth[closed] = self.likelihood.distance_at(self.rays[:, closed], depth[closed])
+            self._edges[level] = depth
+        return self._edges[level]
+
+    def outline(self, level: float) -> tuple[Array, Array]:
+        """mu and sigma around the region; very far out where it is unbounded."""
+        return self.on_rays(np.minimum(self.edge(level), _FAR[-1]))
+
+    def on_edge(self, quantity: Quantity, level: float) -> Array:
+        """A quantity around the region; its limit where the region is unbounded."""
+        limits = _limit(quantity(*self.on_rays(_FAR)))
+        return np.where(np.isfinite(self.edge(level)), quantity(*self.outline(level)), limits)
+
+    def extent(self, quantity: Quantity, level: float | None) -> tuple[float, float]:
+        """The range of a quantity where the contour exceeds `level`, or anywhere for None."""
+        edge = np.full(self.rays.shape[1], np.inf) if level is None else self.edge(level)
+        closed = np.isfinite(edge)
+        open_rays = self.rays[:, ~closed]
+        values = [
+            quantity(*self.on_rays(_INTERIOR * edge[closed], self.rays[:, closed])),
+            quantity(*self.on_rays(np.geomspace(0.1, _FAR[0, 0], 60)[:, None], open_rays)),
+            _limit(quantity(*self.on_rays(_FAR, open_rays))),
+        ]
+        pooled = np.concatenate([part.ravel() for part in values])
+        return float(np.nanmin(pooled)), float(np.nanmax(pooled))
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        """The whole contour, out to where it is 0 or has levelled off, and far beyond."""
+        depths, contour = self._ladder.down_to(0.0)
+        count = self.rays.shape[1]
+        distance = self.likelihood.distance_at(
+            np.repeat(self.rays, len(depths), axis=1), np.tile(depths, count)
+        ).reshape(count, -1)
+        distance = np.c_[distance, distance[:, -1:] * np.geomspace(1, 1e9, 120)[1:]]
+        contour = np.pad(self._spread_over_rays(contour), ((0, 0), (0, 119)), mode="edge")
+        mu, sigma = self.on_rays(distance.T)
+        return Atlas(distance, mu.T, sigma.T, contour)
+
+    def supremum(self, holds: Quantity) -> float | None:
+        """The largest possibility at which a hypothesis holds; None if it holds nowhere."""
+        atlas = self.atlas
+        true = holds(atlas.mu, atlas.sigma)
+        if not true.any():
+            return None
+        if true[0, 0]:
+            return 1.0
+        rays = np.flatnonzero(true.any(axis=1))
+        step = true[rays].argmax(axis=1)
+        near, far = atlas.distance[rays, step - 1], atlas.distance[rays, step]
+        low, high = np.zeros(len(rays)), np.ones(len(rays))
+        for _ in range(12):
+            share = (low + high) / 2
+            there = holds(*self.on_rays(near + share * (far - near), self.rays[:, rays]))
+            low, high = np.where(there, low, share), np.where(there, share, high)
+        before, after = atlas.possibility[rays, step - 1], atlas.possibility[rays, step]
+        return float((before + high * (after - before)).max())
+
+    def marginal(self, quantity: Quantity, values: Array) -> Array:
+        """The largest possibility among the points at which a quantity has each value."""
+        atlas = self.atlas
+        return crossing_heights(quantity(atlas.mu, atlas.sigma), atlas.possibility, values)
+
+
+def crossing_heights(paths: Array, heights: Array, values: Array) -> Array:
+    """The greatest height at which any path, of (path, step), passes each value; else 0."""
+    start, stop = np.clip(paths[:, :-1], -1e300, 1e300), np.clip(paths[:, 1:], -1e300, 1e300)
+    relevant = heights[:, :-1] > 0
+    start, stop = start[relevant], stop[relevant]
+    top, drop = heights[:, :-1][relevant], -np.diff(heights)[relevant]
+    low, high = np.minimum(start, stop), np.maximum(start, stop)
+    result = np.zeros(len(values))
+    for k, value in enumerate(np.clip(values, -1e300, 1e300)):
+        hit = np.flatnonzero((low <= value) & (value <= high))
+        share = np.abs(value - start[hit]) / np.maximum(high[hit] - low[hit], 1e-300)
+        result[k] = (top[hit] - share * drop[hit]).max(initial=0)
+    return result
+
+
+def _limit(values: Array) -> Array:
+    """Where a quantity is heading, from its values at three ever greater distances."""
+    first, second, third = values
+    with np.errstate(invalid="ignore", over="ignore"):
+        last_change = third - second
+        growing = np.abs(last_change) > np.maximum(np.abs(second - first) / 2, 1e-9 * np.abs(third))
+        vanishing = (np.abs(third) < 1e-5 * np.abs(first)) | (np.abs(third) < 1e-100)
+    return np.select(
+        [growing, np.abs(third) > 1e100, vanishing],
+        [np.copysign(np.inf, last_change), np.copysign(np.inf, third), 0.0],
+        third,
+    )

@@ -1,0 +1,145 @@
+"""The observed likelihood, its maximum, and polar coordinates around that."""
+
+import numpy as np
+
+from fidsurv._data.observations import Observations
+from fidsurv._inference.possibility.families import Family
+from fidsurv._kernels import parametric as kernels
+from fidsurv._kernels.parametric import Constraint, Sample
+from fidsurv._sampling.threads import chunks
+from fidsurv._typing import Array
+from fidsurv.exceptions import NoEstimateError
+
+NO_CURVE = np.empty(0)
+# A ray on which sigma grows approaches a = 0, and stops this many factors of e short of it.
+_DEEPEST = 300.0
+
+
+class Likelihood:
+    """The kernels' y is the log time less `shift`, negated under left censoring.
+
+    A point is (a, b) as in the kernels. Its depth is the square root of twice the log-likelihood
+    that it loses, which is about its distance from the maximum in standard errors.
+    """
+
+    def __init__(self, family: Family, data: Observations) -> None:
+        self.family = family
+        self.sign = 1.0 if data.censoring == "right" else -1.0
+        times, deaths, censored = data.tally
+        informative = (censored > 0) & (times > 0)
+        logs = np.log(np.r_[times[deaths > 0], times[informative]])
+        weights, n_events = (
+            np.r_[deaths[deaths > 0], censored[informative]],
+            int((deaths > 0).sum()),
+        )
+        _check_estimate_exists(self.sign * logs, n_events, family)
+        self.shift = logs.max()
+        self.sample = Sample(
+            family.codes[self.sign < 0], self.sign * (logs - self.shift), weights, n_events
+        )
+        freedom = kernels.FREE if family.has_shape else kernels.FIXED_SHAPE
+        self.freedom = Constraint(freedom, NO_CURVE, NO_CURVE)
+        start = 1 / np.ptp(logs) if family.has_shape else 1.0
+        _, _, self.a, self.b = kernels.maximise(self.sample, self.freedom, start, 0.0, 1e-13)
+        self.peak, _, _, by_aa, by_ab, by_bb = kernels.expand(self.sample, self.a, self.b)
+        self.log_likelihood = float(self.peak - weights[:n_events] @ logs[:n_events])
+        # Columns are unit steps in standard errors. The first changes the location alone.
+        self._axes = np.array([[0.0, 0.0], [(-by_bb) ** -0.5, 0.0]])
+        if family.has_shape:
+            error = (by_ab**2 / by_bb - by_aa) ** -0.5
+            self._axes[:, 1] = error, -by_ab / by_bb * error
+
+    def location_and_scale(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """mu and sigma."""
+        return self.shift + self.sign * b / a, 1 / a
+
+    def point(self, mu: Array, sigma: Array) -> tuple[Array, Array]:
+        """The inverse of `location_and_scale`."""
+        return 1 / sigma, self.sign * (mu - self.shift) / sigma
+
+    @property
+    def estimate(self) -> tuple[Array, Array]:
+        """mu and sigma at the maximum, as arrays of one."""
+        return self.location_and_scale(np.array([self.a]), np.array([self.b]))
+
+    def covariance(self) -> Array:
+        """The inverse of the observed information, for lifelines' parameters."""
+        a, b = self.a, self.b
+        jacobian = np.array([[-self.sign * b / a**2, self.sign / a], [-1 / a**2, 0]])
+        if not self.family.on_log_scale:
+            jacobian *= [[np.exp(self.estimate[0][0])], [-(a**2)]]
+        root = (jacobian @ self._axes)[: len(self.family.names)]
+        return root @ root.T
+
+    def depth(self, a: Array, b: Array) -> Array:
+        """The depth of each point."""
+        return self._depth_and_gradient(a, b)[0]
+
+    def _depth_and_gradient(self, a: Array, b: Array) -> tuple[Array, Array]:
+        out = np.empty((3, len(a)))
+        for rows in chunks(len(a), 30 * len(self.sample.y)):
+            part = np.empty((3, rows.stop - rows.start))
+            kernels.log_likelihoods(self.sample, np.array(a[rows]), np.array(b[rows]), part)
+            out[:, rows] = part
+        loss = np.nan_to_num(self.peak - out[0], nan=1e300, posinf=1e300)
+        return np.sqrt(2 * np.clip(loss, 0, 1e300)), out[1:]
+
+    def directions(self, count: int) -> Array:
+        """Evenly spread directions as (2, count); two if there is only a location."""
+        if not self.family.has_shape:
+            return self._axes[:, :1] * [1, -1]
+        angles = 2 * np.pi * np.arange(count) / count
+        # Rounding keeps the rays along the location exactly so.
+        return self._axes @ np.round([np.cos(angles), np.sin(angles)], 15)
+
+    def direction_to(self, a: Array, b: Array) -> Array:
+        """The directions of points, scaled like those of `directions`."""
+        offsets = np.array([a - self.a, b - self.b])
+        return offsets / np.maximum(np.hypot(*np.linalg.pinv(self._axes) @ offsets), 1e-300)
+
+    def along(self, directions: Array, distance: Array) -> tuple[Array, Array]:
+        """Points on straight rays. One that heads for a = 0 slows down, and never arrives."""
+        by_a, by_b = directions
+        rate = np.maximum(-by_a / self.a, 0)
+        decay = np.minimum(rate * distance, _DEEPEST)
+        travelled = np.where(rate > 0, -np.expm1(-decay) / np.where(rate > 0, rate, 1), distance)
+        a = np.where(rate > 0, self.a * np.exp(-decay), self.a + by_a * distance)
+        return a, self.b + by_b * travelled
+
+    def distance_at(self, directions: Array, depth: Array | float) -> Array:
+        """How far along each ray a depth is reached, by Newton's method within a bracket."""
+        target = np.broadcast_to(depth, directions.shape[1:]).astype(float)
+        distance, low, high = target.copy(), np.zeros(len(target)), np.full(len(target), np.inf)
+        active = np.flatnonzero(target > 0)
+        for _ in range(100):
+            if len(active) == 0:
+                break
+            rays, here = directions[:, active], distance[active]
+            a, b = self.along(rays, here)
+            reached, gradient = self._depth_and_gradient(a, b)
+            excess = reached - target[active]
+            low[active] = np.where(excess < 0, here, low[active])
+            high[active] = np.where(excess < 0, high[active], here)
+            with np.errstate(all="ignore"):
+                speed = np.minimum(a / self.a, 1)
+                step = here + excess * reached / (speed * (gradient * rays).sum(axis=0))
+            inside = (step > low[active]) & (step < np.minimum(high[active], 4 * here))
+            fallback = np.minimum((low[active] + high[active]) / 2, 4 * here)
+            done = np.abs(excess) < 1e-6
+            distance[active] = np.where(done, here, np.where(inside, step, fallback))
+            active = active[~done & (here < 1e12)]
+        return distance
+
+
+def _check_estimate_exists(y: Array, n_events: int, family: Family) -> None:
+    if n_events == 0:
+        raise NoEstimateError(
+            "event_observed has no events, so the maximum likelihood estimate does not exist. "
+            "RightCensoredFiducialFitter gives an interval for such data."
+        )
+    if family.has_shape and n_events == 1 and y[0] == y.max():
+        raise NoEstimateError(
+            "durations has a single distinct event time and nothing censored beyond it, so a "
+            "two-parameter model has no maximum likelihood estimate. Use "
+            "distribution='exponential', or RightCensoredFiducialFitter."
+        )

@@ -1,0 +1,1 @@
+"""Many fits at once: by group, and on simulated data."""

@@ -1,0 +1,188 @@
+"""One fit for each group of a table."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from fidsurv._data.context import naming_errors
+from fidsurv._data.frames import read_fit_method, split_groups
+from fidsurv._estimators.base import Estimator
+from fidsurv._many.jobs import copy_of, run_jobs, worker_settings
+from fidsurv._plotting.at_risk import draw_at_risk_counts
+from fidsurv._plotting.axes import current_axes, show_legend
+from fidsurv._sampling.seeds import as_integer, spawn_seeds
+from fidsurv._warn import warn
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class GroupedFits(Mapping[Hashable, Any]):
+    """A mapping from each group to its fit, as `fit_groups` returns it.
+
+    With several `by` columns a key is a tuple. A missing value in a key is None.
+
+    Attributes
+    ----------
+    by : list
+        The names of the grouping columns.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from fidsurv import RightCensoredFiducialFitter, fit_groups
+    >>> frame = pd.DataFrame({"days": [3, 5, 4, 9], "arm": ["a", "a", "b", None]})
+    >>> list(fit_groups(RightCensoredFiducialFitter(), frame, "arm", durations="days"))
+    ['a', 'b', None]
+    """
+
+    def __init__(self, fits: Mapping[Hashable, Any], by: list[Hashable]) -> None:
+        # These two names are part of the saved format.
+        self._fits, self.by = dict(fits), by
+
+    def __getitem__(self, group: Hashable) -> Any:
+        return self._fits[group]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def __repr__(self) -> str:
+        return f"<fidsurv.GroupedFits by {self.by}: {list(self)}>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """All the curves in one tidy table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `by` columns, ``timeline`` (or ``theta``), ``estimate``, ``lower`` and ``upper``,
+            on the scale of ``predict``. A `by` column with one of those names gets the prefix
+            ``group_``.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from fidsurv import RightCensoredFiducialFitter, fit_groups
+        >>> frame = pd.DataFrame({"days": [3, 5, 4, 9], "arm": ["a", "a", "b", "b"]})
+        >>> fits = fit_groups(RightCensoredFiducialFitter(), frame, "arm", durations="days")
+        >>> list(fits.to_frame().columns)
+        ['arm', 'timeline', 'estimate', 'lower', 'upper']
+        """
+        tables = [fit._curve_table().reset_index() for fit in self.values()]
+        curves = pd.concat(tables, ignore_index=True)
+        names = [f"group_{name}" if name in curves else name for name in self.by]
+        keys = pd.DataFrame([key if len(names) > 1 else [key] for key in self], columns=names)
+        keys = keys.loc[keys.index.repeat([len(table) for table in tables])]
+        return pd.concat([keys.reset_index(drop=True), curves], axis=1)
+
+    def plot(
+        self, ax: "Axes | None" = None, *, at_risk_counts: bool = False, **kwargs: Any
+    ) -> "Axes":
+        """Plot every group on the same Axes, with a legend.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        at_risk_counts : bool
+            Whether to add a table of counts for all the groups.
+        **kwargs
+            Passed to each fit's ``plot``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from fidsurv import RightCensoredFiducialFitter, fit_groups
+        >>> frame = pd.DataFrame({"days": [3, 5, 4, 9], "arm": ["a", "a", "b", "b"]})
+        >>> fits = fit_groups(RightCensoredFiducialFitter(), frame, "arm", durations="days")
+        >>> ax = fits.plot(at_risk_counts=True)
+        """
+        fits, ax = list(self.values()), current_axes(ax)
+        if at_risk_counts and not fits[0]._shows_survival:
+            raise TypeError("Counts have no numbers at risk: leave out at_risk_counts.")
+        for fit in fits:
+            fit.plot(ax=ax, **kwargs)
+        if kwargs.get("legend", True):
+            show_legend(ax, title=", ".join(map(str, self.by)))
+        if at_risk_counts:
+            draw_at_risk_counts(ax, fits, [fit._record.label for fit in fits])
+        return ax
+
+
+def fit_groups(
+    estimator: Estimator,
+    frame: pd.DataFrame,
+    by: Any,
+    *,
+    n_jobs: int | None = None,
+    fit_method: str | None = None,
+    **columns: Any,
+) -> GroupedFits:
+    """Fit a clone of an estimator to each group of a table.
+
+    Parameters
+    ----------
+    estimator : fidsurv estimator
+        It is left unfitted. Its `random_state` gives each group an independent seed.
+    frame : pandas.DataFrame
+    by : column name or list of them
+        Unused categories are skipped. Rows with a missing value form a group of their own.
+    n_jobs : int, optional
+        joblib's workers, each of which fits on one thread. By default ``joblib.parallel_config``
+        decides; without it, the groups are fitted in turn, on the estimator's own threads.
+    fit_method : str, optional
+        Such as "fit_left_censoring". By default the first fit method that takes the arguments
+        given, which for ``durations`` means right censoring.
+    **columns
+        The fit's arguments, as names of columns. ``timeline`` and ``alpha`` are passed as given.
+
+    Returns
+    -------
+    GroupedFits
+
+    Examples
+    --------
+    >>> from lifelines.datasets import load_diabetes
+    >>> from fidsurv import IntervalFiducialFitter, fit_groups
+    >>> fitter = IntervalFiducialFitter(random_state=0)
+    >>> fits = fit_groups(fitter, load_diabetes(), "gender", lower_bound="left", upper_bound="right")
+    >>> round(fits["male"].predict(20), 1)
+    0.3
+    """
+    inner = worker_settings(n_jobs)
+    template = copy_of(estimator)
+    if not isinstance(template, Estimator):
+        raise TypeError(f"estimator must be one of fidsurv's, not {type(estimator).__name__}.")
+    method = read_fit_method(template, fit_method, list(columns))
+    names, groups = split_groups(frame, by, columns)
+    seeds = spawn_seeds(getattr(estimator, "random_state", None), len(groups))
+    jobs = []
+    for (key, arguments), seed in zip(groups.items(), seeds, strict=True):
+        values = key if len(names) > 1 else (key,)
+        assert isinstance(values, tuple)
+        label = ", ".join("missing" if value is None else str(value) for value in values)
+        label = label if estimator.label is None else f"{estimator.label}: {label}"
+        fitter = copy_of(template, label=label, random_state=as_integer(seed), **inner)
+        group = ", ".join(f"{name}={value!r}" for name, value in zip(names, values, strict=True))
+        jobs.append((f"Group {group}", fitter, method, arguments))
+
+    own = {name: value for name, value in template.get_params().items() if name in inner}
+    results = list(run_jobs(_fit_one, jobs, n_jobs))
+    for (group, *_), (_, held) in zip(jobs, results, strict=True):
+        for message, category in held:
+            warn(f"{group}: {message}", category)
+    fits = [fit.set_params(**own) for fit, _ in results]
+    return GroupedFits(dict(zip(groups, fits, strict=True)), names)
+
+
+def _fit_one(job: tuple[str, Estimator, str, dict[str, Any]]) -> Estimator:
+    group, fitter, method, arguments = job
+    with naming_errors(group):
+        return getattr(fitter, method)(**arguments)

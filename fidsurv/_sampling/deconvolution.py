@@ -1,0 +1,95 @@
+"""Fiducial draws of the distribution of rates behind counts (Cui and Hannig, 2024)."""
+
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special, stats
+
+from fidsurv._data.counts import Counts
+from fidsurv._kernels import deconvolution as kernels
+from fidsurv._kernels.taut_string import ARCSINE, FREE, ON_FLOOR
+from fidsurv._sampling.chains import run_chains
+from fidsurv._sampling.convergence import Diagnostics
+from fidsurv._sampling.draws import Draws
+from fidsurv._sampling.interpolation import add_curves, with_outer_knots
+from fidsurv._sampling.rate_grid import extremes, place_knots, pooled_quantiles
+from fidsurv._sampling.rate_tables import RateTables, to_working_scale
+from fidsurv._sampling.seeds import spawn_generators
+from fidsurv._sampling.settings import Settings
+from fidsurv._typing import Array
+
+
+def sample_rates(
+    data: Counts, tables: RateTables, grid: Array, settings: Settings, method: str
+) -> tuple[Draws, Diagnostics]:
+    """Run the chains, half from each of the paper's two starts, then interpolate each draw."""
+    inner = place_knots(data, tables, grid)
+    knots = with_outer_knots(inner)
+    model = make_model(data, tables, knots)
+    generators = spawn_generators(settings.random_state)
+    chains = [
+        partial(kernels.run_chain, rng, model, *starting_point(rng, data, model, pooled=k % 2 == 1))
+        for k, rng in enumerate(generators)
+    ]
+    nanoseconds = 500 + 200 * len(model.rows)
+    values, diagnostics = run_chains(
+        chains, len(knots), len(knots), len(inner), nanoseconds, settings
+    )
+
+    lower, upper = np.arange(len(knots)), len(knots) + np.arange(len(knots))
+    upper[0] = lower[0]  # no rate is negative
+    pins = np.full(len(inner), FREE)
+    pins[[0, -1]] = ARCSINE
+    if data.family == "binomial":
+        lower[-2:] = upper[-1]  # and none is above 1
+        pins[-2:] = ARCSINE, ON_FLOOR
+    curve = add_curves(values, knots, lower, upper, pins, generators, settings)
+    centre = ("interpolated",) if method == "interpolated" else ("lower", "upper")
+    draws = Draws(
+        knots, values, lower, upper, curve, "probability", 0.0, 0.0, inner[-1], centre=centre
+    )
+    return draws, diagnostics
+
+
+def make_model(data: Counts, tables: RateTables, knots: Array) -> kernels.Model:
+    """Expand the weights, and lay out the buckets."""
+    weights = data.units.weights
+    unit = np.repeat(np.arange(len(weights)), weights.astype(int))
+    breaks = pooled_quantiles(tables, weights, np.linspace(0, 1, kernels.N_BREAKS))
+    breaks[[0, -1]] = extremes(tables, 0)
+    size = 3 + len(unit) // 2
+    positions = _positions(breaks, size, to_working_scale(data.family, knots))
+    positions[-1] = size - 0.5
+    return kernels.Model(
+        tables.table, tables.rows[unit], tables.offset[unit], breaks, size, positions
+    )
+
+
+def _positions(breaks: Array, size: int, values: Array) -> Array:
+    return np.interp(values, breaks, np.linspace(1, size - 1, len(breaks)), 0.5, size - 0.5)
+
+
+def starting_point(
+    rng: Generator, data: Counts, model: kernels.Model, pooled: bool
+) -> tuple[Array, Array]:
+    """Keys and w: from independent scores, or with every unit as near the pooled rate as it can."""
+    n, size = len(model.rows), model.n_buckets
+    keys = np.empty((n, 2))
+    if pooled:
+        counts, sizes, weights = data.units
+        rate = (counts * weights).sum() / (sizes * weights).sum()
+        law = stats.binom(sizes, rate) if data.family == "binomial" else stats.poisson(sizes * rate)
+        above, from_here = (np.repeat(law.sf(counts - k), weights.astype(int)) for k in (0, 1))
+        scores = special.ndtri(np.clip(above + rng.random(n) * (from_here - above), 0, 1))
+        # Units that cannot reach the rate would otherwise tie at the edge of the table.
+        edge = kernels.MAX_SCORE - 1 - rng.random(n)
+        kernels.place_units(model, np.clip(scores, -edge, edge), keys)
+        target = _positions(model.breaks, size, to_working_scale(data.family, np.array([rate])))
+        place = np.clip(target, size - keys[:, 1], keys[:, 0])
+    else:
+        kernels.place_units(model, rng.standard_normal(n), keys)
+        place = keys[:, 0] - rng.random(n) * (keys.sum(axis=1) - size)
+    w = np.empty(n)
+    w[np.lexsort((rng.random(n), place))] = np.arange(1, n + 1) / (n + 1)
+    return keys, w

@@ -1,0 +1,11 @@
+"""Check the coverage of an interval on the papers' designs, or on your own.
+
+`SCENARIOS` maps a descriptive name to each of the papers' designs.
+"""
+
+from fidsurv._many.coverage import coverage_by_method, coverage_study
+from fidsurv._many.published import SCENARIOS
+from fidsurv._many.scenario import Scenario
+
+__all__ = ["SCENARIOS", "Scenario", "coverage_by_method", "coverage_study"]
+Scenario.__module__ = __name__

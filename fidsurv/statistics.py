@@ -1,0 +1,181 @@
+"""Tests of survival curves under any kind of censoring, which keep their power when curves cross.
+
+Each test asks how far out among the fiducial draws the hypothesis lies (Cui and Hannig, 2019,
+section 2.3).
+"""
+
+from typing import Any
+
+from fidsurv._data.context import naming_errors
+from fidsurv._data.reference_curve import read_reference_curve
+from fidsurv._estimators.fiducial import FiducialEstimator
+from fidsurv._estimators.record import Record
+from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
+from fidsurv._inference.curves import Departure, Difference
+from fidsurv._inference.hypothesis_test import FiducialTestResult, run_test
+from fidsurv._sampling.seeds import spawn_seeds
+from fidsurv._typing import Column, Seed, Window
+
+__all__ = ["FiducialTestResult", "compare", "fiducial_test", "goodness_of_fit"]
+FiducialTestResult.__module__ = __name__
+
+_BY_CAUTION = ("interpolated", "mixture", "conservative")
+
+
+def compare(
+    fit_a: FiducialEstimator,
+    fit_b: FiducialEstimator,
+    *,
+    window: Window = None,
+    norm: str = "sup",
+    alpha: float | None = None,
+) -> FiducialTestResult:
+    """Test whether two independent groups have the same survival curve.
+
+    Parameters
+    ----------
+    fit_a, fit_b : fitted fiducial estimators
+        They may differ in censoring and `n_samples`, and may share a `random_state`. The more
+        cautious of their ``ci_method`` is used. Two deconvolvers are compared on 1 - F.
+    window : (float, float), optional
+        By default the follow-up that both share.
+    norm : {"sup", "standardized", "l2"}
+        The largest difference, the largest in units of its pointwise spread, or the root mean
+        square over the window.
+    alpha : float, optional
+        For the band around the difference; by default that of `fit_a`.
+
+    Returns
+    -------
+    FiducialTestResult
+
+    Examples
+    --------
+    >>> from fidsurv import IntervalFiducialFitter, RightCensoredFiducialFitter
+    >>> from fidsurv.statistics import compare
+    >>> early = IntervalFiducialFitter(random_state=0).fit([0, 2], [2, 6], weights=[15, 5])
+    >>> late = RightCensoredFiducialFitter(random_state=0).fit(range(3, 23))
+    >>> compare(early, late).p_value < 0.01
+    True
+    """
+    a, b = _record_of("fit_a", fit_a), _record_of("fit_b", fit_b)
+    if fit_a._shows_survival != fit_b._shows_survival:
+        raise TypeError("fit_a and fit_b must both be survival fits, or both deconvolvers.")
+    return run_test(
+        Difference(a.model, b.model),
+        test_name="fiducial_test",
+        name=f"{a.label} \N{MINUS SIGN} {b.label}",
+        window=window,
+        norm=norm,
+        method=max(a.method, b.method, key=_BY_CAUTION.index),
+        alpha=a.alpha if alpha is None else alpha,
+        in_days=a.data.in_days or b.data.in_days,
+        n_jobs=fit_a.n_jobs,
+    )
+
+
+def fiducial_test(
+    durations_A: Column,
+    durations_B: Column,
+    event_observed_A: Column = None,
+    event_observed_B: Column = None,
+    *,
+    weights_A: Column = None,
+    weights_B: Column = None,
+    window: Window = None,
+    norm: str = "sup",
+    alpha: float = 0.05,
+    n_samples: int = 2000,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+) -> FiducialTestResult:
+    """Fit two right-censored groups and `compare` them, in the manner of ``logrank_test``.
+
+    Parameters
+    ----------
+    durations_A, durations_B, event_observed_A, event_observed_B, weights_A, weights_B : array-like
+        Each group's arguments to `fidsurv.RightCensoredFiducialFitter.fit`.
+    window, norm, alpha
+        As in `compare`.
+    n_samples, random_state, n_jobs
+        As in `fidsurv.RightCensoredFiducialFitter`.
+
+    Returns
+    -------
+    FiducialTestResult
+
+    Examples
+    --------
+    >>> from fidsurv.statistics import fiducial_test
+    >>> deaths = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10], [1] * 9 + [0]
+    >>> fiducial_test([10] * 10, deaths[0], [0] * 10, deaths[1], random_state=0).p_value < 0.01
+    True
+    """
+    groups = {
+        "A": (durations_A, event_observed_A, weights_A),
+        "B": (durations_B, event_observed_B, weights_B),
+    }
+    fits = []
+    for (name, (durations, events, weights)), seed in zip(
+        groups.items(), spawn_seeds(random_state, 2), strict=True
+    ):
+        fitter = RightCensoredFiducialFitter(
+            alpha, name, n_samples=n_samples, random_state=seed, n_jobs=n_jobs
+        )
+        with naming_errors(f"Group {name}"):
+            fits.append(fitter.fit(durations, events, weights=weights))
+    return compare(*fits, window=window, norm=norm)
+
+
+def goodness_of_fit(
+    fit: FiducialEstimator,
+    survival: Any,
+    *,
+    window: Window = None,
+    norm: str = "sup",
+    alpha: float | None = None,
+) -> FiducialTestResult:
+    """Test whether the data have a given survival curve.
+
+    Parameters
+    ----------
+    fit : fitted fiducial estimator
+    survival : callable, frozen scipy distribution or fitted lifelines model
+        It is taken as fixed. If it was fitted to the same data, the p-value is too large.
+    window, norm, alpha
+        As in `compare`. The window is by default all of follow-up.
+
+    Returns
+    -------
+    FiducialTestResult
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from fidsurv import RightCensoredFiducialFitter
+    >>> from fidsurv.statistics import goodness_of_fit
+    >>> fit = RightCensoredFiducialFitter(random_state=0).fit(range(1, 41))
+    >>> goodness_of_fit(fit, stats.expon(scale=5)).p_value < 0.01
+    True
+    """
+    record = _record_of("fit", fit)
+    return run_test(
+        Departure(record.model, read_reference_curve(survival)),
+        test_name="fiducial_goodness_of_fit",
+        name=f"{record.label} \N{MINUS SIGN} hypothesis",
+        window=window,
+        norm=norm,
+        method=record.method,
+        alpha=record.alpha if alpha is None else alpha,
+        in_days=record.data.in_days,
+        n_jobs=fit.n_jobs,
+    )
+
+
+def _record_of(name: str, fit: Any) -> Record:
+    if not isinstance(fit, FiducialEstimator):
+        raise TypeError(
+            f"{name} must be a fitted fiducial estimator, such as RightCensoredFiducialFitter or "
+            f"IntervalFiducialFitter, not {type(fit).__name__}."
+        )
+    return fit._record
