@@ -1,0 +1,99 @@
+"""Each estimator with a small clean data set, for tests that run across all of them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+import fidsurv
+
+TIMES = np.array([1, 2, 2, 3, 5, 5, 6, 8, 9, 12.0])
+EVENTS = np.array([1, 1, 0, 1, 1, 1, 0, 1, 0, 1])
+UPPER = np.array([3, 2, 6, 4, 5, 9, 7, 10, 14, 12.0])
+COUNTS = np.array([0, 2, 1, 3, 1, 1, 6, 4, 2, 9.0])
+QUICK = {"n_samples": 400, "random_state": 0, "n_jobs": 1, "progress": False}
+CHAINS = QUICK | {"min_ess": 0}
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    estimator: object
+    method: str
+    data: dict = field(repr=False)
+
+    def fit(self, *arguments, params=None, **changes):
+        """Fit the clean data with some columns changed, or else the given arguments."""
+        estimator = clone(self.estimator).set_params(**(params or {}))
+        keywords = changes if arguments else self.data | changes
+        return getattr(estimator, self.method)(*arguments, **keywords)
+
+    @property
+    def first(self):
+        return next(iter(self.data))
+
+    @property
+    def second(self):
+        return list(self.data)[1]
+
+    @property
+    def time_columns(self):
+        return [name for name in self.data if not name.startswith("event")]
+
+
+_interval = fidsurv.IntervalFiducialFitter(**CHAINS)
+_right = fidsurv.RightCensoredFiducialFitter(**QUICK)
+_possibility = fidsurv.PossibilityParametricFitter(**QUICK)
+_durations = {"durations": TIMES, "event_observed": EVENTS}
+_status = {"times": TIMES, "event_occurred": EVENTS}
+
+INTERVAL = Case("interval", _interval, "fit", {"lower_bound": TIMES, "upper_bound": UPPER})
+RIGHT = Case("right", _right, "fit", _durations)
+LEFT = Case("left", _right, "fit_left_censoring", _durations)
+STATUS = Case("status", fidsurv.CurrentStatusBinomialCI(method="aba"), "fit", _status)
+POSSIBILITY = Case("possibility", _possibility, "fit", _durations)
+BINOMIAL = Case(
+    "binomial", fidsurv.BinomialDeconvolver(**CHAINS), "fit", {"successes": COUNTS, "trials": TIMES}
+)
+POISSON = Case(
+    "poisson", fidsurv.PoissonDeconvolver(**CHAINS), "fit", {"counts": COUNTS, "exposure": TIMES}
+)
+INTERVAL_RIGHT = Case("interval-right", _interval, "fit_right_censoring", _durations)
+INTERVAL_LEFT = Case("interval-left", _interval, "fit_left_censoring", _durations)
+INTERVAL_STATUS = Case("interval-status", _interval, "fit_current_status", _status)
+POSSIBILITY_LEFT = Case("possibility-left", _possibility, "fit_left_censoring", _durations)
+
+PARAMETRIC = [POSSIBILITY, POSSIBILITY_LEFT]
+FIDUCIAL = [INTERVAL, RIGHT, LEFT, INTERVAL_RIGHT, INTERVAL_LEFT, INTERVAL_STATUS]
+SURVIVAL = [*FIDUCIAL, STATUS, *PARAMETRIC]
+WITH_EVENTS = [case for case in SURVIVAL if case is not INTERVAL]
+DECONVOLVERS = [BINOMIAL, POISSON]
+ALL = [*SURVIVAL, *DECONVOLVERS]
+ONE_OF_EACH = [INTERVAL, RIGHT, STATUS, POSSIBILITY, BINOMIAL, POISSON]
+
+
+def across(cases):
+    return pytest.mark.parametrize("case", cases, ids=lambda case: case.name)
+
+
+def results(fit):
+    return pd.concat([fit.cumulative_density_, fit.confidence_interval_], axis=1)
+
+
+def assert_same(fit, other):
+    pd.testing.assert_frame_equal(results(fit), results(other), check_exact=True)
+
+
+def answers(fit):
+    """A sample of everything that a fit can be asked, as lists of numbers."""
+    found = {"predict": fit.predict([0.25, 0.5, 2, 5.5])}
+    for name in ("confidence_interval_", "summary", "npmle_", "event_table", "unit_estimates_"):
+        if hasattr(fit, name):
+            found[name] = getattr(fit, name).iloc[:: 1 + len(getattr(fit, name)) // 6]
+    if hasattr(fit, "draws"):
+        found["draws"] = fit.draws([0.5, 5], "lower")[:3]
+    if hasattr(fit, "diagnostics_"):
+        found["diagnostics"] = [fit.diagnostics_.ess, fit.diagnostics_.n_sweeps]
+    return {name: np.asarray(value, dtype=float).ravel().tolist() for name, value in found.items()}

@@ -1,0 +1,178 @@
+"""Swapping the class name leaves a lifelines program working."""
+
+import inspect
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from cases import FIDUCIAL, INTERVAL, RIGHT, across
+from lifelines import KaplanMeierFitter
+from lifelines.datasets import load_waltons
+from lifelines.plotting import add_at_risk_counts, loglogs_plot, rmst_plot
+from lifelines.statistics import survival_difference_at_fixed_point_in_time_test
+from lifelines.utils import median_survival_times, qth_survival_time, restricted_mean_survival_time
+
+from fidsurv import IntervalFiducialFitter, RightCensoredFiducialFitter
+
+TABLES = [
+    "survival_function_",
+    "cumulative_density_",
+    "confidence_interval_",
+    "confidence_interval_survival_function_",
+    "confidence_interval_cumulative_density_",
+    "conditional_time_to_event_",
+    "event_table",
+    "timeline",
+    "median_survival_time_",
+    "durations",
+    "event_observed",
+    "weights",
+]
+
+
+def new_axes():
+    return plt.subplots()[1]
+
+
+def workflow(make, method, **options):
+    (_, a), (_, b) = load_waltons().groupby("group")
+    fit = getattr(make(), method)(a["T"], a["E"], label="control", **options)
+    other = getattr(make(), method)(b["T"], event_observed=b["E"], label="miR", **options)
+    results = {name: getattr(fit, name) for name in TABLES}
+    ax = fit.plot_survival_function(ax=new_axes(), show_censors=True, loc=slice(5, 50), ls="--")
+    return results | {
+        "one": fit.predict(30),
+        "several": fit.predict([10.0, 30.5]),
+        "at_times": fit.survival_function_at_times([10.0, 30.5], label="S"),
+        "density_at_times": fit.cumulative_density_at_times(10.0),
+        "percentile": fit.percentile(0.75),
+        "subtract": fit.subtract(other),
+        "divide": fit.divide(other),
+        "median": median_survival_times(fit),
+        "median_limits": median_survival_times(fit.confidence_interval_),
+        "qth": qth_survival_time(0.75, fit),
+        "rmst": restricted_mean_survival_time(fit, t=50),
+        "test": survival_difference_at_fixed_point_in_time_test(20, fit, other).summary,
+        "plot": ax,
+        "counts": add_at_risk_counts(fit, other, ax=ax),
+        "own_counts": fit.plot_cumulative_density(
+            ax=new_axes(), at_risk_counts=True, iloc=slice(9)
+        ),
+        "rmst_plot": rmst_plot(fit, other, t=50, ax=new_axes()),
+        "one_rmst_plot": rmst_plot(fit, t=50, ax=new_axes()),
+        "loglogs": loglogs_plot(fit, ax=new_axes(), show_censors=True),
+    }
+
+
+@pytest.mark.filterwarnings("ignore::lifelines.exceptions.ApproximationWarning")
+@pytest.mark.parametrize(
+    ("cls", "method", "options"),
+    [
+        (RightCensoredFiducialFitter, "fit", {}),
+        (RightCensoredFiducialFitter, "fit", {"alpha": 0.1, "timeline": range(0, 80, 2)}),
+        (RightCensoredFiducialFitter, "fit", {"ci_labels": ["low", "high"]}),
+        (RightCensoredFiducialFitter, "fit_left_censoring", {}),
+        (IntervalFiducialFitter, "fit_right_censoring", {}),
+    ],
+)
+def test_the_same_workflow_gives_the_same_shapes(cls, method, options):
+    with np.errstate(all="ignore"):
+        theirs = workflow(KaplanMeierFitter, method, **options)
+        plt.close("all")
+        ours = workflow(lambda: cls(random_state=0), method, **options)
+    for name, expected in theirs.items():
+        result = ours[name]
+        assert isinstance(result, float if isinstance(expected, float) else type(expected)), name
+        if isinstance(expected, pd.Series | pd.DataFrame):
+            # lifelines names the index of some of its tables and not of others.
+            pd.testing.assert_index_equal(result.index, expected.index, check_names=False, obj=name)
+        if isinstance(expected, pd.DataFrame):
+            pd.testing.assert_series_equal(result.dtypes, expected.dtypes, obj=name)
+        elif isinstance(expected, pd.Series):
+            assert result.name == expected.name
+        elif isinstance(expected, np.ndarray):
+            np.testing.assert_array_equal(result, expected)
+    pd.testing.assert_frame_equal(ours["event_table"], theirs["event_table"])
+    assert ours["one"] == pytest.approx(theirs["one"], abs=0.02)
+    assert ours["rmst"] == pytest.approx(theirs["rmst"], rel=0.02)
+    if method != "fit_left_censoring":  # there lifelines takes the variance of log F for log S
+        statistics = [side["test"].test_statistic.item() for side in (ours, theirs)]
+        assert statistics[0] == pytest.approx(statistics[1], rel=0.3)
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_left_censoring"])
+def test_npmle_and_event_table_are_kaplan_meiers(method):
+    rng = np.random.default_rng(0)
+    times = rng.integers(3, 20, 60).astype(float)
+    data = {"event_observed": rng.random(60) < 0.7, "weights": rng.integers(1, 4, 60)}
+    data |= {"entry": rng.integers(0, times)} if method == "fit" else {}
+    with np.errstate():
+        theirs = getattr(KaplanMeierFitter(label="x"), method)(times, **data)
+    ours = getattr(RightCensoredFiducialFitter(label="x"), method)(times, **data)
+    pd.testing.assert_frame_equal(ours.event_table, theirs.event_table)
+    pd.testing.assert_frame_equal(ours.npmle_, theirs.survival_function_)
+
+
+@pytest.mark.parametrize(
+    ("cls", "method"),
+    [
+        (RightCensoredFiducialFitter, "fit"),
+        (RightCensoredFiducialFitter, "fit_left_censoring"),
+        (IntervalFiducialFitter, "fit_left_censoring"),
+        (IntervalFiducialFitter, "fit_interval_censoring"),
+    ],
+)
+def test_signatures_are_lifelines(cls, method):
+    ours, theirs = (
+        [
+            (p.name, p.kind, p.default)
+            for p in inspect.signature(getattr(c, method)).parameters.values()
+            if p.kind is not p.VAR_KEYWORD
+        ]
+        for c in (cls, KaplanMeierFitter)
+    )
+    assert ours == theirs
+
+
+@across([RIGHT, INTERVAL])
+def test_no_inherited_method_gives_a_result(case):
+    fit = case.fit()
+    for name in dir(KaplanMeierFitter):
+        member = inspect.getattr_static(type(fit), name)
+        if not name.startswith("_") and member is inspect.getattr_static(KaplanMeierFitter, name):
+            with pytest.raises(NotImplementedError):
+                member(fit, *[1] * name.endswith("times"))
+
+
+def test_interval_data_are_refused_by_the_right_censored_fitter():
+    with pytest.raises(TypeError, match="IntervalFiducialFitter"):
+        RightCensoredFiducialFitter().fit_interval_censoring([0], [1])
+
+
+def test_event_table_of_interval_data():
+    table = INTERVAL.fit([0, 1, 2, 2], [2, 3, 2, np.inf]).event_table
+    assert table.index.tolist() == [0, 2, 3]
+    assert table.to_numpy().tolist() == [[0, 0, 0, 4, 4], [3, 2, 1, 0, 4], [1, 1, 0, 0, 1]]
+
+
+def test_interval_censoring_checks_event_observed():
+    fit = IntervalFiducialFitter().fit_interval_censoring([0, 2], [1, 2], [0, 1])
+    with pytest.raises(ValueError, match="event_observed contradicts the bounds in row 0"):
+        fit.fit_interval_censoring([0, 2], [1, 2], [1, 1])
+
+
+@across(FIDUCIAL)
+def test_percentiles_invert_the_estimate(case):
+    fit = case.fit()
+    for time, (left,) in fit.conditional_time_to_event_.iterrows():
+        half = fit.predict(time) / 2
+        assert time + left == pytest.approx(fit.percentile(half), abs=0.03)
+    median = fit.median_survival_time_
+    assert fit.predict(median - 0.05) > 0.5 > fit.predict(median + 0.05)
+    assert median == fit.quantile_interval().estimate
+
+
+def test_the_fixed_time_test_uses_the_variance_of_the_draws():
+    fit = RIGHT.fit()
+    assert fit._cumulative_sq_[5.0] == pytest.approx(np.log(fit.draws(5)).var())

@@ -1,0 +1,96 @@
+"""A pickled fit opens, whole, in this and every later release."""
+
+import io
+import json
+import pickle
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from cases import ALL, BINOMIAL, COUNTS, RIGHT, across, answers
+
+import fidsurv
+from fidsurv._estimators import persistence
+from fidsurv.exceptions import FormatVersionError
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+class PublicUnpickler(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert module == "fidsurv" or module.startswith("numpy"), f"{module}.{name} may move"
+        return super().find_class(module, name)
+
+
+def reopen(fit):
+    return PublicUnpickler(io.BytesIO(pickle.dumps(fit))).load()
+
+
+@pytest.mark.parametrize("version", range(1, persistence.FORMAT + 1))
+def test_fits_of_each_released_format_answer_as_they_did(version):
+    folder = FIXTURES / f"format_{version}"
+    classes = set()
+    for name, expected in json.loads((folder / "answers.json").read_text()).items():
+        fit = pickle.loads((folder / f"{name}.pickle").read_bytes())
+        classes.add(type(fit))
+        assert list(fit.cumulative_density_) == [name]
+        for question, answer in answers(fit).items():
+            tolerance = 1e-3 if question == "npmle_" else 1e-6  # it comes from a solver
+            assert answer == pytest.approx(expected[question], abs=tolerance, rel=1e-6), question
+    assert len(classes) == 6
+
+
+@across(ALL)
+def test_a_pickle_holds_plain_values_and_gives_the_same_answers(case, tmp_path):
+    fit = case.fit()
+    fit.note = "the user's own"
+    expected = answers(fit)
+    assert answers(reopen(fit)) == expected
+    assert reopen(fit).note == fit.note
+    assert reopen(case.estimator).get_params() == case.estimator.get_params()
+    joblib.dump(fit, tmp_path / "fit")
+    assert answers(joblib.load(tmp_path / "fit", mmap_mode="r")) == expected
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(list("abcdefghij"), name="site"),
+        pd.MultiIndex.from_product([["a", "b"], range(5)], names=["x", None]),
+        pd.CategoricalIndex(list("ababababab"), categories=["c", "b", "a"], ordered=True),
+        pd.DatetimeIndex(pd.date_range("2020", periods=10).to_numpy()),
+        pd.Index(range(10), dtype="Int64"),
+    ],
+)
+def test_the_index_of_the_units_survives(index):
+    fit = BINOMIAL.fit(successes=pd.Series(COUNTS, index))
+    pd.testing.assert_index_equal(reopen(fit).unit_estimates_.index, index)
+
+
+def test_a_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(persistence, "FORMAT", persistence.FORMAT + 1)
+        saved = pickle.dumps(RIGHT.fit())
+    with pytest.raises(FormatVersionError, match="Upgrade fidsurv"):
+        pickle.loads(saved)
+
+
+def test_a_parameter_added_later_takes_its_default():
+    state = RIGHT.fit().__getstate__()
+    del state["attributes"]["progress"]
+    fit = object.__new__(fidsurv.RightCensoredFiducialFitter)
+    fit.__setstate__(state)
+    assert fit.get_params()["progress"] == "auto"
+
+
+@pytest.mark.parametrize("n_times", [2000, 5000])
+def test_the_largest_default_pickles_stay_under_100_mb(n_times):
+    # Every time has tied events, a censoring and an entry, which takes the most columns.
+    times = np.repeat(np.arange(1.0, n_times + 1), 3)
+    events = np.tile([1, 1, 0], n_times)
+    right = fidsurv.RightCensoredFiducialFitter(progress=False)
+    interval = fidsurv.IntervalFiducialFitter(progress=False)
+    assert len(pickle.dumps(right.fit(times, events, entry=(times - 1) / 2))) < 100e6
+    assert len(pickle.dumps(interval.fit_right_censoring(times, events))) < 100e6
