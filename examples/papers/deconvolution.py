@@ -1,0 +1,63 @@
+"""Cui and Hannig (2024): Tables 1 to 3 and the surgery data. Published figures are in brackets."""
+
+from study import Study, print_table
+
+from fidsurv import BinomialDeconvolver
+
+# n; then at five rates: 10,000 MSE, the coverage of the mixture and conservative intervals in
+# percent, and their lengths times 1,000.
+PUBLISHED = {
+    "binomial-beta": (
+        50, [5, 20, 51, 18, 5], [99, 99, 100, 100, 100], [100, 100, 100, 100, 100],
+        [123, 220, 426, 217, 121], [139, 241, 465, 239, 137],
+    ),
+    "binomial-two-modes": (
+        50, [41, 39, 49, 37, 46], [98, 100, 98, 100, 97], [99, 100, 98, 100, 99],
+        [243, 357, 305, 352, 245], [266, 390, 330, 385, 268],
+    ),
+    "binomial-many-trials": (
+        100, [0.14, 2.57, 22.85, 2.54, 0.16], [100, 99, 99, 98, 99], [100, 99, 99, 99, 100],
+        [35, 77, 243, 78, 35], [42, 84, 259, 86, 42],
+    ),
+    "binomial-separated-modes": (
+        100, [22, 27, 25, 26, 20], [99, 95, 95, 95, 99], [100, 97, 96, 95, 99],
+        [240, 201, 193, 201, 240], [259, 213, 202, 213, 259],
+    ),
+    "binomial-exponential": (
+        200, [11, 6, 1, 0.13, 0.05], [99, 97, 98, 98, 99], [99, 98, 98, 99, 100],
+        [160, 115, 45, 20, 17], [171, 124, 50, 24, 20],
+    ),
+}  # fmt: skip
+METHODS = ["mixture", "conservative", "interpolated"]
+
+
+def tables(study):
+    """Tables 1 to 3, and the interpolated interval: coverage in % / length x 1,000; 500 replicates"""
+
+    def rows():
+        for name, (n, *published) in PUBLISHED.items():
+            result = study.coverage(BinomialDeconvolver(), name, n, METHODS, 500)
+            for (rate, ours), mse, *paper in zip(result.groupby("time"), *published, strict=True):
+                error, se = 1e4 * ours[["mse", "mse_se"]].iloc[0]
+                row = {"Scenario": f"{name}, n = {n}", "Rate": rate}
+                row["MSE x 10,000"] = f"{error:.3g} ± {se:.1g} ({mse})"
+                for k, (method, cell) in enumerate(zip(METHODS, ours.itertuples(), strict=True)):
+                    figures = 100 * cell.coverage, 1000 * cell.width
+                    row[method] = "{:.1f} / {:.0f}".format(*figures)
+                    row[method] += f" ({paper[k]} / {paper[k + 2]})" if k < 2 else ""
+                yield row
+
+    print_table(rows())
+
+
+def surgery(study):
+    """Malignant lymph nodes in 844 patients (Gholami et al., 2015)"""
+    if (data := study.data("surgery")) is None:
+        return
+    fit = BinomialDeconvolver(label="surgery", random_state=0).fit(data.successes, data.trials)
+    print(fit.summary.loc[[0.05, 0.25, 0.5]].round(3))
+    study.save(fit.plot(show_npmle=True, xlabel="probability that a node is malignant"), "surgery")
+
+
+if __name__ == "__main__":
+    Study(__doc__, [tables, surgery]).run()
