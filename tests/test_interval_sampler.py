@@ -68,16 +68,29 @@ def test_draws_match_the_papers_algorithm():
     assert distance_from(fit_rows(lower, upper), u, lower, upper, np.arange(9.0), 1000) < 1
 
 
-def test_large_groups_have_the_law_of_single_rows(monkeypatch):
-    lower, upper = np.array([(0, 1), (0, 2), (1, 2), (1, 3), (2, 3), (2, INF), (3, INF)]).T
-    weights = [30, 200, 25, 150, 2, 90, 60]
+@pytest.mark.parametrize(
+    ("rows", "weights"),
+    [
+        (
+            [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3), (2, INF), (3, INF)],
+            [30, 200, 25, 150, 2, 90, 60],
+        ),
+        (
+            [(0, t) for t in range(1, 7)] + [(t, INF) for t in range(1, 7)],
+            [3, 9, 4, 12, 20, 25] * 2,
+        ),
+        ([(a, b) for a in range(6) for b in range(a + 1, 7)], [4, 9, 3] * 7),
+    ],
+)
+def test_groups_have_the_law_of_single_rows(monkeypatch, rows, weights):
+    lower, upper = np.array(rows).T
     fitter = IntervalFiducialFitter(n_samples=10_000, min_ess=5000, random_state=4)
     results = []
-    for factor in (interval.GROUP_FACTOR, 10**9):
+    for factor in (10**9, interval.GROUP_FACTOR, 1, 0):
         monkeypatch.setattr(interval, "GROUP_FACTOR", factor)
         fitter.fit(lower, upper, weights=weights)
-        results.append(with_contrasts(*(fitter.draws([1, 2, 3], k) for k in ("lower", "upper"))))
-    assert law_distance(*results, 5000, 5000) < 1
+        results.append(with_contrasts(*(fitter.draws(range(6), k) for k in ("lower", "upper"))))
+    assert max(law_distance(results[0], other, 5000, 5000) for other in results[1:]) < 1
 
 
 @pytest.mark.parametrize(("n", "p"), [(5, 0.3), (40, 0.02), (1000, 0.5), (10**8, 0.999)])

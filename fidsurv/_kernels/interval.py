@@ -17,13 +17,16 @@ class Entries(NamedTuple):
     """One entry for each subject, or two for a large group of identical subjects.
 
     A group's entries hold its smallest and largest u. `size` is the group's size on the first
-    of them, and 1 elsewhere. Index arrays are unsigned, which spares numba's check for negatives.
+    of them, and 1 elsewhere. Groups that share an end form a pool: `pools[k]` is its start and
+    stop in `groups`, which lists first entries, and 1 if it shares the lower end or else -1.
+    Index arrays of entries are unsigned, which spares numba's check for negatives.
     """
 
     first: Array
     after: Array
     size: Array
     groups: Array
+    pools: Array
     lower_column: Array
     upper_column: Array
     n_cells: int
@@ -36,7 +39,7 @@ def run_chain(rng: Generator, entries: Entries, u: Array, thin: int, out: Array)
     size = entries.n_cells + 1
     work = (
         *np.empty((3, size)),
-        np.empty(size, np.int64),
+        *np.zeros((2, size), np.int64),
         np.empty(size, np.uint32),
         np.empty(len(u) + 1, np.uint32),
         np.empty(entries.n_lower + entries.n_upper + 1),
@@ -48,11 +51,14 @@ def run_chain(rng: Generator, entries: Entries, u: Array, thin: int, out: Array)
 def _run_chain(
     rng: Generator, entries: Entries, u: Array, thin: int, out: Array, work: tuple[Array, ...]
 ) -> None:
-    ceiling, cuts, top, counts, cut_of_cell, lookup, bounds = work
+    ceiling, cuts, top, counts, pending, cut_of_cell, lookup, bounds = work
     for draw in range(len(out)):
         for _ in range(thin):
             n_cuts = _find_cuts(entries.first, u, ceiling, cuts, cut_of_cell)
-            _count_between_cuts(rng, entries, u, cuts[: n_cuts + 1], lookup, counts)
+            buckets = lookup[: 1 + min(len(u), 16 * (n_cuts + 1))]
+            _count_entries(u, cuts[: n_cuts + 1], buckets, counts)
+            for pool in range(len(entries.pools)):
+                _count_pool(rng, entries, pool, u, cuts, buckets, counts, pending)
             _respace(rng, counts[: n_cuts + 1], cuts, cut_of_cell, ceiling)
             _redraw(rng, entries, ceiling, top, u)
         _record(entries, u, bounds, out[draw])
@@ -77,34 +83,70 @@ def _find_cuts(first: Array, u: Array, ceiling: Array, cuts: Array, cut_of_cell:
 
 
 @inlined
-def _count_between_cuts(
-    rng: Generator, entries: Entries, u: Array, cuts: Array, lookup: Array, counts: Array
-) -> None:
-    """Count the subjects in each (cuts[j - 1], cuts[j]], which gives the ranks of the cuts."""
-    n_buckets = min(len(u), 16 * len(cuts))
-    bucket = 0
+def _count_entries(u: Array, cuts: Array, buckets: Array, counts: Array) -> None:
+    """Count the entries in each gap (cuts[j - 1], cuts[j]], which gives the ranks of the cuts."""
+    bucket, last = 0, len(buckets) - 1
     for j in range(len(cuts)):
         counts[j] = 0
-        while bucket <= min(int(cuts[j] * n_buckets), n_buckets):
-            lookup[bucket] = j
+        while bucket <= min(int(cuts[j] * last), last):
+            buckets[bucket] = j
             bucket += 1
     for i in range(len(u)):
-        cut = np.uint64(lookup[np.uint32(u[i] * n_buckets)])
-        while u[i] > cuts[cut]:
-            cut += np.uint64(1)
-        counts[cut] += 1
-    # The rest of a group is uniform between its ends, so its counts are multinomial.
-    for i in entries.groups:
-        start, end, left = u[i], u[i + 1], np.int64(entries.size[i]) - 2
-        j = np.int64(lookup[int(start * n_buckets)])
-        while cuts[j] < end and left > 0:
-            if cuts[j] > start:
-                taken = _binomial(rng, left, (cuts[j] - start) / (end - start))
-                counts[j] += taken
-                left -= taken
-                start = cuts[j]
-            j += 1
-        counts[j] += left
+        counts[_gap_of(u[i], cuts, buckets)] += 1
+
+
+@kernel
+def _gap_of(value: float, cuts: Array, buckets: Array) -> np.uint64:
+    gap = np.uint64(buckets[np.uint32(value * (len(buckets) - 1))])
+    while value > cuts[gap]:
+        gap += np.uint64(1)
+    return gap
+
+
+@kernel
+def _count_pool(
+    rng: Generator, entries: Entries, pool: int, u: Array,
+    cuts: Array, buckets: Array, counts: Array, pending: Array,
+) -> None:  # fmt: skip
+    """Add the rest of each group, who are uniform between its two entries.
+
+    Past the gaps that hold the shared end, and short of its own far gap, a group's members are
+    uniform from one common cut. So they wait in `pending`, and all are shared out in one pass.
+    """
+    groups, way = (
+        entries.groups[entries.pools[pool, 0] : entries.pools[pool, 1]],
+        entries.pools[pool, 2],
+    )
+    anchor = -len(cuts)
+    for i in groups:
+        anchor = max(anchor, way * np.int64(_gap_of(u[i + (way < 0)], cuts, buckets)))
+    furthest = anchor = way * anchor
+    base = _edge(cuts, anchor, way)
+    for i in groups:
+        near, far, left = u[i + (way < 0)], u[i + (way > 0)], entries.size[i] - 2
+        gap, far_gap = np.int64(_gap_of(near, cuts, buckets)), np.int64(_gap_of(far, cuts, buckets))
+        while gap != far_gap and gap != anchor + way:
+            edge = _edge(cuts, gap, way)
+            taken = _binomial(rng, left, (edge - near) / (far - near))
+            counts[gap] += taken
+            left, near, gap = left - taken, edge, gap + way
+        if gap != far_gap:
+            joining = _binomial(rng, left, (_edge(cuts, far_gap, -way) - base) / (far - base))
+            pending[far_gap - way] += joining
+            left, furthest = left - joining, way * max(way * furthest, way * far_gap - 1)
+        counts[far_gap] += left
+    left = 0
+    for gap in range(furthest, anchor, -way):
+        left, pending[gap], edge = left + pending[gap], 0, _edge(cuts, gap, way)
+        taken = _binomial(rng, left, (edge - _edge(cuts, gap, -way)) / (edge - base))
+        counts[gap] += taken
+        left -= taken
+
+
+@kernel
+def _edge(cuts: Array, gap: int, way: int) -> float:
+    """Where a gap ends, going up or going down."""
+    return cuts[gap] if way > 0 else cuts[gap - 1] if gap > 0 else 0.0
 
 
 @kernel
@@ -113,6 +155,8 @@ def _binomial(rng: Generator, n: int, p: float) -> int:
 
     What is left to count shrinks to its square root each round.
     """
+    if not 0 < p < 1:
+        return n if p >= 1 else 0
     below = 0
     while n > 8:
         rank = min(int(n * p) + 1, n)

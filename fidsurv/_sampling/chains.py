@@ -18,7 +18,7 @@ Chain = Callable[[int, Array], None]
 
 # The caps on automatic work. Time is the samplers' fixed estimate, never the clock's, so that
 # a seed fixes the result.
-MAX_THIN = 500
+MAX_THIN = 1000
 MAX_NOMINAL_SECONDS = 600
 MAX_RHAT = 1.05
 _MIN_BURN = 100

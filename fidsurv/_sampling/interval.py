@@ -19,7 +19,7 @@ from fidsurv._sampling.seeds import spawn_generators
 from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array
 
-# Identical rows move as one group once they outnumber the cells they span by this factor.
+# One binomial draw costs about as much as this many single rows.
 GROUP_FACTOR = 24
 # Each chain starts with its events placed in their intervals by a Beta of these shapes.
 _START_SHAPES = ((1, 3), (3, 1), (1, 1), (4, 4))
@@ -37,8 +37,10 @@ def sample_intervals(
         partial(kernels.run_chain, rng, entries, starting_point(rng, entries, shapes))
         for rng, shapes in zip(generators, _START_SHAPES, strict=True)
     ]
-    spanned = (entries.after - entries.first)[entries.groups].sum()
-    nanoseconds = 500 + 10 * len(entries.first) + 10 * entries.n_cells + 150 * int(spanned)
+    groups = entries.groups
+    _, binomials = _pooling(entries.first[groups].astype(int), entries.after[groups].astype(int))
+    rows = len(entries.first) + entries.n_cells + GROUP_FACTOR * binomials.sum()
+    nanoseconds = 500 + 10 * rows
     values, diagnostics = run_chains(
         chains, entries.n_lower, entries.n_upper, len(inner), nanoseconds, settings
     )
@@ -118,7 +120,8 @@ def arrange(
     if origin == 0:
         upper[0] = lower[0]  # nothing happens before 0
 
-    grouped = weights > np.maximum(2, GROUP_FACTOR * (after - first))
+    grouped = weights > max(2, GROUP_FACTOR)
+    grouped[grouped] = weights[grouped] > GROUP_FACTOR * _pooling(first[grouped], after[grouped])[1]
     copies = np.where(grouped, 2, weights).astype(np.int64)
     check_limit(
         "The weight that must be sampled subject by subject",
@@ -129,15 +132,26 @@ def arrange(
     groups = (np.cumsum(copies) - 2)[grouped]
     size = np.ones(copies.sum(), np.uint32)
     size[groups] = weights[grouped]
+    shared_end, _ = _pooling(first[grouped], after[grouped])
+    ends_shared, sizes = np.unique(shared_end, return_counts=True)
+    pools = np.c_[np.cumsum(sizes) - sizes, np.cumsum(sizes), np.where(ends_shared < 0, -1, 1)]
+    groups = groups[np.argsort(shared_end, kind="stable")]
 
     def expand(column: Array) -> Array:
         return np.repeat(column.astype(np.uint32), copies)
 
     entries = kernels.Entries(
-        expand(first), expand(after), size, groups, expand(lower_column), expand(upper_column),
-        len(ends), len(rises), len(falls),
+        expand(first), expand(after), size, groups, np.ascontiguousarray(pools),
+        expand(lower_column), expand(upper_column), len(ends), len(rises), len(falls),
     )  # fmt: skip
     return entries, lower, upper
+
+
+def _pooling(first: Array, after: Array) -> tuple[Array, Array]:
+    """For each group: the end that it shares with more others, as `first` or `-after`, and the
+    binomial draws that it costs in a sweep."""
+    below, above = np.bincount(first)[first], np.bincount(after)[after]
+    return np.where(below >= above, first, -after), 3 + (after - first) / np.maximum(below, above)
 
 
 def starting_point(rng: Generator, entries: kernels.Entries, shapes: tuple[int, int]) -> Array:
