@@ -10,6 +10,7 @@ from scipy import special, stats
 from fidsurv import BinomialDeconvolver, PoissonDeconvolver
 from fidsurv._data.counts import Units
 from fidsurv._kernels.deconvolution import tabulated
+from fidsurv._sampling import rate_grid
 from fidsurv._sampling.rate_tables import tabulate
 
 CLASSES = {"binomial": BinomialDeconvolver, "poisson": PoissonDeconvolver}
@@ -40,6 +41,13 @@ def test_draws_match_rejection_sampling(family, x, size):
     x, size, rng = np.array(x), np.array(size), np.random.default_rng(1)
     reference = naive.deconvolution_by_rejection(rng, family, x, size, 150_000)
     assert distance_from(family, x, size, reference) < 1
+
+
+def test_knots_from_a_subset_of_units_change_no_law(monkeypatch):
+    monkeypatch.setattr(rate_grid, "_MOST_UNITS_POOLED", 2)
+    x, size, rng = np.array([0, 3, 5, 9]), np.array([4, 7, 5, 90]), np.random.default_rng(1)
+    reference = naive.deconvolution_by_rejection(rng, "binomial", x, size, 150_000)
+    assert distance_from("binomial", x, size, reference) < 1
 
 
 def test_a_sampler_that_ignores_overlaps_is_caught():
@@ -164,6 +172,11 @@ def test_npmle_maximises_the_likelihood(family):
     gain = (likelihood(np.linspace(0, 1, 1001)) / (np.diff(cdf) @ likelihood(support))).mean(axis=1)
     assert 1 - 1e-4 < gain.max() < 1 + 1e-3
     assert fit.npmle_.iloc[:, 0].asof(0.45) == pytest.approx((rates < 0.45).mean(), abs=0.05)
+
+
+def test_an_unweighted_outlier_gets_no_estimate():
+    fit = PoissonDeconvolver(random_state=0).fit([1, 5, 3, 5000], weights=[1, 1, 0, 0])
+    assert fit.unit_estimates_.isna().all(axis=1).tolist() == [False, False, False, True]
 
 
 def test_npmle_of_one_unit_is_its_raw_rate():

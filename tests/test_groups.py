@@ -15,7 +15,7 @@ from fidsurv.exceptions import MissingBoundWarning
 FRAME = pd.DataFrame(
     {
         "days": [3, 5, 4, 9, 2, 8, 6, 7.0],
-        "arm": pd.Categorical(list("bbaabba") + [None], categories=["unused", "b", "a"]),
+        "arm": pd.Categorical([*"bbaabba", None], categories=["unused", "b", "a"]),
         "site": [1, 1, 1, 1, 2, 2, np.nan, 2],
     },
     index=[0] * 8,

@@ -28,6 +28,7 @@ from cases import (
     across,
     assert_same,
 )
+from scipy.stats import CensoredData
 
 from fidsurv.exceptions import LimitError, NotFittedError, StatisticalWarning
 
@@ -45,7 +46,15 @@ def test_series_in_different_orders(case):
         case.fit(first, second[::-1])
     with pytest.raises(ValueError, match=r"weights.*different order"):
         case.fit(first, second, weights=pd.Series(np.arange(10))[::-1])
-    assert_same(case.fit(first, second.set_axis(range(10, 20))), case.fit())
+    for labels in (range(10, 20), [0] * 10):
+        assert_same(case.fit(first.set_axis(labels), second), case.fit())
+
+
+@across([INTERVAL, RIGHT, POSSIBILITY])
+def test_censored_data_cannot_be_paired_with_weights(case):
+    data = CensoredData.right_censored(TIMES, EVENTS == 0)
+    with pytest.raises(ValueError, match="does not keep its rows in order"):
+        case.fit(data, weights=np.arange(10))
 
 
 @across(SURVIVAL)

@@ -20,6 +20,7 @@ from cases import (
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from fidsurv._data.observations import distinct
 from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 
 ROUNDING = 1e-12
@@ -129,6 +130,16 @@ def test_rate_draws_are_monotone_and_between_their_bounds(case, data, method):
     assert (
         (units.lower >= 0) & (units.lower <= units.estimate) & (units.estimate <= units.upper)
     ).all()
+
+
+@given(
+    st.lists(st.sampled_from([-np.inf, 0, 0.5, np.inf]) | times, min_size=1),
+    st.sampled_from([1, 500]),
+)
+def test_hashing_and_sorting_find_the_same_distinct_values(values, copies):
+    values = np.tile(np.array(values, dtype=float), copies)
+    for ours, plain in zip(distinct(values), np.unique(values, return_inverse=True), strict=True):
+        np.testing.assert_array_equal(ours, plain)
 
 
 @given(durations, st.sampled_from(STATUS.estimator._methods))

@@ -118,6 +118,17 @@ def test_tied_failures_follow_the_mid_p_rule(method):
     assert (curve == low).mean() == pytest.approx(0.5, abs=share_error(0.5, 20_000))
 
 
+def test_single_failures_follow_it_too_if_most_are_tied():
+    for times, lands_low in [([1, 2, 2, 3, 3], 0.5), ([1, 2, 2, 3, 4], 0)]:
+        low, _, curve = (fitter().fit(times).draws(1, kind) for kind in KINDS)
+        assert (curve == low).mean() == pytest.approx(lands_low, abs=share_error(0.5, 20_000))
+
+
+def test_on_discrete_time_the_first_wait_follows_it():
+    low, _, curve = (fitter().fit([2, 2, 3, 3, 4]).draws(1, kind) for kind in KINDS)
+    assert (curve == low).mean() == pytest.approx(0.5, abs=share_error(0.5, 20_000))
+
+
 def test_delayed_entry_uses_the_truncated_risk_sets():
     times, events = [2, 3, 4, 5, 6, 7], [1, 1, 0, 1, 1, 0]
     entry = [0, 0, 1, 2, 3.5, 4.5]
@@ -146,6 +157,10 @@ def test_fractional_weights_count_as_parts_of_subjects():
         quarters = fitter().fit(times, events, weights=np.full(400, 0.25))
     whole, at = fitter().fit(np.arange(1.0, 101)), [20.5, 50.5, 80.5]
     assert law_distance(bounds(quarters, at), bounds(whole, at)) < 1
+
+
+def test_up_to_2000_times_are_all_held():
+    assert not fitter(16).fit(np.arange(1, 2001))._draws.thinned
 
 
 @pytest.mark.parametrize("method", ["fit", "fit_left_censoring"])

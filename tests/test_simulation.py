@@ -115,6 +115,16 @@ def test_coverage_under_delayed_entry():
     assert (result.coverage["conservative"] >= 0.95).all()
 
 
+def test_coverage_with_times_rounded_to_whole_units():
+    scenario = Scenario.right_censored(stats.geom(0.095), stats.geom(0.04), times=[1, 2, 3, 7])
+    methods = ["interpolated", "conservative"]
+    result = coverage_by_method(
+        RIGHT.estimator, scenario, 25, methods, replicates=1000, random_state=0, progress=False
+    )
+    assert (result.coverage["interpolated"] >= 0.92).all()
+    assert (result.coverage["conservative"] >= 0.95).all()
+
+
 def test_replicates_without_an_estimate_are_counted():
     with pytest.warns(StatisticalWarning, match=r"In \d+ of 30 replicates.*left out"):
         result = study(POSSIBILITY.estimator, n=4, replicates=30)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import CensoredData
 
 from fidsurv._data.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_TOTAL_WEIGHT, check_limit
 from fidsurv._typing import Array, Column
@@ -42,9 +43,14 @@ def refuse_rows(bad: Array, problem: str, remedy: str, values: Any = None) -> No
     raise ValueError(f"{problem} in {noun} {', '.join(shown)}{more}, counting from 0. {remedy}")
 
 
+def _has_length(values: Column) -> bool:
+    is_scalar = isinstance(values, str) or getattr(values, "ndim", None) == 0
+    return hasattr(values, "__len__") and not is_scalar
+
+
 def check_row_count(name: str, values: Column) -> None:
     """Refuse too long a column before it is copied."""
-    if hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0:
+    if _has_length(values):
         check_limit(
             f"The number of rows in {name}",
             len(values),
@@ -55,11 +61,12 @@ def check_row_count(name: str, values: Column) -> None:
 
 def check_paired(**columns: Column) -> None:
     """Refuse columns that would be paired wrongly by position."""
-    sized = {
-        name: column
-        for name, column in columns.items()
-        if hasattr(column, "__len__") and getattr(column, "ndim", 1) and not isinstance(column, str)
-    }
+    sized = {name: column for name, column in columns.items() if _has_length(column)}
+    if len(sized) > 1 and any(isinstance(column, CensoredData) for column in sized.values()):
+        raise ValueError(
+            f"CensoredData does not keep its rows in order, so {' and '.join(sized)} cannot be "
+            "paired. Pass plain columns instead."
+        )
     if len({len(column) for column in sized.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in sized.items())
         raise ValueError(f"The columns differ in length: {lengths}. Give one value for each row.")
@@ -69,8 +76,10 @@ def check_paired(**columns: Column) -> None:
         if isinstance(column, pd.Series | pd.DataFrame)
     }
     for (name, index), (other_name, other) in itertools.combinations(indexes.items(), 2):
-        if index.equals(other) or index.nlevels != other.nlevels or not index.isin(other).all():
+        if index.equals(other) or index.nlevels != other.nlevels:
             continue
+        if not (index.isin(other).all() and other.isin(index).all()):
+            continue  # other labels altogether can only mean pairing by position
         refuse_rows(
             index.to_numpy() != other.to_numpy(),
             f"{name} and {other_name} have the same index labels in a different order, and "

@@ -30,8 +30,7 @@ def unpack(name: str, values: Column) -> Packed | None:
         return Packed(intervals.left, intervals.right, intervals.closed)
     if isinstance(values, list | tuple) and values and np.shape(values[0]) == (2,):
         values = np.array(values, dtype=object)
-    shape = getattr(values, "shape", ())
-    if len(shape) != 2 or shape[1] != 2:
+    if getattr(values, "shape", ())[1:] != (2,):
         return None
     if isinstance(values, pd.DataFrame):
         return Packed(values.iloc[:, 0], values.iloc[:, 1])

@@ -220,10 +220,10 @@ class Estimator(BaseEstimator):
         return list(object.__dir__(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        return persistence.save(vars(self))
+        return persistence.save(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A parameter added since the fit was saved takes its default.
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        vars(self).update(defaults | persistence.load(state))
+        self.__dict__.update(defaults | persistence.load(state))

@@ -78,7 +78,7 @@ class Deconvolver(ChainEstimator):
 
         Each interpolated draw of F serves as the prior for the row's rate, and the posteriors
         are averaged. The estimate is their mean. The interval covers on average over units, not
-        for each fixed rate.
+        for each fixed rate. A row of weight 0 whose count is far above all others gets NaN.
         """
         record = self._record
         values = unit_estimates(self._draws, record.data, record.alpha, self.n_jobs)

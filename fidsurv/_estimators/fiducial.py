@@ -129,7 +129,8 @@ class FiducialEstimator(PlottedEstimator):
         Examples
         --------
         >>> from fidsurv import RightCensoredFiducialFitter
-        >>> median = RightCensoredFiducialFitter(random_state=0).fit(range(1, 21)).quantile_interval()
+        >>> fit = RightCensoredFiducialFitter(random_state=0).fit(range(1, 21))
+        >>> median = fit.quantile_interval(0.5)
         >>> round(median.lower), round(median.upper)
         (6, 15)
         """

@@ -22,8 +22,8 @@ _MAX_STEPS = 200
 def kiefer_wolfowitz(data: Counts, knots: Array) -> Steps:
     """Maximise the likelihood over masses at the knots and at the units' raw rates.
 
-    Each Newton step is a small quadratic programme on the rates that hold mass or want it, as
-    in Wang (2007). Handing cvxpy the whole likelihood is far slower, and fails on large data.
+    Each Newton step is a quadratic programme on the few rates that hold mass or want it, so the
+    size of what cvxpy solves does not grow with the number of units.
     """
     counts, sizes, weights = data.units
     raw = np.unique(counts / sizes)
@@ -70,7 +70,7 @@ def _newton_step(likelihood: Array, shares: Array, mass: Array, gain: Array) -> 
     # To second order, the log-likelihood is minus half the squared distance of the ratios from 2.
     ratios = likelihood[:, active] / fitted[:, None]
     root = np.sqrt(shares)
-    triangle = np.linalg.qr(np.c_[ratios * root[:, None], root], mode="r")
+    triangle = np.asarray(np.linalg.qr(np.c_[ratios * root[:, None], root], mode="r"))
     matrix, target = triangle[:, :-1], triangle[:, -1]
     lengths = np.maximum(np.linalg.norm(matrix, axis=0), 1e-3)
     scaled = cp.Variable(len(active), nonneg=True)

@@ -65,8 +65,9 @@ def _summarize(units: _Likelihoods, edges: Array, priors: Array, alpha: float) -
     cdf, ends = units.cdf(edges), units.at_ends()
     cell_mass = np.maximum(np.diff(cdf), 0)
     likelihood = np.c_[ends[:, 0], cell_mass / np.diff(edges), ends[:, 1]]
-    # A row of weight 0 can lie wholly beyond the knots; it is put in the last cell.
-    likelihood[likelihood.max(axis=1) < 1e-100, -2] = 1
+    # A row of weight 0 can lie beyond the rates that the draws cover, and gets no estimate.
+    beyond = (units.a[:, 0] > 1) & (cdf[:, -1] < 1e-3) & (not units.binomial)
+    likelihood[beyond] = 1
     posterior = likelihood * ((1 / (likelihood @ priors)) @ priors.T)
     posterior /= posterior.sum(axis=1, keepdims=True)
 
@@ -83,4 +84,5 @@ def _summarize(units: _Likelihoods, edges: Array, priors: Array, alpha: float) -
         inside = above - (above - below) * (reached - level) / np.maximum(mass, 1e-300)
         result.append(np.clip(units.quantile(np.clip(inside, 0, 1)), starts[cell], stops[cell]))
     mean, lower, upper = result
-    return np.c_[mean, np.minimum(lower, mean), np.maximum(upper, mean)]
+    table = np.c_[mean, np.minimum(lower, mean), np.maximum(upper, mean)]
+    return np.where(beyond[:, None], np.nan, table)

@@ -173,7 +173,8 @@ def _remove(
 
 @inlined
 def _scan(
-    keys: Array, w: Array, links: Array, head: Array, best: Array, side: int, bucket: int, key: float
+    keys: Array, w: Array, links: Array, head: Array, best: Array,
+    side: int, bucket: int, key: float,
 ) -> float:  # fmt: skip
     largest, j = best[side, bucket], head[side, bucket]
     while j >= 0:

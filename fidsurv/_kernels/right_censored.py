@@ -33,9 +33,10 @@ class Steps(NamedTuple):
     """One step for each time, or for each run of times. Time starts at 0.
 
     `at_risk` and `exposed` are counted at the step's first failure, and `surviving` after its
-    last. A run adds a gamma variable of `run_shape` and `run_scale` to its first failure. `columns[field, step]`
-    says where each of a step's five values goes in a draw; equal values share a column. The last
-    column holds the curve at `horizon`. `mirrored` is set for left censoring.
+    last. A run adds a gamma variable of `run_shape` and `run_scale` to its first failure.
+    `columns[field, step]` says where each of a step's five values goes in a draw; equal values
+    share a column. The last column holds the curve at `horizon`. `mirrored` is set for left
+    censoring.
     """
 
     times: Array

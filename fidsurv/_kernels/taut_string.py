@@ -47,7 +47,8 @@ def narrow_tube(rng: Generator, tube: Tube, row: Array, floor: Array, ceiling: A
     """Apply the pins to one draw's bounds, and allow no larger jump than they force."""
     low = 0.0
     for k in range(len(floor)):
-        bound, high = np.float64(row[tube.lower_column[k]]), np.float64(row[tube.upper_column[k]])
+        bound: float = np.float64(row[tube.lower_column[k]])
+        high: float = np.float64(row[tube.upper_column[k]])
         low = bound if bound > low else low
         pin = tube.pins[k]
         if pin != FREE:

@@ -197,7 +197,8 @@ def _study(
     replicate = _Replicate(template, fit_method, scenario, read_count("n", n), points, methods)
     seeds = spawn_seeds(random_state, read_count("replicates", replicates))
 
-    results, first_message = [], {}
+    results = []
+    first_message: dict[type[Warning], str] = {}
     warned: Counter[type[Warning]] = Counter()
     with Progress(progress, "fidsurv replicates") as bar:
         bar.total = replicates

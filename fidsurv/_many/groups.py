@@ -151,8 +151,8 @@ def fit_groups(
     --------
     >>> from lifelines.datasets import load_diabetes
     >>> from fidsurv import IntervalFiducialFitter, fit_groups
-    >>> fitter = IntervalFiducialFitter(random_state=0)
-    >>> fits = fit_groups(fitter, load_diabetes(), "gender", lower_bound="left", upper_bound="right")
+    >>> fitter, frame = IntervalFiducialFitter(random_state=0), load_diabetes()
+    >>> fits = fit_groups(fitter, frame, "gender", lower_bound="left", upper_bound="right")
     >>> round(fits["male"].predict(20), 1)
     0.3
     """

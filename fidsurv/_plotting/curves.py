@@ -90,7 +90,8 @@ def draw_curve(
             color=colour, drawstyle="steps-post", linestyle=":", linewidth=1.5,
         )  # fmt: skip
     if censored is not None:
-        marks = {"marker": "+", "ms": 12, "mew": 1, "color": colour} | (style.censor_styles or {})
+        marks: dict[str, Any] = {"marker": "+", "ms": 12, "mew": 1, "color": colour}
+        marks |= style.censor_styles or {}
         ax.plot(censored.times, censored.values, linestyle="None", **marks)
     if marked is not None:
         ax.scatter(marked.times, marked.values, color=colour)

@@ -31,7 +31,8 @@ def draw_marginal(
 ) -> "Axes":
     """Draw a contour of one quantity. `names` are those of the quantity and of the fit."""
     ax = current_axes(ax)
-    (line,) = ax.plot(values, possibility, **({"label": literal(names[1])} | keywords))
+    keywords = {"label": literal(names[1]), **keywords}
+    (line,) = ax.plot(values, possibility, **keywords)
     colour = line.get_color()
     ax.fill_between(values, possibility, where=possibility > alpha, color=colour, alpha=0.15, lw=0)
     ax.axhline(alpha, color="black", linestyle=":", linewidth=1)
@@ -58,7 +59,7 @@ def draw_regions(
     for k, (level, (x, y)) in enumerate(sorted(outlines.items(), reverse=True)):
         name = f"possibility {level:g}" + (", unbounded" if np.isnan(x).any() else "")
         dashes = ("-", "--", "-.", ":")[(len(outlines) - 1 - k) % 4]
-        style = {"color": mark.get_color(), "linestyle": dashes, "label": name}
+        style: dict[str, Any] = {"color": mark.get_color(), "linestyle": dashes, "label": name}
         ax.plot(np.r_[x, x[0]], np.r_[y, y[0]], **(style | keywords))
     points = np.hstack([np.c_[list(estimate)], *outlines.values()])
     scales = ["log" if is_wide(row[~np.isnan(row)]) else "linear" for row in points]

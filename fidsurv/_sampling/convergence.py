@@ -1,4 +1,4 @@
-"""Effective sample size and split R-hat, as in Gelman et al., Bayesian Data Analysis, 11.4-5."""
+"""The effective sample size and the split R-hat of several chains."""
 
 from dataclasses import dataclass
 

@@ -8,13 +8,14 @@ MAX_KNOT_TIMES = 2000
 _THINNED_TIMES = 1800
 
 
-def is_atom(events: Array) -> Array:
-    """Whether each time has a probability of its own, given the weight of exact events there.
+def is_discrete(events: Array) -> bool:
+    """Whether most exact events are tied, given their weight at each time."""
+    return bool(events[events > 1].sum() > events.sum() / 2)
 
-    Ties show that it has. If most events are tied, time is discrete and every such time has.
-    """
-    tied = events > 1
-    return events > 0 if events[tied].sum() > events.sum() / 2 else tied
+
+def is_atom(events: Array) -> Array:
+    """Whether each time has a probability of its own: if it has ties, or if time is discrete."""
+    return events > (0 if is_discrete(events) else 1)
 
 
 def thin_times(times: Array, events: Array, others: Array) -> Array:

@@ -24,7 +24,7 @@ from fidsurv._kernels.right_censored import (
     Steps,
 )
 from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.knots import is_atom, thin_times
+from fidsurv._sampling.knots import is_atom, is_discrete, thin_times
 from fidsurv._sampling.seeds import spawn_generators
 from fidsurv._sampling.settings import Settings
 from fidsurv._sampling.threads import Progress, chunks, run_tasks
@@ -49,6 +49,9 @@ def sample_one_sided(data: Observations, settings: Settings) -> Draws:
         horizon = min(TINY, times[-1])
     else:
         horizon = times[-1] - _HORIZON_SPANS * (abs(start) + abs(times[-1]) or 1.0)
+    # On discrete time, the wait for the first failure gets the mid-p rule that later waits have.
+    opens = not mirrored and is_discrete(risk.deaths) and times[0] > just_after(start)
+    times = np.r_[just_after(start), times] if opens else times
     steps = _make_steps(risk, kept, np.abs(times - start), abs(horizon - start), data)
 
     n_columns = int(steps.columns.max()) + 2
@@ -85,7 +88,10 @@ def sample_one_sided(data: Observations, settings: Settings) -> Draws:
 def _make_steps(
     risk: RiskSets, kept: Array, elapsed: Array, horizon: float, data: Observations
 ) -> Steps:
-    """One step for each kept time, which takes in the dropped times before it."""
+    """One step for each kept time, which takes in the dropped times before it.
+
+    An extra first time in `elapsed` becomes a jump without failures.
+    """
     starts = np.r_[0, kept[:-1] + 1]
     deaths = np.add.reduceat(risk.deaths, starts)
     is_run = (kept > starts) & (deaths > 0)
@@ -105,8 +111,14 @@ def _make_steps(
         shape[positions] = mean[matched] / scale[positions]
 
     mirrored = data.censoring == "left"
-    jumps = is_atom(risk.deaths)[kept] | ((elapsed == 0) & (not mirrored))
+    jumps = is_atom(risk.deaths)[kept] | ((elapsed[-len(kept) :] == 0) & (not mirrored))
     kind = np.select([deaths == 0, is_run, jumps], [CENSORED, RUN, TIED], SINGLE)
+    if len(elapsed) > len(kept):
+        kind, deaths, shape, scale = (
+            np.r_[TIED, kind],
+            *np.pad([deaths, shape, scale], ((0, 0), (1, 0))),
+        )
+        at_risk, surviving, present = (np.r_[present[0], x] for x in (at_risk, surviving, present))
     columns = _assign_columns(kind, deaths, present, surviving, data.entry is not None)
     return Steps(
         elapsed, kind.astype(np.uint8), deaths, at_risk, present, surviving, shape, scale,
