@@ -212,7 +212,7 @@ def deconvolution_memory():
         fit = fidsurv.BinomialDeconvolver(random_state=0, progress=False).fit(
             data.successes, data.trials
         )
-    fit.confidence_interval_, fit.unit_estimates_
+    assert len(fit.unit_estimates_) > len(fit.confidence_interval_)  # computes both
     measured, ess = show(time.perf_counter() - start), fit.diagnostics_.ess
     yield Row(
         "Deconvolution, 100,000 units: effective size reached",

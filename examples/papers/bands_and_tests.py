@@ -12,16 +12,23 @@ from fidsurv.simulation import SCENARIOS
 from fidsurv.statistics import compare
 
 NORMS = ("sup", "standardized", "l2")
-# The sizes; the end of the restricted mean; and the second group's law when shifted and crossing.
+# The sizes; the end of the restricted mean; and the second group's law when shifted, and when
+# crossing at the median.
 DESIGNS = {
     "current-status-exponential": (
-        [50, 200], 1.5, stats.expon(0.4), stats.weibull_min(3, scale=np.log(2) ** (2 / 3)),
+        [50, 200],
+        1.5,
+        stats.expon(0.4),
+        stats.weibull_min(3, scale=np.log(2) ** (2 / 3)),
     ),
     "interval-two-visits": (
-        [50, 200], 2.5, stats.gamma(2, 0.5), stats.gamma(9, scale=stats.gamma(2).median() / stats.gamma(9).median()),
+        [50, 200],
+        2.5,
+        stats.gamma(2, 0.5),
+        stats.gamma(9, scale=stats.gamma(2).median() / stats.gamma(9).median()),
     ),
     "right-moderate-censoring": ([50], 12, None, None),
-}  # fmt: skip
+}
 
 
 def simulate(scenario, n, rng):

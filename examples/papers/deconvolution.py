@@ -32,7 +32,7 @@ METHODS = ["mixture", "conservative", "interpolated"]
 
 
 def tables(study):
-    """Tables 1 to 3, and the interpolated interval: coverage in % / length x 1,000; 500 replicates"""
+    """Tables 1 to 3, from 500 replicates: coverage in percent / length x 1,000"""
 
     def rows():
         for name, (n, *published) in PUBLISHED.items():

@@ -42,6 +42,7 @@ def regions(study):
         for name in MODELS:
             for n in study.sizes([15, 20, 25, 50]):
                 result = study.replicate(p_values_of_the_truth, 2000, name=name, n=n).dropna()
+                distance = stats.kstest(result.possibility, "uniform").statistic
                 yield {
                     "Scenario": name,
                     "n": n,
@@ -49,7 +50,7 @@ def regions(study):
                     "With an estimate": len(result),
                     "Possibility, %": percent(result.possibility > 0.05),
                     "Wald, %": percent(result.Wald > 0.05),
-                    "Distance from uniform": f"{stats.kstest(result.possibility, 'uniform').statistic:.3f}",
+                    "Distance from uniform": f"{distance:.3f}",
                 }
 
     print_table(rows())
