@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 class FiducialTestResult(StatisticalResult):
     """The result of a test in `fidsurv.statistics`. It prints as lifelines' results do.
 
+    As there, ``summary`` is a one-row table and ``print_summary()`` prints it.
+
     Attributes
     ----------
     p_value : float
         Never below ``1 / (n_samples + 1)``.
     test_statistic : float
         The distance, in the chosen norm, from the estimated difference to zero.
-    summary : pandas.DataFrame
-        Both, in one row.
     window : (float, float)
         The times over which the curves were compared.
 

@@ -1,0 +1,23 @@
+"""Build with: sphinx-build -W docs docs/_build"""
+
+import fidsurv
+
+project = "fidsurv"
+copyright = "The fidsurv developers"
+release = fidsurv.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
+exclude_patterns = ["_build"]
+myst_heading_anchors = 3
+default_role = "literal"
+html_theme_options = {"page_width": "1150px"}
+
+autodoc_typehints = "none"
+autodoc_default_options = {
+    "members": True,
+    # Show what our own base classes give, but not what scikit-learn's and lifelines' do.
+    "inherited-members": (
+        "BaseEstimator, _MetadataRequester, KaplanMeierFitter, UnivariateFitter, Mapping"
+    ),
+    "exclude-members": "set_fit_request, set_predict_request",
+}
+numpydoc_show_class_members = False
