@@ -108,9 +108,11 @@ def right_censored(study):
 
 def interval_censored(study):
     """IntervalFiducialFitter"""
+    law = stats.gamma(2)
     designs = {
         "continuous": SCENARIOS["interval-two-visits"],
-        "common visits": Scenario.interval_censored(stats.gamma(2), [1, 2, 3, 4, 5], missed=0.2),
+        "between visits": Scenario.interval_censored(law, [1, 2, 3, 4, 5], missed=0.2),
+        "at visits": Scenario.interval_censored(law, law.ppf(np.array(POINTS) / 100), missed=0.2),
     }
     peers = {"bootstrap": (TurnbullBootstrap(), 100)} if HAS_SURPYVAL else {}
     tabulate(study, designs, [(fidsurv.IntervalFiducialFitter(), FIDUCIAL)], peers)

@@ -31,7 +31,8 @@ class IntervalFiducialFitter(FiducialSurvivalFitter, ChainEstimator):
         The name in tables and legends.
     ci_method : {"interpolated", "conservative", "mixture"}
         Take the limits from the smoothest curve of each draw, from its two bounds, or from both
-        bounds pooled. Use "conservative" in the tails and between widely spaced visits.
+        bounds pooled. Use "conservative" in the far tails and between common visits,
+        where "interpolated" takes the curve as nearly straight and can miss it entirely.
     closed : {"right", "both"}
         Whether a row means (lower, upper], or [lower, upper] as in lifelines.
     grid : int or array-like, optional
