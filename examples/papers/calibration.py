@@ -52,17 +52,13 @@ def tabulate(study, designs, ours, peers=None, largest=500):
     """`ours` pairs estimators with their methods. `largest` is the replicates at n = 1,000."""
 
     def results(scenario, n, times):
+        replicates = largest if n == 1000 else 500
         for estimator, methods in ours:
-            result = study.coverage(
-                estimator, scenario, n, methods, largest if n == 1000 else 500, times
-            )
+            result = study.coverage(estimator, scenario, n, methods, replicates, times)
             yield from ((method, result.loc[method]) for method in methods)
-        for name, (peer, at_largest) in (peers or {}).items():
-            count = study.count(at_largest if n == 1000 else 500)
-            yield (
-                name,
-                coverage_study(peer, scenario, n, replicates=count, times=times, **study.options),
-            )
+        options = study.options | {"replicates": study.count(replicates), "times": times}
+        for name, peer in (peers or {}).items():
+            yield name, coverage_study(peer, scenario, n, **options)
 
     def rows():
         for design, scenario in designs.items():
@@ -101,7 +97,7 @@ def right_censored(study):
         warnings.filterwarnings("ignore", ".*nobody is at risk")
         # lifelines refuses some data sets in which everyone enters late.
         late = {"all enter late": designs.pop("all enter late")}
-        tabulate(study, designs, ours, {"Greenwood": (KaplanMeierFitter(), 500)})
+        tabulate(study, designs, ours, {"Greenwood": KaplanMeierFitter()})
         print()
         tabulate(study, late, ours)
 
@@ -114,7 +110,7 @@ def interval_censored(study):
         "between visits": Scenario.interval_censored(law, [1, 2, 3, 4, 5], missed=0.2),
         "at visits": Scenario.interval_censored(law, law.ppf(np.array(POINTS) / 100), missed=0.2),
     }
-    peers = {"bootstrap": (TurnbullBootstrap(), 100)} if HAS_SURPYVAL else {}
+    peers = {"bootstrap": TurnbullBootstrap()} if HAS_SURPYVAL else {}
     tabulate(study, designs, [(fidsurv.IntervalFiducialFitter(), FIDUCIAL)], peers)
 
 
