@@ -40,6 +40,19 @@ def test_print_summary(case, capsys):
     assert f"{fit.summary.upper.iloc[-1]:.3f}" in printed
 
 
+def test_print_summary_counts_each_kind_of_row(capsys):
+    lower, upper = [1, 2, 0, -np.inf, 1], [1, np.inf, 2, 3, 4]
+    clone(INTERVAL.estimator).fit(lower, upper, weights=[1, 2, 3, 4, 5]).print_summary()
+    lines = {line.strip() for line in capsys.readouterr().out.splitlines()}
+    assert lines >= {
+        "observations = 15",
+        "exact = 1",
+        "right-censored = 2",
+        "left-censored = 7",
+        "interval-censored = 5",
+    }
+
+
 @across([INTERVAL, RIGHT])
 def test_cross_validation_approaches_the_true_log_likelihood(case):
     rng = np.random.default_rng(0)

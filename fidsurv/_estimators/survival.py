@@ -35,10 +35,14 @@ class SurvivalEstimator(PlottedEstimator):
 
     def _facts(self) -> dict[str, Any]:
         data = self._record.data
+        kinds = np.select(
+            [data.exact, np.isinf(data.upper), data.lower <= data.origin], [0, 1, 2], 3
+        )
+        names = "exact", "right-censored", "left-censored", "interval-censored"
+        counts = zip(names, np.bincount(kinds, data.weights, len(names)), strict=True)
         return super()._facts() | {
             "observations": f"{data.weights.sum():,.12g}",
-            "exact": f"{data.weights[data.exact].sum():,.12g}",
-            "right-censored": f"{data.weights[np.isinf(data.upper)].sum():,.12g}",
+            **{name: f"{count:,.12g}" for name, count in counts if count},
             "median": f"{self.median_survival_time_:.4g}" + (" days" if data.in_days else ""),
         }
 
