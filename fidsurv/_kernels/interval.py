@@ -136,15 +136,15 @@ def _count_pool(
             left, furthest = left - joining, way * max(way * furthest, way * far_gap - 1)
         counts[far_gap] += left
     left = 0
-    for gap in range(furthest, anchor, -way):
-        left, pending[gap], edge = left + pending[gap], 0, _edge(cuts, gap, way)
-        taken = _binomial(rng, left, (edge - _edge(cuts, gap, -way)) / (edge - base))
-        counts[gap] += taken
+    for shared in range(furthest, anchor, -way):
+        left, pending[shared], edge = left + pending[shared], 0, _edge(cuts, shared, way)
+        taken = _binomial(rng, left, (edge - _edge(cuts, shared, -way)) / (edge - base))
+        counts[shared] += taken
         left -= taken
 
 
 @kernel
-def _edge(cuts: Array, gap: int, way: int) -> float:
+def _edge(cuts: Array, gap: int | np.int64, way: int) -> float:
     """Where a gap ends, going up or going down."""
     return cuts[gap] if way > 0 else cuts[gap - 1] if gap > 0 else 0.0
 
