@@ -153,8 +153,8 @@ def fit_groups(
     >>> from fidsurv import IntervalFiducialFitter, fit_groups
     >>> fitter, frame = IntervalFiducialFitter(random_state=0), load_diabetes()
     >>> fits = fit_groups(fitter, frame, "gender", lower_bound="left", upper_bound="right")
-    >>> round(fits["male"].predict(20), 1)
-    0.3
+    >>> round(fits["male"].predict(20), 2)
+    0.24
     """
     inner = worker_settings(n_jobs)
     template = copy_of(estimator)
