@@ -55,7 +55,9 @@ def read_hypothesis(family: Family, hypothesis: Callable[..., Any]) -> Quantity:
 def _of_parameters(family: Family, function: Callable[..., Any], dtype: type) -> Quantity:
     def evaluate(mu: Array, sigma: Array) -> Array:
         mu, sigma = np.broadcast_arrays(mu, sigma)
-        parameters = family.parameters(mu.ravel(), sigma.ravel())
+        # Older NumPy only warns when one element is used as a number, so a lone point goes twice.
+        copies = 2 if mu.size == 1 else 1
+        parameters = family.parameters(mu.repeat(copies), sigma.repeat(copies))
         with np.errstate(all="ignore"):
             try:
                 result = np.asarray(function(**parameters))
@@ -66,7 +68,7 @@ def _of_parameters(family: Family, function: Callable[..., Any], dtype: type) ->
                 )
         if dtype is bool and result.size and result.dtype.kind != "b":
             raise TypeError("hypothesis must return true or false for each point, not numbers.")
-        return np.broadcast_to(result.astype(dtype), mu.size).reshape(mu.shape)
+        return np.broadcast_to(result.astype(dtype), mu.size * copies)[::copies].reshape(mu.shape)
 
     return evaluate
 
