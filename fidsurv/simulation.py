@@ -1,10 +1,11 @@
-"""Check the coverage of an interval on the papers' designs, or on your own.
+"""Check the coverage of an interval on a named design, or on your own.
 
-`SCENARIOS` maps a descriptive name to each of the papers' designs.
+`SCENARIOS` maps a descriptive name to each of the papers' designs, and to designs on which the
+papers' intervals fail.
 """
 
 from fidsurv._many.coverage import coverage_by_method, coverage_study
-from fidsurv._many.published import SCENARIOS
+from fidsurv._many.designs import SCENARIOS
 from fidsurv._many.scenario import Scenario
 
 __all__ = ["SCENARIOS", "Scenario", "coverage_by_method", "coverage_study"]

@@ -13,13 +13,12 @@ from fidsurv._estimators.record import Record
 from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
 from fidsurv._inference.curves import Departure, Difference
 from fidsurv._inference.hypothesis_test import FiducialTestResult, run_test
+from fidsurv._inference.kinds.choice import BY_CAUTION
 from fidsurv._sampling.seeds import spawn_seeds
 from fidsurv._typing import Column, Seed, Window
 
 __all__ = ["FiducialTestResult", "compare", "fiducial_test", "goodness_of_fit"]
 FiducialTestResult.__module__ = __name__
-
-_BY_CAUTION = ("interpolated", "mixture", "conservative")
 
 
 def compare(
@@ -61,13 +60,14 @@ def compare(
     a, b = _record_of("fit_a", fit_a), _record_of("fit_b", fit_b)
     if fit_a._shows_survival != fit_b._shows_survival:
         raise TypeError("fit_a and fit_b must both be survival fits, or both deconvolvers.")
+    method = max(a.method, b.method, key=BY_CAUTION.index)
     return run_test(
-        Difference(a.model, b.model),
+        Difference(fit_a._kind(method), fit_b._kind(method)),
         test_name="fiducial_test",
         name=f"{a.label} \N{MINUS SIGN} {b.label}",
         window=window,
         norm=norm,
-        method=max(a.method, b.method, key=_BY_CAUTION.index),
+        method=method,
         alpha=a.alpha if alpha is None else alpha,
         in_days=a.data.in_days or b.data.in_days,
         n_jobs=fit_a.n_jobs,
@@ -160,7 +160,7 @@ def goodness_of_fit(
     """
     record = _record_of("fit", fit)
     return run_test(
-        Departure(record.model, read_reference_curve(survival)),
+        Departure(fit._kind(), read_reference_curve(survival)),
         test_name="fiducial_goodness_of_fit",
         name=f"{record.label} \N{MINUS SIGN} hypothesis",
         window=window,

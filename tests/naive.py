@@ -205,3 +205,15 @@ def possibility(rng, distribution, side, times, exact, mu, sigma, size, mu_of=No
         c = rng.choice([*atoms, np.inf], len(y), p=[*masses, max(left, 0)])
         count += loss(sign * np.minimum(x, c), x <= c) >= observed
     return count / size
+
+
+def safe_times(inspections, window, points):
+    """The guard's earlier and later times, for distinct inspections and an even window."""
+    times = np.sort(inspections)
+    padded = np.r_[np.zeros(window), times, np.full(window, 2 * times[-1])]
+    weights = np.r_[0.5, np.ones(window - 1), 0.5] / window
+    means = [padded[window + k - window // 2 :][: window + 1] @ weights for k in range(len(times))]
+    read_at = np.interp(points, np.r_[0, means], np.r_[0, times], right=np.inf)
+    before = [times[times <= t].max(initial=0) for t in points]
+    after = [times[times >= t].min(initial=np.inf) for t in points]
+    return np.minimum(before, read_at), np.maximum(after, read_at)

@@ -94,7 +94,7 @@ def test_surgery_cross_checks(shared):
     data = shared("data/surgery")
     fitter = BinomialDeconvolver(n_samples=4000, min_ess=2000, random_state=0, progress=False)
     expected = [[0.387, 0.327, 0.447], [0.623, 0.575, 0.669], [0.813, 0.769, 0.850]]
-    fit = fitter.fit(data.successes, data.trials)
+    fit = fitter.set_params(ci_method="mixture").fit(data.successes, data.trials)
     np.testing.assert_allclose(fit.summary.loc[[0.05, 0.25, 0.5]], expected, atol=0.015)
     np.testing.assert_allclose(fit.summary.index, np.arange(1, 100) / 100)
 
@@ -135,7 +135,7 @@ def test_unit_estimates_shrink_and_cover(family):
 @pytest.mark.parametrize("family", CLASSES)
 def test_unit_estimates_match_sampling_from_the_draws(family):
     x, size, rng = np.array([0, 2, 5, 6]), np.array([4, 9, 5, 20]), np.random.default_rng(5)
-    fit = CLASSES[family](n_samples=1000, random_state=0).fit(x, size)
+    fit = CLASSES[family](ci_method="mixture", n_samples=1000, random_state=0).fit(x, size)
     rates = np.linspace(0, 1 if family == "binomial" else 4, 4001)
     prior = np.diff(fit.draws(rates), prepend=0)
     for unit, row in enumerate(fit.unit_estimates_.itertuples()):

@@ -12,6 +12,11 @@ from fidsurv.exceptions import FollowUpError
 each_method = pytest.mark.parametrize("method", ["interpolated", "conservative"])
 
 
+def is_guarded(fit):
+    """Whether its interval also takes in the guard's, and so is wider than the draws show."""
+    return fit.ci_method == "conservative" and "guarded" in fit._methods
+
+
 def sides(fit, times, method):
     kinds = ("lower", "upper") if method == "conservative" else ("interpolated",) * 2
     return [fit.draws(times, kind) for kind in kinds]
@@ -47,8 +52,11 @@ def test_the_band_is_the_papers_and_ignores_the_timeline():
     assert sparse.confidence_band(window=(50, 150)).equals(band.loc[[50, 100, 150]])
 
 
-@across(FIDUCIAL)
-@each_method
+@pytest.mark.parametrize(
+    ("case", "method"),
+    [(case, method) for case in FIDUCIAL for method in case.estimator._methods],
+    ids=lambda value: getattr(value, "name", value),
+)
 def test_quantile_intervals_invert_the_pointwise_ones(case, method):
     fit = case.fit(params={"ci_method": method}, weights=[4] * 10)
     times = np.arange(0, 16, 1 / 128)
@@ -74,7 +82,12 @@ def test_restricted_mean_is_the_area_under_each_draw(case, method):
         low[:, :1000], high[:, :1000] = sides(fit, times[:1000], "conservative")
     low, high = (np.sort(draws.sum(axis=1)) / 1000 for draws in (low, high))
     expected = [np.median(fit.draws(times).sum(axis=1)) / 1000, low[9], high[-10]]
-    assert list(vars(fit.restricted_mean(8.5)).values()) == pytest.approx(expected, abs=1e-3)
+    mean = fit.restricted_mean(8.5)
+    if is_guarded(fit):
+        assert mean.lower <= expected[1] + 1e-3
+        assert mean.upper >= expected[2] - 1e-3
+    else:
+        assert list(vars(mean).values()) == pytest.approx(expected, abs=1e-3)
 
 
 @across([INTERVAL, RIGHT])

@@ -149,7 +149,7 @@ def test_rubella_cross_checks(shared):
     draws = 1 - fit.draws(10)
     for value, level in [(0.464, 0.025), (0.627, 0.5), (0.793, 0.975)]:
         assert_is_quantile(value, draws, level, pooled_size(fit), slack=5e-4)
-    limits = fit.confidence_interval_at_times(np.linspace(0, 80, 801))
+    limits = fit.confidence_interval_at_times(np.linspace(0, 80, 801), method="interpolated")
     # A 2.5% quantile of N near-normal draws has standard error 2.67 sd / sqrt(N), and sd is a
     # width over 3.92.
     error = np.sqrt(2) * 2.67 * (0.329 / 3.92) / np.sqrt(pooled_size(fit))

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from cases import BINOMIAL, INTERVAL, POISSON, POSSIBILITY, RIGHT, STATUS
 from lifelines import KaplanMeierFitter
-from montecarlo import share_error
+from montecarlo import Z, share_error
 from scipy import stats
 from test_groups import by
 
@@ -32,10 +32,34 @@ def study(
     return coverage_study(estimator, scenario, n, **options)
 
 
-@pytest.mark.parametrize("name", [*SCENARIOS, "poisson"])
+@pytest.mark.parametrize("name", SCENARIOS)
 def test_each_scenario_simulates_its_own_truth(name):
-    scenario = SCENARIOS.get(name) or Scenario.poisson(stats.gamma(2), stats.uniform(5, 10))
-    result = study(copy_of(ESTIMATORS[scenario.kind], min_ess=100), scenario, 1000, 1)
+    scenario, rng = SCENARIOS[name], np.random.default_rng(0)
+    values = scenario.distribution.rvs(size=20_000, random_state=rng)
+    points = scenario.distribution.ppf([0.1, 0.5, 0.9])
+    truth = scenario.distribution.cdf(points)
+    assert (values[:, None] <= points).mean(0) == pytest.approx(truth, abs=share_error(0.5, 20_000))
+    seen = pd.DataFrame(scenario.observe(values, rng))
+    values, first, second = values[seen.index], seen.iloc[:, 0], seen.iloc[:, 1]
+    if scenario.kind in ("binomial", "poisson"):
+        variance = second * values * (1 - values * (scenario.kind == "binomial"))
+        assert abs((first - second * values).sum()) < Z * np.sqrt(variance.sum())
+        assert ((first - second * values) ** 2).sum() == pytest.approx(variance.sum(), rel=0.1)
+    else:
+        consistent = {
+            "interval": (first <= values) & (values <= second),
+            "current-status": (values <= first) == second,
+            "right": np.where(second, values == first, values > first),
+            "left": np.where(second, values == first, values < first),
+        }
+        assert consistent[scenario.kind].all()
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_a_study_of_each_kind_of_data_finds_the_truth(kind):
+    name = "poisson-exponential" if kind == "poisson" else "binomial-beta"
+    scenario = next(s for s in (SCENARIOS[name], *SCENARIOS.values()) if s.kind == kind)
+    result = study(copy_of(ESTIMATORS[kind], min_ess=100), scenario, 1000, 1)
     assert (np.sqrt(result.mse) < 1.2 * result.width).all()
     assert (result.width < 0.3).all()
 
@@ -105,14 +129,9 @@ def test_table_1_of_the_right_censored_paper():
 @pytest.mark.filterwarnings("ignore:.*nobody is at risk")
 def test_coverage_under_delayed_entry():
     scenario = Scenario.right_censored(
-        stats.expon(scale=10), stats.expon(scale=25), entry=stats.uniform(0, 5), times=[1, 2, 5, 10]
+        stats.expon(scale=10), stats.expon(scale=25), entry=stats.uniform(0, 5), times=[0.5, 1, 5]
     )
-    methods = ["interpolated", "conservative"]
-    result = coverage_by_method(
-        RIGHT.estimator, scenario, 30, methods, replicates=1500, random_state=0, progress=False
-    )
-    assert (result.coverage["interpolated"] >= 0.92).all()
-    assert (result.coverage["conservative"] >= 0.95).all()
+    assert (study(scenario=scenario, n=25, replicates=1000).coverage >= 0.95).all()
 
 
 def test_coverage_with_times_rounded_to_whole_units():

@@ -1,69 +1,43 @@
-"""Beyond the papers: bands, tests, medians and restricted means, from 500 replicates each."""
+"""Beyond the papers: the size and power of `compare`, with 100 subjects in each group.
 
-from dataclasses import replace
+A cell is the percentage rejected at the 5% level, for the norms sup / standardized / l2.
+"""
 
 import numpy as np
-import pandas as pd
-from scipy import integrate, stats
+from scipy import stats
 from study import HAS_SURPYVAL, Study, percent, print_table
 
-from fidsurv import IntervalFiducialFitter, RightCensoredFiducialFitter
-from fidsurv.simulation import SCENARIOS
+from fidsurv import IntervalFiducialFitter
+from fidsurv.simulation import Scenario
 from fidsurv.statistics import compare
 
 NORMS = ("sup", "standardized", "l2")
-# The sizes; the end of the restricted mean; and the second group's law when shifted, and when
-# crossing at the median.
-DESIGNS = {
-    "current-status-exponential": (
-        [50, 200],
-        1.5,
-        stats.expon(0.4),
-        stats.weibull_min(3, scale=np.log(2) ** (2 / 3)),
-    ),
-    "interval-two-visits": (
-        [50, 200],
-        2.5,
-        stats.gamma(2, 0.5),
-        stats.gamma(9, scale=stats.gamma(2).median() / stats.gamma(9).median()),
-    ),
-    "right-moderate-censoring": ([50], 12, None, None),
+BASE = stats.weibull_min(2, scale=3)
+LAWS = {
+    "Equal curves": BASE,
+    "Hazard ratio 2": stats.weibull_min(2, scale=3 / np.sqrt(2)),
+    "Crossing": stats.weibull_min(4, scale=BASE.median() / np.log(2) ** 0.25),
 }
+SIX, TWO, ODD, EVEN = [1, 2, 3, 4, 5, 6], [3, 6], [1, 3, 5], [2, 4, 6]
 
 
-def simulate(scenario, n, rng):
-    right = scenario.kind == "right"
-    fitter = (RightCensoredFiducialFitter if right else IntervalFiducialFitter)(
-        random_state=rng, n_jobs=1
-    )
-    method = fitter.fit_current_status if scenario.kind == "current-status" else fitter.fit
-    return method(**scenario.sample(n, rng), timeline=np.linspace(0, 100 if right else 10, 500))
+def jittered(visits):
+    return lambda n, rng: visits + rng.normal(0, 0.06, (n, len(visits)))
 
 
-def one_sample(rng, name, n):
-    law, horizon = SCENARIOS[name].distribution, DESIGNS[name][1]
-    fit, covered = simulate(SCENARIOS[name], n, rng), {}
-    for norm in NORMS[:2]:
-        band = fit.confidence_band(norm=norm)
-        covered[f"Band, {norm}"] = (
-            pd.Series(law.sf(band.index), band.index).between(band.lower, band.upper).all()
-        )
-    for label, result, truth in [
-        ("Median", fit.quantile_interval(), law.median()),
-        ("Restricted mean", fit.restricted_mean(horizon), integrate.quad(law.sf, 0, horizon)[0]),
-    ]:
-        covered[label] = result.lower <= truth <= result.upper
-    return covered
+def irregular(n, rng):
+    return rng.uniform(0, 2, (n, 5)).cumsum(axis=1)
 
 
-def coverage(study):
-    """Coverage in percent; the band is judged over all of follow-up"""
-    print_table(
-        {"Scenario": name, "n": n}
-        | study.replicate(one_sample, 500, name=name, n=n).apply(percent).to_dict()
-        for name, (sizes, *_) in DESIGNS.items()
-        for n in study.sizes(sizes)
-    )
+SCHEDULES = {
+    "1 to 6 in both": (SIX, SIX),
+    "1 to 6 against 3, 6": (SIX, TWO),
+    "1, 3, 5 against 2, 4, 6": (ODD, EVEN),
+    "1 to 6 in both, jittered": (jittered(SIX), jittered(SIX)),
+    "1 to 6 against 3, 6, jittered": (jittered(SIX), jittered(TWO)),
+    "1, 3, 5 against 2, 4, 6, jittered": (jittered(ODD), jittered(EVEN)),
+    "Five gaps U(0, 2) in both": (irregular, irregular),
+}
 
 
 def interval_logrank(*fits):
@@ -75,30 +49,37 @@ def interval_logrank(*fits):
     return surpyval.interval_logrank(xl=lower, xr=upper, Z=groups).p_value
 
 
-def two_samples(rng, name, n, law):
+def two_samples(rng, schedule, law, n):
     fits = [
-        simulate(replace(SCENARIOS[name], distribution=d), n, rng)
-        for d in (SCENARIOS[name].distribution, law)
+        IntervalFiducialFitter(random_state=rng, n_jobs=1, progress=False).fit(
+            **Scenario.interval_censored(truth, visits).sample(n, rng)
+        )
+        for truth, visits in zip((BASE, LAWS[law]), SCHEDULES[schedule], strict=True)
     ]
     p_values = {norm: compare(*fits, norm=norm).p_value for norm in NORMS}
-    return p_values | ({"surpyval's log-rank": interval_logrank(*fits)} if HAS_SURPYVAL else {})
+    return p_values | ({"log-rank": interval_logrank(*fits)} if HAS_SURPYVAL else {})
+
+
+def cell(study, replicates, **design):
+    shares = (study.replicate(two_samples, replicates, **design) <= 0.05).apply(percent)
+    return " / ".join(shares[list(NORMS)]) + "".join(f" ({x})" for x in shares.iloc[len(NORMS) :])
 
 
 def tests(study):
-    """The percentage rejected at the 5% level, with n in each group"""
+    """From 300 runs, or 1,000 for equal curves on fixed visits; in brackets, a log-rank test"""
 
     def rows():
-        for name, (sizes, _, shifted, crossing) in list(DESIGNS.items())[:2]:
-            laws = {"equal": SCENARIOS[name].distribution, "shifted": shifted, "crossing": crossing}
-            for n in study.sizes(sizes):
-                for curves, law in laws.items():
-                    rejected = study.replicate(two_samples, 500, name=name, n=n, law=law) <= 0.05
-                    yield {"Scenario": name, "n": n, "Curves": curves} | rejected.apply(
-                        percent
-                    ).to_dict()
+        for schedule in study.sizes(list(SCHEDULES)):
+            runs = 300 if callable(SCHEDULES[schedule][0]) else 1000
+            yield {"Visits": schedule} | {
+                law: cell(
+                    study, runs if LAWS[law] is BASE else 300, schedule=schedule, law=law, n=100
+                )
+                for law in LAWS
+            }
 
     print_table(rows())
 
 
 if __name__ == "__main__":
-    Study(__doc__, [coverage, tests]).run()
+    Study(__doc__, [tests]).run()

@@ -1,23 +1,43 @@
-"""Beyond the papers: coverage and width across the distribution, for every kind of interval.
+"""Beyond the papers: coverage and width along the whole curve, on designs as studies really run.
 
-A cell is the coverage of the 95% interval in percent, then its mean width. Below 93 it is bold.
+A cell is the worst coverage of the 95% interval in percent, over 37 points from F = 0.05 to 0.95,
+and then its mean width. Below 93 it is bold. Each part saves its curves, which `picture` draws.
 """
 
 import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from lifelines import KaplanMeierFitter
-from scipy import stats
-from study import HAS_SURPYVAL, Study, print_table
+from scipy import integrate, stats
+from study import HAS_SURPYVAL, Study, bold_below, print_table
 
 import fidsurv
 from fidsurv.simulation import SCENARIOS, Scenario, coverage_study
 
-POINTS = [5, 10, 25, 50, 75, 90, 95]
-SIZES = [25, 100, 1000]
-FIDUCIAL = ["interpolated", "conservative", "mixture"]
-BINOMIAL = ["valid", "aba", "aba-midp", "likelihood-ratio"]
+LEVELS = np.linspace(0.05, 0.95, 37)
+VISITS = [
+    "current-status-exponential",
+    "interval-two-visits",
+    "current-status-steep",
+    "interval-common-visits",
+    "interval-trial",
+    "interval-trial-days",
+]
+HOSTILE = [
+    f"interval-{x}" for x in ("plateau", "atom", "uneven-visits", "some-exact", "three-waves")
+]
+PUBLISHED_RATES = ["beta", "two-modes", "many-trials", "separated-modes", "exponential"]
+CLOSE_RATES = {
+    "close-rates": 200,
+    "very-close-rates": 200,
+    "modest-spread": 300,
+    "two-tight-modes": 300,
+    "equal-rates": 200,
+}
+PICTURED = ["right-moderate-censoring", "interval-two-visits", "interval-trial"]
+PICTURED += ["interval-common-visits", "binomial-close-rates"]
 
 
 class TurnbullBootstrap:
@@ -42,107 +62,238 @@ class TurnbullBootstrap:
 
 
 class StartOrLater:
-    """Half enter at 0, and the rest at any time up to 10."""
+    """A share enter at 0, and the rest at any time up to 10."""
+
+    def __init__(self, share):
+        self.share = share
 
     def rvs(self, size, random_state):
-        return np.maximum(random_state.uniform(-10, 10, size), 0)
+        return random_state.uniform(0, 10, size) * (random_state.random(size) > self.share)
 
 
-def tabulate(study, designs, ours, peers=None, largest=500):
-    """`ours` pairs estimators with their methods. `largest` is the replicates at n = 1,000."""
+def points_of(scenario):
+    points = np.unique(scenario.distribution.ppf(LEVELS))
+    # All the points of a single rate coincide, so look on both sides of it too.
+    return points if len(points) > 1 else points[0] * np.linspace(0.7, 1.3, 37)
 
-    def results(scenario, n, times):
-        replicates = largest if n == 1000 else 500
-        for estimator, methods in ours:
-            result = study.coverage(estimator, scenario, n, methods, replicates, times)
-            yield from ((method, result.loc[method]) for method in methods)
-        options = study.options | {"replicates": study.count(replicates), "times": times}
-        for name, peer in (peers or {}).items():
-            yield name, coverage_study(peer, scenario, n, **options)
 
-    def rows():
-        for design, scenario in designs.items():
-            times = scenario.distribution.ppf(np.array(POINTS) / 100)
-            for n in study.sizes(SIZES):
-                for method, result in results(scenario, n, times):
-                    row = {
-                        "Design": design,
-                        "n": n,
-                        "Interval": method,
-                        "Runs": result.replicates.iloc[0],
-                    }
-                    for point, cell in zip(POINTS, result.loc[times].itertuples(), strict=True):
-                        figure = f"{100 * cell.coverage:.1f}"
-                        figure = f"**{figure}**" if cell.coverage < 0.93 - 1e-9 else figure
-                        row[f"{point}%"] = f"{figure} {cell.width:.2f}"
-                    yield row
+def curves(design, n, method, truth, coverage, width):
+    columns = {"truth": truth, "coverage": coverage, "width": width}
+    return pd.DataFrame({"Design": design, "n": n, "Interval": method} | columns)
 
-    print_table(rows())
+
+def from_study(design, n, method, result):
+    return curves(design, n, method, 1 - result.truth, result.coverage, result.width)
+
+
+def peer(study, design, scenario, n, name, estimator, replicates):
+    options = study.options | {"replicates": study.count(replicates), "times": points_of(scenario)}
+    return from_study(design, n, name, coverage_study(estimator, scenario, n, **options))
+
+
+def report(study, part, tables):
+    """Save the curves, and print a row for each design and n."""
+    table = pd.concat(tables)
+    table.to_csv(study.folder / f"{part}.csv", index=False)
+    groups = table.groupby(["Design", "n", "Interval"], sort=False)
+    cells = groups.coverage.min().map(bold_below) + groups.width.mean().map(" {:.2f}".format)
+    rows = cells.unstack(sort=False).fillna("").reset_index()
+    print_table(rows.to_dict("records"))
+
+
+def judge(limits, truth):
+    return np.array(
+        [(limits.lower <= truth) & (truth <= limits.upper), limits.upper - limits.lower]
+    )
 
 
 def right_censored(study):
-    """RightCensoredFiducialFitter"""
+    """RightCensoredFiducialFitter, from 1,000 runs"""
     ten, dropout = stats.expon(scale=10), stats.expon(scale=25)
     whole_units = (stats.geom(-np.expm1(-1 / mean)) for mean in (10, 25))
     designs = {
-        "continuous": SCENARIOS["right-moderate-censoring"],
+        "right-moderate-censoring": SCENARIOS["right-moderate-censoring"],
         "rising hazard": Scenario.right_censored(stats.weibull_min(3, scale=10), dropout),
         "whole units": Scenario.right_censored(*whole_units),
-        "half enter late": Scenario.right_censored(ten, dropout, entry=StartOrLater()),
-        "all enter late": Scenario.right_censored(ten, dropout, entry=stats.uniform(0, 5)),
-        "left-censored": SCENARIOS["parametric-lognormal-left"],
+        "parametric-lognormal-left": SCENARIOS["parametric-lognormal-left"],
+        "half enter late": Scenario.right_censored(ten, dropout, entry=StartOrLater(0.5)),
+        "most enter late": Scenario.right_censored(ten, dropout, entry=StartOrLater(0.3)),
+        "right-late-entry": SCENARIOS["right-late-entry"],
     }
-    ours = [(fidsurv.RightCensoredFiducialFitter(), FIDUCIAL[:2])]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*nobody is at risk")
-        # lifelines refuses some data sets in which everyone enters late.
-        late = {"all enter late": designs.pop("all enter late")}
-        tabulate(study, designs, ours, {"Greenwood": KaplanMeierFitter()})
+    fitter, tables = fidsurv.RightCensoredFiducialFitter(), []
+    warnings.filterwarnings("ignore", ".*nobody is at risk")
+    for design, scenario in designs.items():
+        for n in study.sizes([25, 100, 1000]):
+            runs = 1000 if n < 1000 else 500
+            tables.append(peer(study, design, scenario, n, "default", fitter, runs))
+            if "late" not in design:  # lifelines refuses some such data sets
+                tables.append(
+                    peer(study, design, scenario, n, "Greenwood", KaplanMeierFitter(), 500)
+                )
+    report(study, "right_censored", tables)
+
+
+def one_interval_fit(rng, design, n, summaries):
+    scenario, fitter = SCENARIOS[design], fidsurv.IntervalFiducialFitter(random_state=rng, n_jobs=1)
+    method = fitter.fit if scenario.kind == "interval" else fitter.fit_current_status
+    law, points = scenario.distribution, points_of(scenario)
+    fit = method(**scenario.sample(n, rng), timeline=law.ppf(np.linspace(0.001, 0.999, 400)))
+    found = {
+        name: judge(fit.confidence_interval_at_times(points, method=name), 1 - law.cdf(points))
+        for name in ("guarded", "interpolated")
+    }
+    if summaries:
+        band, horizon = fit.confidence_band(), law.ppf(0.6)
+        found["Band"] = [judge(band, law.sf(band.index))[0].all(), (band.upper - band.lower).mean()]
+        found["Median"] = judge(fit.quantile_interval(), law.median())
+        mean = integrate.quad(law.sf, 0, horizon)[0]
+        found["Restricted mean"] = judge(fit.restricted_mean(horizon), mean)
+    return found
+
+
+def interval_designs(study, part, designs, runs, summaries):
+    tables, rows = [], []
+    for design in designs:
+        scenario = SCENARIOS[design]
+        truth = scenario.distribution.cdf(points_of(scenario))
+        for n in study.sizes(list(runs)):
+            found = study.replicate(
+                one_interval_fit, runs[n], design=design, n=n, summaries=summaries
+            )
+            for name in ("guarded", "interpolated"):
+                tables.append(curves(design, n, name, truth, *np.mean(found.pop(name).tolist(), 0)))
+            shares = {name: np.mean([x[0] for x in found[name]]) for name in found}
+            rows.append({"Design": design, "n": n} | {k: bold_below(x) for k, x in shares.items()})
+    report(study, part, tables)
+    if summaries:
         print()
-        tabulate(study, late, ours)
+        print_table(rows)
 
 
-def interval_censored(study):
-    """IntervalFiducialFitter"""
-    law = stats.gamma(2)
-    designs = {
-        "continuous": SCENARIOS["interval-two-visits"],
-        "between visits": Scenario.interval_censored(law, [1, 2, 3, 4, 5], missed=0.2),
-        "at visits": Scenario.interval_censored(law, law.ppf(np.array(POINTS) / 100), missed=0.2),
-    }
-    peers = {"bootstrap": TurnbullBootstrap()} if HAS_SURPYVAL else {}
-    tabulate(study, designs, [(fidsurv.IntervalFiducialFitter(), FIDUCIAL)], peers)
+def visits(study):
+    """IntervalFiducialFitter, from 1,000 runs (300 at n = 2,000)"""
+    runs = {30: 1000, 150: 1000, 600: 1000, 2000: 300}
+    interval_designs(study, "visits", VISITS, runs, summaries=True)
+
+
+def hostile(study):
+    """Designs made to break the guard, from 400 runs (200 at n = 2,000)"""
+    runs = {30: 400, 150: 400, 600: 400, 2000: 200}
+    interval_designs(study, "hostile", HOSTILE, runs, summaries=False)
+
+
+def bootstrap(study):
+    """surpyval's Turnbull estimate with 200 resamples, from 60 runs"""
+    if HAS_SURPYVAL:
+        tables = [
+            peer(study, design, SCENARIOS[design], n, "bootstrap", TurnbullBootstrap(), 60)
+            for design in PICTURED[1:4]
+            for n in study.sizes([30, 150, 600])
+        ]
+        report(study, "bootstrap", tables)
 
 
 def current_status(study):
-    """CurrentStatusBinomialCI, beside IntervalFiducialFitter"""
-    designs = {
-        "continuous": SCENARIOS["current-status-exponential"],
-        "steep": Scenario.current_status(stats.norm(1, 0.05), stats.uniform(0, 2)),
-        "common visits": Scenario.current_status(stats.expon(scale=3), stats.randint(1, 11)),
-    }
-    ours = [
-        (fidsurv.CurrentStatusBinomialCI(), BINOMIAL),
-        (fidsurv.IntervalFiducialFitter(), FIDUCIAL[:2]),
-    ]
-    tabulate(study, designs, ours)
+    """CurrentStatusBinomialCI, from 500 runs"""
+    designs = {name: SCENARIOS[name] for name in VISITS[:3:2]}
+    designs["common visits"] = Scenario.current_status(stats.expon(scale=3), stats.randint(1, 11))
+    methods, tables = ["valid", "aba", "aba-midp", "likelihood-ratio"], []
+    for design, scenario in designs.items():
+        for n in study.sizes([30, 150, 600]):
+            fitter, points = fidsurv.CurrentStatusBinomialCI(), points_of(scenario)
+            result = study.coverage(fitter, scenario, n, methods, 500, points)
+            tables += [from_study(design, n, name, result.loc[name]) for name in methods]
+    report(study, "current_status", tables)
+
+
+def one_deconvolution(rng, design, n):
+    scenario = SCENARIOS[design]
+    family = (
+        fidsurv.BinomialDeconvolver if scenario.kind == "binomial" else fidsurv.PoissonDeconvolver
+    )
+    law, points = scenario.distribution, points_of(scenario)
+    rates = law.rvs(size=n, random_state=rng)
+    fitter = family(n_samples=400, min_ess=100, random_state=rng, n_jobs=1, progress=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fidsurv.exceptions.ConvergenceWarning)
+        fit = fitter.fit(**scenario.observe(rates, rng))
+    found = {}
+    for name in ("guarded", "mixture"):
+        found[name] = judge(fit.confidence_interval_at(points, method=name), law.cdf(points))
+        found[f"Units, {name}"] = judge(fit.with_ci_method(name).unit_estimates_, rates).mean(
+            axis=1
+        )
+    return found
 
 
 def deconvolution(study):
-    """BinomialDeconvolver and PoissonDeconvolver"""
-    binomial = {"binomial": SCENARIOS["binomial-beta"]}
-    tabulate(study, binomial, [(fidsurv.BinomialDeconvolver(), FIDUCIAL)], largest=40)
+    """The deconvolvers, with n_samples=400 and min_ess=100, from 200 runs"""
+    sizes = [(name, 50) for name in PUBLISHED_RATES] + list(CLOSE_RATES.items())
+    designs = [(f"{family}-{x}", n) for family in ("binomial", "poisson") for x, n in sizes]
+    designs += [("binomial-close-rates", 30), ("binomial-close-rates", 600), ("binomial-beta", 500)]
+    tables, rows = [], []
+    for design, n in designs if study.full else designs[:1]:
+        found = study.replicate(one_deconvolution, 200 if n < 500 else 100, design=design, n=n)
+        truth = SCENARIOS[design].distribution.cdf(points_of(SCENARIOS[design]))
+        means = {name: np.mean(found[name].tolist(), axis=0) for name in found}
+        tables += [curves(design, n, x, truth, *means.pop(x)) for x in ("guarded", "mixture")]
+        cells = {name: f"{bold_below(share)} {width:.3f}" for name, (share, width) in means.items()}
+        rows.append({"Design": design, "n": n} | cells)
+    report(study, "deconvolution", tables)
     print()
-    poisson = {"Poisson": Scenario.poisson(stats.gamma(2, scale=3), stats.uniform(1, 4))}
-    tabulate(study, poisson, [(fidsurv.PoissonDeconvolver(), FIDUCIAL)], largest=40)
+    print_table(rows)
 
 
 def possibility(study):
-    """PossibilityParametricFitter, with n_samples=400"""
-    ours = [(fidsurv.PossibilityParametricFitter(n_samples=400), ["extension", "profile"])]
-    tabulate(study, {"Weibull": SCENARIOS["parametric-weibull"]}, ours, largest=40)
+    """PossibilityParametricFitter, with n_samples=400, from 300 runs at five points"""
+    design, methods, tables = "parametric-weibull", ["extension", "profile"], []
+    points = SCENARIOS[design].distribution.ppf([0.05, 0.25, 0.5, 0.75, 0.95])
+    for n in study.sizes([25, 100]):
+        fitter = fidsurv.PossibilityParametricFitter(n_samples=400)
+        result = study.coverage(fitter, design, n, methods, 300, points)
+        tables += [from_study(design, n, name, result.loc[name]) for name in methods]
+    report(study, "possibility", tables)
+
+
+def picture(study):
+    """Draw the curves that the other parts saved, as calibration.png"""
+    parts = ("right_censored", "visits", "bootstrap", "deconvolution")
+    files = [study.folder / f"{part}.csv" for part in parts]
+    table = pd.concat(pd.read_csv(file) for file in files if file.exists())
+    roles = {
+        "fidsurv's default": (["default", "guarded"], "tab:blue", "-"),
+        "the paper's interval": (["interpolated", "mixture"], "tab:orange", "--"),
+        "the usual interval (Greenwood; Turnbull bootstrap)": (
+            ["Greenwood", "bootstrap"],
+            "grey",
+            ":",
+        ),
+    }
+    figure, axes = plt.subplots(len(PICTURED), 3, figsize=(10, 11), sharex=True, sharey=True)
+    for design, row in zip(PICTURED, axes, strict=True):
+        row[0].set_ylabel("coverage, %")
+        for (n, rows), ax in zip(table[table.Design == design].groupby("n"), row, strict=False):
+            ax.axhline(95, color="black", linewidth=0.6)
+            ax.set_title(f"{design}, n = {n:,}", fontsize=10)
+            for label, (names, colour, style) in roles.items():
+                shown = rows[rows.Interval.isin(names)]
+                ax.plot(shown.truth, 100 * shown.coverage, style, color=colour, label=label)
+    for ax in axes[-1]:
+        ax.set(xlabel="true F", ylim=(-3, 103))
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="upper center", ncols=3)
+    figure.suptitle(" ")  # room for the legend
+    study.save(axes[0, 0], "calibration")
 
 
 if __name__ == "__main__":
-    parts = [right_censored, interval_censored, current_status, deconvolution, possibility]
+    parts = [
+        right_censored,
+        visits,
+        hostile,
+        bootstrap,
+        current_status,
+        deconvolution,
+        possibility,
+        picture,
+    ]
     Study(__doc__, parts).run()

@@ -1,8 +1,10 @@
 """Cui and Hannig (2024): Tables 1 to 3 and the surgery data. Published figures are in brackets."""
 
+import numpy as np
 from study import Study, print_table
 
 from fidsurv import BinomialDeconvolver
+from fidsurv.simulation import SCENARIOS
 
 # n; then at five rates: 10,000 MSE, the coverage of the mixture and conservative intervals in
 # percent, and their lengths times 1,000.
@@ -31,20 +33,38 @@ PUBLISHED = {
 METHODS = ["mixture", "conservative", "interpolated"]
 
 
+def one_fit(rng, name, n):
+    scenario = SCENARIOS[name]
+    fitter = BinomialDeconvolver(ci_method="mixture", random_state=rng, n_jobs=1, progress=False)
+    fit, rates = fitter.fit(**scenario.sample(n, rng)), scenario.times
+    truth, found = scenario.distribution.cdf(np.array(rates)), {}
+    limits = {m: fit.confidence_interval_at(rates, method=m).to_numpy().T for m in METHODS[::2]}
+    # The paper's conservative interval is the bounds alone, without the guard.
+    limits["conservative"] = (
+        np.quantile(fit.draws(rates, "lower"), 0.025, axis=0),
+        np.quantile(fit.draws(rates, "upper"), 0.975, axis=0),
+    )
+    for method, (lower, upper) in limits.items():
+        found[method] = [100 * ((lower <= truth) & (truth <= upper)), 1000 * (upper - lower)]
+    return found | {"error": 1e4 * (fit.predict(rates).to_numpy() - truth) ** 2}
+
+
 def tables(study):
     """Tables 1 to 3, from 500 replicates: coverage in percent / length x 1,000"""
 
     def rows():
-        for name, (n, *published) in PUBLISHED.items():
-            result = study.coverage(BinomialDeconvolver(), name, n, METHODS, 500)
-            for (rate, ours), mse, *paper in zip(result.groupby("time"), *published, strict=True):
-                error, se = 1e4 * ours[["mse", "mse_se"]].iloc[0]
+        for name, (n, mse, *paper) in PUBLISHED.items():
+            found = study.replicate(one_fit, 500, name=name, n=n)
+            errors = np.array(found.error.tolist())
+            for j, rate in enumerate(SCENARIOS[name].times):
                 row = {"Scenario": f"{name}, n = {n}", "Rate": rate}
-                row["MSE x 10,000"] = f"{error:.3g} ± {se:.1g} ({mse})"
-                for k, (method, cell) in enumerate(zip(METHODS, ours.itertuples(), strict=True)):
-                    figures = 100 * cell.coverage, 1000 * cell.width
-                    row[method] = "{:.1f} / {:.0f}".format(*figures)
-                    row[method] += f" ({paper[k]} / {paper[k + 2]})" if k < 2 else ""
+                se = errors[:, j].std() / np.sqrt(len(errors))
+                row["MSE x 10,000"] = f"{errors[:, j].mean():.3g} ± {se:.1g} ({mse[j]})"
+                for k, method in enumerate(METHODS):
+                    row[method] = "{:.1f} / {:.0f}".format(
+                        *np.mean(found[method].tolist(), 0)[:, j]
+                    )
+                    row[method] += f" ({paper[k][j]} / {paper[k + 2][j]})" if k < 2 else ""
                 yield row
 
     print_table(rows())
@@ -54,7 +74,8 @@ def surgery(study):
     """Malignant lymph nodes in 844 patients (Gholami et al., 2015)"""
     if (data := study.data("surgery")) is None:
         return
-    fit = BinomialDeconvolver(label="surgery", random_state=0).fit(data.successes, data.trials)
+    fitter = BinomialDeconvolver(label="surgery", ci_method="mixture", random_state=0)
+    fit = fitter.fit(data.successes, data.trials)
     print(fit.summary.loc[[0.05, 0.25, 0.5]].round(3))
     study.save(fit.plot(show_npmle=True, xlabel="probability that a node is malignant"), "surgery")
 

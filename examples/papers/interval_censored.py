@@ -66,7 +66,9 @@ def rubella(study):
     """Rubella in Austrian males (Keiding et al., 1996)"""
     if (data := study.data("rubella")) is None:
         return
-    fitter = IntervalFiducialFitter(grid=np.linspace(0, 81, 101), n_samples=20_000, random_state=0)
+    fitter = IntervalFiducialFitter(
+        ci_method="interpolated", grid=np.linspace(0, 81, 101), n_samples=20_000, random_state=0
+    )
     fit = fitter.fit_current_status(data.age, data.immune, label="immune")
     low, high = 1 - fit.confidence_interval_at_times(10).iloc[0][::-1]
     print(f"Widest interval: {beside((fit.summary.upper - fit.summary.lower).max(), 0.329, 3)}")

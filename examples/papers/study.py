@@ -24,11 +24,11 @@ class Study:
         names = {part.__name__: part for part in parts}
         parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(names))
         parser.add_argument("--full", action="store_true", help="all sizes and replicates")
-        parser.add_argument("--plots", type=Path, default=Path(), help="the folder for pictures")
+        parser.add_argument("--plots", type=Path, default=Path(), help="the folder for output")
         arguments = parser.parse_args()
         if unknown := set(arguments.parts) - set(names):
             parser.error(f"no such part: {', '.join(unknown)}")
-        self.full, self._plots = arguments.full, arguments.plots
+        self.full, self.folder = arguments.full, arguments.plots
         self._parts = [names[name] for name in arguments.parts or names]
         self.options = {"random_state": 0, "n_jobs": -1 if self.full else 1, "progress": False}
 
@@ -64,7 +64,7 @@ class Study:
 
     def save(self, ax, name):
         ax.figure.tight_layout()
-        ax.figure.savefig(self._plots / f"{name}.png", dpi=90)
+        ax.figure.savefig(self.folder / f"{name}.png", dpi=90)
         plt.close(ax.figure)
 
 
@@ -83,6 +83,11 @@ def beside(ours, published, digits):
 
 def percent(shares):
     return f"{100 * np.mean(shares):.1f}"
+
+
+def bold_below(share, least=0.93):
+    """A share in percent, in bold if it falls short."""
+    return f"**{100 * share:.1f}**" if share < least - 1e-9 else f"{100 * share:.1f}"
 
 
 def describe(estimate):

@@ -1,19 +1,24 @@
 """The deconvolvers."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from lifelines.statistics import StatisticalResult
 
 from fidsurv._data.counts import Counts, read_binomial, read_poisson, read_rate_grid
+from fidsurv._data.queries import read_count
 from fidsurv._estimators.base import kept
 from fidsurv._estimators.fiducial import ChainEstimator
 from fidsurv._estimators.parameters import CHAINS, settings_of
 from fidsurv._estimators.record import Record
+from fidsurv._inference.homogeneity import homogeneity_test
 from fidsurv._inference.kiefer_wolfowitz import kiefer_wolfowitz
 from fidsurv._inference.npmle import Steps
 from fidsurv._inference.unit_rates import unit_estimates
-from fidsurv._sampling.deconvolution import sample_rates
+from fidsurv._sampling.deconvolution import centre_for, sample_rates
+from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.rate_grid import default_grid
 from fidsurv._sampling.rate_tables import tabulate
 from fidsurv._typing import Array, Column, Seed
@@ -34,7 +39,7 @@ class Deconvolver(ChainEstimator):
         alpha: float = 0.05,
         label: str | None = None,
         *,
-        ci_method: str = "mixture",
+        ci_method: str = "guarded",
         grid: Column = None,
         n_samples: int = 2000,
         n_burn: int | str = "auto",
@@ -65,6 +70,9 @@ class Deconvolver(ChainEstimator):
         self._record_ = Record(data, draws, self.ci_method, diagnostics=diagnostics, **options)
         return self
 
+    def _draws_for(self, method: str) -> Draws:
+        return replace(self._draws, centre=centre_for(method))
+
     def _classical(self) -> tuple[str, Steps]:
         return "Kiefer-Wolfowitz", kiefer_wolfowitz(self._record.data, self._draws.knots[1:-1])
 
@@ -77,12 +85,45 @@ class Deconvolver(ChainEstimator):
         """Each row's shrunken rate: ``estimate``, ``lower`` and ``upper``, under its own index.
 
         Each interpolated draw of F serves as the prior for the row's rate, and the posteriors
-        are averaged. The estimate is their mean. The interval covers on average over units, not
-        for each fixed rate. A row of weight 0 whose count is far above all others gets NaN.
+        are averaged. The estimate is their mean. Under "guarded" and "conservative" each draw is
+        first narrowed as far as the counts support, so rates that are alike shrink hard. The
+        interval covers on average over units, not for each fixed rate. A row of weight 0 whose
+        count is far above all others gets NaN.
         """
         record = self._record
-        values = unit_estimates(self._draws, record.data, record.alpha, self.n_jobs)
+        contract = record.method in ("guarded", "conservative")
+        values = unit_estimates(self._draws, record.data, record.alpha, contract, self.n_jobs)
         return pd.DataFrame(values, record.data.row_labels(), ["estimate", "lower", "upper"])
+
+    def homogeneity_test(
+        self, n_simulations: int = 9999, random_state: Seed = None
+    ) -> StatisticalResult:
+        """Test whether all units share one rate.
+
+        The statistic is Pearson's chi-square. Its law is simulated given the total count, so the
+        p-value holds however small the counts are.
+
+        Parameters
+        ----------
+        n_simulations : int
+            The p-value is never below ``1 / (n_simulations + 1)``.
+        random_state : int, numpy.random.Generator or None
+            By default the estimator's.
+
+        Returns
+        -------
+        lifelines.statistics.StatisticalResult
+
+        Examples
+        --------
+        >>> from fidsurv import BinomialDeconvolver
+        >>> fit = BinomialDeconvolver(random_state=0).fit([1, 2, 3, 17, 18, 19], 20)
+        >>> fit.homogeneity_test().p_value
+        0.0001
+        """
+        seed = self.random_state if random_state is None else random_state
+        count = read_count("n_simulations", n_simulations)
+        return homogeneity_test(self._record.data, count, seed, self.n_jobs)
 
     def predict(self, theta: Column) -> float | pd.Series:
         """The estimate of F(theta), the share of units whose rate is at most `theta`.
@@ -109,7 +150,7 @@ class Deconvolver(ChainEstimator):
         ----------
         theta : float or array-like
         alpha : float, optional
-        method : {"mixture", "conservative", "interpolated"}, optional
+        method : {"guarded", "mixture", "conservative", "interpolated"}, optional
             Both are by default those of the fit.
 
         Returns
@@ -187,10 +228,12 @@ class BinomialDeconvolver(Deconvolver):
         Intervals have level ``1 - alpha``.
     label : str, optional
         The name in tables and legends.
-    ci_method : {"mixture", "conservative", "interpolated"}
-        Take the limits from both bounds of each draw pooled, from each bound on its own side, or
-        from the smoothest curve between them. The estimate is the median of the pooled bounds,
-        or for "interpolated" of the curves.
+    ci_method : {"guarded", "mixture", "conservative", "interpolated"}
+        The paper's "mixture" takes the limits from both bounds of each draw pooled, and its
+        "interpolated" from the smoothest curve between them; both miss when the rates are alike.
+        "guarded" widens "mixture" to every distribution that fits nearly best. "conservative"
+        takes in the guarded interval and both bounds. The estimate is the median of the pooled
+        bounds, or for "interpolated" of the curves.
     grid : int or array-like, optional
         The rates shown in the tables, or how many to space equally. By default 0.01 to 0.99,
         made finer near 0 or 1 where the data resolve such rates.

@@ -1,6 +1,8 @@
 """Inference from draws, for every fiducial estimator."""
 
-from typing import Any
+import copy
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ from fidsurv._estimators.plots import PlottedEstimator
 from fidsurv._inference import bands, pointwise, quantiles
 from fidsurv._inference.curves import nodes_within
 from fidsurv._inference.estimate import Estimate
+from fidsurv._inference.kinds.choice import BY_CAUTION, kinds_for
+from fidsurv._inference.kinds.published import Kind
 from fidsurv._plotting.curves import Ribbon
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import OPPOSITE, Draws
@@ -21,12 +25,41 @@ class FiducialEstimator(PlottedEstimator):
     """An estimator whose model is `Draws`."""
 
     n_jobs: int | None
-    _methods = tuple(pointwise.LIMIT_KINDS)
+    _methods: ClassVar[tuple[str, ...]] = BY_CAUTION
     _default_label = "fiducial_estimate"
 
     @property
     def _draws(self) -> Draws:
         return self._record.model
+
+    def _kind(self, method: str | None = None) -> Kind:
+        record = self._record
+        kinds = record.keep(
+            ("kinds", self.n_jobs), lambda: kinds_for(record.data, record.model, self.n_jobs)
+        )
+        return kinds[method or record.method]()
+
+    def _draws_for(self, method: str) -> Draws:
+        return self._draws
+
+    def with_ci_method(self, ci_method: str) -> Self:
+        """A copy of this fit that uses another kind of interval everywhere. Nothing is refitted.
+
+        Parameters
+        ----------
+        ci_method : str
+            Any value that the constructor takes.
+
+        Examples
+        --------
+        >>> from fidsurv import IntervalFiducialFitter
+        >>> fit = IntervalFiducialFitter(ci_method="interpolated").fit([0, 1], [2, 3])
+        >>> fit.with_ci_method("guarded").ci_method
+        'guarded'
+        """
+        method, other = read_choice("ci_method", ci_method, self._methods), copy.copy(self)
+        other._record_ = replace(self._record, model=self._draws_for(method), method=method)
+        return other.set_params(ci_method=method)
 
     def _estimate(self, points: Array) -> Array:
         return pointwise.estimate(self._draws, points, self.n_jobs)
@@ -34,7 +67,7 @@ class FiducialEstimator(PlottedEstimator):
     def _estimate_and_limits(
         self, points: Array, alpha: float, method: str
     ) -> tuple[Array, Array, Array]:
-        return pointwise.estimate_and_limits(self._draws, points, alpha, method, self.n_jobs)
+        return self._kind(method).limits(points, alpha)
 
     def _quantile(self, level: float) -> float:
         return quantiles.quantile(self._draws, level)
@@ -46,20 +79,15 @@ class FiducialEstimator(PlottedEstimator):
         return facts
 
     def _plot_points(self, rows: Array) -> Array:
-        return nodes_within(self._draws.knots, rows[0], rows[-1], steps=True)
+        return nodes_within(self._kind().knots, rows[0], rows[-1], steps=True)
 
     def _plot_band(self, points: Array) -> Ribbon:
         draws, alpha = self._draws, self._record.alpha
         points = points[(points >= draws.first) & (points <= draws.last)]
-        lower, upper = self._band((draws.first, draws.last), points, alpha, "sup")
+        lower, upper = bands.distribution_band(
+            self._kind(), (draws.first, draws.last), points, alpha, "sup"
+        )
         return Ribbon(points, lower, upper, f"{100 * (1 - alpha):g}% band")
-
-    def _band(
-        self, window: tuple[float, float], points: Array, alpha: float, norm: str
-    ) -> tuple[Array, Array]:
-        method = self._record.method
-        spread = bands.measure_spread(self._draws, window, method, norm, self.n_jobs)
-        return bands.distribution_band(self._draws, spread, points, alpha, method, self.n_jobs)
 
     def _draws_at(self, name: str, values: Column, kind: str) -> Array:
         points, kind = self._read_points(name, values), read_choice("kind", kind, OPPOSITE)
@@ -108,7 +136,8 @@ class FiducialEstimator(PlottedEstimator):
         )
         points = np.unique(np.r_[start, rows[(rows > start) & (rows < end)], end])
         norm = read_choice("norm", norm, bands.BAND_NORMS)
-        limits = self._band((start, end), points, self._read_alpha(alpha), norm)
+        alpha = self._read_alpha(alpha)
+        limits = bands.distribution_band(self._kind(), (start, end), points, alpha, norm)
         return self._frame(points, ["lower", "upper"], *self._limits_on_scale(*limits))
 
     def quantile_interval(self, p: float = 0.5, alpha: float | None = None) -> Estimate:
@@ -134,10 +163,9 @@ class FiducialEstimator(PlottedEstimator):
         >>> round(median.lower), round(median.upper)
         (6, 15)
         """
-        draws, p = self._draws, read_probability("p", p)
+        p = read_probability("p", p)
         level = 1 - p if self._shows_survival else p
-        alpha = self._read_alpha(alpha)
-        return quantiles.quantile_interval(draws, level, alpha, self._record.method)
+        return self._kind().quantile_interval(level, self._read_alpha(alpha))
 
 
 class ChainEstimator(FiducialEstimator):

@@ -70,7 +70,7 @@ class FiducialSurvivalFitter(LifelinesAdapter):
         draws, record = self._draws, self._record
         horizon = read_horizon(t, draws.last, draws.origin, record.data.in_days)
         alpha = self._read_alpha(alpha)
-        return areas.restricted_mean(draws, horizon, alpha, record.method, self.n_jobs)
+        return areas.restricted_mean(self._kind(), horizon, alpha, self.n_jobs)
 
     def score(self, X: Column, y: Column = None) -> float:
         """The mean log-likelihood of held-out rows under the mean of the draws.

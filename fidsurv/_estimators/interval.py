@@ -29,10 +29,11 @@ class IntervalFiducialFitter(FiducialSurvivalFitter, ChainEstimator):
         Intervals have level ``1 - alpha``.
     label : str, optional
         The name in tables and legends.
-    ci_method : {"interpolated", "conservative", "mixture"}
-        Take the limits from the smoothest curve of each draw, from its two bounds, or from both
-        bounds pooled. Use "conservative" in the far tails and between common visits,
-        where "interpolated" takes the curve as nearly straight and can miss it entirely.
+    ci_method : {"guarded", "interpolated", "conservative", "mixture"}
+        "guarded" allows for what the inspections did not see, and keeps its coverage with
+        scheduled visits. The paper's "interpolated" takes the limits from the smoothest curve of
+        each draw, and "mixture" from both its bounds pooled; with scheduled visits they can miss
+        badly. "conservative" takes in the guarded interval and both bounds.
     closed : {"right", "both"}
         Whether a row means (lower, upper], or [lower, upper] as in lifelines.
     grid : int or array-like, optional
@@ -83,7 +84,7 @@ class IntervalFiducialFitter(FiducialSurvivalFitter, ChainEstimator):
         alpha: float = 0.05,
         label: str | None = None,
         *,
-        ci_method: str = "interpolated",
+        ci_method: str = "guarded",
         closed: str = "right",
         grid: Column = None,
         solver: str = "taut-string",

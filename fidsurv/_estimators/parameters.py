@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils._param_validation import Interval, StrOptions
 
 from fidsurv._estimators.base import Estimator
+from fidsurv._inference.kinds.choice import BY_CAUTION
 from fidsurv._sampling.settings import Settings
 
 SIMULATING: dict[str, list[Any]] = Estimator._parameter_constraints | {
@@ -26,7 +27,7 @@ SIMULATING: dict[str, list[Any]] = Estimator._parameter_constraints | {
     "progress": ["boolean", StrOptions({"auto"})],
 }
 CHAINS: dict[str, list[Any]] = SIMULATING | {
-    "ci_method": [StrOptions({"interpolated", "conservative", "mixture"})],
+    "ci_method": [StrOptions(set(BY_CAUTION))],
     "grid": [Interval(Integral, 2, None, closed="left"), "array-like", None],
     "n_burn": [Interval(Integral, 0, None, closed="left"), StrOptions({"auto"})],
     "thin": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"})],

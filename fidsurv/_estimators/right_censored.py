@@ -29,6 +29,8 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter):
     ci_method : {"interpolated", "conservative"}
         Take the limits from each draw's log-linear curve, or from its two bounds. The second is
         the beta product procedure, and Clopper-Pearson's interval if nothing is censored.
+        If fewer than a third of the subjects are there from the first `entry`, the first risk
+        sets are too small for the curve, and both use the bounds.
     n_samples : int
         The number of draws.
     random_state : int, numpy.random.Generator or None

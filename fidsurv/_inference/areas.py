@@ -3,11 +3,10 @@
 import numpy as np
 
 from fidsurv._data.instants import touches_previous
-from fidsurv._inference.curves import RandomCurve, central_draws, envelope, nodes_within
+from fidsurv._inference.curves import RandomCurve, nodes_within
 from fidsurv._inference.estimate import Estimate
 from fidsurv._inference.pointwise import blocks_of
 from fidsurv._inference.ranks import estimate_from, median
-from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.threads import map_on_threads
 from fidsurv._typing import Array
 
@@ -15,9 +14,7 @@ from fidsurv._typing import Array
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(2)
 
 
-def area(
-    curve: RandomCurve, horizon: float, alpha: float, method: str, n_jobs: int | None
-) -> Estimate:
+def area(curve: RandomCurve, horizon: float, alpha: float, n_jobs: int | None) -> Estimate:
     """The integral from 0 to `horizon`."""
     if horizon == 0:
         return Estimate(0.0, 0.0, 0.0)
@@ -28,7 +25,7 @@ def area(
     weights = (half_widths * _GAUSS_WEIGHTS).ravel()
 
     def integrate(block: slice) -> list[Array]:
-        values = central_draws(curve, times[block]), *envelope(curve, times[block], method)
+        values = curve.central(times[block]), *curve.envelope(times[block])
         return [np.einsum("t,td->d", weights[block], part) for part in values]
 
     pieces = map_on_threads(integrate, blocks_of(len(times), curve.n_samples), n_jobs)
@@ -37,9 +34,9 @@ def area(
 
 
 def restricted_mean(
-    draws: Draws, horizon: float, alpha: float, method: str, n_jobs: int | None
+    curve: RandomCurve, horizon: float, alpha: float, n_jobs: int | None
 ) -> Estimate:
     """The area under S, which is what the area under F leaves."""
-    lost = area(draws, horizon, alpha, method, n_jobs)
+    lost = area(curve, horizon, alpha, n_jobs)
     mean, lower, upper = (max(horizon - x, 0.0) for x in (lost.estimate, lost.upper, lost.lower))
     return Estimate(mean, lower, upper)

@@ -1,13 +1,18 @@
-"""Simultaneous bands and the tests that invert them (Cui and Hannig, 2019, section 2.3)."""
+"""Simultaneous bands and the tests that invert them (Cui and Hannig, 2019, section 2.3).
+
+A guarded interval keeps bias and noise apart. The bias is a slack around the estimate, and only
+what lies outside the slack counts as distance.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from fidsurv._data.instants import just_after
 from fidsurv._inference import pointwise
-from fidsurv._inference.curves import RandomCurve, central_draws, envelope, nodes_within
+from fidsurv._inference.curves import RandomCurve, nodes_within
+from fidsurv._inference.kinds.published import Kind, Pair
 from fidsurv._inference.ranks import middle_ranks, tail_rank
-from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.threads import map_on_threads
 from fidsurv._typing import Array
 
@@ -19,50 +24,76 @@ _SMALLEST_RELATIVE_SCALE = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """How far each draw strays from the pointwise median over a window."""
+    """How far each draw strays from the slack, `low` to `high`, around the pointwise median.
+
+    Only the nodes that are `counted` enter a distance.
+    """
 
     nodes: Array
+    counted: Array
     centre: Array
+    low: Array
+    high: Array
     scale: Array
     norm: str
     distances: Array
 
     def distance_to_zero(self) -> float:
-        """The distance from the median to the zero curve."""
-        deviation = np.abs(self.centre)[:, None]
-        return float(_combine([_partial(deviation, self.scale, self.norm)], self.norm)[0])
+        """The distance from the slack to the zero curve."""
+        excess = np.maximum(np.maximum(self.low, -self.high), 0)[self.counted, None]
+        return float(
+            _combine([_partial(excess, self.scale[self.counted], self.norm)], self.norm)[0]
+        )
 
     def p_value(self, distance: float) -> float:
         """The share of draws at least this far out, counting the hypothesis as one of them."""
+        if np.isnan(distance) or np.isnan(self.distances).any():
+            raise FloatingPointError("The curves are not numbers somewhere in the window.")
         return float((1 + (self.distances >= distance).sum()) / (1 + len(self.distances)))
 
-    def half_width(self, alpha: float) -> Array:
-        """How far the band reaches on either side of the median, at each node."""
+    def band(self, alpha: float) -> Pair:
+        """The lower and the upper edge of the band, at each node."""
         radius = np.sort(self.distances)[-1 - tail_rank(len(self.distances), alpha)]
-        return radius * self.scale
+        return self.low - radius * self.scale, self.high + radius * self.scale
 
 
 def measure_spread(
-    curve: RandomCurve, window: tuple[float, float], method: str, norm: str, n_jobs: int | None
+    curve: RandomCurve, window: tuple[float, float], norm: str, n_jobs: int | None
 ) -> Spread:
-    """Measure each draw's distance. A conservative draw is as far out as its further bound."""
-    nodes = nodes_within(curve.knots, *window, steps=method != "interpolated")
-    blocks = pointwise.blocks_of(len(nodes), curve.n_samples)
+    """Measure each draw's distance. A draw is as far out as the further side of its envelope."""
+    nodes = nodes_within(curve.knots, *window, steps=curve.has_steps)
+    counted, described = np.ones(len(nodes), bool), nodes
+    if curve.inspections is not None:
+        counted[1:-1] = np.isin(nodes[1:-1], curve.inspections)
+        described = nodes_within(curve.knots, *window)  # the curve itself has no steps
 
     def describe(block: slice) -> Array:
-        values = np.sort(central_draws(curve, nodes[block]), axis=1)
+        values = np.sort(curve.central(described[block]), axis=1)
         centre = values[:, middle_ranks(values.shape[1])].mean(axis=1)
-        return np.array([centre, values.std(axis=1) if norm == "standardized" else centre])
+        return np.array([centre, centre if norm == "sup" else values.std(axis=1)])
 
-    centre, deviation = np.concatenate(map_on_threads(describe, blocks, n_jobs), axis=1)
-    scale = _scale(nodes, deviation, norm)
+    blocks = pointwise.blocks_of(len(described), curve.n_samples)
+    measures = np.concatenate(map_on_threads(describe, blocks, n_jobs), axis=1)
+    centre, deviation = measures[:, described.searchsorted(nodes, side="right") - 1]
+    ahead = ~np.isin(nodes, described) & np.isin(just_after(nodes), described)
+    centre[ahead], deviation[ahead] = measures[:, described.searchsorted(nodes[ahead])]
+    below, above = curve.slack(nodes)
+    low, high = centre - below, centre + above
+    if norm == "l2" and curve.inspections is not None:
+        scale = _weights_by_slack(below + above, deviation, counted)
+    else:
+        scale = _scale(nodes, deviation, norm)
+    chosen = np.flatnonzero(counted)
 
     def stray(block: slice) -> Array:
-        low, high = envelope(curve, nodes[block], method)
-        middle = centre[block, None]
-        return _partial(np.maximum(middle - low, high - middle), scale[block], norm)
+        at = chosen[block]
+        lowest, highest = curve.envelope(nodes[at])
+        beyond = np.maximum(low[at, None] - lowest, highest - high[at, None])
+        return _partial(np.maximum(beyond, 0, out=beyond), scale[at], norm)
 
-    return Spread(nodes, centre, scale, norm, _combine(map_on_threads(stray, blocks, n_jobs), norm))
+    blocks = pointwise.blocks_of(len(chosen), curve.n_samples)
+    distances = _combine(map_on_threads(stray, blocks, n_jobs), norm)
+    return Spread(nodes, counted, centre, low, high, scale, norm, distances)
 
 
 def _scale(nodes: Array, deviation: Array, norm: str) -> Array:
@@ -73,6 +104,17 @@ def _scale(nodes: Array, deviation: Array, norm: str) -> Array:
         gaps = np.diff(nodes) / (nodes[-1] - nodes[0])
         return (np.r_[0, gaps] + np.r_[gaps, 0]) / 2
     return np.ones(len(nodes))
+
+
+def _weights_by_slack(slack: Array, deviation: Array, counted: Array) -> Array:
+    """Weights for "l2" under which a time that only one group saw drops out."""
+    usable = counted & (deviation > 0)
+    if not usable.any():
+        return counted / counted.sum()
+    exponent = (slack[usable] / 2 / deviation[usable]) ** 2
+    weights = np.zeros(len(slack))
+    weights[usable] = np.exp(-np.minimum(exponent - exponent.min(), 100))
+    return weights / weights.sum()
 
 
 def _partial(deviation: Array, scale: Array, norm: str) -> Array:
@@ -86,14 +128,15 @@ def _combine(partials: list[Array], norm: str) -> Array:
 
 
 def distribution_band(
-    draws: Draws, spread: Spread, times: Array, alpha: float, method: str, n_jobs: int | None
-) -> tuple[Array, Array]:
+    kind: Kind, window: tuple[float, float], times: Array, alpha: float, norm: str
+) -> Pair:
     """The band for F at `times`: clipped, tightened, and never inside the pointwise limits."""
-    nodes, reach = spread.nodes, spread.half_width(alpha)
+    spread = measure_spread(kind, window, norm, kind.n_jobs)
+    nodes, (low, high) = spread.nodes, spread.band(alpha)
     # F rises, so a lower limit holds for all later times and an upper limit for all earlier.
-    floor = np.maximum.accumulate(spread.centre - reach)
-    ceiling = np.minimum.accumulate((spread.centre + reach)[::-1])[::-1]
-    centre, lower, upper = pointwise.estimate_and_limits(draws, times, alpha, method, n_jobs)
+    floor = np.maximum.accumulate(np.where(spread.counted, low, -1))
+    ceiling = np.minimum.accumulate(np.where(spread.counted, high, 2)[::-1])[::-1]
+    centre, lower, upper = kind.limits(times, alpha)
     return (
         np.minimum(np.maximum(_carry(times, nodes, floor, centre, spread.centre), 0), lower),
         np.maximum(np.minimum(_carry(times, nodes, ceiling, centre, spread.centre), 1), upper),

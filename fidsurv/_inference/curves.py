@@ -1,114 +1,105 @@
 """Random curves: one fit's F, or a fit's difference from another fit or a given curve."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from fidsurv._data.instants import just_after, just_before
 from fidsurv._data.reference_curve import ReferenceCurve
-from fidsurv._inference.pointwise import BOTH_BOUNDS, CURVE
-from fidsurv._sampling.draws import OPPOSITE, Draws
+from fidsurv._inference.kinds.published import Kind, Pair, hull
 from fidsurv._typing import Array
 
 _EVEN_NODES = 65
 
 
 class RandomCurve(Protocol):
-    """Draws of a curve and of its two bounds. `Draws` is one."""
+    """What bands, tests and areas need. A `Kind` is one, and describes each member."""
+
+    n_samples: int
+    origin: float
+    first: float
+    last: float
+    has_steps: bool
+    inspections: Array | None
 
     @property
     def knots(self) -> Array: ...
-    @property
-    def n_samples(self) -> int: ...
-    @property
-    def origin(self) -> float: ...
-    @property
-    def first(self) -> float: ...
-    @property
-    def last(self) -> float: ...
-    @property
-    def centre(self) -> tuple[str, ...]: ...
-    def at(self, times: Array, kind: str) -> Array: ...
+    def central(self, times: Array) -> Array: ...
+    def envelope(self, times: Array) -> Pair: ...
+    def slack(self, times: Array) -> Pair: ...
 
 
-@dataclass(frozen=True, eq=False)
 class Difference:
     """S_a - S_b, for independent fits."""
 
-    a: Draws
-    b: Draws
-    centre = CURVE
+    def __init__(self, a: Kind, b: Kind) -> None:
+        self.a, self.b = a, b
+        self.knots, self.n_samples = np.union1d(a.knots, b.knots), max(a.n_samples, b.n_samples)
+        self.origin = min(a.origin, b.origin)
+        self.first, self.last = max(a.first, b.first), min(a.last, b.last)
+        self.has_steps = a.has_steps or b.has_steps
+        seen = [kind.inspections for kind in (a, b) if kind.inspections is not None]
+        self.inspections = np.unique(np.concatenate(seen)) if seen else None
 
-    @cached_property
-    def knots(self) -> Array:
-        return np.union1d(self.a.knots, self.b.knots)
+    def central(self, times: Array) -> Array:
+        f_a, f_b = paired(*(kind.draws.at(times, "interpolated") for kind in (self.a, self.b)))
+        return f_b - f_a
 
-    @property
-    def n_samples(self) -> int:
-        return max(self.a.n_samples, self.b.n_samples)
+    def envelope(self, times: Array) -> Pair:
+        low, high = _subtract(self.a.envelope(times), self.b.envelope(times))
+        outside = (times < self.first) | (times > self.last)
+        if outside.any():
+            bounds = _subtract(self.a.bounds(times[outside]), self.b.bounds(times[outside]))
+            low[outside], high[outside] = hull((low[outside], high[outside]), bounds)
+        return low, high
 
-    @property
-    def first(self) -> float:
-        return max(self.a.first, self.b.first)
-
-    @property
-    def last(self) -> float:
-        return min(self.a.last, self.b.last)
-
-    @property
-    def origin(self) -> float:
-        return min(self.a.origin, self.b.origin)
-
-    def at(self, times: Array, kind: str) -> Array:
-        """Pair the draws in opposite orders.
-
-        Fits with the same seed share their random numbers stream by stream, and this always
-        pairs draws from different streams.
-        """
-        f_a, f_b = self.a.at(times, OPPOSITE[kind]), self.b.at(times, kind)
-        return self._stretched(f_b)[:, ::-1] - self._stretched(f_a)
-
-    def _stretched(self, values: Array) -> Array:
-        if values.shape[1] == self.n_samples:
-            return values
-        return values[:, np.arange(self.n_samples) * values.shape[1] // self.n_samples]
+    def slack(self, times: Array) -> Pair:
+        (a_below, a_above), (b_below, b_above) = self.a.slack(times), self.b.slack(times)
+        return b_below + a_above, b_above + a_below
 
 
 class Departure:
     """S - S_0, for a given curve S_0."""
 
-    def __init__(self, draws: Draws, reference: ReferenceCurve) -> None:
-        self._draws, self._survival = draws, reference.survival
-        self.knots = np.union1d(draws.knots, reference.knots)
-        self.n_samples, self.centre = draws.n_samples, draws.centre
-        self.origin, self.first, self.last = draws.origin, draws.first, draws.last
+    def __init__(self, kind: Kind, reference: ReferenceCurve) -> None:
+        self.kind, self.reference = kind, reference
+        self.knots, self.n_samples = np.union1d(kind.knots, reference.knots), kind.n_samples
+        self.origin, self.first, self.last = kind.origin, kind.first, kind.last
+        self.has_steps, self.inspections = kind.has_steps, kind.inspections
 
-    def at(self, times: Array, kind: str) -> Array:
-        return (1 - self._survival(times))[:, None] - self._draws.at(times, OPPOSITE[kind])
+    def central(self, times: Array) -> Array:
+        return self._given(times) - self.kind.central(times)
+
+    def envelope(self, times: Array) -> Pair:
+        (low, high), given = self.kind.envelope(times), self._given(times)
+        return given - high, given - low
+
+    def slack(self, times: Array) -> Pair:
+        below, above = self.kind.slack(times)
+        return above, below
+
+    def _given(self, times: Array) -> Array:
+        return (1 - self.reference.survival(times))[:, None]
 
 
-def central_draws(curve: RandomCurve, times: Array) -> Array:
-    """The draws whose median is the estimate, as (time, draw)."""
-    return np.concatenate([curve.at(times, kind) for kind in curve.centre], axis=1)
+def paired(a: Array, b: Array) -> Pair:
+    """Two fits' draws in equal numbers, along the last axis, and in opposite orders.
+
+    Fits with the same seed share their random numbers stream by stream, and this always pairs
+    draws from different streams.
+    """
+    count = max(a.shape[-1], b.shape[-1])
+    a, b = (
+        x if x.shape[-1] == count else x[..., np.arange(count) * x.shape[-1] // count]
+        for x in (a, b)
+    )
+    return a, b[..., ::-1]
 
 
-def envelope(curve: RandomCurve, times: Array, method: str) -> tuple[Array, Array]:
-    """The lowest and highest value that `method` allows each draw, as (time, draw)."""
-    if method == "conservative":
-        return curve.at(times, "lower"), curve.at(times, "upper")
-    if method == "mixture":
-        low = high = np.concatenate([curve.at(times, kind) for kind in BOTH_BOUNDS], axis=1)
-    else:
-        low = high = curve.at(times, "interpolated")
-    outside = (times < curve.first) | (times > curve.last)
-    if outside.any():
-        copies = low.shape[1] // curve.n_samples
-        high = high.copy()
-        low[outside] = np.tile(curve.at(times[outside], "lower"), copies)
-        high[outside] = np.tile(curve.at(times[outside], "upper"), copies)
-    return low, high
+def _subtract(a: Pair, b: Pair) -> Pair:
+    """The envelope of F_b - F_a."""
+    (a_low, b_high), (a_high, b_low) = paired(a[0], b[1]), paired(a[1], b[0])
+    return b_low - a_high, b_high - a_low
 
 
 def nodes_within(knots: Array, start: float, end: float, steps: bool = False) -> Array:

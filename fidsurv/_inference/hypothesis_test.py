@@ -45,7 +45,7 @@ class FiducialTestResult(StatisticalResult):
     _name: str
     _in_days: bool
     _n_jobs: int | None
-    _band: tuple[Array, Array, Array]
+    _band: tuple[Array, Array, Array, Array]
 
     @property
     def difference(self) -> pd.DataFrame:
@@ -54,12 +54,12 @@ class FiducialTestResult(StatisticalResult):
         The columns are ``estimate``, ``lower`` and ``upper``. The "l2" norm defines no band, so
         its result shows that of "sup".
         """
-        nodes, centre, reach = self._band
+        nodes, centre, lower, upper = self._band
         table = pd.DataFrame(
-            {"estimate": centre, "lower": centre - reach, "upper": centre + reach},
+            {"estimate": centre, "lower": lower, "upper": upper},
             index=pd.Index(nodes, name="timeline"),
         )
-        return table.clip(-1, 1)[_is_a_time(nodes, self._curve.knots)]
+        return table[_is_a_time(nodes, self._curve.knots)]
 
     def restricted_mean_difference(self, t: Any, alpha: float | None = None) -> Estimate:
         """The first restricted mean less the second, up to `t`.
@@ -84,7 +84,7 @@ class FiducialTestResult(StatisticalResult):
         """
         horizon = read_horizon(t, self._curve.last, self._curve.origin, self._in_days)
         alpha = self.alpha if alpha is None else read_probability("alpha", alpha)
-        return area(self._curve, horizon, alpha, self.method, self._n_jobs)
+        return area(self._curve, horizon, alpha, self._n_jobs)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
         """Plot the difference with its band. Keywords go to matplotlib's ``plot``.
@@ -94,8 +94,7 @@ class FiducialTestResult(StatisticalResult):
         >>> from fidsurv.statistics import fiducial_test
         >>> ax = fiducial_test(range(1, 11), range(8, 18), random_state=0).plot()
         """
-        nodes, centre, reach = self._band
-        lower, upper = np.clip([centre - reach, centre + reach], -1, 1)
+        nodes, centre, lower, upper = self._band
         ax = draw_curve(
             ax,
             Trace(nodes, centre, self._name),
@@ -132,7 +131,7 @@ def run_test(
     """Find how far out among the draws the zero curve lies."""
     limits = read_window(window, (curve.first, curve.last), curve.origin, in_days)
     norm, alpha = read_choice("norm", norm, TEST_NORMS), read_probability("alpha", alpha)
-    spread = measure_spread(curve, limits, method, norm, n_jobs)
+    spread = measure_spread(curve, limits, norm, n_jobs)
     statistic = spread.distance_to_zero()
     result = FiducialTestResult(
         spread.p_value(statistic),
@@ -146,7 +145,8 @@ def run_test(
         n_samples=curve.n_samples,
     )
     if norm == "l2":
-        spread = measure_spread(curve, limits, method, "sup", n_jobs)
-    result._band = spread.nodes, spread.centre, spread.half_width(alpha)
+        spread = measure_spread(curve, limits, "sup", n_jobs)
+    lower, upper = np.clip(spread.band(alpha), -1, 1)
+    result._band = spread.nodes, spread.centre, lower, upper
     result._curve, result._name, result._in_days, result._n_jobs = curve, name, in_days, n_jobs
     return result

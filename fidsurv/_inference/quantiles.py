@@ -4,24 +4,14 @@ import numpy as np
 
 from fidsurv._data.instants import as_typed
 from fidsurv._inference import pointwise
-from fidsurv._inference.estimate import Estimate
-from fidsurv._inference.ranks import estimate_from, median
+from fidsurv._inference.ranks import median
 from fidsurv._sampling.draws import Draws
 from fidsurv._typing import Array
 
 
 def quantile(draws: Draws, level: float) -> float:
     """Where the estimate reaches `level`."""
-    return median(_pooled_crossings(draws, level, draws.centre))
-
-
-def quantile_interval(draws: Draws, level: float, alpha: float, method: str) -> Estimate:
-    """Invert the pointwise interval: the higher F is, the sooner it reaches the level."""
-    low, high = pointwise.LIMIT_KINDS[method]
-    # Outside follow-up the level may be reached at any time.
-    soonest = np.minimum(_pooled_crossings(draws, level, high), draws.last)
-    latest = np.maximum(_pooled_crossings(draws, level, low), draws.first)
-    return estimate_from(quantile(draws, level), soonest, latest, alpha)
+    return median(crossings(draws, level, draws.centre))
 
 
 def median_remaining(draws: Draws, times: Array, n_jobs: int | None) -> Array:
@@ -38,7 +28,8 @@ def median_remaining(draws: Draws, times: Array, n_jobs: int | None) -> Array:
     return np.where(levels > curve[-1], np.inf, np.maximum(reached - times, 0))
 
 
-def _pooled_crossings(draws: Draws, level: float, kinds: tuple[str, ...]) -> Array:
+def crossings(draws: Draws, level: float, kinds: tuple[str, ...]) -> Array:
+    """When each draw of each of `kinds` first reaches the level."""
     return np.concatenate([_crossings(draws, level, kind) for kind in kinds])
 
 

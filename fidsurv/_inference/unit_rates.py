@@ -4,43 +4,21 @@ import numpy as np
 from scipy import special
 
 from fidsurv._data.counts import Counts
+from fidsurv._inference.rate_likelihood import RateDensities
 from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.threads import map_on_threads
 from fidsurv._typing import Array
 
 _MOST_DRAWS = 1000
+_MOST_CONTRACTED_DRAWS = 250
 _UNITS_PER_BLOCK = 128
+# The factors by which a draw's spread may be multiplied.
+_CONTRACTIONS = (1.0, 0.92, 0.83, 0.72, 0.6, 0.45, 0.3, 0.15)
 
 
-class _Likelihoods:
-    """Units' likelihoods as densities of the rate: beta for successes, gamma for counts."""
-
-    def __init__(self, family: str, counts: Array, sizes: Array, top: float) -> None:
-        self.binomial = family == "binomial"
-        self.a = counts[:, None] + 1
-        # With no exposure the likelihood is flat, as it is in the limit of a tiny one.
-        exposure = np.where(sizes > 0, sizes, 1e-9 / top)
-        self.b = (sizes - counts + 1 if self.binomial else exposure)[:, None]
-        self.mean = self.a / (self.a + self.b if self.binomial else self.b)
-
-    def cdf(self, rates: Array, extra: int = 0) -> Array:
-        """With `extra` = 1, the share of the mean that lies below `rates`."""
-        if self.binomial:
-            return special.betainc(self.a + extra, self.b, rates)
-        return special.gammainc(self.a + extra, self.b * rates)
-
-    def quantile(self, levels: Array) -> Array:
-        if self.binomial:
-            return special.betaincinv(self.a, self.b, levels)
-        return special.gammaincinv(self.a, levels) / self.b
-
-    def at_ends(self) -> Array:
-        """The density at 0, and at 1 for successes."""
-        at_one = (self.b == 1) * self.a * self.binomial
-        return np.c_[(self.a == 1) * self.b, at_one]
-
-
-def unit_estimates(draws: Draws, data: Counts, alpha: float, n_jobs: int | None) -> Array:
+def unit_estimates(
+    draws: Draws, data: Counts, alpha: float, contract: bool, n_jobs: int | None
+) -> Array:
     """The mean and limits for each row, as (row, 3).
 
     Each interpolated draw serves as a prior, and the posteriors are averaged. A draw is uniform
@@ -49,22 +27,57 @@ def unit_estimates(draws: Draws, data: Counts, alpha: float, n_jobs: int | None)
     edges = draws.knots[1:-2] if data.family == "binomial" else draws.knots[1:-1]
     spacing = -(-draws.n_samples // _MOST_DRAWS)
     curves = draws.at(edges, "interpolated")[:, ::spacing]
-    priors = np.maximum(np.diff(curves, axis=0, prepend=0, append=1), 1e-100)
+    priors = _contracted(curves, edges, data, n_jobs) if contract else _masses(curves)
     rows, position = data.distinct
 
     def estimate_block(start: int) -> Array:
         block = slice(start, start + _UNITS_PER_BLOCK)
-        units = _Likelihoods(data.family, rows.counts[block], rows.sizes[block], edges[-1])
+        units = RateDensities(data.family, rows.counts[block], rows.sizes[block], edges[-1])
         return _summarize(units, edges, priors, alpha)
 
     starts = range(0, len(rows.counts), _UNITS_PER_BLOCK)
     return np.concatenate(map_on_threads(estimate_block, starts, n_jobs))[position]
 
 
-def _summarize(units: _Likelihoods, edges: Array, priors: Array, alpha: float) -> Array:
-    cdf, ends = units.cdf(edges), units.at_ends()
-    cell_mass = np.maximum(np.diff(cdf), 0)
-    likelihood = np.c_[ends[:, 0], cell_mass / np.diff(edges), ends[:, 1]]
+def _masses(curves: Array) -> Array:
+    return np.maximum(np.diff(curves, axis=0, prepend=0, append=1), 1e-100)
+
+
+def _contracted(curves: Array, edges: Array, data: Counts, n_jobs: int | None) -> Array:
+    """Priors from narrower copies of each draw, weighted by how well each explains the counts.
+
+    Draws are more spread out than the truth when the rates are alike. The share of one more unit
+    stays as drawn, so that a lone outlier is not pulled in.
+    """
+    curves = curves[:, :: -(-curves.shape[1] // _MOST_CONTRACTED_DRAWS)]
+    # A trimmed mean, because a draw's last bit of mass may lie anywhere.
+    above = np.clip((0.95 - curves) / 0.9, 0, 1)
+    middles = np.diff(edges) @ (above[1:] + above[:-1]) / 2
+    factors = np.array(_CONTRACTIONS)
+    narrowed = [
+        np.interp(middle + (edges[:, None] - middle) / factors, edges, curve, left=0, right=1)
+        for middle, curve in zip(middles, curves.T, strict=True)
+    ]
+    counts, sizes, weights = data.units
+    share = 1 / (weights.sum() + 1)
+    copies = np.stack(narrowed, axis=1)  # (edge, draw, factor)
+    copies[..., 0] = curves
+    copies = _masses((1 - share) * copies + share * curves[..., None])
+
+    def log_likelihood(start: int) -> Array:
+        block = slice(start, start + _UNITS_PER_BLOCK)
+        units = RateDensities(data.family, counts[block], sizes[block], edges[-1])
+        fitted = units.by_cell(edges, units.cdf(edges)) @ copies.reshape(len(copies), -1)
+        return weights[block] @ np.log(np.maximum(fitted, 1e-300))
+
+    parts = map_on_threads(log_likelihood, range(0, len(counts), _UNITS_PER_BLOCK), n_jobs)
+    support = special.softmax(np.sum(parts, axis=0).reshape(copies.shape[1:]), axis=1)
+    return np.einsum("cdf,df->cd", copies, support)
+
+
+def _summarize(units: RateDensities, edges: Array, priors: Array, alpha: float) -> Array:
+    cdf = units.cdf(edges)
+    cell_mass, likelihood = np.maximum(np.diff(cdf), 0), units.by_cell(edges, cdf)
     # A row of weight 0 can lie beyond the rates that the draws cover, and gets no estimate.
     beyond = (units.a[:, 0] > 1) & (cdf[:, -1] < 1e-3) & (not units.binomial)
     likelihood[beyond] = 1

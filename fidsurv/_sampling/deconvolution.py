@@ -45,11 +45,16 @@ def sample_rates(
         lower[-2:] = upper[-1]  # and none is above 1
         pins[-2:] = ARCSINE, ON_FLOOR
     curve = add_curves(values, knots, lower, upper, pins, generators, settings)
-    centre = ("interpolated",) if method == "interpolated" else ("lower", "upper")
+    centre = centre_for(method)
     draws = Draws(
         knots, values, lower, upper, curve, "probability", 0.0, 0.0, inner[-1], centre=centre
     )
     return draws, diagnostics
+
+
+def centre_for(method: str) -> tuple[str, ...]:
+    """The kinds of draw whose pooled median is the estimate."""
+    return ("interpolated",) if method == "interpolated" else ("lower", "upper")
 
 
 def make_model(data: Counts, tables: RateTables, knots: Array) -> kernels.Model:

@@ -1,0 +1,1 @@
+"""One small object for each kind of interval."""

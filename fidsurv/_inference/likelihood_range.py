@@ -1,0 +1,132 @@
+"""The values of F that distributions of rates can have if they fit the counts nearly best.
+
+When the true rates are close together, fiducial draws are more spread out than the truth. This
+range is not, and the guarded interval takes it in. docs/deconvolution.md has the method.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from fidsurv._data.counts import Counts
+from fidsurv._data.instants import just_after, just_before
+from fidsurv._inference.kiefer_wolfowitz import MAX_MATRIX_ENTRIES, best_mixture
+from fidsurv._inference.rate_likelihood import RateDensities, log_likelihoods, pooled_rate
+from fidsurv._kernels import mixing
+from fidsurv._sampling.draws import Draws
+from fidsurv._sampling.threads import map_on_threads, run_tasks
+from fidsurv._typing import Array
+
+# The log-likelihood that a distribution may lose at the 95% level, found by simulation.
+_ALLOWANCE = 0.125
+_MOST_EDGES = 100
+_KEPT_LEVELS = 16
+_UNITS_PER_BLOCK = 2000
+
+
+class Range(NamedTuple):
+    """Limits of F that are linear between the rates, and held beyond them."""
+
+    rates: Array
+    lower: Array
+    upper: Array
+
+    def at(self, rates: Array) -> tuple[Array, Array]:
+        """Both limits at any rates."""
+        return np.interp(rates, self.rates, self.lower), np.interp(rates, self.rates, self.upper)
+
+    def crossings(self, level: float) -> tuple[float, float]:
+        """The first rate at which the upper limit reaches `level`, and then the lower."""
+        return _crossing(self.rates, self.upper, level), _crossing(self.rates, self.lower, level)
+
+
+class Histograms:
+    """Distributions that are uniform between edges, with atoms at the ends of the support."""
+
+    def __init__(self, data: Counts, draws: Draws, n_jobs: int | None) -> None:
+        counts, sizes, weights = data.units
+        self._data, self._n_jobs, self._n = data, n_jobs, weights.sum()
+        self._shares, self._edges = weights / self._n, _choose_edges(data, draws)
+        self._table, scales = np.empty((len(self._edges) + 1, len(counts))), np.empty(len(counts))
+
+        def fill(start: int) -> None:
+            block = slice(start, start + _UNITS_PER_BLOCK)
+            units = RateDensities(data.family, counts[block], sizes[block], self._edges[-1])
+            cells = units.by_cell(self._edges, units.cdf(self._edges))
+            largest = np.maximum(cells.max(axis=1), mixing.FLOOR)
+            self._table[:, block] = np.maximum(cells.T / largest, mixing.FLOOR)
+            scales[block] = np.log(largest) - units.log_peak()
+
+        map_on_threads(fill, range(0, len(counts), _UNITS_PER_BLOCK), n_jobs)
+        self._mass, self._peak, _ = best_mixture(self._table, self._shares, 1e-4 / self._n)
+        self._log_likelihood = self._n * self._peak + weights @ scales
+        self.range = lru_cache(_KEPT_LEVELS)(self._range)
+
+    def _range(self, alpha: float) -> Range:
+        """The range at a level, with the rates that all units may share."""
+        alpha = min(alpha, 0.5)
+        allowance = _ALLOWANCE * (special.ndtri(alpha / 2) / special.ndtri(0.025)) ** 4
+        bounds = np.ones((2, len(self._edges)))
+        run_tasks(
+            [self._sweep(way, allowance, out) for way, out in zip((1, -1), bounds, strict=True)],
+            self._n_jobs,
+        )
+        upper, above = np.minimum.accumulate(bounds[:, ::-1], axis=1)
+        rates, lower, upper = self._edges, 1 - above, upper[::-1]
+        rates = np.r_[just_before(0.0), rates, just_after(rates[-1])]
+        smooth = Range(rates, np.r_[0, lower, 1], np.r_[0, upper, 1])
+        common = self._common_rates(alpha)
+        if common is None:
+            return smooth
+        rates = np.unique(np.r_[rates, common, just_before(common)])
+        lower, upper = smooth.at(rates)
+        return Range(rates, lower * (rates >= common[1]), np.maximum(upper, rates >= common[0]))
+
+    def _sweep(self, way: int, allowance: float, out: Array) -> Iterator[int]:
+        """The largest share up to each edge, counted from one end. Each starts from the last."""
+        table, mass = np.ascontiguousarray(self._table[::way]), self._mass[::way].copy()
+        work, discount = mixing.work_for(table), 1 / np.sqrt(self._n)
+        for k in range(len(out)):
+            out[k], discount = mixing.largest_share(
+                table, self._shares, mass, k + 1, self._peak, allowance / self._n, discount, work
+            )
+            yield 1
+
+    def _common_rates(self, alpha: float) -> tuple[float, float] | None:
+        """The rates that the likelihood ratio does not rule out as that of every unit.
+
+        Three degrees of freedom stand for the rate and for what a mixture gains by chance.
+        """
+        data, centre = self._data, pooled_rate(self._data)
+        counts, sizes, weights = data.units
+
+        def margin(rate: float) -> float:
+            fit = weights @ log_likelihoods(data.family, counts, sizes, np.array(rate))
+            return max(fit - self._log_likelihood + stats.chi2.isf(alpha, 3) / 2, -1e3)
+
+        def furthest(end: float) -> float:
+            if margin(end) >= 0:
+                return end
+            return optimize.brentq(margin, centre, end, xtol=1e-300, rtol=1e-10, disp=False)
+
+        return None if margin(centre) < 0 else (furthest(0.0), furthest(self._edges[-1]))
+
+
+def _choose_edges(data: Counts, draws: Draws) -> Array:
+    """Knots spread by the mass of the draws, closer in the tails, and by their own order."""
+    knots = draws.knots[1:-1]
+    knots = np.delete(knots, -2) if data.family == "binomial" else knots
+    count = min(_MOST_EDGES, MAX_MATRIX_ENTRIES // (2 * len(data.units.counts)))
+    mean = draws.values[:200, draws.curve[draws.knots.searchsorted(knots)]].mean(axis=0)
+    measure = np.arcsin(np.sqrt(np.clip(mean, 0, 1))) + np.linspace(0, 0.5, len(knots))
+    chosen = measure.searchsorted(np.linspace(measure[0], measure[-1], count)[1:-1])
+    return knots[np.unique(np.r_[0, chosen, len(knots) - 1])]
+
+
+def _crossing(rates: Array, values: Array, level: float) -> float:
+    after = int(values.searchsorted(level))
+    share = (level - values[after - 1]) / (values[after] - values[after - 1])
+    return max(float(rates[after - 1] + share * (rates[after] - rates[after - 1])), 0.0)

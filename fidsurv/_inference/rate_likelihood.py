@@ -1,0 +1,69 @@
+"""The likelihood of each unit's rate: at points, and averaged over cells."""
+
+import numpy as np
+from scipy import special
+
+from fidsurv._data.counts import Counts
+from fidsurv._kernels.mixing import FLOOR
+from fidsurv._typing import Array
+
+
+def log_likelihoods(family: str, counts: Array, sizes: Array, rates: Array) -> Array:
+    """Each unit's log-likelihood less its largest possible value. The arrays broadcast."""
+    expected = sizes * rates
+    if family == "poisson":
+        return -special.kl_div(counts, expected)
+    return -special.rel_entr(counts, expected) - special.rel_entr(sizes - counts, sizes - expected)
+
+
+def at_rates(data: Counts, rates: Array) -> Array:
+    """The likelihoods of the distinct units as (rate, unit), scaled to at most 1."""
+    counts, sizes, _ = data.units
+    logs = log_likelihoods(data.family, counts, sizes, rates[:, None])
+    logs -= logs.max(axis=0)
+    return np.exp(np.maximum(logs, np.log(FLOOR), out=logs), out=logs)
+
+
+def pooled_rate(data: Counts) -> float:
+    """The estimate of a rate that all units share."""
+    counts, sizes, weights = data.units
+    return float((counts @ weights) / (sizes @ weights))
+
+
+class RateDensities:
+    """Units' likelihoods as densities of the rate: beta for successes, gamma for counts."""
+
+    def __init__(self, family: str, counts: Array, sizes: Array, top: float) -> None:
+        self.binomial = family == "binomial"
+        self.a = counts[:, None] + 1
+        # With no exposure the likelihood is flat, as it is in the limit of a tiny one.
+        exposure = np.where(sizes > 0, sizes, 1e-9 / top)
+        self.b = (sizes - counts + 1 if self.binomial else exposure)[:, None]
+        self.mean = self.a / (self.a + self.b if self.binomial else self.b)
+
+    def cdf(self, rates: Array, extra: int = 0) -> Array:
+        """With `extra` = 1, the share of the mean that lies below `rates`."""
+        if self.binomial:
+            return special.betainc(self.a + extra, self.b, rates)
+        return special.gammainc(self.a + extra, self.b * rates)
+
+    def quantile(self, levels: Array) -> Array:
+        """The inverse of `cdf`."""
+        if self.binomial:
+            return special.betaincinv(self.a, self.b, levels)
+        return special.gammaincinv(self.a, levels) / self.b
+
+    def log_peak(self) -> Array:
+        """The log of each density's largest value."""
+        x, b = self.a[:, 0] - 1, self.b[:, 0]
+        if not self.binomial:
+            return np.log(b) + special.xlogy(x, x) - x - special.gammaln(x + 1)
+        m = x + b - 1
+        return (
+            special.xlogy(x, x / m) + special.xlogy(b - 1, (b - 1) / m) - special.betaln(x + 1, b)
+        )
+
+    def by_cell(self, edges: Array, cdf: Array) -> Array:
+        """The density at 0, its mean in each cell, and the density at 1, as (unit, cell)."""
+        at_one = (self.b == 1) * self.a * self.binomial
+        return np.c_[(self.a == 1) * self.b, np.maximum(np.diff(cdf), 0) / np.diff(edges), at_one]

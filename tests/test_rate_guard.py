@@ -1,0 +1,91 @@
+"""The guarded interval for counts, and the test of a common rate."""
+
+import itertools
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from cases import BINOMIAL, DECONVOLVERS, POISSON, across
+from montecarlo import share_error
+from scipy import stats
+
+from fidsurv._inference import likelihood_range
+from fidsurv.simulation import SCENARIOS
+from fidsurv.statistics import goodness_of_fit
+
+CONVERGED = {"min_ess": 100}
+
+
+def equal_rates(case, seed=0, n=200):
+    return case.fit(**SCENARIOS[f"{case.name}-equal-rates"].sample(n, seed), params=CONVERGED)
+
+
+@across(DECONVOLVERS)
+def test_the_range_solves_its_convex_programme(case):
+    fit = case.fit(**SCENARIOS[f"{case.name}-two-modes"].sample(60, 0))
+    histograms = likelihood_range.Histograms(fit._record.data, fit._draws, 1)
+    edges, (counts, sizes, weights) = histograms._edges, fit._record.data.units
+    rates = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(200) + 0.5) / 200
+    rates = np.r_[np.zeros((1, 200)), rates, np.full((1, 200), edges[-1])][..., None]
+    law = stats.binom(sizes, rates) if case is BINOMIAL else stats.poisson(sizes * rates)
+    mass = cp.Variable(len(rates), nonneg=True)
+    fitness = weights @ cp.log(law.pmf(counts).mean(axis=1).T @ mass)
+    peak = cp.Problem(cp.Maximize(fitness), [cp.sum(mass) == 1]).solve(cp.CLARABEL)
+    near = [cp.sum(mass) == 1, fitness >= peak - 0.125]
+    for k in edges.searchsorted([0.2, 0.3, 0.5, 0.75]):
+        goals = cp.Minimize(cp.sum(mass[: k + 1])), cp.Maximize(cp.sum(mass[: k + 1]))
+        expected = [cp.Problem(goal, near).solve(cp.CLARABEL) for goal in goals]
+        assert np.ravel(histograms.range(0.05).at(edges[[k]])) == pytest.approx(expected, abs=2e-3)
+
+
+@across(DECONVOLVERS)
+def test_equal_rates_are_covered_where_the_mixture_misses(case):
+    fit, points = equal_rates(case), [0.25, 0.28, 0.32, 0.35]
+    guarded = fit.confidence_interval_at(points)
+    assert (guarded.lower.iloc[:2] == 0).all()
+    assert (guarded.upper.iloc[2:] == 1).all()
+    assert (fit.confidence_interval_at(points[:2], method="mixture").lower > 0.01).all()
+    for p in (0.1, 0.9):
+        assert fit.quantile_interval(p).lower <= 0.3 <= fit.quantile_interval(p).upper
+    band = fit.confidence_band()
+    assert ((band.lower <= (band.index >= 0.3)) & (band.upper >= (band.index >= 0.3))).all()
+    assert goodness_of_fit(fit, lambda rate: 1.0 * (rate < 0.3)).p_value > 0.05
+    assert goodness_of_fit(fit, lambda rate: 1.0 * (rate < 0.36)).p_value < 0.05
+
+
+@across(DECONVOLVERS)
+def test_equal_rates_shrink_hard_but_an_outlier_does_not(case):
+    fit = equal_rates(case)
+    units, plain = fit.unit_estimates_, fit.with_ci_method("mixture").unit_estimates_
+    assert units.estimate.std() < plain.estimate.std() / 2
+    assert (units.upper - units.lower).mean() < 0.6 * (plain.upper - plain.lower).mean()
+    assert ((units.lower < 0.3) & (units.upper > 0.3)).all()
+    rows = SCENARIOS[f"{case.name}-equal-rates"].sample(200, 0)
+    rows.iloc[0, 0] = 45
+    assert case.fit(**rows, params=CONVERGED).unit_estimates_.estimate[0] > 0.75
+
+
+@across(DECONVOLVERS)
+def test_homogeneity_matches_enumeration(case):
+    counts, sizes = np.array([0, 1, 4]), np.array([6, 5, 5])
+    tables = np.array([t for t in itertools.product(range(6), repeat=3) if sum(t) == 5])
+    law = stats.binom(sizes, 5 / 16) if case is BINOMIAL else stats.poisson(sizes * 5 / 16)
+    chance = law.pmf(tables).prod(axis=1)
+    pearson = ((np.vstack([counts, tables]) - law.mean()) ** 2 / law.var()).sum(axis=1)
+    exact = chance[pearson[1:] >= pearson[0] - 1e-9].sum() / chance.sum()
+    result = case.fit(counts, sizes).homogeneity_test(200_000)
+    assert result.test_statistic == pytest.approx(pearson[0])
+    assert result.p_value == pytest.approx(exact, abs=share_error(exact, 200_000))
+
+
+def test_homogeneity_counts_weights_and_ignores_threads():
+    weighted = POISSON.fit([0, 3], 1, weights=[300, 20]).homogeneity_test()
+    repeated = POISSON.fit([3] * 20 + [0] * 300, 1, params={"n_jobs": 2}).homogeneity_test()
+    assert (weighted.p_value, weighted.test_statistic) == (1e-4, repeated.test_statistic)
+    fits = [equal_rates(BINOMIAL).set_params(n_jobs=k) for k in (1, 2)]
+    assert fits[0].homogeneity_test().p_value == fits[1].homogeneity_test().p_value > 0.05
+
+
+@pytest.mark.parametrize(("counts", "trials"), [([0, 0], 5), ([5, 5], 5), ([3], 9)])
+def test_counts_that_cannot_differ_are_homogeneous(counts, trials):
+    assert BINOMIAL.fit(counts, trials).homogeneity_test().p_value == 1
