@@ -8,12 +8,12 @@ from typing import Any
 
 from fidsurv._data.context import naming_errors
 from fidsurv._data.reference_curve import read_reference_curve
-from fidsurv._estimators.fiducial import FiducialEstimator
-from fidsurv._estimators.record import Record
+from fidsurv._estimators.base import Estimator
 from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
 from fidsurv._inference.curves import Departure, Difference
 from fidsurv._inference.hypothesis_test import FiducialTestResult, run_test
 from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._models.fiducial import FiducialModel
 from fidsurv._sampling.seeds import spawn_seeds
 from fidsurv._typing import Column, Seed, Window
 
@@ -22,8 +22,8 @@ FiducialTestResult.__module__ = __name__
 
 
 def compare(
-    fit_a: FiducialEstimator,
-    fit_b: FiducialEstimator,
+    fit_a: Estimator,
+    fit_b: Estimator,
     *,
     window: Window = None,
     norm: str = "sup",
@@ -57,20 +57,20 @@ def compare(
     >>> compare(early, late).p_value < 0.01
     True
     """
-    a, b = _record_of("fit_a", fit_a), _record_of("fit_b", fit_b)
+    a, b = _model_of("fit_a", fit_a), _model_of("fit_b", fit_b)
     if fit_a._shows_survival != fit_b._shows_survival:
         raise TypeError("fit_a and fit_b must both be survival fits, or both deconvolvers.")
     method = max(a.method, b.method, key=BY_CAUTION.index)
     return run_test(
-        Difference(fit_a._kind(method), fit_b._kind(method)),
+        Difference(a.kind(method), b.kind(method)),
         test_name="fiducial_test",
-        name=f"{a.label} \N{MINUS SIGN} {b.label}",
+        name=f"{fit_a._display.label} \N{MINUS SIGN} {fit_b._display.label}",
         window=window,
         norm=norm,
         method=method,
-        alpha=a.alpha if alpha is None else alpha,
+        alpha=fit_a._display.alpha if alpha is None else alpha,
         in_days=a.data.in_days or b.data.in_days,
-        n_jobs=fit_a.n_jobs,
+        n_jobs=a.n_jobs,
     )
 
 
@@ -128,7 +128,7 @@ def fiducial_test(
 
 
 def goodness_of_fit(
-    fit: FiducialEstimator,
+    fit: Estimator,
     survival: Any,
     *,
     window: Window = None,
@@ -158,24 +158,24 @@ def goodness_of_fit(
     >>> goodness_of_fit(fit, stats.expon(scale=5)).p_value < 0.01
     True
     """
-    record = _record_of("fit", fit)
+    model = _model_of("fit", fit)
     return run_test(
-        Departure(fit._kind(), read_reference_curve(survival)),
+        Departure(model.kind(), read_reference_curve(survival)),
         test_name="fiducial_goodness_of_fit",
-        name=f"{record.label} \N{MINUS SIGN} hypothesis",
+        name=f"{fit._display.label} \N{MINUS SIGN} hypothesis",
         window=window,
         norm=norm,
-        method=record.method,
-        alpha=record.alpha if alpha is None else alpha,
-        in_days=record.data.in_days,
-        n_jobs=fit.n_jobs,
+        method=model.method,
+        alpha=fit._display.alpha if alpha is None else alpha,
+        in_days=model.data.in_days,
+        n_jobs=model.n_jobs,
     )
 
 
-def _record_of(name: str, fit: Any) -> Record:
-    if not isinstance(fit, FiducialEstimator):
+def _model_of(name: str, fit: Any) -> FiducialModel:
+    if not isinstance(fit, Estimator) or not isinstance(fit._model, FiducialModel):
         raise TypeError(
             f"{name} must be a fitted fiducial estimator, such as RightCensoredFiducialFitter or "
             f"IntervalFiducialFitter, not {type(fit).__name__}."
         )
-    return fit._record
+    return fit._model

@@ -135,6 +135,16 @@ class Observations:
             columns=["removed", "observed", "censored", "entrance", "at_risk"],
         )
 
+    def describe(self) -> dict[str, str]:
+        """How many rows there are of each kind, for a printed summary."""
+        kinds = np.select(
+            [self.exact, np.isinf(self.upper), self.lower <= self.origin], [0, 1, 2], 3
+        )
+        names = "exact", "right-censored", "left-censored", "interval-censored"
+        counts = dict(zip(names, np.bincount(kinds, self.weights, len(names)), strict=True))
+        counts = {"observations": self.weights.sum()} | counts
+        return {name: f"{count:,.12g}" for name, count in counts.items() if count}
+
     def default_timeline(self) -> Array:
         """Every time in the data, and 0 if the axis starts there."""
         return self.endpoints.times if self.censoring == "interval" else self.exit_timeline()

@@ -1,15 +1,13 @@
 """What every estimator shares: parameters, the fit's record, tables, printing and pickling."""
 
-import functools
 import inspect
-from collections.abc import Callable, Hashable, Sequence
-from numbers import Real
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
-from sklearn.utils._param_validation import Interval
 
 from fidsurv._data.queries import (
     read_choice,
@@ -19,106 +17,96 @@ from fidsurv._data.queries import (
     read_timeline,
 )
 from fidsurv._estimators import persistence
-from fidsurv._estimators.record import Record, Result
+from fidsurv._estimators.parameters import Constraints, validate
+from fidsurv._estimators.record import Display, Fitted, Record
+from fidsurv._memo import Memo, kept
+from fidsurv._models.base import Limits
 from fidsurv._typing import Array, Column
 from fidsurv.exceptions import NotFittedError
 
 _PRINTED_ROWS = 12
 
 
-def kept(compute: Callable[[Any], Result]) -> Callable[[Any], Result]:
-    """Compute a result on first use, and keep it until the next fit."""
-
-    @functools.wraps(compute)
-    def lookup(self: "Estimator") -> Result:
-        return self._record.keep(compute, lambda: compute(self))
-
-    return lookup
-
-
-class Estimator(BaseEstimator):
-    """An estimate of a distribution function F, with pointwise limits.
-
-    A subclass supplies `_estimate`, `_estimate_and_limits`, `_default_rows` and `_classical`, all
-    for F. Results are shown for S = 1 - F where `_shows_survival` is set.
-    """
+class Estimator(BaseEstimator, Generic[Fitted]):
+    """The front of a model of F. Results are shown for S = 1 - F where `_shows_survival` is set."""
 
     alpha: float
     label: str | None
-    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
-        "alpha": [Interval(Real, 0, 1, closed="neither")],
-        "label": [Hashable],
-    }
+    _constraints: ClassVar[Constraints]
     _methods: ClassVar[tuple[str, ...]]
-    _default_label: ClassVar[str]
-    _shows_survival: ClassVar[bool]
-    _axis_name: ClassVar[str]
-
-    def _estimate(self, points: Array) -> Array:
-        raise NotImplementedError
-
-    def _estimate_and_limits(
-        self, points: Array, alpha: float, method: str
-    ) -> tuple[Array, Array, Array]:
-        raise NotImplementedError
-
-    def _default_rows(self) -> Array:
-        raise NotImplementedError
-
-    def _classical(self) -> tuple[str, Any]:
-        """The name of the classical estimate, and its steps."""
-        raise NotImplementedError
-
-    def _facts(self) -> dict[str, Any]:
-        """What `print_summary` says above the table."""
-        return {"label": self._record.label, "interval": self._interval_name()}
+    _default_label: ClassVar[str] = "fiducial_estimate"
+    _shows_survival: ClassVar[bool] = False
+    _axis_name: ClassVar[str] = "timeline"
 
     @property
-    def _record(self) -> Record:
+    def _record(self) -> Record[Fitted]:
         if "_record_" not in vars(self):
             raise NotFittedError(
                 f"This {type(self).__name__} is not fitted yet. Call fit before using it."
             )
         return self._record_
 
-    def _read_options(
+    @property
+    def _memo(self) -> Memo:
+        return self._record.memo
+
+    @property
+    def _display(self) -> Display:
+        return self._record.display
+
+    @property
+    def _model(self) -> Fitted:
+        """The model, set to work with this estimator's threads and progress bar."""
+        model, wanted = self._record.model, self._resources()
+        if (model.n_jobs, model.progress) == tuple(wanted.values()):
+            return model
+        return self._memo.keep(tuple(wanted.values()), lambda: replace(model, **wanted))
+
+    def _resources(self) -> dict[str, Any]:
+        return {"n_jobs": vars(self).get("n_jobs"), "progress": vars(self).get("progress", False)}
+
+    def _attach(self, model: Fitted, display: Display) -> Self:
+        self._record_ = Record(model, display)
+        return self
+
+    def _read_display(
         self,
-        data: Any,
+        in_days: bool,
         timeline: Column = None,
         label: str | None = None,
         alpha: float | None = None,
         ci_labels: Sequence[str] | None = None,
-    ) -> dict[str, Any]:
-        """Check the parameters and fit's options, and return them as fields of a `Record`."""
-        self._validate_params()
-        return {
-            "label": next(x for x in (label, self.label, self._default_label) if x is not None),
-            "alpha": read_probability("alpha", self.alpha if alpha is None else alpha),
-            "shown": read_timeline(timeline, data.in_days),
-            "ci_labels": read_ci_labels(ci_labels),
-        }
+    ) -> Display:
+        """Check the parameters, and read the options of `fit`."""
+        validate(self, self._constraints)
+        return Display(
+            next(x for x in (label, self.label, self._default_label) if x is not None),
+            read_probability("alpha", self.alpha if alpha is None else alpha),
+            read_timeline(timeline, in_days),
+            read_ci_labels(ci_labels),
+        )
+
+    def _facts(self) -> dict[str, Any]:
+        """What `print_summary` says above the table."""
+        return {"label": self._display.label, "interval": self._interval_name()}
 
     def _read_points(self, name: str, values: Column) -> Array:
-        return read_points(name, values, self._record.data.in_days)
+        return read_points(name, values, self._model.data.in_days)
 
     def _read_alpha(self, alpha: float | None) -> float:
-        return self._record.alpha if alpha is None else read_probability("alpha", alpha)
+        return self._display.alpha if alpha is None else read_probability("alpha", alpha)
 
     def _interval_name(self) -> str:
-        return f"{100 * (1 - self._record.alpha):g}% {self._record.method}"
+        return f"{100 * (1 - self._display.alpha):g}% {self._model.method}"
 
     @kept
     def _rows(self) -> Array:
-        shown = self._record.shown
-        return self._default_rows() if shown is None else shown
+        shown = self._display.shown
+        return self._model.default_rows() if shown is None else shown
 
     @kept
-    def _table(self) -> tuple[Array, Array, Array]:
-        return self._estimate_and_limits(self._rows(), self._record.alpha, self._record.method)
-
-    @kept
-    def _classical_steps(self) -> tuple[str, Any]:
-        return self._classical()
+    def _table(self) -> Limits:
+        return self._model.limits(self._rows(), self._display.alpha, self._model.method)
 
     def _on_scale(self, values: Array, survival: bool | None = None) -> Array:
         return 1 - values if (self._shows_survival if survival is None else survival) else values
@@ -135,26 +123,26 @@ class Estimator(BaseEstimator):
 
     def _estimate_table(self, survival: bool) -> pd.DataFrame:
         values = self._on_scale(self._table()[0], survival)
-        return self._frame(self._rows(), [self._record.label], values)
+        return self._frame(self._rows(), [self._display.label], values)
 
     def _limits_table(self, survival: bool) -> pd.DataFrame:
-        record = self._record
-        names = record.ci_labels or [
-            f"{record.label}_{side}_{1 - record.alpha:g}" for side in ("lower", "upper")
+        display = self._display
+        names = display.ci_labels or [
+            f"{display.label}_{side}_{1 - display.alpha:g}" for side in ("lower", "upper")
         ]
         _, lower, upper = self._table()
         return self._frame(self._rows(), names, *self._limits_on_scale(lower, upper, survival))
 
     def _predict(self, name: str, values: Column) -> float | pd.Series:
         points = self._read_points(name, values)
-        estimate = self._on_scale(self._estimate(points))
+        estimate = self._on_scale(self._model.estimate(points))
         if not pd.api.types.is_list_like(values):
             return float(estimate[0])
-        return pd.Series(estimate, index=points, name=self._record.label)
+        return pd.Series(estimate, index=points, name=self._display.label)
 
     def _limits_at(self, points: Array, alpha: float | None, method: str | None) -> pd.DataFrame:
-        method = self._record.method if method is None else method
-        _, lower, upper = self._estimate_and_limits(
+        method = self._model.method if method is None else method
+        _, lower, upper = self._model.limits(
             points, self._read_alpha(alpha), read_choice("method", method, self._methods)
         )
         return self._frame(points, ["lower", "upper"], *self._limits_on_scale(lower, upper))
@@ -175,8 +163,8 @@ class Estimator(BaseEstimator):
     @kept
     def npmle_(self) -> pd.DataFrame:
         """The classical nonparametric estimate of what `predict` estimates, on the same rows."""
-        values = self._on_scale(self._classical_steps()[1].at(self._rows()))
-        return self._frame(self._rows(), [self._record.label], values)
+        values = self._on_scale(self._model.classical()[1].at(self._rows()))
+        return self._frame(self._rows(), [self._display.label], values)
 
     def _curve_table(self) -> pd.DataFrame:
         centre, lower, upper = self._table()
@@ -202,7 +190,7 @@ class Estimator(BaseEstimator):
         >>> IntervalFiducialFitter(random_state=0).fit([0, 1], [2, 3]).print_summary()
         <fidsurv.IntervalFiducialFitter>...
         """
-        facts, table = self._facts(), self.summary
+        facts, table = self._facts() | self._model.facts(), self.summary
         width = max(map(len, facts))
         print(f"<fidsurv.{type(self).__name__}>")
         for name, value in facts.items():

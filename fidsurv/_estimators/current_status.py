@@ -1,21 +1,17 @@
 """Deterministic intervals for subjects seen once."""
 
 from collections.abc import Sequence
-from numbers import Integral, Real
-from typing import Any, ClassVar, Self
-
-import numpy as np
-from sklearn.utils._param_validation import Interval, StrOptions
+from typing import Self
 
 from fidsurv._data.censored import read_current_status
-from fidsurv._estimators.record import Record
+from fidsurv._estimators.parameters import COMMON, POSITIVE, one_of, whole_from
 from fidsurv._estimators.survival import SurvivalEstimator
-from fidsurv._inference.current_status import METHODS, Assessments
-from fidsurv._inference.npmle import Steps
-from fidsurv._typing import Array, Column
+from fidsurv._inference.current_status import METHODS
+from fidsurv._models.current_status import CurrentStatusModel
+from fidsurv._typing import Column
 
 
-class CurrentStatusBinomialCI(SurvivalEstimator):
+class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
     """Pointwise intervals for current-status data, one of them with guaranteed coverage.
 
     The estimate is the isotonic regression of the outcomes on time. Nothing is simulated.
@@ -52,17 +48,13 @@ class CurrentStatusBinomialCI(SurvivalEstimator):
     {'estimate': 0.5, 'lower': 0.033, 'upper': 0.645}
     """
 
-    _parameter_constraints: ClassVar[dict[str, list[Any]]] = (
-        SurvivalEstimator._parameter_constraints
-        | {
-            "method": [StrOptions(set(METHODS))],
-            "window": [Interval(Integral, 1, None, closed="left"), None],
-            "time_scale": [Interval(Real, 0, None, closed="neither"), None],
-        }
-    )
+    _constraints = COMMON | {
+        "method": [one_of(METHODS)],
+        "window": [whole_from(1), None],
+        "time_scale": [POSITIVE, None],
+    }
     _methods = METHODS
     _default_label = "isotonic_estimate"
-    _drawn_as_steps = True
 
     def __init__(
         self,
@@ -115,44 +107,7 @@ class CurrentStatusBinomialCI(SurvivalEstimator):
         0.75
         """
         data = read_current_status(times, event_occurred, weights=weights)
-        options = self._read_options(data, timeline, label, alpha, ci_labels)
-        model = {"window": self.window, "time_scale": self.time_scale}
-        record = Record(data, model, self.method, **options)
-        _limits(record, record.alpha, record.method)  # so that a bad level fails here
-        self._record_ = record
-        return self
-
-    def _classical(self) -> tuple[str, Steps]:
-        assessments = _assessments(self._record)
-        return "isotonic", Steps(assessments.times, assessments.estimate)
-
-    def _default_rows(self) -> Array:
-        return self._record.data.exit_timeline()
-
-    def _estimate(self, points: Array) -> Array:
-        return self._classical()[1].at(points)
-
-    def _estimate_and_limits(
-        self, points: Array, alpha: float, method: str
-    ) -> tuple[Array, Array, Array]:
-        times, estimate = self._classical()[1]
-        lower, upper = _limits(self._record, alpha, method)
-        position = times.searchsorted(points, side="right")
-        return estimate[position], lower[position], upper[position]
-
-    def _quantile(self, level: float) -> float:
-        times, estimate = self._classical()[1]
-        position = estimate.searchsorted(level - 1e-12)
-        return float(np.r_[self._record.data.origin, times, np.inf][position])
-
-    def _plot_points(self, rows: Array) -> Array:
-        times = self._classical()[1].times
-        return np.union1d(rows, times[(times > rows[0]) & (times < rows[-1])])
-
-
-def _assessments(record: Record) -> Assessments:
-    return record.keep("assessments", lambda: Assessments(record.data.tally, **record.model))
-
-
-def _limits(record: Record, alpha: float, method: str) -> tuple[Array, Array]:
-    return record.keep((alpha, method), lambda: _assessments(record).limits(alpha, method))
+        display = self._read_display(data.in_days, timeline, label, alpha, ci_labels)
+        model = CurrentStatusModel(data, self.method, self.window, self.time_scale)
+        model.steps_of_limits(display.alpha, self.method)  # so that a bad level fails here
+        return self._attach(model, display)

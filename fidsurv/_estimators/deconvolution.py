@@ -1,7 +1,7 @@
 """The deconvolvers."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,15 @@ from lifelines.statistics import StatisticalResult
 
 from fidsurv._data.counts import Counts, read_binomial, read_poisson, read_rate_grid
 from fidsurv._data.queries import read_count
-from fidsurv._estimators.base import kept
-from fidsurv._estimators.fiducial import ChainEstimator
+from fidsurv._estimators import draw_queries
+from fidsurv._estimators.base import Estimator
 from fidsurv._estimators.parameters import CHAINS, settings_of
-from fidsurv._estimators.record import Record
+from fidsurv._estimators.plots import plot_curve
 from fidsurv._inference.homogeneity import homogeneity_test
-from fidsurv._inference.kiefer_wolfowitz import kiefer_wolfowitz
-from fidsurv._inference.npmle import Steps
-from fidsurv._inference.unit_rates import unit_estimates
-from fidsurv._sampling.deconvolution import centre_for, sample_rates
-from fidsurv._sampling.draws import Draws
+from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._memo import kept
+from fidsurv._models.fiducial import RateModel
+from fidsurv._sampling.deconvolution import sample_rates
 from fidsurv._sampling.rate_grid import default_grid
 from fidsurv._sampling.rate_tables import tabulate
 from fidsurv._typing import Array, Column, Seed
@@ -27,12 +26,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Deconvolver(ChainEstimator):
+class Deconvolver(Estimator[RateModel]):
     """What the two families share: everything but the arguments of `fit`."""
 
-    _parameter_constraints: ClassVar[dict[str, list[Any]]] = CHAINS
-    _shows_survival = False
+    _constraints = CHAINS
+    _methods = BY_CAUTION
     _axis_name = "theta"
+    confidence_band = draw_queries.confidence_band
+    quantile_interval = draw_queries.quantile_interval
+    with_ci_method = draw_queries.with_ci_method
+    diagnostics_ = property(draw_queries.diagnostics_)
 
     def __init__(
         self,
@@ -62,22 +65,12 @@ class Deconvolver(ChainEstimator):
         self.progress = progress
 
     def _fit_counts(self, data: Counts, label: str | None, alpha: float | None) -> Self:
-        options = self._read_options(data, None, label, alpha)
+        display = self._read_display(False, None, label, alpha)
         tables = tabulate(data.family, data.units, self.n_jobs)
         grid = read_rate_grid(self.grid, data.family, default_grid(data, tables))
         draws, diagnostics = sample_rates(data, tables, grid, settings_of(self), self.ci_method)
-        options["shown"] = grid
-        self._record_ = Record(data, draws, self.ci_method, diagnostics=diagnostics, **options)
-        return self
-
-    def _draws_for(self, method: str) -> Draws:
-        return replace(self._draws, centre=centre_for(method))
-
-    def _classical(self) -> tuple[str, Steps]:
-        return "Kiefer-Wolfowitz", kiefer_wolfowitz(self._record.data, self._draws.knots[1:-1])
-
-    def _facts(self) -> dict[str, Any]:
-        return super()._facts() | {"units": f"{self._record.data.units.weights.sum():,.0f}"}
+        model = RateModel(data, self.ci_method, draws, diagnostics)
+        return self._attach(model, replace(display, shown=grid))
 
     @property
     @kept
@@ -90,10 +83,7 @@ class Deconvolver(ChainEstimator):
         interval covers on average over units, not for each fixed rate. A row of weight 0 whose
         count is far above all others gets NaN.
         """
-        record = self._record
-        contract = record.method in ("guarded", "conservative")
-        values = unit_estimates(self._draws, record.data, record.alpha, contract, self.n_jobs)
-        return pd.DataFrame(values, record.data.row_labels(), ["estimate", "lower", "upper"])
+        return self._model.unit_table(self._model.data, self._display.alpha)
 
     def homogeneity_test(
         self, n_simulations: int = 9999, random_state: Seed = None
@@ -123,7 +113,7 @@ class Deconvolver(ChainEstimator):
         """
         seed = self.random_state if random_state is None else random_state
         count = read_count("n_simulations", n_simulations)
-        return homogeneity_test(self._record.data, count, seed, self.n_jobs)
+        return homogeneity_test(self._model.data, count, seed, self.n_jobs)
 
     def predict(self, theta: Column) -> float | pd.Series:
         """The estimate of F(theta), the share of units whose rate is at most `theta`.
@@ -187,7 +177,7 @@ class Deconvolver(ChainEstimator):
         >>> PoissonDeconvolver(random_state=0).fit([0, 2, 7]).draws([1, 5], "lower").shape
         (2000, 2)
         """
-        return self._draws_at("theta", theta, kind)
+        return draw_queries.draws_at(self, "theta", theta, kind)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
         """Plot F with its interval shaded.
@@ -212,8 +202,10 @@ class Deconvolver(ChainEstimator):
         """
         if kwargs.get("at_risk_counts") or kwargs.get("show_censors"):
             raise TypeError("Counts have no censoring: leave out at_risk_counts and show_censors.")
-        kwargs.setdefault("logx", bool(self._estimate(np.array([self._rows()[-1] / 20])) > 0.9))
-        return self._plot_curve(ax, False, **kwargs)
+        kwargs.setdefault(
+            "logx", bool(self._model.estimate(np.array([self._rows()[-1] / 20])) > 0.9)
+        )
+        return plot_curve(self, ax, False, **kwargs)
 
 
 class BinomialDeconvolver(Deconvolver):

@@ -1,18 +1,38 @@
 """What the two fiducial survival fitters share."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from lifelines import KaplanMeierFitter
+from lifelines.plotting import loglogs_plot
 
 from fidsurv._data.censored import read_durations, read_intervals
 from fidsurv._data.queries import read_horizon
-from fidsurv._estimators.lifelines_adapter import LifelinesAdapter
+from fidsurv._estimators import draw_queries
+from fidsurv._estimators.lifelines_adapter import stands_in_for_kaplan_meier
+from fidsurv._estimators.survival import SurvivalEstimator
 from fidsurv._inference import areas
 from fidsurv._inference.estimate import Estimate
+from fidsurv._inference.quantiles import median_remaining
 from fidsurv._inference.score import mean_log_likelihood
+from fidsurv._memo import kept
+from fidsurv._models.fiducial import TimeModel
+from fidsurv._plotting.axes import current_axes
 from fidsurv._typing import Array, Column
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-class FiducialSurvivalFitter(LifelinesAdapter):
-    """A survival curve with fiducial draws."""
+
+@stands_in_for_kaplan_meier
+class FiducialSurvivalFitter(SurvivalEstimator[TimeModel], KaplanMeierFitter):
+    """A survival curve with draws. No inherited member gives a result of lifelines' own."""
+
+    n_jobs: int | None
+    confidence_band = draw_queries.confidence_band
+    quantile_interval = draw_queries.quantile_interval
+    with_ci_method = draw_queries.with_ci_method
 
     def _facts(self) -> dict[str, Any]:
         facts, median = super()._facts(), self.quantile_interval(0.5)
@@ -39,7 +59,7 @@ class FiducialSurvivalFitter(LifelinesAdapter):
         >>> RightCensoredFiducialFitter(random_state=0).fit([1, 2, 3]).draws([1.5, 2.5]).shape
         (2000, 2)
         """
-        return self._draws_at("times", times, kind)
+        return draw_queries.draws_at(self, "times", times, kind)
 
     def restricted_mean(self, t: Any, alpha: float | None = None) -> Estimate:
         """The mean survival time up to `t`, with its interval.
@@ -67,10 +87,10 @@ class FiducialSurvivalFitter(LifelinesAdapter):
         >>> round(fit.restricted_mean(40).estimate)
         32
         """
-        draws, record = self._draws, self._record
-        horizon = read_horizon(t, draws.last, draws.origin, record.data.in_days)
+        draws = self._model.draws
+        horizon = read_horizon(t, draws.last, draws.origin, self._model.data.in_days)
         alpha = self._read_alpha(alpha)
-        return areas.restricted_mean(self._kind(), horizon, alpha, self.n_jobs)
+        return areas.restricted_mean(self._model.kind(), horizon, alpha, self.n_jobs)
 
     def score(self, X: Column, y: Column = None) -> float:
         """The mean log-likelihood of held-out rows under the mean of the draws.
@@ -97,11 +117,30 @@ class FiducialSurvivalFitter(LifelinesAdapter):
         >>> fit.score([[1, 3]]) > fit.score([[8, 9]])
         True
         """
-        data = self._record.data
+        data = self._model.data
         if y is None or data.censoring == "interval":
             rows = read_intervals(X, y, closed=getattr(self, "closed", "right"))
         else:
             rows = read_durations(X, y, censoring=data.censoring)
         if rows.in_days and not data.in_days:
             raise TypeError("X holds timedeltas, but the fitted data were plain numbers.")
-        return mean_log_likelihood(self._draws, rows)
+        return mean_log_likelihood(self._model.draws, rows)
+
+    @property
+    @kept
+    def conditional_time_to_event_(self) -> pd.DataFrame:
+        """The median time left to one who has survived to each time; ``inf`` past follow-up."""
+        remaining = median_remaining(self._model.draws, self._rows(), self.n_jobs)
+        name = f"{self._display.label} - Conditional median duration remaining to event"
+        return self._frame(self._rows(), [name], remaining)
+
+    def plot_loglogs(self, *args: Any, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+        """Plot log(-log S) against log time, as lifelines does.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> ax = RightCensoredFiducialFitter().fit([1, 2, 3]).plot_loglogs()
+        """
+        with np.errstate(divide="ignore", invalid="ignore"):  # S = 1 and t = 0 are off the plot
+            return loglogs_plot(self, *args, ax=current_axes(ax), **kwargs)

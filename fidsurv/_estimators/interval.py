@@ -2,22 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
-
-from sklearn.utils._param_validation import StrOptions
+from typing import Any, Self
 
 from fidsurv._data.censored import read_current_status, read_durations, read_intervals, refuse_entry
 from fidsurv._data.observations import Observations
 from fidsurv._data.queries import read_grid
-from fidsurv._estimators.fiducial import ChainEstimator
+from fidsurv._estimators import draw_queries
 from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._estimators.parameters import CHAINS, settings_of
-from fidsurv._estimators.record import Record
+from fidsurv._estimators.parameters import CHAINS, one_of, settings_of
+from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._models.fiducial import TimeModel
 from fidsurv._sampling.interval import sample_intervals
 from fidsurv._typing import Column, Seed
 
 
-class IntervalFiducialFitter(FiducialSurvivalFitter, ChainEstimator):
+class IntervalFiducialFitter(FiducialSurvivalFitter):
     """A survival curve with confidence intervals, for any mixture of censoring.
 
     Rows may be exact, left-, right- or interval-censored, or current-status. The method is that
@@ -74,10 +73,12 @@ class IntervalFiducialFitter(FiducialSurvivalFitter, ChainEstimator):
     4.0         0.2    0.8
     """
 
-    _parameter_constraints: ClassVar[dict[str, list[Any]]] = CHAINS | {
-        "closed": [StrOptions({"right", "both"})],
-        "solver": [StrOptions({"taut-string", "cvxpy"})],
+    _constraints = CHAINS | {
+        "closed": [one_of(["right", "both"])],
+        "solver": [one_of(["taut-string", "cvxpy"])],
     }
+    _methods = BY_CAUTION
+    diagnostics_ = property(draw_queries.diagnostics_)
 
     def __init__(
         self,
@@ -257,9 +258,8 @@ class IntervalFiducialFitter(FiducialSurvivalFitter, ChainEstimator):
         return self._fit_intervals(data, timeline, label, alpha, ci_labels)
 
     def _fit_intervals(self, data: Observations, *given: Any) -> Self:
-        options, times = self._read_options(data, *given), data.endpoints.times
+        display, times = self._read_display(data.in_days, *given), data.endpoints.times
         span = times[0], times[-1]
         grid = None if self.grid is None else read_grid(self.grid, span, data.in_days)
         draws, diagnostics = sample_intervals(data, settings_of(self), grid, self.solver)
-        self._record_ = Record(data, draws, self.ci_method, diagnostics=diagnostics, **options)
-        return self
+        return self._attach(TimeModel(data, self.ci_method, draws, diagnostics), display)

@@ -1,7 +1,7 @@
 """Saved fits: plain values and arrays under a format number.
 
 A pickle names no private class. To change what is saved, raise FORMAT, add a step to
-_MIGRATIONS, and keep the old fixtures in tests/fixtures.
+_MIGRATIONS, and keep the old fixtures in tests/saved_fits/fixtures.
 """
 
 import dataclasses
@@ -10,24 +10,50 @@ from typing import Any
 
 from fidsurv._data.counts import Counts
 from fidsurv._data.observations import Observations
-from fidsurv._estimators.record import Record
+from fidsurv._estimators.record import Display, Record
+from fidsurv._models.current_status import CurrentStatusModel
+from fidsurv._models.fiducial import RateModel, TimeModel
+from fidsurv._models.parametric import ParametricModel
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws
 from fidsurv.exceptions import FormatVersionError
 
-FORMAT = 1
+FORMAT = 2
 
 # The tags and the names of the fields are the format.
 _CLASSES: dict[str, Any] = {
     "record": Record,
+    "display": Display,
+    "times": TimeModel,
+    "rates": RateModel,
+    "current status": CurrentStatusModel,
+    "parametric": ParametricModel,
     "observations": Observations,
     "counts": Counts,
     "draws": Draws,
     "diagnostics": Diagnostics,
 }
 _TAGS = {cls: tag for tag, cls in _CLASSES.items()}
+
+
+def _gather_into_model(state: dict[str, Any]) -> dict[str, Any]:
+    """In format 1 the record held the data and the settings side by side."""
+    if (fit := state["fit"]) is None:
+        return state
+    held, model = fit["model"], {"data": fit["data"], "method": fit["method"]}
+    if "tag" in held:
+        tag = "rates" if fit["data"]["tag"] == "counts" else "times"
+        model |= {"tag": tag, "draws": held, "diagnostics": fit["diagnostics"]}
+    else:
+        model |= {"tag": "parametric" if "seed" in held else "current status"} | held
+    display = {name: fit[name] for name in ("label", "alpha", "shown", "ci_labels")}
+    return state | {
+        "fit": {"tag": "record", "model": model, "display": {"tag": "display"} | display}
+    }
+
+
 # Each step turns a state of that format into one of the next.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _gather_into_model}
 
 
 def save(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -53,7 +79,7 @@ def load(state: dict[str, Any]) -> dict[str, Any]:
 def _encode(value: Any) -> Any:
     if type(value) not in _TAGS:
         return value
-    saved = (field.name for field in dataclasses.fields(value) if field.init)
+    saved = (field.name for field in dataclasses.fields(value) if not field.kw_only)
     return {"tag": _TAGS[type(value)]} | {name: _encode(getattr(value, name)) for name in saved}
 
 

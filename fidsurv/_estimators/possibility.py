@@ -1,23 +1,30 @@
 """Calibrated parametric inference."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
-from sklearn.utils._param_validation import StrOptions
 
 from fidsurv._data.censored import read_durations
 from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit, check_stored_values
-from fidsurv._estimators.parameters import SIMULATING
-from fidsurv._estimators.parametric import contour_of
+from fidsurv._estimators.parameters import SIMULATING, one_of
 from fidsurv._estimators.possibility_queries import PossibilityQueries
-from fidsurv._estimators.record import Record
 from fidsurv._inference.possibility.contour import STORED_LAWS
 from fidsurv._inference.possibility.families import FAMILIES
+from fidsurv._models.parametric import ParametricModel
 from fidsurv._sampling.seeds import as_integer, spawn_seeds
 from fidsurv._typing import Column, Seed
+
+
+def _parameter(name: str) -> Any:
+    def value(self: "PossibilityParametricFitter") -> float:
+        if name not in self.params_:
+            raise AttributeError(f"This model's parameters are {', '.join(self.params_.index)}.")
+        return float(self.params_[name])
+
+    return property(value, doc=f"The estimate of ``{name}``, if the model has it.")
 
 
 class PossibilityParametricFitter(PossibilityQueries):
@@ -62,9 +69,11 @@ class PossibilityParametricFitter(PossibilityQueries):
     ['estimate', 'lower', 'upper', 'se', 'wald_lower', 'wald_upper']
     """
 
-    _parameter_constraints: ClassVar[dict[str, list[Any]]] = SIMULATING | {
-        "distribution": [StrOptions(set(FAMILIES))]
-    }
+    _constraints = SIMULATING | {"distribution": [one_of(FAMILIES)]}
+    _default_label = "possibility_estimate"
+    lambda_, rho_ = _parameter("lambda_"), _parameter("rho_")
+    mu_, sigma_ = _parameter("mu_"), _parameter("sigma_")
+    alpha_, beta_ = _parameter("alpha_"), _parameter("beta_")
 
     def __init__(
         self,
@@ -148,7 +157,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         data = read_durations(
             durations, events, censoring=censoring, weights=weights, positive="events"
         )
-        options = self._read_options(data, *given)
+        display = self._read_display(data.in_days, *given)
         check_limit(
             "The number of subjects (total weight)",
             data.weights.sum(),
@@ -157,11 +166,28 @@ class PossibilityParametricFitter(PossibilityQueries):
         )
         check_stored_values(self.n_samples, STORED_LAWS)
         seed = as_integer(spawn_seeds(self.random_state, 1)[0])
-        model = {"distribution": self.distribution, "n_samples": self.n_samples, "seed": seed}
-        record = Record(data, model, "extension", **options)
-        contour_of(record)  # so that data without an estimate fail here
-        self._record_ = record
-        return self
+        model = ParametricModel(
+            data, "extension", self.distribution, self.n_samples, seed, **self._resources()
+        )
+        model.likelihood  # noqa: B018 - so that data without an estimate fail here
+        return self._attach(model, display)
+
+    @property
+    def params_(self) -> pd.Series:
+        """The maximum likelihood estimates, under lifelines' names."""
+        parameters = self._model.family.parameters(*self._model.likelihood.estimate)
+        return pd.Series({name: value[0] for name, value in parameters.items()})
+
+    @property
+    def log_likelihood_(self) -> float:
+        """The maximised log-likelihood, on the scale of the data."""
+        return self._model.likelihood.log_likelihood
+
+    @property
+    def variance_matrix_(self) -> pd.DataFrame:
+        """The inverse of the observed information, from which the Wald intervals come."""
+        names = list(self._model.family.names)
+        return pd.DataFrame(self._model.likelihood.covariance(), names, names)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -170,9 +196,11 @@ class PossibilityParametricFitter(PossibilityQueries):
         The columns are ``estimate``, ``lower``, ``upper``, ``se``, ``wald_lower`` and
         ``wald_upper``. The Wald interval is lifelines', on the parameter's own scale.
         """
-        table = pd.DataFrame({n: vars(self.marginal_interval(n)) for n in self._family.names}).T
+        table = pd.DataFrame(
+            {n: vars(self.marginal_interval(n)) for n in self._model.family.names}
+        ).T
         error = np.sqrt(np.diag(self.variance_matrix_))
-        reach = -special.ndtri(self._record.alpha / 2) * error
+        reach = -special.ndtri(self._display.alpha / 2) * error
         return table.assign(
             se=error, wald_lower=table.estimate - reach, wald_upper=table.estimate + reach
         )

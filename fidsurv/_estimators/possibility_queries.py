@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.queries import read_choice, read_points, read_probability
-from fidsurv._estimators.parametric import ParametricEstimator
+from fidsurv._data.queries import read_choice, read_probability
+from fidsurv._estimators.survival import SurvivalEstimator
 from fidsurv._inference.estimate import Estimate
-from fidsurv._inference.possibility.contour import Contour, Quantity
-from fidsurv._inference.possibility.profile import Profile
 from fidsurv._inference.possibility.quantities import read_hypothesis, read_point, read_quantity
 from fidsurv._inference.ranks import tail_rank
-from fidsurv._plotting.possibility import draw_marginal, draw_regions, is_wide
+from fidsurv._models.parametric import Asked, ParametricModel
+from fidsurv._plotting.possibility import draw_marginal, draw_regions
 from fidsurv._typing import Array, Column
 from fidsurv._warn import warn
 from fidsurv.exceptions import StatisticalWarning
@@ -21,15 +20,15 @@ from fidsurv.exceptions import StatisticalWarning
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Asked = str | Callable[..., Any]
 
-
-class PossibilityQueries(ParametricEstimator):
+class PossibilityQueries(SurvivalEstimator[ParametricModel]):
     """Points, hypotheses, regions and marginals."""
+
+    _methods = ("extension", "profile")
 
     def _read_alpha(self, alpha: float | None) -> float:
         level = super()._read_alpha(alpha)
-        tail_rank(self._record.model["n_samples"], level)  # warns if there are too few replicates
+        tail_rank(self._model.n_samples, level)  # warns if there are too few replicates
         return level
 
     def possibility(self, **params: Any) -> float | Array:
@@ -54,8 +53,8 @@ class PossibilityQueries(ParametricEstimator):
         >>> fit.possibility(lambda_=[3, 1000])
         array([1., 0.])
         """
-        mu, sigma = read_point(self._family, params)
-        with self._simulating() as contour:
+        mu, sigma = read_point(self._model.family, params)
+        with self._model.simulating() as contour:
             values = contour.at(mu.ravel(), sigma.ravel()).reshape(mu.shape)
         return values if values.ndim else float(values)
 
@@ -81,8 +80,8 @@ class PossibilityQueries(ParametricEstimator):
         >>> fit.possibility_of(lambda lambda_, rho_: rho_ <= 1) < 0.01
         True
         """
-        with self._simulating() as contour:
-            supremum = contour.supremum(read_hypothesis(self._family, hypothesis))
+        with self._model.simulating() as contour:
+            supremum = contour.supremum(read_hypothesis(self._model.family, hypothesis))
             if supremum is not None:
                 return supremum
             warn(
@@ -102,8 +101,8 @@ class PossibilityQueries(ParametricEstimator):
         >>> fit.necessity_of(lambda lambda_, rho_: rho_ > 1) > 0.99
         True
         """
-        holds = read_hypothesis(self._family, hypothesis)
-        with self._simulating() as contour:
+        holds = read_hypothesis(self._model.family, hypothesis)
+        with self._model.simulating() as contour:
             return 1 - (contour.supremum(lambda mu, sigma: ~holds(mu, sigma)) or 0.0)
 
     def region(self, alpha: float | None = None) -> pd.DataFrame:
@@ -123,24 +122,10 @@ class PossibilityQueries(ParametricEstimator):
         >>> fit.fit([1, 2, 6]).region().bounded.tolist()
         [True, True]
         """
-        level, family = self._read_alpha(alpha), self._family
-        with self._simulating() as contour:
+        level, family = self._read_alpha(alpha), self._model.family
+        with self._model.simulating() as contour:
             table = {n: contour.on_edge(read_quantity(family, n), level) for n in family.names}
             return pd.DataFrame(table | {"bounded": np.isfinite(contour.edge(level))})
-
-    def _profile(self, contour: Contour, quantity: Asked, method: str) -> Profile | None:
-        """The quantity's profile, where that is asked for and differs from the joint contour."""
-        if (
-            read_choice("method", method, self._methods) == "extension"
-            or not self._family.has_shape
-        ):
-            return None
-
-        def build() -> Profile:
-            return Profile(contour, read_quantity(self._family, quantity))
-
-        # A function may give other values next time, so only named quantities are kept.
-        return build() if callable(quantity) else self._record.keep(("profile", quantity), build)
 
     def marginal(
         self, quantity: Asked, values: Column = None, method: str = "extension"
@@ -170,26 +155,13 @@ class PossibilityQueries(ParametricEstimator):
         >>> (fit.marginal("median", [10, 20]) > 0.05).tolist()
         [True, False]
         """
-        function = read_quantity(self._family, quantity)
-        with self._simulating() as contour:
-            profile = self._profile(contour, quantity, method)
-            if values is None:
-                points = self._default_values(contour, function)
-            else:
-                points = read_points("values", values, self._record.data.in_days)
-            heights = profile.marginal(points) if profile else contour.marginal(function, points)
+        model, method = self._model, read_choice("method", method, self._methods)
+        if values is None:
+            points = model.values_to_show(quantity, self._display.alpha)
+        else:
+            points = self._read_points("values", values)
+        heights = model.marginal(quantity, points, method)
         return pd.Series(heights, pd.Index(points, name=_name_of(quantity)), name="possibility")
-
-    def _default_values(self, contour: Contour, function: Quantity) -> Array:
-        estimate = function(*self._likelihood.estimate)
-        # Widest first, so that an unbounded side ends where the contour is still finite.
-        levels = (min(0.01, self._record.alpha), 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8)
-        ends = np.r_[np.ravel([contour.extent(function, level) for level in levels]), estimate]
-        ends = ends[np.isfinite(ends) & ((ends != 0) | (ends.min() < 0))]
-        if len(ends) == 0:
-            raise ValueError("quantity is not finite anywhere near the estimate; give values.")
-        spacing: Any = np.geomspace if is_wide(ends) else np.linspace
-        return np.union1d(spacing(ends.min(), ends.max(), 200), estimate[np.isfinite(estimate)])
 
     def marginal_interval(
         self, quantity: Asked, alpha: float | None = None, method: str = "extension"
@@ -209,12 +181,8 @@ class PossibilityQueries(ParametricEstimator):
         >>> round(mean.lower), round(mean.upper)
         (9, 11)
         """
-        function, level = read_quantity(self._family, quantity), self._read_alpha(alpha)
-        with self._simulating() as contour:
-            profile = self._profile(contour, quantity, method)
-            lower, upper = profile.extent(level) if profile else contour.extent(function, level)
-        estimate = float(function(*self._likelihood.estimate)[0])
-        return Estimate(estimate, min(lower, estimate), max(upper, estimate))
+        method = read_choice("method", method, self._methods)
+        return self._model.interval(quantity, self._read_alpha(alpha), method)
 
     def plot_marginal(
         self, quantity: Asked, ax: "Axes | None" = None, *, method: str = "extension", **kwargs: Any
@@ -226,11 +194,11 @@ class PossibilityQueries(ParametricEstimator):
         >>> from fidsurv import PossibilityParametricFitter
         >>> ax = PossibilityParametricFitter().fit([8, 9, 10, 11, 12]).plot_marginal("median")
         """
-        curve, record = self.marginal(quantity, method=method), self._record
-        estimate = read_quantity(self._family, quantity)(*self._likelihood.estimate)[0]
-        names = _name_of(quantity), record.label
+        curve, display = self.marginal(quantity, method=method), self._display
+        estimate = self._model.value_of(quantity)
+        names = _name_of(quantity), display.label
         values, heights = curve.index.to_numpy(), curve.to_numpy()
-        return draw_marginal(ax, values, heights, estimate, record.alpha, names, kwargs)
+        return draw_marginal(ax, values, heights, estimate, display.alpha, names, kwargs)
 
     def plot_contour(
         self, ax: "Axes | None" = None, *, levels: Sequence[float] | None = None, **kwargs: Any
@@ -255,14 +223,14 @@ class PossibilityQueries(ParametricEstimator):
         >>> from fidsurv import PossibilityParametricFitter
         >>> ax = PossibilityParametricFitter().fit([8, 9, 10, 11, 12]).plot_contour()
         """
-        names, record = list(self._family.names), self._record
+        names, display = list(self._model.family.names), self._display
         if len(names) == 1:
             return self.plot_marginal(names[0], ax, **kwargs)
         outlines = {}
-        for level in (0.8, 0.5, 0.2, record.alpha) if levels is None else levels:
+        for level in (0.8, 0.5, 0.2, display.alpha) if levels is None else levels:
             region = self.region(read_probability("levels", level))
             outlines[level] = np.where(region.bounded, region[names].to_numpy().T, np.nan)
-        return draw_regions(ax, outlines, self.params_.tolist(), names, record.label, kwargs)
+        return draw_regions(ax, outlines, self.params_.tolist(), names, display.label, kwargs)
 
 
 def _name_of(quantity: Asked) -> str:

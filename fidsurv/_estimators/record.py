@@ -1,35 +1,31 @@
 """Everything that one call to `fit` produced."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Generic, TypeVar
 
-from fidsurv._sampling.convergence import Diagnostics
+from fidsurv._data.counts import Counts
+from fidsurv._data.observations import Observations
+from fidsurv._memo import Memo
+from fidsurv._models.base import Model
 from fidsurv._typing import Array
 
-Result = TypeVar("Result")
+Fitted = TypeVar("Fitted", bound=Model[Observations | Counts])
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
-    """A fit. It is attached in one step, so a failed fit leaves the last one as it was.
+class Display:
+    """How a fit is shown. `shown` is the rows of the tables, if not the default ones."""
 
-    `model` is what the estimator's own inference works from. `shown` is the rows of the tables,
-    if not the default ones. `cache` holds results computed on first use, and is not saved.
-    """
-
-    data: Any
-    model: Any
-    method: str
     label: str
     alpha: float
     shown: Array | None = None
     ci_labels: list[str] | None = None
-    diagnostics: Diagnostics | None = None
-    cache: dict[Any, Any] = field(default_factory=dict, init=False)
 
-    def keep(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        """Compute a result on first use."""
-        if key not in self.cache:
-            self.cache[key] = compute()
-        return self.cache[key]
+
+@dataclass(frozen=True, eq=False)
+class Record(Generic[Fitted]):
+    """A fit. It is attached in one step, so a failed fit leaves the last one as it was."""
+
+    model: Fitted
+    display: Display
+    memo: Memo = field(default_factory=Memo, init=False, kw_only=True)

@@ -1,17 +1,15 @@
 """The fiducial replacement for KaplanMeierFitter."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, NoReturn, Self
-
-from sklearn.utils._param_validation import StrOptions
+from typing import Any, NoReturn, Self
 
 from fidsurv._data.censored import read_durations, refuse_entry
 from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import warn_of_empty_risk_set
 from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._estimators.parameters import SIMULATING, settings_of
-from fidsurv._estimators.record import Record
-from fidsurv._sampling.right_censored import sample_one_sided
+from fidsurv._estimators.parameters import SIMULATING, one_of, settings_of
+from fidsurv._models.fiducial import TimeModel
+from fidsurv._sampling.one_sided.sampler import sample_one_sided
 from fidsurv._typing import Column, Seed
 
 
@@ -55,10 +53,8 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter):
     3.0         0.0    0.7
     """
 
-    _parameter_constraints: ClassVar[dict[str, list[Any]]] = SIMULATING | {
-        "ci_method": [StrOptions({"interpolated", "conservative"})]
-    }
     _methods = ("interpolated", "conservative")
+    _constraints = SIMULATING | {"ci_method": [one_of(_methods)]}
 
     def __init__(
         self,
@@ -178,7 +174,6 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter):
         )
 
     def _fit_one_sided(self, data: Observations, *given: Any) -> Self:
-        options = self._read_options(data, *given)
+        display = self._read_display(data.in_days, *given)
         draws = sample_one_sided(data, settings_of(self))
-        self._record_ = Record(data, draws, self.ci_method, **options)
-        return self
+        return self._attach(TimeModel(data, self.ci_method, draws), display)

@@ -1,50 +1,33 @@
 """lifelines' tables and plots, for every estimator of a survival curve."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from fidsurv._data.observations import Observations
 from fidsurv._data.queries import read_probability
-from fidsurv._estimators.base import kept
-from fidsurv._estimators.plots import PlottedEstimator
-from fidsurv._inference.npmle import Steps, nonparametric_estimate
+from fidsurv._estimators.base import Estimator
+from fidsurv._estimators.plots import plot_curve
+from fidsurv._memo import kept
+from fidsurv._models.base import Model
 from fidsurv._typing import Array, Column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+OfTimes = TypeVar("OfTimes", bound=Model[Observations])
 
-class SurvivalEstimator(PlottedEstimator):
-    """A survival curve fitted to `Observations`. A subclass also supplies `_quantile`."""
+
+class SurvivalEstimator(Estimator[OfTimes]):
+    """A survival curve fitted to `Observations`."""
 
     _shows_survival = True
-    _axis_name = "timeline"
-
-    def _quantile(self, level: float) -> float:
-        """The time at which the estimate of F reaches `level`."""
-        raise NotImplementedError
-
-    def _default_rows(self) -> Array:
-        return self._record.data.default_timeline()
-
-    def _classical(self) -> tuple[str, Steps]:
-        data = self._record.data
-        name = "Turnbull" if data.censoring == "interval" else "Kaplan-Meier"
-        return name, nonparametric_estimate(data)
 
     def _facts(self) -> dict[str, Any]:
-        data = self._record.data
-        kinds = np.select(
-            [data.exact, np.isinf(data.upper), data.lower <= data.origin], [0, 1, 2], 3
-        )
-        names = "exact", "right-censored", "left-censored", "interval-censored"
-        counts = zip(names, np.bincount(kinds, data.weights, len(names)), strict=True)
-        return super()._facts() | {
-            "observations": f"{data.weights.sum():,.12g}",
-            **{name: f"{count:,.12g}" for name, count in counts if count},
-            "median": f"{self.median_survival_time_:.4g}" + (" days" if data.in_days else ""),
-        }
+        data = self._model.data
+        median = f"{self.median_survival_time_:.4g}" + (" days" if data.in_days else "")
+        return super()._facts() | data.describe() | {"median": median}
 
     @property
     def timeline(self) -> Array:
@@ -77,7 +60,37 @@ class SurvivalEstimator(PlottedEstimator):
         bound, when it is first known to have happened, and a row without one is censored at its
         lower bound.
         """
-        return self._record.data.event_table()
+        return self._model.data.event_table()
+
+    @property
+    def durations(self) -> Array:
+        """Each row's time; for interval data, the time at which `event_table` counts it."""
+        return self._model.data.exit_times
+
+    @property
+    def event_observed(self) -> Array:
+        """1 for each row whose time is exact, and 0 for the others."""
+        return self._model.data.exact.astype(int)
+
+    @property
+    def weights(self) -> Array:
+        """Each row's weight. Rows of weight 0 are dropped from all these arrays."""
+        return self._model.data.weights
+
+    @property
+    def entry(self) -> Array | None:
+        """Each row's entry time, if given."""
+        return self._model.data.entry
+
+    @property
+    def lower_bound(self) -> Array:
+        """Each row's lower bound."""
+        return self._model.data.lower
+
+    @property
+    def upper_bound(self) -> Array:
+        """Each row's upper bound."""
+        return self._model.data.upper
 
     @property
     def median_survival_time_(self) -> float:
@@ -104,7 +117,7 @@ class SurvivalEstimator(PlottedEstimator):
         >>> RightCensoredFiducialFitter(random_state=0).fit([1, 4, 5], [1, 0, 0]).percentile(0.1)
         inf
         """
-        return self._quantile(1 - read_probability("p", p, allow_ends=True))
+        return self._model.quantile(1 - read_probability("p", p, allow_ends=True))
 
     def predict(self, times: Column, interpolate: bool = False) -> float | pd.Series:
         """The estimate of S at any times.
@@ -139,8 +152,8 @@ class SurvivalEstimator(PlottedEstimator):
         [1.0]
         """
         points = self._read_points("times", times)
-        name = self._record.label if label is None else label
-        return pd.Series(1 - self._estimate(points), index=points, name=name)
+        name = self._display.label if label is None else label
+        return pd.Series(1 - self._model.estimate(points), index=points, name=name)
 
     def cumulative_density_at_times(self, times: Column, label: str | None = None) -> pd.Series:
         """The estimate of F as a Series named `label`, even for a single time.
@@ -182,6 +195,38 @@ class SurvivalEstimator(PlottedEstimator):
         """
         return self._limits_at(self._read_points("times", times), alpha, method)
 
+    def subtract(self, other: Any) -> pd.DataFrame:
+        """This survival curve less another, at the times of both.
+
+        For a band and a test, use `fidsurv.statistics.compare`.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> fit = RightCensoredFiducialFitter().fit([1, 2])
+        >>> fit.subtract(fit)["diff"].tolist()
+        [0.0, 0.0, 0.0]
+        """
+        mine, theirs = self._beside(other)
+        return (mine - theirs).to_frame("diff")
+
+    def divide(self, other: Any) -> pd.DataFrame:
+        """This survival curve divided by another, at the times of both.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> fit = RightCensoredFiducialFitter().fit([1, 2])
+        >>> fit.divide(fit)["ratio"].tolist()
+        [1.0, 1.0, 1.0]
+        """
+        mine, theirs = self._beside(other)
+        return (mine / theirs).to_frame("ratio")
+
+    def _beside(self, other: Any) -> tuple[pd.Series, pd.Series]:
+        times = np.union1d(self._rows(), other.timeline)
+        return self.survival_function_at_times(times), other.survival_function_at_times(times)
+
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
         """Plot the survival curve with its interval shaded.
 
@@ -205,7 +250,7 @@ class SurvivalEstimator(PlottedEstimator):
         >>> fit = IntervalFiducialFitter(random_state=0).fit([0, 1, 2], [2, 3, 5])
         >>> ax = fit.plot(show_npmle=True)
         """
-        return self._plot_curve(ax, True, **kwargs)
+        return plot_curve(self, ax, True, **kwargs)
 
     def plot_survival_function(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
         """The same as `plot`, under lifelines' name.
@@ -226,4 +271,4 @@ class SurvivalEstimator(PlottedEstimator):
         >>> from fidsurv import RightCensoredFiducialFitter
         >>> ax = RightCensoredFiducialFitter().fit([1, 2, 3]).plot_cumulative_density()
         """
-        return self._plot_curve(ax, False, **kwargs)
+        return plot_curve(self, ax, False, **kwargs)

@@ -112,7 +112,7 @@ class GroupedFits(Mapping[Hashable, Any]):
         if kwargs.get("legend", True):
             show_legend(ax, title=", ".join(map(str, self.by)))
         if at_risk_counts:
-            draw_at_risk_counts(ax, fits, [fit._record.label for fit in fits])
+            draw_at_risk_counts(ax, fits, [fit._display.label for fit in fits])
         return ax
 
 

@@ -44,14 +44,14 @@ def test_fits_in_a_forked_child():
     code = """
 import multiprocessing
 from cases import ONE_OF_EACH, assert_same
-from test_environment import threaded_fit
+from ecosystem.test_environment import threaded_fit
 fits = [threaded_fit(case) for case in ONE_OF_EACH]
 with multiprocessing.get_context("fork").Pool(1) as pool:
     for fit, child in zip(fits, pool.map(threaded_fit, ONE_OF_EACH)):
         assert_same(fit, child)
         print("same")
 """
-    assert run_python(code, cwd=Path(__file__).parent) == ["same"] * 6
+    assert run_python(code, cwd=Path(__file__).parents[1]) == ["same"] * 6
 
 
 @posix_only

@@ -103,8 +103,8 @@ def intervals_of(fit, alpha):
     found = [fit.summary[["lower", "upper"]], fit.confidence_band(alpha)]
     found += [fit.confidence_band(alpha, norm="standardized")]
     estimates = [fit.quantile_interval(p, alpha) for p in (0.2, 0.5, 0.9)]
-    if hasattr(fit, "restricted_mean") and fit._draws.origin == 0:
-        estimates.append(fit.restricted_mean(fit._draws.last, alpha))
+    if hasattr(fit, "restricted_mean") and fit._model.draws.origin == 0:
+        estimates.append(fit.restricted_mean(fit._model.draws.last, alpha))
     return np.vstack([*found, [(e.lower, e.upper) for e in estimates]])
 
 
@@ -129,12 +129,12 @@ def test_conservative_is_never_narrower_than_guarded(case):
 def test_the_guard_widens_the_papers_interval_and_keeps_its_estimate(rows, closed, grid):
     lower, length = np.transpose(rows)
     fit = INTERVAL.fit(lower, lower + length, params={"closed": closed, "grid": grid})
-    times = np.union1d(np.arange(-3, 13, 0.25), fit._draws.knots[1:-1])
+    times = np.union1d(np.arange(-3, 13, 0.25), fit._model.draws.knots[1:-1])
     guarded = fit.confidence_interval_at_times(times)
-    assert guarded.lower.is_monotonic_decreasing or fit._draws.origin < 0
+    assert guarded.lower.is_monotonic_decreasing or fit._model.draws.origin < 0
     assert (guarded.lower <= fit.predict(times)).all()
     assert (guarded.upper >= fit.predict(times)).all()
-    knots = fit._draws.knots[1:-1]
+    knots = fit._model.draws.knots[1:-1]
     plain = fit.confidence_interval_at_times(knots, method="interpolated")
     assert (guarded.lower[knots] <= plain.lower).all()
     assert (guarded.upper[knots] >= plain.upper).all()

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from cases import BINOMIAL, INTERVAL, POISSON, POSSIBILITY, RIGHT, STATUS
 from lifelines import KaplanMeierFitter
+from many.test_groups import by
 from montecarlo import Z, share_error
 from scipy import stats
-from test_groups import by
 
 from fidsurv import RightCensoredFiducialFitter
 from fidsurv._many.jobs import copy_of, worker_settings

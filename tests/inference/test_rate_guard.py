@@ -23,8 +23,8 @@ def equal_rates(case, seed=0, n=200):
 @across(DECONVOLVERS)
 def test_the_range_solves_its_convex_programme(case):
     fit = case.fit(**SCENARIOS[f"{case.name}-two-modes"].sample(60, 0))
-    histograms = likelihood_range.Histograms(fit._record.data, fit._draws, 1)
-    edges, (counts, sizes, weights) = histograms._edges, fit._record.data.units
+    histograms = likelihood_range.Histograms(fit._model.data, fit._model.draws, 1)
+    edges, (counts, sizes, weights) = histograms._edges, fit._model.data.units
     rates = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(200) + 0.5) / 200
     rates = np.r_[np.zeros((1, 200)), rates, np.full((1, 200), edges[-1])][..., None]
     law = stats.binom(sizes, rates) if case is BINOMIAL else stats.poisson(sizes * rates)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 pytestmark = pytest.mark.manual
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 STUDIES = [path for path in ROOT.glob("examples/papers/*.py") if path.name != "study.py"]
 SCRIPTS = sorted([*ROOT.glob("examples/*.py"), *STUDIES])
 

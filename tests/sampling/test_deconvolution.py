@@ -161,7 +161,7 @@ def test_npmle_maximises_the_likelihood(family):
     rates = rng.choice([0, 0.2, 0.7], 300)
     x = rng.binomial(size, rates) if family == "binomial" else rng.poisson(size * rates)
     fit = CLASSES[family](min_ess=0, n_samples=100, random_state=0).fit(x, size)
-    support, cdf = fit._classical_steps()[1]
+    support, cdf = fit._model.classical()[1]
 
     def likelihood(points):
         points = points[:, None]

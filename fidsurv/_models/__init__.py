@@ -1,0 +1,1 @@
+"""What a fit holds: one model, which answers every question about F."""

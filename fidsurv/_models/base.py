@@ -1,0 +1,63 @@
+"""The questions that every model answers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, TypeVar
+
+from fidsurv._data.counts import Counts
+from fidsurv._data.observations import Observations
+from fidsurv._inference.npmle import Steps, nonparametric_estimate
+from fidsurv._memo import Memo
+from fidsurv._typing import Array
+
+Data = TypeVar("Data", bound=Observations | Counts, covariant=True)
+Limits = tuple[Array, Array, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Model(ABC, Generic[Data]):
+    """An estimate of a distribution function F. `method` is its own kind of interval.
+
+    The fields that are not keyword-only are saved, and every result follows from them.
+    """
+
+    data: Data
+    method: str
+    n_jobs: int | None = field(default=None, kw_only=True)
+    progress: bool | str = field(default=False, kw_only=True)
+    _memo: Memo = field(default_factory=Memo, init=False, kw_only=True)
+    drawn_as_steps: ClassVar[bool] = False
+
+    @abstractmethod
+    def estimate(self, points: Array) -> Array:
+        """F at each point."""
+
+    @abstractmethod
+    def limits(self, points: Array, alpha: float, method: str) -> Limits:
+        """The estimate of F, its lower limit and its upper limit."""
+
+    @abstractmethod
+    def quantile(self, level: float) -> float:
+        """The point at which the estimate reaches `level`."""
+
+    @abstractmethod
+    def default_rows(self) -> Array:
+        """The rows of the tables."""
+
+    @abstractmethod
+    def classical(self) -> tuple[str, Steps]:
+        """The name of the classical estimate, and its steps."""
+
+    @abstractmethod
+    def plot_points(self, rows: Array) -> Array:
+        """Points that show the whole curve from the first of `rows` to the last."""
+
+    def facts(self) -> dict[str, str]:
+        """What a printed summary says about the model."""
+        return {}
+
+
+def classical_survival(data: Observations) -> tuple[str, Steps]:
+    """Turnbull's or Kaplan-Meier's estimate, by name."""
+    name = "Turnbull" if data.censoring == "interval" else "Kaplan-Meier"
+    return name, nonparametric_estimate(data)

@@ -1,0 +1,111 @@
+"""Models that hold fiducial draws."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._data.counts import Counts
+from fidsurv._data.observations import Observations
+from fidsurv._inference import pointwise, quantiles
+from fidsurv._inference.curves import nodes_within
+from fidsurv._inference.kiefer_wolfowitz import kiefer_wolfowitz
+from fidsurv._inference.kinds.choice import kinds_for
+from fidsurv._inference.kinds.published import Kind
+from fidsurv._inference.npmle import Steps
+from fidsurv._inference.unit_rates import unit_estimates
+from fidsurv._memo import kept
+from fidsurv._models.base import Data, Limits, Model, classical_survival
+from fidsurv._sampling.convergence import Diagnostics
+from fidsurv._sampling.deconvolution import centre_for
+from fidsurv._sampling.draws import Draws
+from fidsurv._typing import Array
+
+# Draws are held in single precision, so a smaller S is not resolved.
+_SMALLEST_SURVIVAL = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class FiducialModel(Model[Data]):
+    """Draws of F, with the diagnostics of the chains that made them, if any."""
+
+    draws: Draws
+    diagnostics: Diagnostics | None = None
+
+    @kept
+    def _kinds(self) -> Mapping[str, Callable[[], Kind]]:
+        return kinds_for(self.data, self.draws, self.n_jobs)
+
+    @kept
+    def kind(self, method: str | None = None) -> Kind:
+        """A kind of interval on these draws; by default the model's own."""
+        return self._kinds()[method or self.method]()
+
+    def with_method(self, method: str) -> Self:
+        """The same draws under another kind of interval."""
+        return replace(self, method=method)
+
+    def estimate(self, points: Array) -> Array:
+        return pointwise.estimate(self.draws, points, self.n_jobs)
+
+    def limits(self, points: Array, alpha: float, method: str) -> Limits:
+        return self.kind(method).limits(points, alpha)
+
+    def quantile(self, level: float) -> float:
+        return quantiles.quantile(self.draws, level)
+
+    def plot_points(self, rows: Array) -> Array:
+        return nodes_within(self.kind().knots, rows[0], rows[-1], steps=True)
+
+    def facts(self) -> dict[str, str]:
+        facts = {"draws": f"{self.draws.n_samples:,}"}
+        if (chains := self.diagnostics) is not None:
+            facts["effective draws"] = f"{chains.ess:,.0f} (R-hat {chains.rhat:.3f})"
+        return facts
+
+
+class TimeModel(FiducialModel[Observations]):
+    """The distribution of an event time."""
+
+    def default_rows(self) -> Array:
+        return self.data.default_timeline()
+
+    @kept
+    def classical(self) -> tuple[str, Steps]:
+        return classical_survival(self.data)
+
+    @kept
+    def log_survival_variance(self) -> tuple[Array, Array]:
+        """Times over all of follow-up, and the variance of log S over the draws at each."""
+        draws = self.draws
+        times = self.plot_points(np.array([draws.first, draws.last]))
+        variance = [
+            np.log(np.maximum(1 - draws.at(times[b], "interpolated"), _SMALLEST_SURVIVAL)).var(1)
+            for b in pointwise.blocks_of(len(times), draws.n_samples)
+        ]
+        return times, np.concatenate(variance)
+
+
+class RateModel(FiducialModel[Counts]):
+    """The distribution of the rates behind counts."""
+
+    def with_method(self, method: str) -> Self:
+        return replace(self, method=method, draws=replace(self.draws, centre=centre_for(method)))
+
+    def default_rows(self) -> Array:
+        return self.draws.knots[1:-1]
+
+    @kept
+    def classical(self) -> tuple[str, Steps]:
+        return "Kiefer-Wolfowitz", kiefer_wolfowitz(self.data, self.draws.knots[1:-1])
+
+    def unit_table(self, units: Counts, alpha: float) -> pd.DataFrame:
+        """The shrunken rate of each row of `units`, with its limits."""
+        contract = self.method in ("guarded", "conservative")
+        values = unit_estimates(self.draws, units, alpha, contract, self.n_jobs)
+        return pd.DataFrame(values, units.row_labels(), ["estimate", "lower", "upper"])
+
+    def facts(self) -> dict[str, str]:
+        return super().facts() | {"units": f"{self.data.units.weights.sum():,.0f}"}

@@ -1,0 +1,76 @@
+"""What the kernel does at each time: ties, delayed entry, and runs of times in large samples."""
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+from fidsurv._data.instants import TINY
+from fidsurv._data.observations import Observations
+from fidsurv._data.risk_sets import RiskSets
+from fidsurv._kernels.right_censored import CENSORED, RUN, SINGLE, TIED, Steps
+from fidsurv._sampling.knots import is_atom
+from fidsurv._sampling.one_sided.delayed_entry import exposed
+from fidsurv._sampling.one_sided.layout import assign_columns
+from fidsurv._typing import Array
+
+
+def make_steps(
+    data: Observations, risk: RiskSets, kept: Array, elapsed: Array, horizon: float
+) -> Steps:
+    """One step for each kept time, which takes in the dropped times before it.
+
+    An extra first time in `elapsed` becomes a jump without failures.
+    """
+    starts = np.r_[0, kept[:-1] + 1]
+    deaths = np.add.reduceat(risk.deaths, starts)
+    is_run = (kept > starts) & (deaths > 0)
+    failures = np.r_[np.flatnonzero(risk.deaths), kept[-1]]
+    counted = np.where(is_run, failures[failures.searchsorted(starts)], kept)
+    at_risk, present = risk.at_risk[counted], exposed(data, risk)[counted]
+    surviving = np.where(deaths > 0, np.maximum(risk.at_risk - risk.deaths, 0)[kept], present)
+    shape, scale = _gamma_for_runs(risk, starts, is_run, at_risk, deaths)
+    mirrored, delayed = data.censoring == "left", data.entry is not None
+    kind = _kinds_by_ties(risk, kept, deaths, is_run, (elapsed[-len(kept) :] == 0) & (not mirrored))
+    if len(elapsed) > len(kept):
+        kind = np.r_[TIED, kind]
+        deaths, shape, scale = np.pad([deaths, shape, scale], ((0, 0), (1, 0)))
+        at_risk, surviving, present = (np.r_[present[0], x] for x in (at_risk, surviving, present))
+    columns = assign_columns(kind, deaths, present, surviving, delayed)
+    return Steps(
+        elapsed, kind.astype(np.uint8), deaths, at_risk, present, surviving, shape, scale,
+        columns, float(horizon), delayed, mirrored,
+    )  # fmt: skip
+
+
+def _kinds_by_ties(
+    risk: RiskSets, kept: Array, deaths: Array, is_run: Array, at_start: Array
+) -> Array:
+    """The curve jumps at tied failures, and at any that leave it no time to rise."""
+    jumps = is_atom(risk.deaths)[kept] | at_start
+    return np.select([deaths == 0, is_run, jumps], [CENSORED, RUN, TIED], SINGLE)
+
+
+def _gamma_for_runs(
+    risk: RiskSets, starts: Array, is_run: Array, at_risk: Array, deaths: Array
+) -> tuple[Array, Array]:
+    """The shape and scale of the variable that stands for a run's later failures."""
+    shape, scale = np.zeros((2, len(starts)))
+    if is_run.any():
+        mean, variance = (np.add.reduceat(moment, starts)[is_run] for moment in _moments(risk))
+        # The run's first failure is drawn exactly, and a gamma matches the moments of the rest.
+        mean, variance = mean - 1 / at_risk[is_run], variance - at_risk[is_run] ** -2
+        matched = (deaths[is_run] > 1) & (mean > 0) & (variance > 0)
+        positions = np.flatnonzero(is_run)[matched]
+        scale[positions] = variance[matched] / mean[matched]
+        shape[positions] = mean[matched] / scale[positions]
+    return shape, scale
+
+
+def _moments(risk: RiskSets) -> tuple[Array, Array]:
+    """The mean and variance of -log Beta(K - d + 1, d) at each time."""
+    mean = risk.deaths / np.maximum(risk.at_risk, TINY)
+    variance = mean / np.maximum(risk.at_risk, TINY)
+    other = np.flatnonzero((risk.deaths != 0) & (risk.deaths != 1))
+    before, after = risk.at_risk[other] + 1, risk.at_risk[other] - risk.deaths[other] + 1
+    mean[other] = digamma(before) - digamma(after)
+    variance[other] = polygamma(1, after) - polygamma(1, before)
+    return mean, variance
