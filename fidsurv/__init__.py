@@ -8,6 +8,8 @@ from fidsurv._estimators.possibility import PossibilityParametricFitter
 from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
 from fidsurv._inference.estimate import Estimate
 from fidsurv._many.groups import GroupedFits, fit_groups
+from fidsurv._public import pickle_publicly
+from fidsurv._public import unpickle as unpickle
 from fidsurv._sampling.convergence import Diagnostics
 
 __version__ = "0.1.0"
@@ -27,7 +29,4 @@ __all__ = [
     "statistics",
 ]
 
-# Pickles and reprs then use the public names, so the private modules are free to move.
-for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__
+pickle_publicly(__name__, [globals()[name] for name in __all__])

@@ -4,21 +4,24 @@ Each test asks how far out among the fiducial draws the hypothesis lies (Cui and
 section 2.3).
 """
 
+from functools import partial
 from typing import Any
 
+from fidsurv._comparisons.result import FiducialTestResult, run_test
+from fidsurv._comparisons.sources import FitAndCurve, TwoFits
 from fidsurv._data.context import naming_errors
 from fidsurv._data.reference_curve import read_reference_curve
 from fidsurv._estimators.base import Estimator
 from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
-from fidsurv._inference.curves import Departure, Difference
-from fidsurv._inference.hypothesis_test import FiducialTestResult, run_test
+from fidsurv._inference.curves import Departure
 from fidsurv._inference.kinds.choice import BY_CAUTION
 from fidsurv._models.fiducial import FiducialModel
+from fidsurv._public import pickle_publicly
 from fidsurv._sampling.seeds import spawn_seeds
 from fidsurv._typing import Column, Seed, Window
 
 __all__ = ["FiducialTestResult", "compare", "fiducial_test", "goodness_of_fit"]
-FiducialTestResult.__module__ = __name__
+pickle_publicly(__name__, [FiducialTestResult])
 
 
 def compare(
@@ -37,7 +40,7 @@ def compare(
         They may differ in censoring and `n_samples`, and may share a `random_state`. The more
         cautious of their ``ci_method`` is used. Two deconvolvers are compared on 1 - F.
     window : (float, float), optional
-        By default the follow-up that both share.
+        By default the follow-up that both share; if there is none, the gap between them.
     norm : {"sup", "standardized", "l2"}
         The largest difference, the largest in units of its pointwise spread, or the root mean
         square over the window.
@@ -61,8 +64,11 @@ def compare(
     if fit_a._shows_survival != fit_b._shows_survival:
         raise TypeError("fit_a and fit_b must both be survival fits, or both deconvolvers.")
     method = max(a.method, b.method, key=BY_CAUTION.index)
+    # A curve that starts at a late entry says nothing about earlier times.
+    fits = TwoFits(a, b, method, all(getattr(x.data, "entry", None) is None for x in (a, b)))
     return run_test(
-        Difference(a.kind(method), b.kind(method)),
+        fits.curve,
+        lambda window: fits,
         test_name="fiducial_test",
         name=f"{fit_a._display.label} \N{MINUS SIGN} {fit_b._display.label}",
         window=window,
@@ -159,8 +165,10 @@ def goodness_of_fit(
     True
     """
     model = _model_of("fit", fit)
+    reference = read_reference_curve(survival)
     return run_test(
-        Departure(model.kind(), read_reference_curve(survival)),
+        Departure(model.kind(), reference),
+        partial(FitAndCurve.tabulating, model, reference),
         test_name="fiducial_goodness_of_fit",
         name=f"{fit._display.label} \N{MINUS SIGN} hypothesis",
         window=window,

@@ -1,9 +1,12 @@
 """Build `Observations` from the arguments of each kind of fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fidsurv._data.columns import (
     check_paired,
+    is_indicator,
     read_events,
     read_times,
     read_weights,
@@ -12,12 +15,17 @@ from fidsurv._data.columns import (
     refuse_missing,
     refuse_rows,
 )
+from fidsurv._data.counts import read_out_of
+from fidsurv._data.limits import MAX_TOTAL_WEIGHT, check_limit
 from fidsurv._data.observations import Observations
 from fidsurv._data.packed import Packed, unpack
 from fidsurv._typing import Array, Column
 from fidsurv._warn import warn
 from fidsurv.exceptions import MissingBoundWarning
 
+_COUNTS_BY_TRIALS = (
+    "If they count the positives in each row, pass the numbers tested as trials=, not as weights."
+)
 _USE_INTERVAL_FITTER = (
     "Two columns in one argument are read as lower and upper bounds: pass times and events as "
     "two arguments, or use IntervalFiducialFitter for other kinds of censoring."
@@ -39,7 +47,7 @@ def read_intervals(
         event_observed=event_observed,
         weights=weights,
     )
-    packed = _unpack_alone("lower_bound", lower_bound, upper_bound=upper_bound)
+    packed = _unpack_alone("lower_bound", lower_bound, "right", upper_bound=upper_bound)
     if packed is None:
         packed = Packed(lower_bound, lower_bound if upper_bound is None else upper_bound)
     if closed == "both" and packed.closed not in (None, "both"):
@@ -75,7 +83,7 @@ def read_durations(
     `positive` is "times" to refuse negative times, and "events" to refuse events at 0 as well.
     """
     check_paired(durations=durations, event_observed=event_observed, entry=entry, weights=weights)
-    packed = _unpack_alone("durations", durations, event_observed=event_observed)
+    packed = _unpack_alone("durations", durations, censoring, event_observed=event_observed)
     if packed is None:
         times, in_days = _read_known_times("durations", durations)
         exact = np.ones(len(times), bool)
@@ -103,11 +111,13 @@ def read_durations(
 
 
 def read_current_status(
-    times: Column, event_occurred: Column = None, *, weights: Column = None
+    times: Column, event_occurred: Column = None, *, weights: Column = None, trials: Column = None
 ) -> Observations:
-    """Read one assessment for each subject."""
-    check_paired(times=times, event_occurred=event_occurred, weights=weights)
-    packed = _unpack_alone("times", times, event_occurred=event_occurred)
+    """Read one assessment for each subject, or with `trials` a count of positives for each row."""
+    check_paired(times=times, event_occurred=event_occurred, trials=trials, weights=weights)
+    if trials is not None:
+        return _read_tallied_status(times, event_occurred, trials, weights)
+    packed = _unpack_alone("times", times, "current-status", event_occurred=event_occurred)
     if packed is not None:
         lower, upper, in_days = _read_bounds(packed)
         positive = np.isfinite(upper)
@@ -119,28 +129,62 @@ def read_current_status(
         assessed = np.where(positive, upper, lower)
     else:
         assessed, in_days = _read_known_times("times", times)
-        positive = read_events("event_occurred", event_occurred)
+        positive = read_events("event_occurred", event_occurred, _COUNTS_BY_TRIALS)
         check_paired(times=assessed, event_occurred=positive)
-    return _keep_weighted(
-        np.where(positive, -np.inf, assessed),
-        np.where(positive, assessed, np.inf),
-        read_weights(weights, len(assessed)),
-        "interval",
-        in_days,
+    return _assessed(assessed, positive, read_weights(weights, len(assessed)), in_days)
+
+
+def _read_tallied_status(
+    times: Column, event_occurred: Column, trials: Column, weights: Column
+) -> Observations:
+    assessed, in_days = _read_known_times("times", times)
+    hits, sizes = read_out_of("event_occurred", event_occurred, trials)
+    check_paired(times=assessed, event_occurred=hits)
+    counts = np.r_[hits, sizes - hits] * np.tile(read_weights(weights, len(hits)), 2)
+    if not counts.any():
+        raise ValueError("trials is 0 in every weighted row, so there is nothing to fit.")
+    check_limit("The total of trials", counts.sum(), MAX_TOTAL_WEIGHT, "Fit a random sample.")
+    return _assessed(np.tile(assessed, 2), np.repeat([True, False], len(hits)), counts, in_days)
+
+
+def _assessed(times: Array, positive: Array, weights: Array, in_days: bool) -> Observations:
+    lower, upper = np.where(positive, -np.inf, times), np.where(positive, times, np.inf)
+    data = _keep_weighted(lower, upper, weights, "interval", in_days)
+    return replace(data, form="current-status")
+
+
+def read_like(data: Observations, X: Column, y: Column) -> Observations:
+    """Read more rows, as `data` were read. Two columns of bounds are always understood."""
+    form = data.form or data.censoring
+    has_events = isinstance(X, np.ndarray) and X.dtype.names is not None
+    if y is not None:
+        has_events = data.form is None or is_indicator(y)
+    if form == "interval" or not has_events:
+        rows = read_intervals(X, y, closed=data.closed)
+    elif form == "current-status":
+        rows = read_current_status(X, y)
+    else:
+        rows = read_durations(X, y, censoring=form)
+    if rows.in_days and not data.in_days:
+        raise TypeError("X holds timedeltas, but the fitted data were plain numbers.")
+    return rows
+
+
+def refuse_entry(entry: Column, times: Column) -> None:
+    """Raise if delayed entry is given to a fit that cannot use it. Entry at 0 is no delay."""
+    if entry is None:
+        return
+    check_paired(entry=entry, rows=times)
+    refuse_rows(
+        _read_known_times("entry", entry)[0] != 0,
+        "entry is not supported by this fit, but is not 0",
+        "Leaving it out would bias the curve. Delayed entry needs right-censored data and "
+        "RightCensoredFiducialFitter.fit, or a model in PossibilityParametricFitter.",
     )
 
 
-def refuse_entry(entry: Column) -> None:
-    """Raise if delayed entry is given to a fit that cannot use it."""
-    if entry is not None:
-        raise ValueError(
-            "entry is not supported by this fit. Delayed entry needs right-censored data and "
-            "RightCensoredFiducialFitter.fit."
-        )
-
-
-def _unpack_alone(name: str, values: Column, **second: Column) -> Packed | None:
-    packed = unpack(name, values)
+def _unpack_alone(name: str, values: Column, form: str, **second: Column) -> Packed | None:
+    packed = unpack(name, values, form)
     ((second_name, second_values),) = second.items()
     if packed is not None and second_values is not None:
         raise ValueError(f"{name} already holds both bounds, so leave {second_name} out.")
@@ -177,7 +221,8 @@ def _read_bounds(packed: Packed) -> tuple[Array, Array, bool]:
         upper, upper_timed = read_times("upper_bound", packed.upper)
     except (TypeError, ValueError) as error:
         raise type(error)(
-            f"{error} If upper_bound is an event indicator, call fit_right_censoring."
+            f"{error} If upper_bound is an event indicator, call fit_right_censoring, "
+            "fit_left_censoring or fit_current_status, as the data are."
         ) from None
     refuse_empty("lower_bound", lower)
     check_paired(lower_bound=lower, upper_bound=upper)
@@ -196,7 +241,8 @@ def _read_bounds(packed: Packed) -> tuple[Array, Array, bool]:
             lower > upper,
             "lower_bound is above upper_bound",
             "The upper bounds are all 0 or 1: if they mark events, call "
-            "fit_right_censoring(durations, event_observed)."
+            "fit_right_censoring(durations, event_observed), or fit_current_status if each subject "
+            "was seen only once."
             if np.isin(upper, (0, 1)).all()
             else "Are the two swapped? An open upper end is inf.",
         )
@@ -220,7 +266,8 @@ def _check_sign(times: Array, has_failed: Array, counted: Array, positive: str |
     refuse_rows(
         counted & (times < 0),
         "durations is negative",
-        "Check the start dates. IntervalFiducialFitter takes an axis that runs below 0.",
+        "Check the start dates. For an axis that runs below 0, call IntervalFiducialFitter's "
+        "fit_right_censoring or fit_left_censoring.",
         times,
     )
     if positive == "events":

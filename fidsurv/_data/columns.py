@@ -11,17 +11,24 @@ import pandas as pd
 from scipy.stats import CensoredData
 
 from fidsurv._data.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_TOTAL_WEIGHT, check_limit
+from fidsurv._data.tables import foreign_to_pandas
 from fidsurv._typing import Array, Column
 from fidsurv._warn import warn
 from fidsurv.exceptions import StatisticalWarning
 
 _EVENT_WORDS = {"1": 1, "1.0": 1, "true": 1, "yes": 1, "0": 0, "0.0": 0, "false": 0, "no": 0}
+_COUNTS_BY_WEIGHTS = (
+    "If they are counts, give each time one row of events and one of censorings, with weights."
+)
 _MISSING_WORDS = {"", "na", "nan", "none", "<na>", "null"}
 _TEXT_REMEDIES = {
     r"^[<≤]": "A value below a limit is left-censored: strip the sign, give the row event 0 and "
-    "call fit_left_censoring.",
+    "call fit_left_censoring. Among bounds, write it as (-inf, limit].",
     r"^[>≥]|\+$": "A value above a limit is right-censored: strip the sign, give the row event 0 "
-    "and call fit_right_censoring.",
+    "and call fit_right_censoring. Among bounds, write it as (limit, inf).",
+    r"(?i)^(n\.?d\.?|b[dq]l|b?l?lo[dq]|non.?detect.*|not detected)$": "A non-detect is "
+    "left-censored, and must not be dropped or set to 0: put its limit in its place, give the row "
+    "event 0 and call fit_left_censoring.",
     r"^-?[\d.]+,[\d,.]+$": "A comma may mark decimals or thousands: say which, with "
     "pandas.read_csv(..., decimal=',') or thousands=','.",
     r"^\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}": "These look like dates: parse them with "
@@ -95,8 +102,7 @@ def _as_series(name: str, values: Column) -> pd.Series:
             f"{type(values).__name__}."
         )
     check_row_count(name, values)
-    if type(values).__module__.startswith("polars"):
-        values = values.to_numpy()
+    values = foreign_to_pandas(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if not isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
@@ -142,7 +148,7 @@ def _parse_objects(name: str, series: pd.Series) -> tuple[Array, bool]:
     if bad.any():
         text = str(objects[bad][0]).strip()
         remedies = (remedy for form, remedy in _TEXT_REMEDIES.items() if re.search(form, text))
-        remedy = next(remedies, "Convert the column with pandas.to_numeric.")
+        remedy = next(remedies, "Put a number in its place; if it marks a censored row, the limit.")
         refuse_rows(bad, f"{name} is not a number", remedy, objects)
     return numbers, False
 
@@ -180,7 +186,12 @@ def read_times(name: str, values: Column) -> tuple[Array, bool]:
 
 def refuse_missing(name: str, missing: Array) -> None:
     """Raise if any value is missing."""
-    refuse_rows(missing, f"{name} is missing", "Drop those rows or fill them in.")
+    refuse_rows(
+        missing,
+        f"{name} is missing",
+        "Fill them in: a row without an event takes the time at which it was last seen, and a "
+        "non-detect its limit. Drop a row only if the gap has nothing to do with its outcome.",
+    )
 
 
 def refuse_huge(name: str, numbers: Array, allow_infinite: bool = False) -> None:
@@ -208,8 +219,8 @@ def read_amounts(name: str, values: Column, allow_timedeltas: bool = False) -> A
     return numbers
 
 
-def read_events(name: str, values: Column) -> Array:
-    """Read an indicator as a boolean array."""
+def read_events(name: str, values: Column, if_counts: str = _COUNTS_BY_WEIGHTS) -> Array:
+    """Read an indicator as a boolean array. `if_counts` is the remedy for a column of counts."""
     series = _as_series(name, values)
     refuse_missing(name, series.isna().to_numpy())
     if series.dtype.kind in "biuf":
@@ -221,10 +232,13 @@ def read_events(name: str, values: Column) -> Array:
     if bad.any():
         seen = sorted(series.drop_duplicates().head(8).tolist(), key=str)
         remedy = (
-            f"For R's coding, where 2 is the event, pass `{name} == 2`."
+            f"If this is R's coding, where 2 is the event and 1 is censored, pass `{name} == 2`."
             if set(seen) <= {1, 2, "1", "2"}
-            else f"Recode with `{name} == <the value that marks the event>`."
+            else f"Recode labels with `{name} == <the value that marks the event>`."
         )
+        if series.dtype.kind in "iuf":
+            remedy = f"{if_counts} {remedy}"
+        remedy += " Competing causes are not censorings."
         refuse_rows(
             bad,
             f"{name} is not 0/1, true/false or yes/no",
@@ -233,13 +247,22 @@ def read_events(name: str, values: Column) -> Array:
     return codes == 1
 
 
+def is_indicator(values: Column) -> bool:
+    """Whether `read_events` would take a column."""
+    try:
+        read_events("y", values)
+    except ValueError:
+        return False
+    return True
+
+
 def read_weights(values: Column, n_rows: int, allow_fractions: bool = False) -> Array:
     """Read how many subjects each row stands for."""
     if values is None:
         return np.ones(n_rows)
     weights = read_amounts("weights", values)
     check_paired(rows=range(n_rows), weights=weights)
-    check_limit("The total of weights", weights.sum(), MAX_TOTAL_WEIGHT, "Fit a subsample.")
+    check_limit("The total of weights", weights.sum(), MAX_TOTAL_WEIGHT, "Fit a random sample.")
     if not weights.any():
         raise ValueError("weights are all 0. At least one row needs a positive weight.")
     fractional = weights != np.floor(weights)

@@ -66,17 +66,23 @@ class Counts:
 def read_binomial(successes: Column, trials: Column, weights: Column) -> Counts:
     """Read successes out of trials. A single number of trials applies to every row."""
     check_paired(successes=successes, trials=trials, weights=weights)
-    counts = _read_whole("successes", successes)
+    counts, sizes = read_out_of("successes", successes, trials)
+    return _assemble("binomial", "trials", counts, sizes, weights, (successes, trials))
+
+
+def read_out_of(name: str, successes: Column, trials: Column) -> tuple[Array, Array]:
+    """Read whole numbers, each at most its number of trials."""
+    counts = _read_whole(name, successes)
     sizes = _for_each_row(_read_whole("trials", trials), trials, counts)
     refuse_rows(
         counts > sizes,
-        "successes is above trials",
-        "Are the arguments swapped? The order is (successes, trials)."
+        f"{name} is above trials",
+        f"Are the arguments swapped? The order is ({name}, trials)."
         if (counts >= sizes).all()
-        else "Correct or drop those rows.",
+        else "Correct those rows: trials counts all who were tested, not only the negatives.",
         counts,
     )
-    return _assemble("binomial", "trials", counts, sizes, weights, (successes, trials))
+    return counts, sizes
 
 
 def read_poisson(counts: Column, exposure: Column, weights: Column) -> Counts:
@@ -119,7 +125,12 @@ def _read_whole(name: str, values: Column, order: str | None = None) -> Array:
         + (f" Are the arguments swapped? The order is {order}." if order else ""),
         numbers,
     )
-    check_limit(f"The largest of {name}", numbers.max(), MAX_COUNT, "Split or drop that unit.")
+    check_limit(
+        f"The largest of {name}",
+        numbers.max(),
+        MAX_COUNT,
+        "Scale that unit's count and size down together.",
+    )
     return numbers
 
 
@@ -137,7 +148,9 @@ def _assemble(
     total = repeats[sizes > 0].sum()
     if total == 0:
         raise ValueError(f"{size_name} is 0 in every weighted row, so there is nothing to fit.")
-    check_limit("The number of units (total weight)", total, MAX_SIMULATED_UNITS, "Fit a sample.")
+    check_limit(
+        "The number of units (total weight)", total, MAX_SIMULATED_UNITS, "Fit a random sample."
+    )
     indexes = (x.index for x in given if isinstance(x, pd.Series | pd.DataFrame))
     index = next(indexes, None)
     if index is None:

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from fidsurv._data.tables import foreign_to_pandas
+
 # Arguments of a fit that are passed as they are, not looked up in the table.
 _OPTIONS = ("timeline", "alpha")
 _FIT_METHODS = (
@@ -44,8 +46,8 @@ def split_groups(
 
     A missing group value becomes None, and makes a group of its own.
     """
-    if type(frame).__module__.startswith("polars"):
-        frame = pd.DataFrame({name: frame[name].to_numpy() for name in frame.columns})
+    named = [name for argument, name in columns.items() if argument not in _OPTIONS]
+    frame = foreign_to_pandas(frame, [*(by if isinstance(by, list | tuple) else [by]), *named])
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"frame must be a DataFrame, not {type(frame).__name__}.")
     if frame.empty:

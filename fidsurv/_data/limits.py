@@ -3,7 +3,7 @@
 from fidsurv.exceptions import LimitError
 
 MAX_ROWS = 50_000_000
-# Draws are held in single precision, which resolves an interval up to about this weight.
+# The sampler counts subjects in 32 bits.
 MAX_TOTAL_WEIGHT = 1_000_000_000
 # The deconvolvers and the possibility fitter simulate every unit that a weight stands for.
 MAX_SIMULATED_UNITS = 2_000_000

@@ -32,7 +32,8 @@ class Observations:
     """Rows with ``lower <= T <= upper``, in the user's order, less those of weight 0.
 
     Equal ends are an exact time, and an open end is infinite. `closed` says which ends of the
-    other rows belong to them. `censoring` is "right", "left" or "interval".
+    other rows belong to them. `censoring` is "right", "left" or "interval". `form` is "left" or
+    "current-status" for interval data that were given that way.
     """
 
     lower: Array
@@ -42,6 +43,7 @@ class Observations:
     closed: str = "right"
     entry: Array | None = None
     in_days: bool = False
+    form: str | None = None
 
     def __post_init__(self) -> None:
         for column in (self.lower, self.upper, self.weights, self.entry):

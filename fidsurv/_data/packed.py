@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.stats import CensoredData
 
 from fidsurv._data.columns import check_row_count, read_events, read_times, refuse_missing
+from fidsurv._data.tables import foreign_to_pandas
 from fidsurv._typing import Column
 
 
@@ -18,13 +19,17 @@ class Packed(NamedTuple):
     closed: str | None = None
 
 
-def unpack(name: str, values: Column) -> Packed | None:
-    """The bounds in `values`, or None if it is a plain column."""
+def unpack(name: str, values: Column, form: str = "right") -> Packed | None:
+    """The bounds in `values`, or None if it is a plain column.
+
+    `form` says how to read an event with a time: "right", "left" or "current-status".
+    """
     check_row_count(name, values)
+    values = foreign_to_pandas(values)
     if isinstance(values, CensoredData):
         return _from_scipy(values)
     if isinstance(values, np.ndarray) and values.dtype.names:
-        return _from_structured(name, values)
+        return _from_structured(name, values, form)
     if _holds_intervals(values):
         intervals = pd.arrays.IntervalArray(pd.Series(values).astype(object))
         return Packed(intervals.left, intervals.right, intervals.closed)
@@ -55,7 +60,7 @@ def _from_scipy(data: CensoredData) -> Packed:
     )
 
 
-def _from_structured(name: str, records: np.ndarray) -> Packed:
+def _from_structured(name: str, records: np.ndarray, form: str) -> Packed:
     fields = records.dtype.names or ()
     if len(fields) != 2 or records.dtype[0].kind != "b":
         raise TypeError(
@@ -66,4 +71,9 @@ def _from_structured(name: str, records: np.ndarray) -> Packed:
     if in_days:
         raise TypeError(f"{name} holds timedeltas in a structured array; pass the two columns.")
     refuse_missing(name, np.isnan(times))
-    return Packed(times, np.where(read_events(name, records[fields[0]]), times, np.inf), "right")
+    event = read_events(name, records[fields[0]])
+    open_below = event if form == "current-status" else ~event & (form == "left")
+    open_above = ~event & (form != "left")
+    return Packed(
+        np.where(open_below, -np.inf, times), np.where(open_above, np.inf, times), "right"
+    )

@@ -148,6 +148,11 @@ class Estimator(BaseEstimator, Generic[Fitted]):
         return self._frame(points, ["lower", "upper"], *self._limits_on_scale(lower, upper))
 
     @property
+    def label_(self) -> str:
+        """The name of this fit in its tables and legends."""
+        return self._display.label
+
+    @property
     @kept
     def cumulative_density_(self) -> pd.DataFrame:
         """The estimate of the distribution function F, in one column."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Self
 
 from fidsurv._data.censored import read_current_status
+from fidsurv._estimators.lifelines_adapter import integrated_exactly
 from fidsurv._estimators.parameters import COMMON, POSITIVE, one_of, whole_from
 from fidsurv._estimators.survival import SurvivalEstimator
 from fidsurv._inference.current_status import METHODS
@@ -11,6 +12,7 @@ from fidsurv._models.current_status import CurrentStatusModel
 from fidsurv._typing import Column
 
 
+@integrated_exactly
 class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
     """Pointwise intervals for current-status data, one of them with guaranteed coverage.
 
@@ -42,8 +44,7 @@ class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
     Examples
     --------
     >>> from fidsurv import CurrentStatusBinomialCI
-    >>> ages, immune, people = [5, 5, 10, 10, 20, 20], [1, 0] * 3, [10, 40, 25, 25, 45, 5]
-    >>> fit = CurrentStatusBinomialCI().fit(ages, immune, weights=people)
+    >>> fit = CurrentStatusBinomialCI().fit([5, 10, 20], [10, 25, 45], trials=50)
     >>> fit.summary.loc[10].round(3).to_dict()
     {'estimate': 0.5, 'lower': 0.033, 'upper': 0.645}
     """
@@ -81,6 +82,7 @@ class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
         alpha: float | None = None,
         ci_labels: Sequence[str] | None = None,
         weights: Column = None,
+        trials: Column = None,
     ) -> Self:
         """Fit subjects seen once, at `times`, when the event had or had not occurred.
 
@@ -96,6 +98,8 @@ class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
             Names for the lower and upper columns.
         weights : array-like, optional
             The whole number of subjects that each row stands for.
+        trials : int or array-like, optional
+            The number tested in each row. `event_occurred` then counts the positives.
 
         Returns
         -------
@@ -106,7 +110,7 @@ class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
         >>> CurrentStatusBinomialCI().fit([3, 3, 3, 3], [1, 0, 0, 0]).predict(3)
         0.75
         """
-        data = read_current_status(times, event_occurred, weights=weights)
+        data = read_current_status(times, event_occurred, weights=weights, trials=trials)
         display = self._read_display(data.in_days, timeline, label, alpha, ci_labels)
         model = CurrentStatusModel(data, self.method, self.window, self.time_scale)
         model.steps_of_limits(display.alpha, self.method)  # so that a bad level fails here

@@ -3,20 +3,17 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from lifelines import KaplanMeierFitter
 from lifelines.plotting import loglogs_plot
 
-from fidsurv._data.censored import read_durations, read_intervals
+from fidsurv._data.censored import read_like
 from fidsurv._data.queries import read_horizon
 from fidsurv._estimators import draw_queries
 from fidsurv._estimators.lifelines_adapter import stands_in_for_kaplan_meier
 from fidsurv._estimators.survival import SurvivalEstimator
 from fidsurv._inference import areas
 from fidsurv._inference.estimate import Estimate
-from fidsurv._inference.quantiles import median_remaining
 from fidsurv._inference.score import mean_log_likelihood
-from fidsurv._memo import kept
 from fidsurv._models.fiducial import TimeModel
 from fidsurv._plotting.axes import current_axes
 from fidsurv._typing import Array, Column
@@ -102,9 +99,9 @@ class FiducialSurvivalFitter(SurvivalEstimator[TimeModel], KaplanMeierFitter):
         Parameters
         ----------
         X : array-like
-            Bounds of shape (n, 2), or what the first argument of ``fit`` takes.
+            Bounds of shape (n, 2), or what the first argument of the fit took.
         y : array-like, optional
-            What the second argument of ``fit`` takes.
+            What the second argument of the fit took. Both are read as the fitted data were.
 
         Returns
         -------
@@ -117,22 +114,7 @@ class FiducialSurvivalFitter(SurvivalEstimator[TimeModel], KaplanMeierFitter):
         >>> fit.score([[1, 3]]) > fit.score([[8, 9]])
         True
         """
-        data = self._model.data
-        if y is None or data.censoring == "interval":
-            rows = read_intervals(X, y, closed=getattr(self, "closed", "right"))
-        else:
-            rows = read_durations(X, y, censoring=data.censoring)
-        if rows.in_days and not data.in_days:
-            raise TypeError("X holds timedeltas, but the fitted data were plain numbers.")
-        return mean_log_likelihood(self._model.draws, rows)
-
-    @property
-    @kept
-    def conditional_time_to_event_(self) -> pd.DataFrame:
-        """The median time left to one who has survived to each time; ``inf`` past follow-up."""
-        remaining = median_remaining(self._model.draws, self._rows(), self.n_jobs)
-        name = f"{self._display.label} - Conditional median duration remaining to event"
-        return self._frame(self._rows(), [name], remaining)
+        return mean_log_likelihood(self._model.draws, read_like(self._model.data, X, y))
 
     def plot_loglogs(self, *args: Any, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
         """Plot log(-log S) against log time, as lifelines does.

@@ -169,14 +169,14 @@ class IntervalFiducialFitter(FiducialSurvivalFitter):
     ) -> Self:
         """The same as `fit`, with the arguments of lifelines' method of this name.
 
-        `event_observed` must mark the rows with equal bounds, and `entry` must be None. `tol`,
+        `event_observed` must mark the rows with equal bounds, and `entry` must be 0. `tol`,
         `show_progress` and `fit_options` steer lifelines' optimiser, and have no effect.
 
         Examples
         --------
         >>> fit = IntervalFiducialFitter().fit_interval_censoring([0, 2], [2, 4])
         """
-        refuse_entry(entry)
+        refuse_entry(entry, lower_bound)
         data = read_intervals(
             lower_bound,
             upper_bound,
@@ -198,13 +198,13 @@ class IntervalFiducialFitter(FiducialSurvivalFitter):
         weights: Column = None,
         fit_options: dict[str, Any] | None = None,
     ) -> Self:
-        """Fit exact and right-censored times. `entry` must be None; see `fit` for the rest.
+        """Fit exact and right-censored times. `entry` must be 0; see `fit` for the rest.
 
         Examples
         --------
         >>> fit = IntervalFiducialFitter().fit_right_censoring([3, 5, 8], [1, 0, 1])
         """
-        refuse_entry(entry)
+        refuse_entry(entry, durations)
         data = read_durations(durations, event_observed, censoring="right", weights=weights)
         return self._fit_intervals(data, timeline, label, alpha, ci_labels)
 
@@ -222,15 +222,15 @@ class IntervalFiducialFitter(FiducialSurvivalFitter):
     ) -> Self:
         """Fit exact times and times known only to be at most `durations`.
 
-        `entry` must be None; see `fit` for the rest.
+        `entry` must be 0; see `fit` for the rest.
 
         Examples
         --------
         >>> fit = IntervalFiducialFitter().fit_left_censoring([0.05, 0.2, 0.4], [0, 1, 1])
         """
-        refuse_entry(entry)
+        refuse_entry(entry, durations)
         data = read_durations(durations, event_observed, censoring="left", weights=weights)
-        data = replace(data, censoring="interval")
+        data = replace(data, censoring="interval", form="left")
         return self._fit_intervals(data, timeline, label, alpha, ci_labels)
 
     def fit_current_status(
@@ -243,10 +243,12 @@ class IntervalFiducialFitter(FiducialSurvivalFitter):
         alpha: float | None = None,
         ci_labels: Sequence[str] | None = None,
         weights: Column = None,
+        trials: Column = None,
     ) -> Self:
         """Fit subjects seen once, at `times`, when the event had or had not occurred.
 
-        See `fit` for the other arguments.
+        With `trials`, the number tested in each row, `event_occurred` counts the positives. See
+        `fit` for the other arguments.
 
         Examples
         --------
@@ -254,7 +256,7 @@ class IntervalFiducialFitter(FiducialSurvivalFitter):
         >>> fit.npmle_.iloc[:, 0].tolist()
         [1.0, 0.75]
         """
-        data = read_current_status(times, event_occurred, weights=weights)
+        data = read_current_status(times, event_occurred, weights=weights, trials=trials)
         return self._fit_intervals(data, timeline, label, alpha, ci_labels)
 
     def _fit_intervals(self, data: Observations, *given: Any) -> Self:

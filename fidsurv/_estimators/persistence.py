@@ -6,7 +6,7 @@ _MIGRATIONS, and keep the old fixtures in tests/saved_fits/fixtures.
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from fidsurv._data.counts import Counts
 from fidsurv._data.observations import Observations
@@ -19,6 +19,7 @@ from fidsurv._sampling.draws import Draws
 from fidsurv.exceptions import FormatVersionError
 
 FORMAT = 2
+Saved = TypeVar("Saved", bound=type)
 
 # The tags and the names of the fields are the format.
 _CLASSES: dict[str, Any] = {
@@ -34,6 +35,16 @@ _CLASSES: dict[str, Any] = {
     "diagnostics": Diagnostics,
 }
 _TAGS = {cls: tag for tag, cls in _CLASSES.items()}
+
+
+def saved_as(tag: str) -> Callable[[Saved], Saved]:
+    """Add a dataclass of a later layer to the format."""
+
+    def register(cls: Saved) -> Saved:
+        _CLASSES[tag], _TAGS[cls] = cls, tag
+        return cls
+
+    return register
 
 
 def _gather_into_model(state: dict[str, Any]) -> dict[str, Any]:
@@ -57,14 +68,14 @@ _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _gather
 
 
 def save(attributes: dict[str, Any]) -> dict[str, Any]:
-    """The state of an estimator, from its attributes."""
+    """The state of an estimator or a result, from its attributes."""
     attributes = dict(attributes)
     fit = _encode(attributes.pop("_record_", None))
     return {"format": FORMAT, "attributes": attributes, "fit": fit}
 
 
 def load(state: dict[str, Any]) -> dict[str, Any]:
-    """The attributes of an estimator, from its state."""
+    """The attributes of an estimator or a result, from its state."""
     if state["format"] > FORMAT:
         raise FormatVersionError(
             f"This fit was saved in format {state['format']}, and this release of fidsurv reads "

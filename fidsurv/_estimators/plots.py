@@ -27,22 +27,21 @@ def plot_curve(
     at_risk_counts: bool = False,
     show_censors: bool = False,
     point_in_time: Any = None,
-    loc: slice | None = None,
-    iloc: slice | None = None,
+    loc: Any = None,
+    iloc: Any = None,
     **keywords: Any,
 ) -> "Axes":
     """Draw a fit's curve, as S if `survival` and otherwise as F."""
     model, display = fit._model, fit._display
     points = model.plot_points(_select(fit._rows(), loc, iloc))
-    if keywords.get("logx"):
+    if keywords.get("logx") or keywords.get("loglog"):
         points = points[points > 1e-300]
-    name = keywords.get("label", display.label)
 
     def trace(times: Array, values: Array, title: str = "") -> Trace:
         return Trace(times, fit._on_scale(values, survival), title)
 
     def ribbon(times: Array, lower: Array, upper: Array, title: str) -> Ribbon:
-        return Ribbon(times, *fit._limits_on_scale(lower, upper, survival), f"{name}, {title}")
+        return Ribbon(times, *fit._limits_on_scale(lower, upper, survival), title)
 
     def within(times: Array) -> Array:
         return times[(times >= points[0]) & (times <= points[-1])]
@@ -50,7 +49,7 @@ def plot_curve(
     extras: dict[str, Any] = {}
     if ci_show:
         centre, lower, upper = model.limits(points, display.alpha, model.method)
-        extras["interval"] = ribbon(points, lower, upper, fit._interval_name())
+        extras["interval"] = ribbon(points, lower, upper, f"{fit._interval_name()} interval")
     else:
         centre = model.estimate(points)
     if band:
@@ -58,7 +57,7 @@ def plot_curve(
     if show_npmle:
         title, steps = model.classical()
         times = np.r_[points[0], within(steps.times), points[-1]]
-        extras["classical"] = trace(times, steps.at(times), f"{name}, {title}")
+        extras["classical"] = trace(times, steps.at(times), f"{title} estimate")
     if show_censors:
         times = within(model.data.tally.times[model.data.tally.censored > 0])
         extras["censored"] = trace(times, model.estimate(times))
@@ -90,11 +89,14 @@ def _band(fit: Estimator, points: Array) -> Ribbon:
     return Ribbon(points, lower, upper, f"{100 * (1 - alpha):g}% band")
 
 
-def _select(rows: Array, loc: slice | None, iloc: slice | None) -> Array:
+def _select(rows: Array, loc: Any, iloc: Any) -> Array:
     if loc is not None and iloc is not None:
         raise ValueError("Give loc or iloc, not both.")
     series = pd.Series(rows, index=rows)
-    chosen = (series.loc[loc] if loc is not None else series.iloc[iloc or slice(None)]).to_numpy()
+    chosen = (
+        series.loc[loc] if loc is not None else series.iloc[slice(None) if iloc is None else iloc]
+    )
+    chosen = np.unique(chosen)
     chosen = chosen[np.isfinite(chosen)]
     if len(chosen) == 0:
         raise ValueError("loc or iloc selects no row of the timeline.")

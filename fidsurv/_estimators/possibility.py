@@ -162,7 +162,7 @@ class PossibilityParametricFitter(PossibilityQueries):
             "The number of subjects (total weight)",
             data.weights.sum(),
             MAX_SIMULATED_UNITS,
-            "At this size, Wald intervals from lifelines are accurate.",
+            "With many events, Wald intervals from lifelines are accurate.",
         )
         check_stored_values(self.n_samples, STORED_LAWS)
         seed = as_integer(spawn_seeds(self.random_state, 1)[0])

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from lifelines.fitters import KnownModelParametricUnivariateFitter
 
 from fidsurv._data.queries import read_choice, read_probability
+from fidsurv._estimators.lifelines_adapter import stands_in_for_parametric_fitter
 from fidsurv._estimators.survival import SurvivalEstimator
 from fidsurv._inference.estimate import Estimate
 from fidsurv._inference.possibility.quantities import read_hypothesis, read_point, read_quantity
@@ -21,7 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class PossibilityQueries(SurvivalEstimator[ParametricModel]):
+@stands_in_for_parametric_fitter
+class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametricUnivariateFitter):
     """Points, hypotheses, regions and marginals."""
 
     _methods = ("extension", "profile")

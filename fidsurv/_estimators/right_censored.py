@@ -147,13 +147,13 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter):
     ) -> Self:
         """Fit exact values and values known only to lie below `durations`.
 
-        This is the mirror image of `fit`, whose arguments it takes; `entry` must be None.
+        This is the mirror image of `fit`, whose arguments it takes; `entry` must be None or 0.
 
         Examples
         --------
         >>> fit = RightCensoredFiducialFitter().fit_left_censoring([0.05, 0.2, 0.4], [0, 1, 1])
         """
-        refuse_entry(entry)
+        refuse_entry(entry, durations)
         data = read_durations(
             durations, event_observed, censoring="left", weights=weights, allow_fractions=True
         )

@@ -95,21 +95,29 @@ class SurvivalEstimator(Estimator[OfTimes]):
     @property
     def median_survival_time_(self) -> float:
         """The time at which the estimate of S falls to one half."""
-        return self.percentile(0.5)
+        return self._model.quantile(0.5)
 
-    def percentile(self, p: float) -> float:
+    @property
+    @kept
+    def conditional_time_to_event_(self) -> pd.DataFrame:
+        """The median time left to one who has survived to each time; ``inf`` past follow-up."""
+        remaining = self._model.median_remaining(self._rows())
+        name = f"{self._display.label} - Conditional median duration remaining to event"
+        return self._frame(self._rows(), [name], remaining)
+
+    def percentile(self, p: Column) -> float | pd.DataFrame:
         """The time at which the estimate of S falls to `p`, whatever the timeline.
 
         Parameters
         ----------
-        p : float
-            A survival probability.
+        p : float or array-like
+            A survival probability, or several.
 
         Returns
         -------
-        float
-            For a nonparametric fit, ``inf`` if that happens after follow-up, and the start of
-            the axis if before it.
+        float or pandas.DataFrame
+            A row for each of several `p`. For a nonparametric fit it is ``inf`` if that happens
+            after follow-up, and the start of the axis if before it.
 
         Examples
         --------
@@ -117,7 +125,9 @@ class SurvivalEstimator(Estimator[OfTimes]):
         >>> RightCensoredFiducialFitter(random_state=0).fit([1, 4, 5], [1, 0, 0]).percentile(0.1)
         inf
         """
-        return self._model.quantile(1 - read_probability("p", p, allow_ends=True))
+        levels = [read_probability("p", x, allow_ends=True) for x in np.ravel(p).tolist()]
+        times = [self._model.quantile(1 - level) for level in levels]
+        return times[0] if len(times) == 1 else pd.DataFrame({self.label_: times}, index=levels)
 
     def predict(self, times: Column, interpolate: bool = False) -> float | pd.Series:
         """The estimate of S at any times.

@@ -1,5 +1,7 @@
 """Areas under random curves, for restricted means."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fidsurv._data.instants import touches_previous
@@ -18,11 +20,7 @@ def area(curve: RandomCurve, horizon: float, alpha: float, n_jobs: int | None) -
     """The integral from 0 to `horizon`."""
     if horizon == 0:
         return Estimate(0.0, 0.0, 0.0)
-    nodes = nodes_within(curve.knots, 0.0, horizon)
-    wide = ~touches_previous(nodes)[1:]
-    starts, half_widths = nodes[:-1][wide, None], np.diff(nodes)[wide, None] / 2
-    times = (starts + half_widths * (1 + _GAUSS_POINTS)).ravel()
-    weights = (half_widths * _GAUSS_WEIGHTS).ravel()
+    times, weights = _quadrature(nodes_within(curve.knots, 0.0, horizon))
 
     def integrate(block: slice) -> list[Array]:
         values = curve.central(times[block]), *curve.envelope(times[block])
@@ -31,6 +29,19 @@ def area(curve: RandomCurve, horizon: float, alpha: float, n_jobs: int | None) -
     pieces = map_on_threads(integrate, blocks_of(len(times), curve.n_samples), n_jobs)
     central, low, high = (np.sum(parts, axis=0) for parts in zip(*pieces, strict=True))
     return estimate_from(median(central), low, high, alpha)
+
+
+def moment_of_estimate(estimate: Callable[[Array], Array], nodes: Array, power: int) -> float:
+    """The mean of min(T, last node) ** power, if `estimate` is F and is smooth between nodes."""
+    times, weights = _quadrature(nodes)
+    return float(weights @ (power * times ** (power - 1) * (1 - estimate(times))))
+
+
+def _quadrature(nodes: Array) -> tuple[Array, Array]:
+    wide = ~touches_previous(nodes)[1:]
+    starts, half_widths = nodes[:-1][wide, None], np.diff(nodes)[wide, None] / 2
+    times = (starts + half_widths * (1 + _GAUSS_POINTS)).ravel()
+    return times, (half_widths * _GAUSS_WEIGHTS).ravel()
 
 
 def restricted_mean(

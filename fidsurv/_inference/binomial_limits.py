@@ -5,6 +5,7 @@ from scipy import special
 from scipy.optimize import elementwise
 
 from fidsurv._data.observations import distinct_pairs
+from fidsurv._special import beta_quantile
 from fidsurv._typing import Array
 
 
@@ -13,13 +14,14 @@ def lower_limit(hits: Array, trials: Array, tail: float, mid_p: bool = False) ->
     x, n, position = distinct_pairs(hits, trials)
     limits, some = np.zeros(len(x)), x > 0
     x, n = x[some], n[some]
-    limits[some] = special.betaincinv(x, n - x + 1, tail)
+    limits[some] = beta_quantile(x, n - x + 1, tail)
     if mid_p:
         # The limit lies between the exact ones for this tail and for twice this tail.
-        bracket = limits[some] * (1 - 1e-9), special.betaincinv(x, n - x + 1, 2.000001 * tail)
-        limits[some] = elementwise.find_root(
+        bracket = limits[some] * (1 - 1e-9), beta_quantile(x, n - x + 1, 2.000001 * tail)
+        root = elementwise.find_root(
             _mid_p_excess, bracket, args=(x, n, tail), tolerances={"xrtol": 1e-10}
-        ).x
+        )
+        limits[some] = np.where(root.success, root.x, limits[some])  # the exact limit is safe
     return limits[position]
 
 

@@ -30,13 +30,19 @@ class RandomCurve(Protocol):
 
 
 class Difference:
-    """S_a - S_b, for independent fits."""
+    """S_a - S_b, for independent fits.
 
-    def __init__(self, a: Kind, b: Kind) -> None:
+    If they share no follow-up but are `bridged`, it is taken over the gap, where their bounds
+    still say which has risen.
+    """
+
+    def __init__(self, a: Kind, b: Kind, bridged: bool = False) -> None:
         self.a, self.b = a, b
         self.knots, self.n_samples = np.union1d(a.knots, b.knots), max(a.n_samples, b.n_samples)
         self.origin = min(a.origin, b.origin)
         self.first, self.last = max(a.first, b.first), min(a.last, b.last)
+        if bridged and self.first > self.last:
+            self.first, self.last = self.last, self.first
         self.has_steps = a.has_steps or b.has_steps
         seen = [kind.inspections for kind in (a, b) if kind.inspections is not None]
         self.inspections = np.unique(np.concatenate(seen)) if seen else None

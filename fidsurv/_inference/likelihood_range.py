@@ -22,6 +22,9 @@ from fidsurv._typing import Array
 
 # The log-likelihood that a distribution may lose at the 95% level, found by simulation.
 _ALLOWANCE = 0.125
+# The range holds the units' own spread, but little of the noise in which units were sampled. It
+# is widened by this share of the normal quantile, also found by simulation.
+_SAMPLING_SHARE = 0.62
 _MOST_EDGES = 100
 _KEPT_LEVELS = 16
 _UNITS_PER_BLOCK = 2000
@@ -74,7 +77,8 @@ class Histograms:
             [self._sweep(way, allowance, out) for way, out in zip((1, -1), bounds, strict=True)],
             self._n_jobs,
         )
-        upper, above = np.minimum.accumulate(bounds[:, ::-1], axis=1)
+        shares = np.minimum.accumulate(bounds[:, ::-1], axis=1)
+        upper, above = _wilson_upper(shares, self._n, -_SAMPLING_SHARE * special.ndtri(alpha / 2))
         rates, lower, upper = self._edges, 1 - above, upper[::-1]
         rates = np.r_[just_before(0.0), rates, just_after(rates[-1])]
         smooth = Range(rates, np.r_[0, lower, 1], np.r_[0, upper, 1])
@@ -110,9 +114,14 @@ class Histograms:
         def furthest(end: float) -> float:
             if margin(end) >= 0:
                 return end
-            return optimize.brentq(margin, centre, end, xtol=1e-300, rtol=1e-10, disp=False)
+            return optimize.brentq(margin, centre, end, xtol=1e-300, rtol=1e-10, maxiter=2000)
 
         return None if margin(centre) < 0 else (furthest(0.0), furthest(self._edges[-1]))
+
+
+def _wilson_upper(shares: Array, n: float, z: float) -> Array:
+    spread = z * np.sqrt(shares * (1 - shares) / n + (z / 2 / n) ** 2)
+    return np.where(shares < 1, np.minimum((shares + z**2 / 2 / n + spread) / (1 + z**2 / n), 1), 1)
 
 
 def _choose_edges(data: Counts, draws: Draws) -> Array:

@@ -5,6 +5,7 @@ from scipy import special
 
 from fidsurv._data.counts import Counts
 from fidsurv._kernels.mixing import FLOOR
+from fidsurv._special import beta_quantile
 from fidsurv._typing import Array
 
 
@@ -50,7 +51,7 @@ class RateDensities:
     def quantile(self, levels: Array) -> Array:
         """The inverse of `cdf`."""
         if self.binomial:
-            return special.betaincinv(self.a, self.b, levels)
+            return beta_quantile(self.a, self.b, levels)
         return special.gammaincinv(self.a, levels) / self.b
 
     def log_peak(self) -> Array:

@@ -14,6 +14,8 @@ _MOST_CONTRACTED_DRAWS = 250
 _UNITS_PER_BLOCK = 128
 # The factors by which a draw's spread may be multiplied.
 _CONTRACTIONS = (1.0, 0.92, 0.83, 0.72, 0.6, 0.45, 0.3, 0.15)
+# The draws have already seen the counts, so the likelihood counts for less the second time.
+_TEMPER = 0.5
 
 
 def unit_estimates(
@@ -71,7 +73,8 @@ def _contracted(curves: Array, edges: Array, data: Counts, n_jobs: int | None) -
         return weights[block] @ np.log(np.maximum(fitted, 1e-300))
 
     parts = map_on_threads(log_likelihood, range(0, len(counts), _UNITS_PER_BLOCK), n_jobs)
-    support = special.softmax(np.sum(parts, axis=0).reshape(copies.shape[1:]), axis=1)
+    fitness = np.sum(parts, axis=0).reshape(copies.shape[1:])
+    support = special.softmax(_TEMPER * fitness, axis=1)
     return np.einsum("cdf,df->cd", copies, support)
 
 

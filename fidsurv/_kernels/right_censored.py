@@ -30,7 +30,7 @@ BEFORE, TAKEN, AFTER, ARRIVAL, LANDING = range(5)
 
 
 class Steps(NamedTuple):
-    """One step for each time, or for each run of times. Time starts at 0.
+    """One step for each time, or for each run of times. Times rise from `start`.
 
     `at_risk` and `exposed` are counted at the step's first failure, and `surviving` after its
     last. A run adds a gamma variable of `run_shape` and `run_scale` to its first failure.
@@ -48,6 +48,7 @@ class Steps(NamedTuple):
     run_shape: Array
     run_scale: Array
     columns: Array
+    start: float
     horizon: float
     delayed_entry: bool
     mirrored: bool
@@ -122,7 +123,7 @@ def _next_value(rng: Generator, value: float, at_risk: float) -> float:
 def _draw_curve(rng: Generator, steps: Steps, work: Array) -> float:
     """Join the failures by lines, kept under the upper bound. Return the curve at the horizon."""
     times = steps.times
-    anchor_time = anchor = rise = 0.0
+    anchor_time, anchor, rise = steps.start, 0.0, 0.0
     width, start = 0.0, 0
     if steps.mirrored and steps.kind[0] == CENSORED:
         # The largest value is no known end of the axis, so the curve is free there.

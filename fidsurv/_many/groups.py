@@ -53,6 +53,12 @@ class GroupedFits(Mapping[Hashable, Any]):
     def __repr__(self) -> str:
         return f"<fidsurv.GroupedFits by {self.by}: {list(self)}>"
 
+    def _keys(self) -> pd.DataFrame:
+        """A column for each of `by`. Whole numbers stay whole beside a missing one."""
+        rows: list[Any] = [key if len(self.by) > 1 else [key] for key in self]
+        columns = zip(*rows, strict=True)
+        return pd.concat([_key_column(list(values)) for values in columns], axis=1)
+
     def to_frame(self) -> pd.DataFrame:
         """All the curves in one tidy table.
 
@@ -75,7 +81,7 @@ class GroupedFits(Mapping[Hashable, Any]):
         tables = [fit._curve_table().reset_index() for fit in self.values()]
         curves = pd.concat(tables, ignore_index=True)
         names = [f"group_{name}" if name in curves else name for name in self.by]
-        keys = pd.DataFrame([key if len(names) > 1 else [key] for key in self], columns=names)
+        keys = self._keys().set_axis(names, axis=1)
         keys = keys.loc[keys.index.repeat([len(table) for table in tables])]
         return pd.concat([keys.reset_index(drop=True), curves], axis=1)
 
@@ -116,6 +122,11 @@ class GroupedFits(Mapping[Hashable, Any]):
         return ax
 
 
+def _key_column(values: list[Any]) -> pd.Series:
+    rounded = None in values and any(isinstance(x, int) and abs(x) > 2**53 for x in values)
+    return pd.Series(values, dtype=object if rounded else None)
+
+
 def fit_groups(
     estimator: Estimator,
     frame: pd.DataFrame,
@@ -131,7 +142,7 @@ def fit_groups(
     ----------
     estimator : fidsurv estimator
         It is left unfitted. Its `random_state` gives each group an independent seed.
-    frame : pandas.DataFrame
+    frame : pandas, polars or Arrow table
     by : column name or list of them
         Unused categories are skipped. Rows with a missing value form a group of their own.
     n_jobs : int, optional

@@ -35,8 +35,11 @@ def run_jobs(
 ) -> Iterator[tuple[Result, Held]]:
     """Each job's result in order, with the warnings that a worker would otherwise swallow."""
     # Jobs are sent whole: a memory map's file is gone before a returned fit is used.
-    parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
-    return parallel(joblib.delayed(_run_holding_warnings)(function, job) for job in jobs)
+    try:
+        parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+    except ValueError:  # some backends, such as multiprocessing, return only whole lists
+        parallel = joblib.Parallel(n_jobs=n_jobs, max_nbytes=None)
+    return iter(parallel(joblib.delayed(_run_holding_warnings)(function, job) for job in jobs))
 
 
 def _run_holding_warnings(function: Callable[[Job], Result], job: Job) -> tuple[Result, Held]:

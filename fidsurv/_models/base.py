@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar
 
+import numpy as np
+
 from fidsurv._data.counts import Counts
 from fidsurv._data.observations import Observations
 from fidsurv._inference.npmle import Steps, nonparametric_estimate
@@ -51,6 +53,11 @@ class Model(ABC, Generic[Data]):
     @abstractmethod
     def plot_points(self, rows: Array) -> Array:
         """Points that show the whole curve from the first of `rows` to the last."""
+
+    def median_remaining(self, points: Array) -> Array:
+        """The distance from each point until the estimate of 1 - F has halved."""
+        levels = (1 + self.estimate(points)) / 2
+        return np.maximum(np.array([self.quantile(level) for level in levels]) - points, 0)
 
     def facts(self) -> dict[str, str]:
         """What a printed summary says about the model."""

@@ -23,8 +23,7 @@ from fidsurv._sampling.deconvolution import centre_for
 from fidsurv._sampling.draws import Draws
 from fidsurv._typing import Array
 
-# Draws are held in single precision, so a smaller S is not resolved.
-_SMALLEST_SURVIVAL = 1e-8
+_SMALLEST_SURVIVAL = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +55,9 @@ class FiducialModel(Model[Data]):
     def quantile(self, level: float) -> float:
         return quantiles.quantile(self.draws, level)
 
+    def median_remaining(self, points: Array) -> Array:
+        return quantiles.median_remaining(self.draws, points, self.n_jobs)
+
     def plot_points(self, rows: Array) -> Array:
         return nodes_within(self.kind().knots, rows[0], rows[-1], steps=True)
 
@@ -78,14 +80,19 @@ class TimeModel(FiducialModel[Observations]):
 
     @kept
     def log_survival_variance(self) -> tuple[Array, Array]:
-        """Times over all of follow-up, and the variance of log S over the draws at each."""
+        """Times over all of follow-up, and a variance of log S at each, for a Wald test.
+
+        It is that of the draws, raised so that a 95% interval takes in a guard's slack.
+        """
         draws = self.draws
         times = self.plot_points(np.array([draws.first, draws.last]))
         variance = [
             np.log(np.maximum(1 - draws.at(times[b], "interpolated"), _SMALLEST_SURVIVAL)).var(1)
             for b in pointwise.blocks_of(len(times), draws.n_samples)
         ]
-        return times, np.concatenate(variance)
+        survival = np.maximum(1 - self.estimate(times), _SMALLEST_SURVIVAL)
+        bias = np.maximum(*self.kind().slack(times)) / survival
+        return times, (np.sqrt(np.concatenate(variance)) + bias / 1.96) ** 2
 
 
 class RateModel(FiducialModel[Counts]):

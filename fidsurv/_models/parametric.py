@@ -102,6 +102,13 @@ class ParametricModel(Model[Observations]):
             "replicates": f"{self.n_samples:,}",
         }
 
+    def log_survival_variance(self, points: Array) -> Array:
+        """The variance of log S at each point, by the delta method."""
+        likelihood, step = self.likelihood, 1e-5
+        mu, sigma = likelihood.location_and_scale(*likelihood.along(likelihood.axes, np.r_[step]))
+        moved = np.log1p(-self.family.cdf(_standardise(_log(points)[:, None], mu, sigma)))
+        return (((moved - np.log1p(-self.estimate(points))[:, None]) / step) ** 2).sum(axis=1)
+
     def value_of(self, quantity: Asked) -> float:
         """A quantity at the estimate."""
         return float(read_quantity(self.family, quantity)(*self.likelihood.estimate)[0])

@@ -1,11 +1,15 @@
 """Axes, colours and legends."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _INVISIBLE = "\u200b"
+# For each interval, band or classical estimate in a legend: its own name, and its curve's.
+_NAMES: WeakKeyDictionary[Any, tuple[str, str]] = WeakKeyDictionary()
 
 
 def current_axes(ax: "Axes | None") -> "Axes":
@@ -27,7 +31,34 @@ def literal(label: Any) -> str:
     return _INVISIBLE + text if text.startswith("_") else text
 
 
+def right_axes(ax: "Axes") -> "Axes":
+    """The twin with its scale on the right, kept where pandas keeps it."""
+    left: Any = getattr(ax, "left_ax", ax)
+    if not hasattr(left, "right_ax"):
+        left.right_ax = left.twinx()
+        left.right_ax.left_ax = left
+        for _ in left.lines:  # the colours go on from those already used
+            left.right_ax.plot([])[0].remove()
+    return left.right_ax
+
+
+def note_owner(curve: Any, artists: Iterable[Any]) -> None:
+    """Record which curve the other named artists belong to."""
+    for artist in artists:
+        name = str(artist.get_label())
+        if artist is not curve and name and not name.startswith("_"):
+            _NAMES[artist] = name, curve.get_label()
+
+
 def show_legend(ax: "Axes", title: str | None = None) -> None:
-    """Draw the legend, if anything is labelled."""
-    if ax.get_legend_handles_labels()[1]:
-        ax.legend(title=None if title is None else literal(title))
+    """Draw the legend, if anything is labelled. With several curves, their parts name them."""
+    left = getattr(ax, "left_ax", ax)
+    twins = [left, left.right_ax] if hasattr(left, "right_ax") else [left]
+    handles = [handle for twin in twins for handle in twin.get_legend_handles_labels()[0]]
+    several = sum(handle not in _NAMES for handle in handles) > 1
+    for handle in handles:
+        if handle in _NAMES:
+            name, owner = _NAMES[handle]
+            handle.set_label(f"{owner}: {name}" if several and owner[:1] != "_" else name)
+    if handles:
+        left.legend(handles=handles, title=None if title is None else literal(title))

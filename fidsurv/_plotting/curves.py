@@ -1,9 +1,11 @@
 """Draw an estimate with its interval."""
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
-from fidsurv._plotting.axes import current_axes, literal, show_legend
+import numpy as np
+
+from fidsurv._plotting.axes import current_axes, literal, note_owner, right_axes, show_legend
 from fidsurv._typing import Array
 
 if TYPE_CHECKING:
@@ -27,6 +29,9 @@ class Ribbon(NamedTuple):
     name: str = ""
 
 
+Shape = TypeVar("Shape", Trace, Ribbon)
+
+
 @dataclass(frozen=True)
 class Style:
     """The keywords of lifelines' and pandas' plots that matplotlib's `plot` does not take."""
@@ -40,6 +45,11 @@ class Style:
     legend: bool = True
     logx: bool = False
     logy: bool = False
+    loglog: bool = False
+    secondary_y: Any = False
+    mark_right: bool = True
+    colormap: Any = None
+    kind: str = "line"
     grid: bool | None = None
     figsize: tuple[float, float] | None = None
     title: str | None = None
@@ -75,7 +85,18 @@ def draw_curve(
     """Draw a line and whatever goes with it, all in one colour."""
     ax, keywords = current_axes(ax), dict(keywords)
     style = Style.take_from(keywords)
+    if style.kind != "line":
+        raise ValueError(f"kind must be 'line', not {style.kind!r}.")
     keywords.setdefault("label", literal(curve.name))
+    if style.secondary_y:
+        ax = right_axes(ax)
+        keywords["label"] = (
+            f"{keywords['label']} (right)" if style.mark_right else keywords["label"]
+        )
+    _choose_colour(keywords, style)
+    curve, classical = _from_zero(curve), classical and _from_zero(classical)
+    interval, band = interval and _from_zero(interval), band and _from_zero(band)
+    before = set(ax.get_children())
     if "ds" not in keywords:
         keywords.setdefault("drawstyle", "steps-post" if steps else "default")
     (line,) = ax.plot(curve.times, curve.values, *filter(None, [style.style]), **keywords)
@@ -95,8 +116,26 @@ def draw_curve(
         ax.plot(censored.times, censored.values, linestyle="None", **marks)
     if marked is not None:
         ax.scatter(marked.times, marked.values, color=colour)
+    note_owner(line, [artist for artist in ax.get_children() if artist not in before])
     _finish(ax, style, axis_labels)
     return ax
+
+
+def _from_zero(shape: Shape) -> Shape:
+    """Draw the instants beside 0 at 0, or a logarithmic axis would start at them."""
+    return shape._replace(times=np.where(np.abs(shape.times) < 1e-300, 0, shape.times))
+
+
+def _choose_colour(keywords: dict[str, Any], style: Style) -> None:
+    """pandas takes a colour for each column, or a colour map. There is one column."""
+    from matplotlib import colormaps, colors  # slow to import
+
+    for name in {"color", "c"} & set(keywords):
+        given = keywords[name]
+        if given is not None and not isinstance(given, str) and not colors.is_color_like(given):
+            keywords[name] = next(iter(given.values() if isinstance(given, dict) else given))
+    if style.colormap is not None:
+        keywords.setdefault("color", colormaps.get_cmap(style.colormap)(0.0))
 
 
 def _draw_interval(ax: "Axes", ribbon: Ribbon, colour: Any, drawstyle: str, style: Style) -> None:
@@ -119,9 +158,9 @@ def _draw_edges(ax: "Axes", ribbon: Ribbon, **keywords: Any) -> None:
 def _finish(ax: "Axes", style: Style, axis_labels: tuple[str, str]) -> None:
     ax.set_xlabel(ax.get_xlabel() or axis_labels[0])
     ax.set_ylabel(ax.get_ylabel() or axis_labels[1])
-    if style.logx:
+    if style.logx or style.loglog:
         ax.set_xscale("log")
-    if style.logy:
+    if style.logy or style.loglog:
         ax.set_yscale("log")
     names = ("title", "xlabel", "ylabel", "xticks", "yticks", "xlim", "ylim")
     ax.set(**{name: getattr(style, name) for name in names if getattr(style, name) is not None})

@@ -33,12 +33,13 @@ def run_chains(
     n_curve: int,
     sweep_nanoseconds: float,
     settings: Settings,
+    precise: bool = False,
 ) -> tuple[Array, Diagnostics]:
     """Draw `n_samples` rows: the lower bound, the upper bound, and room for the curve."""
     n_columns = n_lower + n_upper + n_curve
     check_stored_values(settings.n_samples, n_columns, "Lower n_samples, or pass a coarser grid.")
     per_chain = math.ceil(settings.n_samples / len(chains))
-    store = np.empty((len(chains), per_chain, n_columns), np.float32)
+    store = np.empty((len(chains), per_chain, n_columns), float if precise else np.float32)
     probes = np.r_[_spread(n_lower), n_lower + _spread(n_upper)]
     affordable = MAX_NOMINAL_SECONDS * 1e9 / (sweep_nanoseconds * settings.n_samples)
     max_thin = int(min(MAX_THIN, max(1, affordable)))

@@ -17,7 +17,8 @@ class Diagnostics:
     ess : float
         The smallest effective sample size of the kept draws.
     rhat : float
-        The largest split R-hat. It is near 1 when the chains agree.
+        The largest split R-hat, of the draws and of their distances from the median. It is near
+        1 when the chains agree in both centre and spread.
     n_sweeps : int
         Sweeps made by all chains together, burn-in included.
     n_chains, n_burn, thin : int
@@ -58,8 +59,16 @@ def assess(traces: Array) -> tuple[float, float]:
     correlation = 1 - (within - covariance) / pooled
     correlation[:, 0] = 1
     total = 2 * n_chains * half
-    rhat = np.sqrt(pooled / np.maximum(within, 1e-300)).max()
+    folded = np.abs(split - np.median(split[:, :, :: 1 + half // 32], axis=(1, 2), keepdims=True))
+    rhat = max(np.sqrt(pooled / np.maximum(within, 1e-300)).max(), _rhat(folded))
     return float(total / _autocorrelation_times(correlation, total).max()), float(rhat)
+
+
+def _rhat(split: Array) -> float:
+    """The largest R-hat of (quantity, chain, draw)."""
+    within = split.var(axis=2, ddof=1).mean(axis=1)
+    pooled = within * (1 - 1 / split.shape[2]) + split.mean(axis=2).var(axis=1, ddof=1)
+    return float(np.sqrt(pooled / np.maximum(within, 1e-300)).max())
 
 
 def _autocorrelation_times(correlation: Array, total: int) -> Array:

@@ -11,6 +11,7 @@ from fidsurv._typing import Array
 OPPOSITE = {"interpolated": "interpolated", "lower": "upper", "upper": "lower"}
 
 
+# Results saved in format 1 name this class and `curves.Difference`, so neither may move.
 @dataclass(frozen=True, eq=False)
 class Draws:
     """Draws of a distribution function F, one in each row of `values`.
@@ -88,7 +89,7 @@ class Draws:
 
     def stored(self, left: Array, right: Array, share: Array) -> Array:
         """The stored values at located points, as (point, draw)."""
-        out = np.empty((len(left), self.n_samples), np.float32)
+        out = np.empty((len(left), self.n_samples), self.values.dtype)
         # Pickles and memory maps may be read-only, which would compile a second kernel.
         values = self.values.view()
         values.flags.writeable = False

@@ -1,5 +1,7 @@
 """Choose the smoothest curve between the bounds of each draw."""
 
+import threading
+import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,6 +13,13 @@ from fidsurv._kernels.taut_string import Tube
 from fidsurv._sampling.settings import Settings
 from fidsurv._sampling.threads import Progress, chunks, run_tasks
 from fidsurv._typing import Array
+
+_SOLVER_TOLERANCE = 1e-4
+_CVXPY_LOCK = threading.Lock()  # cvxpy is not thread-safe
+_USE_THE_STRING = (
+    "solver='cvxpy' gave {}, as it may when the gaps between times differ by many orders of "
+    "magnitude. Use solver='taut-string', which solves the same programme exactly."
+)
 
 
 def with_outer_knots(knots: Array) -> Array:
@@ -48,10 +57,16 @@ def add_curves(
             yield rows.stop - rows.start
 
     def solve_programmes(rng: Generator, block: Array) -> Iterator[int]:
-        floor, ceiling = np.empty(n_knots), np.empty(n_knots)
+        floor, ceiling, string = np.empty((3, n_knots))
+        hulls = np.empty((2, n_knots + 1), np.int64)
         for row in block:
             taut_string.narrow_tube(rng, tube, row, floor, ceiling)
-            row[first_column:] = smoothest_by_cvxpy(tube.knots, floor, ceiling)
+            curve = smoothest_by_cvxpy(tube.knots, floor, ceiling)
+            # The solver can also report success on a programme too ill-scaled for it.
+            taut_string.pull_string(tube.knots, floor, ceiling, string, hulls)
+            if not np.abs(curve - string).max() < _SOLVER_TOLERANCE:
+                raise ValueError(_USE_THE_STRING.format("an inaccurate curve"))
+            row[first_column:] = curve
             yield 1
 
     task = pull_strings if solver == "taut-string" else solve_programmes
@@ -60,7 +75,7 @@ def add_curves(
         progress.total = len(values)
         run_tasks(
             [task(rng, block) for rng, block in zip(generators, blocks, strict=True)],
-            settings.n_jobs if solver == "taut-string" else 1,  # cvxpy is not thread-safe
+            settings.n_jobs if solver == "taut-string" else 1,
             progress,
         )
     curve = first_column + np.r_[0, np.arange(n_knots), n_knots - 1]
@@ -83,10 +98,18 @@ def smoothest_by_cvxpy(knots: Array, floor: Array, ceiling: Array) -> Array:
     if free.any():
         gaps = np.diff(knots[distinct]) / (knots[-1] - knots[0])
         steps = np.flatnonzero(free[1:] | free[:-1])
-        y = cp.Variable(len(low))
-        roughness = cp.sum_squares(cp.multiply(gaps[steps] ** -0.5, y[steps + 1] - y[steps]))
-        constraints = [y[free] >= low[free], y[free] <= high[free], y[~free] == low[~free]]
         tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-13)
-        cp.Problem(cp.Minimize(roughness), constraints).solve(cp.CLARABEL, **tolerances)
+        with _CVXPY_LOCK, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the caller checks
+            y = cp.Variable(len(low))
+            roughness = cp.sum_squares(cp.multiply(gaps[steps] ** -0.5, y[steps + 1] - y[steps]))
+            bounds = [y[free] >= low[free], y[free] <= high[free], y[~free] == low[~free]]
+            problem = cp.Problem(cp.Minimize(roughness), bounds)
+            try:
+                problem.solve(cp.CLARABEL, **tolerances)
+            except (cp.SolverError, ValueError) as error:
+                raise ValueError(_USE_THE_STRING.format("an error")) from error
+        if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            raise ValueError(_USE_THE_STRING.format(f"the status {problem.status!r}"))
         curve = np.maximum.accumulate(np.clip(y.value, low, high))
     return curve[np.cumsum(distinct) - 1]

@@ -21,6 +21,8 @@ from fidsurv._typing import Array
 
 # One binomial draw costs about as much as this many single rows.
 GROUP_FACTOR = 24
+# Above this total weight, single precision cannot tell a few survivors from none.
+_PRECISE_FROM = 1e6
 # Each chain starts with its events placed in their intervals by a Beta of these shapes.
 _START_SHAPES = ((1, 3), (3, 1), (1, 1), (4, 4))
 
@@ -42,7 +44,7 @@ def sample_intervals(
     rows = len(entries.first) + entries.n_cells + GROUP_FACTOR * binomials.sum()
     nanoseconds = 500 + 10 * rows
     values, diagnostics = run_chains(
-        chains, entries.n_lower, entries.n_upper, len(inner), nanoseconds, settings
+        chains, entries.n_lower, entries.n_upper, len(inner), nanoseconds, settings, _is_heavy(data)
     )
     curve = add_curves(values, knots, lower, upper, pins, generators, settings, solver)
     times = data.endpoints.times
@@ -53,6 +55,11 @@ def sample_intervals(
         knots, values, lower, upper, curve, "probability", data.origin, first, last, thinned
     )
     return draws, diagnostics
+
+
+def _is_heavy(data: Observations) -> bool:
+    """Whether the draws need double precision, and so fewer knots."""
+    return bool(data.weights.sum() > _PRECISE_FROM)
 
 
 def innermost_cells(intervals: DistinctIntervals) -> tuple[Array, Array, Array]:
@@ -96,7 +103,7 @@ def _kept_times(data: Observations, exact: Array) -> Array:
     # Every curve bends at an exact time, so these get half of the knots however few they are.
     bends = np.bincount(times.searchsorted(right[exact]), weights[exact], len(times))
     events = ending / max(ending.sum(), 1) + bends / max(bends.sum(), 1)
-    return times[thin_times(times, events, starting)]
+    return times[thin_times(times, events, starting, 0.75 if _is_heavy(data) else 1)]
 
 
 def arrange(
@@ -127,7 +134,7 @@ def arrange(
         "The weight that must be sampled subject by subject",
         copies.sum(),
         MAX_ROWS,
-        "Round the times, so that fewer distinct intervals remain.",
+        "Round lower bounds down and upper bounds up, so that fewer distinct intervals remain.",
     )
     groups = (np.cumsum(copies) - 2)[grouped]
     size = np.ones(copies.sum(), np.uint32)

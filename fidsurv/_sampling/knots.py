@@ -18,17 +18,21 @@ def is_atom(events: Array) -> Array:
     return events > (0 if is_discrete(events) else 1)
 
 
-def thin_times(times: Array, events: Array, others: Array) -> Array:
-    """The positions of the times to keep: all of them, or 1,800."""
-    if len(times) <= MAX_KNOT_TIMES:
+def thin_times(times: Array, events: Array, others: Array, room: float = 1.0) -> Array:
+    """The positions of the times to keep: all of them, or 1,800 times the share of `room`."""
+    if len(times) <= room * MAX_KNOT_TIMES:
         return np.arange(len(times))
     # Keeping both ends of a long gap stops the curve from spreading mass across it.
-    even = times.searchsorted(np.linspace(times[0], times[-1], 100))
-    chosen = np.r_[_by_weight(events, 1100), _by_weight(others, 400), even, even - 1]
+    even = times.searchsorted(np.linspace(times[0], times[-1], int(100 * room)))
+    chosen = np.r_[
+        _by_weight(events, int(1100 * room)), _by_weight(others, int(400 * room)), even, even - 1
+    ]
     kept = np.zeros(len(times), bool)
     kept[np.clip(chosen, 0, len(times) - 1)] = True
     rest = np.flatnonzero(~kept)
-    kept[rest[np.linspace(0, len(rest) - 1, _THINNED_TIMES - kept.sum()).astype(int)]] = True
+    kept[
+        rest[np.linspace(0, len(rest) - 1, int(room * _THINNED_TIMES) - kept.sum()).astype(int)]
+    ] = True
     return np.flatnonzero(kept)
 
 

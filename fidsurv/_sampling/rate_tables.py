@@ -15,6 +15,7 @@ from fidsurv._data.counts import Units
 from fidsurv._data.observations import distinct_pairs
 from fidsurv._kernels.deconvolution import MAX_SCORE
 from fidsurv._sampling.threads import map_on_threads
+from fidsurv._special import beta_quantile
 from fidsurv._typing import Array
 
 SCORES = np.linspace(-MAX_SCORE, MAX_SCORE, 29)
@@ -73,8 +74,8 @@ def _logit_beta(a: Array, b: Array) -> tuple[Array, Array]:
     lower_half = SCORES <= 0
     tails = special.ndtr(-np.abs(SCORES))
     p = np.empty((len(a), len(SCORES)))
-    p[:, lower_half] = special.betaincinv(small, large, tails[lower_half])
-    p[:, ~lower_half] = special.betainccinv(small, large, tails[~lower_half])
+    p[:, lower_half] = beta_quantile(small, large, tails[lower_half])
+    p[:, ~lower_half] = beta_quantile(small, large, tails[~lower_half], upper=True)
     p = np.where(sign < 0, p[:, ::-1], p)
     log_density = small * np.log(p) + large * np.log1p(-p) - special.betaln(a, b)
     return sign * special.logit(p), log_density

@@ -1,5 +1,6 @@
 """Run kernels on threads, with a progress bar and a quick answer to Ctrl-C."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,22 +19,26 @@ Result = TypeVar("Result")
 
 
 class Progress:
-    """A bar that appears at once (True), after a delay ("auto") or never (False)."""
+    """A bar that appears at once (True) or never (False).
+
+    With "auto" it appears where someone is watching, if work is left after a delay. The delay
+    runs from the first finished chunk, so that compiling does not count.
+    """
 
     def __init__(self, setting: bool | str = False, description: str = "fidsurv") -> None:
-        delay = _BAR_DELAY_SECONDS if setting == "auto" else 0.0 if setting else float("inf")
-        self._show_at = time.monotonic() + delay
+        self._automatic = setting == "auto"
+        self._show_at: float | None = None
+        self._closed = not (_is_watched() if self._automatic else setting)
         self._description = description
         self._lock = threading.Lock()
         self._bar: Any = None
-        self._closed = False
         self.total = self._done = 0
 
     def advance(self, amount: int) -> None:
         """Record finished work, from any thread."""
         with self._lock:
             self._done += amount
-            if self._closed or time.monotonic() < self._show_at:
+            if self._closed or (self._bar is None and self._automatic and not self._is_due()):
                 return
             if self._bar is None:
                 from tqdm import tqdm  # slow to import, and rarely needed
@@ -44,6 +49,10 @@ class Progress:
             self._bar.total = self.total
             self._bar.update(amount)
 
+    def _is_due(self) -> bool:
+        self._show_at = self._show_at or time.monotonic() + _BAR_DELAY_SECONDS
+        return time.monotonic() >= self._show_at and self._done < self.total
+
     def __enter__(self) -> Self:
         return self
 
@@ -52,6 +61,12 @@ class Progress:
             self._closed = True
             if self._bar is not None:
                 self._bar.close()
+
+
+def _is_watched() -> bool:
+    """Whether a bar would go to a terminal or a notebook."""
+    in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "google.colab", "marimo"))
+    return in_notebook or bool(getattr(sys.stderr, "isatty", bool)())
 
 
 _cpu_count = cache(joblib.cpu_count)

@@ -1,5 +1,6 @@
 """Fitting from threads, forks and read-only installs, and stopping on Ctrl-C."""
 
+import inspect
 import itertools
 import os
 import shutil
@@ -7,10 +8,12 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
-from cases import ONE_OF_EACH, assert_same, results
+from cases import ONE_OF_EACH, POSSIBILITY, across, answers, assert_same, results
 
 import fidsurv
 from fidsurv._sampling.threads import run_tasks
@@ -37,6 +40,33 @@ def test_fits_from_threads():
         fits = list(pool.map(threaded_fit, ONE_OF_EACH * 3))
     for case, fit in zip(ONE_OF_EACH * 3, fits, strict=True):
         assert_same(fit, case.fit())
+
+
+@across(ONE_OF_EACH)
+def test_one_fit_answers_many_threads_as_it_would_in_turn(case):
+    def ask(fit, alpha):
+        found = [fit._limits_at(np.array([0.5, 3]), alpha, None).to_numpy().tolist()]
+        if hasattr(fit, "marginal_interval"):
+            found.append(fit.marginal_interval("mean", alpha))
+        if hasattr(fit, "draws"):
+            found.append(fit.quantile_interval(0.5, alpha))
+        return found, answers(fit)
+
+    params = {"distribution": "exponential"} if case is POSSIBILITY else {}
+    alphas, interval = np.geomspace(0.6, 0.006, 24), sys.getswitchinterval()
+    expected = list(map(partial(ask, case.fit(params=params)), alphas))
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(8) as pool:
+            assert list(pool.map(partial(ask, case.fit(params=params)), alphas)) == expected
+    finally:
+        sys.setswitchinterval(interval)
+
+
+def test_notebooks_can_show_the_source():
+    for module in (fidsurv, fidsurv.statistics, fidsurv.simulation):
+        for value in [getattr(module, name) for name in module.__all__]:
+            assert not callable(value) or value.__name__ in inspect.getsource(value)
 
 
 @posix_only

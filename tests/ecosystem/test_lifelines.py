@@ -6,14 +6,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from cases import FIDUCIAL, INTERVAL, RIGHT, across
-from lifelines import KaplanMeierFitter
+from cases import FIDUCIAL, INTERVAL, PARAMETRIC, RIGHT, SURVIVAL, across
+from lifelines import KaplanMeierFitter, LogNormalFitter, WeibullFitter
 from lifelines.datasets import load_waltons
-from lifelines.plotting import add_at_risk_counts, loglogs_plot, rmst_plot
+from lifelines.exceptions import ApproximationWarning
+from lifelines.plotting import add_at_risk_counts, cdf_plot, loglogs_plot, qq_plot, rmst_plot
 from lifelines.statistics import survival_difference_at_fixed_point_in_time_test
 from lifelines.utils import median_survival_times, qth_survival_time, restricted_mean_survival_time
+from scipy import stats
 
 from fidsurv import IntervalFiducialFitter, RightCensoredFiducialFitter
+from fidsurv.simulation import Scenario
 
 TABLES = [
     "survival_function_",
@@ -174,5 +177,70 @@ def test_percentiles_invert_the_estimate(case):
 
 
 def test_the_fixed_time_test_uses_the_variance_of_the_draws():
-    fit = RIGHT.fit()
-    assert fit._cumulative_sq_[5.0] == pytest.approx(np.log(fit.draws(5)).var())
+    fits = RIGHT.fit(), RIGHT.fit(range(3, 13))
+    logs = np.log([fit.predict(5) for fit in fits])
+    variances = np.array([np.log(fit.draws(5)).var() for fit in fits])
+    expected = np.diff(np.log(-logs)).item() ** 2 / (variances / logs**2).sum()
+    result = survival_difference_at_fixed_point_in_time_test(5, *fits)
+    assert result.test_statistic == pytest.approx(expected)
+
+
+def test_the_fixed_time_test_allows_for_unequal_visits():
+    law = stats.weibull_min(2, scale=3)
+    fits = [
+        INTERVAL.fit(**Scenario.interval_censored(law, visits).sample(1000, seed))
+        for seed, visits in enumerate([[2, 4, 6], [2, 6]])
+    ]
+    assert survival_difference_at_fixed_point_in_time_test(4, *fits).p_value > 0.05
+    plain = [fit.with_ci_method("interpolated") for fit in fits]
+    assert survival_difference_at_fixed_point_in_time_test(4, *plain).p_value < 0.001
+
+
+@across(SURVIVAL)
+@pytest.mark.parametrize("t", [4, 11.5, 20])
+def test_the_restricted_mean_is_that_of_the_fitted_curve(case, t):
+    fit, times = case.fit(timeline=[0, 10]), (np.arange(20_000) + 0.5) * t / 20_000
+    survival = fit.predict(times).to_numpy()
+    mean, square = t * survival.mean(), t * (2 * times * survival).mean()
+    found = restricted_mean_survival_time(fit, t, return_variance=True)
+    assert found == pytest.approx((mean, square - mean**2), rel=2e-3)
+
+
+def test_the_restricted_mean_is_near_kaplan_meiers_and_leaves_theirs_alone():
+    theirs, ours = KaplanMeierFitter().fit(range(1, 6)), RIGHT.fit(range(1, 6))
+    assert restricted_mean_survival_time(theirs, 4) == pytest.approx(2.8)
+    found = restricted_mean_survival_time(ours, 4, return_variance=True)
+    assert found == pytest.approx((2.8, 1.36), rel=0.25)
+    assert restricted_mean_survival_time(ours) == restricted_mean_survival_time(ours, 5)
+    assert restricted_mean_survival_time(RIGHT.fit([1, 2], [1, 0])) == np.inf
+
+
+@across(SURVIVAL)
+def test_several_percentiles_and_the_label(case):
+    fit, theirs = case.fit(label="x"), KaplanMeierFitter(label="x").fit([1, 2, 3])
+    with pytest.warns(ApproximationWarning):
+        expected = theirs.percentile([0.75, 0.5]).assign(x=[*map(fit.percentile, [0.75, 0.5])])
+    pd.testing.assert_frame_equal(fit.percentile([0.75, 0.5]), expected)
+    assert fit.survival_function_[fit.label_].name == "x"
+
+
+@across(PARAMETRIC)
+@pytest.mark.parametrize("peer", [WeibullFitter, LogNormalFitter])
+def test_lifelines_helpers_take_a_parametric_fit(case, peer):
+    name = peer.__name__.removesuffix("Fitter").lower()
+    ours, theirs = case.fit(params={"distribution": name}), peer()
+    with np.errstate(all="ignore"):
+        getattr(theirs, case.method)(**case.data, timeline=ours.timeline[1:])
+        lines = [
+            cdf_plot(f, theirs.timeline, new_axes()).lines[1].get_ydata() for f in (ours, theirs)
+        ]
+        dots = [qq_plot(fit, new_axes()).collections[0].get_offsets() for fit in (ours, theirs)]
+    np.testing.assert_allclose(*lines, atol=1e-3)
+    np.testing.assert_allclose(*dots, rtol=2e-3)
+    assert median_survival_times(ours) == pytest.approx(median_survival_times(theirs), rel=1e-3)
+    other = case.fit(params={"distribution": name}, durations=2 * case.data["durations"])
+    variance = theirs._compute_variance_of_transform(theirs._cumulative_hazard, np.array([5, 2.5]))
+    logs = np.log(ours.predict([5, 2.5]).to_numpy())
+    expected = np.diff(np.log(-logs)).item() ** 2 / (variance.to_numpy() / logs**2).sum()
+    result = survival_difference_at_fixed_point_in_time_test(5, ours, other)
+    assert result.test_statistic == pytest.approx(expected, rel=0.01)

@@ -7,7 +7,7 @@ import lifelines
 import numba
 import numpy as np
 import pytest
-from cases import RIGHT
+from cases import POSSIBILITY, RIGHT
 from scipy.stats import CensoredData
 
 import fidsurv
@@ -15,7 +15,7 @@ from fidsurv._data.packed import unpack
 from fidsurv._kernels.jit import kernel
 
 LIFELINES = ["_label", "_class_name", "_censoring_type", "_estimate_name", "_estimation_method"]
-LIFELINES += ["_cumulative_sq_"]
+LIFELINES += ["_cumulative_sq_", "_compute_variance_of_transform"]
 HOMES = {"_nrt": "jit.py", "_param_validation": "parameters.py", "_uncensored": "packed.py"}
 HOMES |= dict.fromkeys(LIFELINES, "lifelines_adapter.py")
 
@@ -31,7 +31,7 @@ def test_numba_still_turns_reference_counting_off():
     def allocates():
         return np.empty(3)[0]
 
-    with pytest.raises(numba.core.errors.NumbaError, match="NRT"):
+    with pytest.raises(numba.core.errors.NumbaError, match=r"NRT|Only accept returning"):
         kernel(allocates)()
 
 
@@ -51,4 +51,4 @@ def test_scipy_still_keeps_censored_data_in_four_fields():
 def test_lifelines_still_reads_what_the_adapter_offers(name):
     modules = lifelines.utils, lifelines.plotting, lifelines.statistics, lifelines.fitters
     assert any(f".{name}" in inspect.getsource(module) for module in modules)
-    assert hasattr(RIGHT.fit(), name)
+    assert hasattr((POSSIBILITY if "transform" in name else RIGHT).fit(), name)

@@ -3,7 +3,18 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from cases import ALL, BINOMIAL, FIDUCIAL, POSSIBILITY, RIGHT, STATUS, SURVIVAL, across
+from cases import (
+    ALL,
+    BINOMIAL,
+    DECONVOLVERS,
+    FIDUCIAL,
+    INTERVAL,
+    POSSIBILITY,
+    RIGHT,
+    STATUS,
+    SURVIVAL,
+    across,
+)
 from matplotlib.figure import Figure
 
 from fidsurv.statistics import compare
@@ -19,13 +30,15 @@ def test_the_line_and_the_shading_are_the_fit(case):
     assert fit.plot(ax, show_npmle=True, color="red") is ax
     assert not plt.get_fignums()
     (x, y), classical = ax.lines[0].get_data(), ax.lines[1]
-    np.testing.assert_array_equal(y, fit.predict(x))
-    limits = fit._limits_at(x, None, None)
+    exact = fit._model.plot_points(fit._rows())  # the instants beside 0 are drawn at 0
+    np.testing.assert_allclose(x, exact, atol=1e-300)
+    np.testing.assert_array_equal(y, fit.predict(exact))
+    limits = fit._limits_at(exact, None, None)
     assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {*limits.lower, *limits.upper}
     assert classical.get_drawstyle() == "steps-post"
     assert classical.get_ydata()[-1] == fit.npmle_.iloc[-1, 0]
     assert {line.get_color() for line in ax.lines} == {"red"}
-    assert [text.split(",")[0] for text in legend_of(ax)] == ["arm", "arm"]
+    assert legend_of(ax) == ["arm", f"{fit._model.classical()[0]} estimate"]
 
 
 @across(SURVIVAL)
@@ -74,6 +87,36 @@ def test_successive_fits_get_their_own_colours_and_share_the_axes():
     assert RIGHT.fit(label="b").plot() is ax
     assert legend_of(ax) == ["a", "b"]
     assert ax.lines[0].get_color() != ax.lines[1].get_color()
+
+
+def test_legends_name_the_group_only_when_there_are_several():
+    ax = RIGHT.fit(label="a").plot(show_npmle=True, band=True)
+    assert legend_of(ax) == ["a", "95% band", "Kaplan-Meier estimate"]
+    INTERVAL.fit(label="b").plot(show_npmle=True)
+    expected = ["a", "a: 95% band", "a: Kaplan-Meier estimate", "b", "b: Turnbull estimate"]
+    assert legend_of(ax) == expected
+
+
+@across(ALL)
+def test_a_log_axis_set_afterwards_spans_the_data(case):
+    fit = case.fit()
+    axes = [fit.plot(plt.subplots()[1], show_npmle=True)]
+    if hasattr(fit, "draws"):
+        axes += [fit.plot(plt.subplots()[1], band=True), compare(fit, fit).plot(plt.subplots()[1])]
+    for ax in axes:
+        ax.set_xscale("log")
+        assert ax.get_xlim()[0] > 1e-20 if case in DECONVOLVERS else ax.get_xlim()[0] > 0.01
+
+
+@across(SURVIVAL)
+def test_the_keywords_of_pandas(case):
+    fit = case.fit(label="a")
+    ax = fit.plot(loglog=True, color=["red"], iloc=np.array([4, 1, 2]), kind="line")
+    assert (ax.get_xscale(), ax.get_yscale(), ax.lines[0].get_color()) == ("log", "log", "red")
+    assert ax.lines[0].get_xdata()[[0, -1]].tolist() == fit.timeline[[1, 4]].tolist()
+    right = fit.plot(ax, secondary_y=True, colormap="viridis")
+    assert (right.yaxis.get_ticks_position(), len(right.lines), len(ax.lines)) == ("right", 1, 1)
+    assert legend_of(ax) == ["a", "a (right)"]
 
 
 def test_the_difference_plot():

@@ -203,6 +203,34 @@ def test_an_unbounded_region_is_reported_as_unbounded():
     assert "unbounded" in fit.plot_contour().get_legend().get_texts()[-1].get_text()
 
 
+def test_with_one_failure_the_region_is_all_points_above_alpha():
+    fit = fit_model("exponential", data=([300] + [500] * 9, [1] + [0] * 9), n_samples=20_000)
+
+    def exact(mean):  # two failures or more, or one before 300
+        none, early = np.exp(-500 / mean), -np.expm1(-300 / mean)
+        return 1 - none**10 - 10 * none**9 * (1 - none - early)
+
+    upper = fit.marginal_interval("mean").upper
+    assert_same_share(exact(upper), 0.05, 20_000)
+    values = np.array([15_000, 27_600, 45_000, 90_000])
+    assert_same_share(fit.marginal("mean", values).to_numpy(), exact(values), 20_000)
+    assert_same_share(fit.possibility_of(lambda lambda_: lambda_ > 45_000), exact(45_000), 20_000)
+
+
+@pytest.mark.parametrize("distribution", ["exponential", "weibull"])
+@pytest.mark.parametrize("failures", [[480], [100, 450], [30, 200, 490]])
+def test_no_point_outside_the_region_is_possible(distribution, failures):
+    data = failures + [500] * 12, [1] * len(failures) + [0] * 12
+    fit = fit_model(distribution, data=data, n_samples=2000)
+    for alpha in (0.05, 0.2):
+        with fit._model.simulating() as contour:
+            edge = contour.edge(alpha)[:: 1 if distribution == "exponential" else 60]
+            rays = contour.rays[:, :: 1 if distribution == "exponential" else 60][:, edge < np.inf]
+            beyond = contour.on_rays(edge[edge < np.inf] * np.c_[[1.05, 1.15, 1.3, 1.6]], rays)
+            heights = contour.at(*(x.ravel() for x in beyond))
+        assert heights.max() < alpha + share_error(alpha, 2000) / 2
+
+
 def test_far_hypotheses_get_a_small_possibility():
     fit = fit_model()
     # At these points a quarter of the replicates have an unbounded likelihood.

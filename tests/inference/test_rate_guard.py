@@ -10,7 +10,7 @@ from montecarlo import share_error
 from scipy import stats
 
 from fidsurv._inference import likelihood_range
-from fidsurv.simulation import SCENARIOS
+from fidsurv.simulation import SCENARIOS, coverage_by_method
 from fidsurv.statistics import goodness_of_fit
 
 CONVERGED = {"min_ess": 100}
@@ -21,7 +21,8 @@ def equal_rates(case, seed=0, n=200):
 
 
 @across(DECONVOLVERS)
-def test_the_range_solves_its_convex_programme(case):
+def test_the_range_solves_its_convex_programme(case, monkeypatch):
+    monkeypatch.setattr(likelihood_range, "_SAMPLING_SHARE", 0)
     fit = case.fit(**SCENARIOS[f"{case.name}-two-modes"].sample(60, 0))
     histograms = likelihood_range.Histograms(fit._model.data, fit._model.draws, 1)
     edges, (counts, sizes, weights) = histograms._edges, fit._model.data.units
@@ -36,6 +37,14 @@ def test_the_range_solves_its_convex_programme(case):
         goals = cp.Minimize(cp.sum(mass[: k + 1])), cp.Maximize(cp.sum(mass[: k + 1]))
         expected = [cp.Problem(goal, near).solve(cp.CLARABEL) for goal in goals]
         assert np.ravel(histograms.range(0.05).at(edges[[k]])) == pytest.approx(expected, abs=2e-3)
+
+
+def test_the_plateau_between_tight_modes_is_covered():
+    scenario = SCENARIOS["poisson-separated-modes"]
+    options = {"replicates": 150, "random_state": 0, "progress": False}
+    point = scenario.distribution.ppf([0.525])
+    study = coverage_by_method(POISSON.estimator, scenario, 50, ["guarded"], times=point, **options)
+    assert study.coverage.item() >= 0.95 - 2 * np.sqrt(0.95 * 0.05 / 150)
 
 
 @across(DECONVOLVERS)

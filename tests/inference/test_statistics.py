@@ -136,8 +136,8 @@ def test_bad_arguments():
         compare(fit, BINOMIAL.fit())
     with pytest.raises(ValueError, match="norm must be one of"):
         compare(fit, fit, norm="max")
-    with pytest.raises(FollowUpError, match="share no follow-up"):
-        compare(fit, INTERVAL.fit([-5, -4], [-3, -2]))
+    with pytest.raises(FollowUpError, match="beyond follow-up"):
+        compare(fit, INTERVAL.fit([-5, -4], [-3, -2]), window=(1, 2))
     with pytest.raises(ValueError, match="not the distribution function"):
         goodness_of_fit(fit, stats.expon().cdf)
     with pytest.raises(ValueError, match="Group B: durations is missing"):

@@ -162,7 +162,7 @@ def test_bad_entry():
         RIGHT.fit(entry=[datetime.timedelta(hours=1)] * 10)
     for case in (LEFT, INTERVAL_RIGHT):
         with pytest.raises(ValueError, match="entry is not supported"):
-            case.fit(entry=np.zeros(10))
+            case.fit(entry=np.ones(10))
 
 
 @across(ALL)

@@ -7,6 +7,7 @@ from scipy import stats
 
 from fidsurv import IntervalFiducialFitter
 from fidsurv._kernels.taut_string import pull_string
+from fidsurv._sampling import interpolation
 from fidsurv._sampling.interpolation import smoothest_by_cvxpy
 
 
@@ -28,7 +29,11 @@ def test_taut_string_solves_the_quadratic_programme(seed):
 
 @pytest.mark.parametrize("options", [{}, {"closed": "both"}, {"grid": 21}])
 @pytest.mark.parametrize("decimals", [0, 6])
-def test_both_solvers_give_the_same_draws(options, decimals):
+def test_both_solvers_give_the_same_draws(options, decimals, monkeypatch):
+    solved, solve = [], interpolation.smoothest_by_cvxpy
+    monkeypatch.setattr(
+        interpolation, "smoothest_by_cvxpy", lambda *a: solved.append(1) or solve(*a)
+    )
     rng = np.random.default_rng(0)
     lower = rng.uniform(0, 9, 40).round(decimals)
     upper = lower + rng.choice([0, 1, 3, np.inf], 40)
@@ -40,6 +45,21 @@ def test_both_solvers_give_the_same_draws(options, decimals):
         for solver in ("taut-string", "cvxpy")
     ]
     np.testing.assert_allclose(*draws, atol=1e-6, rtol=0)
+    assert len(solved) == 24
+
+
+def test_cvxpy_is_not_taken_on_trust(monkeypatch):
+    rows, times = ([0, 1e-9, 1], [2e-9, 1, 1e9]), [1e-9, 0.5, 1, 5e8]
+    fitter = IntervalFiducialFitter(n_samples=24, min_ess=0, random_state=0)
+    expected = fitter.fit(*rows).draws(times)
+    try:
+        outcome = np.abs(fitter.set_params(solver="cvxpy").fit(*rows).draws(times) - expected).max()
+    except ValueError as error:
+        outcome = 0 if "solver='taut-string'" in str(error) else np.inf
+    assert outcome < 1e-4
+    monkeypatch.setattr("cvxpy.Problem.solve", lambda *args, **options: None)
+    with pytest.raises(ValueError, match=r"the status None.*taut-string"):
+        fitter.fit([0, 1, 2], [2, 3, 5])
 
 
 def test_ends_are_arcsine_points_between_the_bounds():

@@ -11,7 +11,7 @@ import fidsurv
 
 PACKAGE = Path(fidsurv.__file__).parent
 LAYERS = ["_data", "_kernels", "_sampling", "_plotting", "_inference", "_models", "_estimators"]
-LAYERS += ["_many", "statistics", "simulation", "__init__"]
+LAYERS += ["_comparisons", "_many", "statistics", "simulation", "__init__"]
 SOURCES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path.read_text()
     for path in PACKAGE.rglob("*.py")

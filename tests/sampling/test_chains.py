@@ -1,5 +1,9 @@
 """Seeds, convergence and progress."""
 
+import sys
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from cases import ALL, BINOMIAL, INTERVAL, RIGHT, STATUS, across, assert_same, results
@@ -98,12 +102,31 @@ def test_any_number_of_draws(case):
 
 @across(SIMULATING)
 def test_progress_bar(case, capsys, monkeypatch):
-    for setting, delay, shown in [
-        (True, 99, True),
-        ("auto", 99, False),
-        ("auto", 0, True),
-        (False, 0, False),
+    for setting, delay, terminal, shown in [
+        (True, 99, False, True),
+        ("auto", 99, True, False),
+        ("auto", 0, True, True),
+        ("auto", 0, False, False),
+        (False, 0, True, False),
     ]:
         monkeypatch.setattr(threads, "_BAR_DELAY_SECONDS", delay)
+        monkeypatch.setattr(sys.stderr, "isatty", partial(bool, terminal))
         results(case.fit(params={"progress": setting}))
         assert ("100%" in capsys.readouterr().err) == shown
+
+
+def test_a_slow_start_alone_draws_no_bar(capsys, monkeypatch):
+    clock = iter([100.0, 100.0, 100.1, 200.0])  # the first chunk ends after a long compilation
+    monkeypatch.setattr(threads, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    with threads.Progress("auto") as progress:
+        progress.total = 3
+        for _ in range(3):
+            progress.advance(1)
+    assert not capsys.readouterr().err
+
+
+def test_chains_that_differ_only_in_spread_are_caught():
+    noise = np.random.default_rng(0).standard_normal((4, 500, 3))
+    assert assess(noise)[1] < 1.02
+    assert assess(noise * np.reshape([1, 1, 1, 3], (4, 1, 1)))[1] > 1.1

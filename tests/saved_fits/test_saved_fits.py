@@ -9,19 +9,26 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ALL, BINOMIAL, COUNTS, RIGHT, across, answers
+from cases import ALL, BINOMIAL, COUNTS, INTERVAL, RIGHT, across, answers
 
 import fidsurv
 from fidsurv._estimators import persistence
 from fidsurv.exceptions import FormatVersionError
+from fidsurv.statistics import compare, goodness_of_fit
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
 class PublicUnpickler(pickle.Unpickler):
     def find_class(self, module, name):
-        assert module == "fidsurv" or module.startswith("numpy"), f"{module}.{name} may move"
+        assert module in ("fidsurv", "fidsurv.statistics") or module.startswith("numpy"), (
+            f"{module}.{name} may move"
+        )
         return super().find_class(module, name)
+
+
+class Subclass(fidsurv.RightCensoredFiducialFitter):
+    pass
 
 
 def reopen(fit):
@@ -67,6 +74,36 @@ def test_a_pickle_holds_plain_values_and_gives_the_same_answers(case, tmp_path):
 def test_the_index_of_the_units_survives(index):
     fit = BINOMIAL.fit(successes=pd.Series(COUNTS, index))
     pd.testing.assert_index_equal(reopen(fit).unit_estimates_.index, index)
+
+
+def answers_of_result(result):
+    mean = result.restricted_mean_difference(0.9)
+    return [result.p_value, *vars(mean).values(), *result.difference.to_numpy().ravel().tolist()]
+
+
+@across([RIGHT, INTERVAL, BINOMIAL])
+def test_results_of_tests_are_saved_as_fits_are(case):
+    fit = case.fit()
+    for result in (
+        compare(fit, case.fit(weights=range(10))),
+        goodness_of_fit(fit, lambda t: 0.9**t),
+    ):
+        assert b"fidsurv._" not in pickle.dumps(result)
+        assert answers_of_result(reopen(result)) == answers_of_result(result)
+        assert reopen(result).summary.equals(result.summary)
+
+
+def test_results_saved_in_format_1_answer_as_they_did():
+    folder = FIXTURES / "format_1_results"
+    for name, expected in json.loads((folder / "answers.json").read_text()).items():
+        result = pickle.loads((folder / f"{name}.pickle").read_bytes())
+        assert answers_of_result(result) == pytest.approx(expected, abs=1e-9)
+        assert answers_of_result(reopen(result)) == answers_of_result(result)
+        assert result.plot().lines
+
+
+def test_a_users_subclass_is_saved_as_itself():
+    assert type(pickle.loads(pickle.dumps(Subclass()))) is Subclass
 
 
 def test_a_newer_format_is_refused(monkeypatch):

@@ -15,7 +15,7 @@ Quantity = Callable[[Array, Array], Array]
 
 _SIMULATED_RAYS = 24
 _RAYS = 480
-# The most simulated laws, each of n_samples depths, that a contour keeps.
+# A bound on the simulated laws, each of n_samples depths, that are held at once.
 STORED_LAWS = _SIMULATED_RAYS * len(RUNGS)
 _POINTS_PER_BATCH = 200
 _INTERIOR = np.linspace(0, 1, 9)[:, None]
@@ -51,9 +51,10 @@ class Contour:
         depth, result = likelihood.depth(a, b), np.empty(len(a))
         for start in range(0, len(a), _POINTS_PER_BATCH):
             batch = slice(start, start + _POINTS_PER_BATCH)
-            result[batch], doubtful = self._simulated(a[batch], b[batch], depth[batch])
+            result[batch], unbounded = self._simulated(a[batch], b[batch], depth[batch])
+            bounded = result[batch] - unbounded
             # Unbounded replicates may have raised the contour again, so look back along the ray.
-            points = start + np.flatnonzero(doubtful)
+            points = start + np.flatnonzero(unbounded)
             for rung in RUNGS[1:]:
                 points = points[(depth[points] > rung + 0.5) & (result[points] > 0)]
                 if len(points) == 0:
@@ -62,27 +63,30 @@ class Contour:
                 nearer = likelihood.along(rays, likelihood.distance_at(rays, rung))
                 valley, _ = self._simulated(*nearer, np.full(len(points), rung))
                 result[points] = np.minimum(result[points], valley)
+            result[batch] = np.maximum(result[batch], bounded)
         return result
 
     def _simulated(self, a: Array, b: Array, depth: Array) -> tuple[Array, Array]:
         laws = self.replicates.depths(a, b)
         # The allowance for rounding makes the contour exactly 1 at the maximum.
         shares = [share_at_least(law, d - 1e-5) for law, d in zip(laws, depth, strict=True)]
-        return np.array(shares), np.isinf(laws[:, -1])
+        return np.array(shares), np.isinf(laws).mean(axis=1)
 
     @cached_property
     def _ladder(self) -> Ladder:
         likelihood = self.likelihood
         rays = likelihood.directions(_SIMULATED_RAYS)
 
-        def simulate(depth: float) -> Array:
-            needed = rays if depth > 0 else rays[:, :1]
+        def simulate(depth: float, paths: Array) -> Array:
+            needed = rays[:, paths] if depth > 0 else rays[:, :1]
             laws = self.replicates.depths(
                 *likelihood.along(needed, likelihood.distance_at(needed, depth))
             )
-            return np.broadcast_to(laws, (rays.shape[1], laws.shape[1]))
+            return np.broadcast_to(laws, (len(paths), laws.shape[1]))
 
-        return Ladder(simulate, RUNGS if likelihood.family.has_shape else CLOSE_RUNGS)
+        return Ladder(
+            simulate, RUNGS if likelihood.family.has_shape else CLOSE_RUNGS, rays.shape[1]
+        )
 
     def _spread_over_rays(self, values: Array) -> Array:
         """Interpolate around the circle, from the simulated rays to all."""
@@ -93,7 +97,7 @@ class Contour:
         return (1 - share) * values[before] + share * np.where(share > 0, values[after], 0)
 
     def edge(self, level: float) -> Array:
-        """The distance along each ray at which the contour falls to `level`; inf if never."""
+        """The distance along each ray at which the contour last falls to `level`; inf if never."""
         if level not in self._edges:
             depth = self._spread_over_rays(self._ladder.edge(level))
             closed = np.isfinite(depth)
@@ -153,7 +157,7 @@ class Contour:
             there = holds(*self.on_rays(near + share * (far - near), self.rays[:, rays]))
             low, high = np.where(there, low, share), np.where(there, share, high)
         before, after = atlas.possibility[rays, step - 1], atlas.possibility[rays, step]
-        return float((before + high * (after - before)).max())
+        return float(max((before + high * (after - before)).max(), atlas.possibility[true].max()))
 
     def marginal(self, quantity: Quantity, values: Array) -> Array:
         """The largest possibility among the points at which a quantity has each value."""
@@ -164,7 +168,7 @@ class Contour:
 def crossing_heights(paths: Array, heights: Array, values: Array) -> Array:
     """The greatest height at which any path, of (path, step), passes each value; else 0."""
     start, stop = np.clip(paths[:, :-1], -1e300, 1e300), np.clip(paths[:, 1:], -1e300, 1e300)
-    relevant = heights[:, :-1] > 0
+    relevant = heights[:, :-1] + heights[:, 1:] > 0
     start, stop = start[relevant], stop[relevant]
     top, drop = heights[:, :-1][relevant], -np.diff(heights)[relevant]
     low, high = np.minimum(start, stop), np.maximum(start, stop)

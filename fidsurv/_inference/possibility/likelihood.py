@@ -44,10 +44,10 @@ class Likelihood:
         self.peak, _, _, by_aa, by_ab, by_bb = kernels.expand(self.sample, self.a, self.b)
         self.log_likelihood = float(self.peak - weights[:n_events] @ logs[:n_events])
         # Columns are unit steps in standard errors. The first changes the location alone.
-        self._axes = np.array([[0.0, 0.0], [(-by_bb) ** -0.5, 0.0]])
+        self.axes = np.array([[0.0, 0.0], [(-by_bb) ** -0.5, 0.0]])
         if family.has_shape:
             error = (by_ab**2 / by_bb - by_aa) ** -0.5
-            self._axes[:, 1] = error, -by_ab / by_bb * error
+            self.axes[:, 1] = error, -by_ab / by_bb * error
 
     def location_and_scale(self, a: Array, b: Array) -> tuple[Array, Array]:
         """mu and sigma."""
@@ -68,7 +68,7 @@ class Likelihood:
         jacobian = np.array([[-self.sign * b / a**2, self.sign / a], [-1 / a**2, 0]])
         if not self.family.on_log_scale:
             jacobian *= [[np.exp(self.estimate[0][0])], [-(a**2)]]
-        root = (jacobian @ self._axes)[: len(self.family.names)]
+        root = (jacobian @ self.axes)[: len(self.family.names)]
         return root @ root.T
 
     def depth(self, a: Array, b: Array) -> Array:
@@ -87,15 +87,15 @@ class Likelihood:
     def directions(self, count: int) -> Array:
         """Evenly spread directions as (2, count); two if there is only a location."""
         if not self.family.has_shape:
-            return self._axes[:, :1] * [1, -1]
+            return self.axes[:, :1] * [1, -1]
         angles = 2 * np.pi * np.arange(count) / count
         # Rounding keeps the rays along the location exactly so.
-        return self._axes @ np.round([np.cos(angles), np.sin(angles)], 15)
+        return self.axes @ np.round([np.cos(angles), np.sin(angles)], 15)
 
     def direction_to(self, a: Array, b: Array) -> Array:
         """The directions of points, scaled like those of `directions`."""
         offsets = np.array([a - self.a, b - self.b])
-        return offsets / np.maximum(np.hypot(*np.linalg.pinv(self._axes) @ offsets), 1e-300)
+        return offsets / np.maximum(np.hypot(*np.linalg.pinv(self.axes) @ offsets), 1e-300)
 
     def along(self, directions: Array, distance: Array) -> tuple[Array, Array]:
         """Points on straight rays. One that heads for a = 0 slows down, and never arrives."""

@@ -19,7 +19,7 @@ class Profile:
 
     def __init__(self, contour: Contour, quantity: Quantity) -> None:
         self._contour, self._likelihood, self._quantity = contour, contour.likelihood, quantity
-        self._ladder = Ladder(self._simulate, CLOSE_RUNGS)
+        self._ladder = Ladder(self._simulate, CLOSE_RUNGS, 2)
 
     def _extremes(self, depth: float) -> tuple[Array, Array, Array]:
         """The least and greatest value at a depth, with their mu and sigma."""
@@ -28,8 +28,8 @@ class Profile:
         chosen = [np.nanargmin(values), np.nanargmax(values)]
         return values[chosen], mu[chosen], sigma[chosen]
 
-    def _simulate(self, depth: float) -> Array:
-        values, mu, sigma = self._extremes(depth)
+    def _simulate(self, depth: float, paths: Array) -> Array:
+        values, mu, sigma = (part[paths] for part in self._extremes(depth))
         nulls = [self._constraint(*point) for point in zip(values, mu, sigma, strict=True)]
         return self._contour.replicates.depths(*self._likelihood.point(mu, sigma), nulls)
 

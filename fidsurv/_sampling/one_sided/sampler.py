@@ -33,7 +33,7 @@ def sample_one_sided(data: Observations, settings: Settings) -> Draws:
     # On discrete time, the wait for the first failure gets the mid-p rule that later waits have.
     if not mirrored and is_discrete(risk.deaths) and times[0] > just_after(start):
         times = np.r_[just_after(start), times]
-    steps = make_steps(data, risk, kept, np.abs(times - start), abs(horizon - start))
+    steps = make_steps(data, risk, kept, times, (start, horizon))
     values = _draw(steps, settings)
 
     if mirrored:

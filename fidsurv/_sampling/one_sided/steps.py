@@ -14,11 +14,12 @@ from fidsurv._typing import Array
 
 
 def make_steps(
-    data: Observations, risk: RiskSets, kept: Array, elapsed: Array, horizon: float
+    data: Observations, risk: RiskSets, kept: Array, times: Array, ends: tuple[float, float]
 ) -> Steps:
     """One step for each kept time, which takes in the dropped times before it.
 
-    An extra first time in `elapsed` becomes a jump without failures.
+    An extra first time in `times` becomes a jump without failures. `ends` are the start and
+    the horizon.
     """
     starts = np.r_[0, kept[:-1] + 1]
     deaths = np.add.reduceat(risk.deaths, starts)
@@ -29,15 +30,19 @@ def make_steps(
     surviving = np.where(deaths > 0, np.maximum(risk.at_risk - risk.deaths, 0)[kept], present)
     shape, scale = _gamma_for_runs(risk, starts, is_run, at_risk, deaths)
     mirrored, delayed = data.censoring == "left", data.entry is not None
-    kind = _kinds_by_ties(risk, kept, deaths, is_run, (elapsed[-len(kept) :] == 0) & (not mirrored))
-    if len(elapsed) > len(kept):
+    kind = _kinds_by_ties(
+        risk, kept, deaths, is_run, (times[-len(kept) :] == ends[0]) & (not mirrored)
+    )
+    if len(times) > len(kept):
         kind = np.r_[TIED, kind]
         deaths, shape, scale = np.pad([deaths, shape, scale], ((0, 0), (1, 0)))
         at_risk, surviving, present = (np.r_[present[0], x] for x in (at_risk, surviving, present))
     columns = assign_columns(kind, deaths, present, surviving, delayed)
+    # Only the sign changes: measured from a huge start, small times would round together.
+    sign = -1.0 if mirrored else 1.0
     return Steps(
-        elapsed, kind.astype(np.uint8), deaths, at_risk, present, surviving, shape, scale,
-        columns, float(horizon), delayed, mirrored,
+        sign * times, kind.astype(np.uint8), deaths, at_risk, present, surviving, shape, scale,
+        columns, sign * ends[0], sign * ends[1], delayed, mirrored,
     )  # fmt: skip
 
 

@@ -1,13 +1,16 @@
 """Test that a random difference of curves is zero."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
+from fidsurv._comparisons.sources import BareDraws, FitAndCurve, TwoFits
 from fidsurv._data.instants import TINY, touches_previous
 from fidsurv._data.queries import read_choice, read_horizon, read_probability, read_window
+from fidsurv._estimators import persistence
 from fidsurv._inference.areas import area
 from fidsurv._inference.bands import TEST_NORMS, measure_spread
 from fidsurv._inference.curves import RandomCurve
@@ -41,11 +44,23 @@ class FiducialTestResult(StatisticalResult):
     ['estimate', 'lower', 'upper']
     """
 
-    _curve: RandomCurve
+    _record_: TwoFits | FitAndCurve
     _name: str
     _in_days: bool
     _n_jobs: int | None
     _band: tuple[Array, Array, Array, Array]
+
+    @property
+    def _curve(self) -> RandomCurve:
+        return self._record_.curve
+
+    def __getstate__(self) -> dict[str, Any]:
+        return persistence.save(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(
+            persistence.load(state) if "format" in state else _from_format_1(state)
+        )
 
     @property
     def difference(self) -> pd.DataFrame:
@@ -106,6 +121,14 @@ class FiducialTestResult(StatisticalResult):
         return ax
 
 
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Such a result held its draws in a `Difference`, and a symmetric band."""
+    old, (nodes, centre, reach) = state.pop("_curve"), state["_band"]
+    band = nodes, centre, *np.clip([centre - reach, centre + reach], -1, 1)
+    fits = TwoFits(BareDraws(old.a), BareDraws(old.b), state["method"])
+    return state | {"_record_": fits, "_band": band}
+
+
 def _is_a_time(nodes: Array, knots: Array) -> Array:
     """Leave out the nodes that stand for a left or right limit, but never the window's ends."""
     real = knots[~np.r_[touches_previous(knots)[1:], False]]
@@ -118,6 +141,7 @@ def _is_a_time(nodes: Array, knots: Array) -> Array:
 
 def run_test(
     curve: RandomCurve,
+    source: Callable[[tuple[float, float]], TwoFits | FitAndCurve],
     *,
     test_name: str,
     name: str,
@@ -128,7 +152,10 @@ def run_test(
     in_days: bool,
     n_jobs: int | None,
 ) -> FiducialTestResult:
-    """Find how far out among the draws the zero curve lies."""
+    """Find how far out among the draws the zero curve lies.
+
+    `source` gives what the result keeps, for the window that was used.
+    """
     limits = read_window(window, (curve.first, curve.last), curve.origin, in_days)
     norm, alpha = read_choice("norm", norm, TEST_NORMS), read_probability("alpha", alpha)
     spread = measure_spread(curve, limits, norm, n_jobs)
@@ -148,5 +175,6 @@ def run_test(
         spread = measure_spread(curve, limits, "sup", n_jobs)
     lower, upper = np.clip(spread.band(alpha), -1, 1)
     result._band = spread.nodes, spread.centre, lower, upper
-    result._curve, result._name, result._in_days, result._n_jobs = curve, name, in_days, n_jobs
+    result._record_ = source(limits)
+    result._name, result._in_days, result._n_jobs = name, in_days, n_jobs
     return result

@@ -1,0 +1,84 @@
+"""What a test compared, in a form that can be saved."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fidsurv._data.reference_curve import ReferenceCurve
+from fidsurv._estimators.persistence import saved_as
+from fidsurv._inference.curves import Departure, Difference, nodes_within
+from fidsurv._inference.kinds.published import Bounds, Interpolated, Kind, Mixture
+from fidsurv._models.fiducial import FiducialModel
+from fidsurv._sampling.draws import Draws
+from fidsurv._typing import Array
+
+_TABULATED_TIMES = 4001
+
+
+@saved_as("bare draws")
+@dataclass(frozen=True, eq=False)
+class BareDraws:
+    """A fit without its data, as the results of format 1 held it."""
+
+    draws: Draws
+
+    def kind(self, method: str) -> Kind:
+        """One of the papers' kinds of interval."""
+        kinds = {"interpolated": Interpolated, "mixture": Mixture, "conservative": Bounds}
+        return kinds[method](self.draws, None)
+
+
+@saved_as("two fits")
+@dataclass(frozen=True, eq=False)
+class TwoFits:
+    """Independent fits, read under one kind of interval. See `Difference` for `bridged`."""
+
+    a: FiducialModel[Any] | BareDraws
+    b: FiducialModel[Any] | BareDraws
+    method: str
+    bridged: bool = False
+
+    @cached_property
+    def curve(self) -> Difference:
+        """The first survival curve less the second."""
+        return Difference(self.a.kind(self.method), self.b.kind(self.method), self.bridged)
+
+
+@saved_as("fit and curve")
+@dataclass(frozen=True, eq=False)
+class FitAndCurve:
+    """A fit and a given survival curve. A function cannot be saved, so a table stands for it."""
+
+    a: FiducialModel[Any]
+    times: Array
+    survival: Array
+
+    @classmethod
+    def tabulating(
+        cls, a: FiducialModel[Any], reference: ReferenceCurve, window: tuple[float, float]
+    ) -> "FitAndCurve":
+        """Tabulate over all of follow-up, or over the window if the curve is valid only there."""
+
+        def over(start: float, end: float) -> FitAndCurve:
+            knots = np.r_[a.draws.knots, reference.knots, np.linspace(start, end, _TABULATED_TIMES)]
+            times = nodes_within(knots, start, end, steps=True)
+            return cls(a, times, reference.survival(times))
+
+        try:
+            return over(a.draws.first if a.draws.origin < 0 else 0.0, a.draws.last)
+        except (ValueError, ArithmeticError):
+            return over(*window)
+
+    @cached_property
+    def curve(self) -> Departure:
+        """The fitted survival curve less the given one."""
+        return Departure(self.a.kind(), ReferenceCurve(self._read, np.empty(0)))
+
+    def _read(self, times: Array) -> Array:
+        if times.min() < self.times[0] or times.max() > self.times[-1]:
+            raise ValueError(
+                f"The given curve is known only from {self.times[0]:g} to {self.times[-1]:g}."
+            )
+        return np.interp(times, self.times, self.survival)

@@ -1,0 +1,42 @@
+"""Bring columns of other libraries' tables, such as polars' and Arrow's, into pandas."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import pandas as pd
+
+
+def foreign_to_pandas(values: Any, names: Iterable[Any] | None = None) -> Any:
+    """A pandas Series or DataFrame for another library's; anything else is returned as it is.
+
+    Of a table, only the columns in `names` are read, unless one of them is missing.
+    """
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return values
+    wrapped = nw.from_native(values, pass_through=True, allow_series=True)
+    if isinstance(wrapped, nw.Series):
+        return _series(wrapped)
+    if not isinstance(wrapped, nw.DataFrame | nw.LazyFrame):
+        return values
+    columns = wrapped.collect_schema().names()
+    wanted = columns if names is None else [name for name in names if isinstance(name, str)]
+    if not set(wanted) <= set(columns):
+        return pd.DataFrame(index=[0], columns=columns)  # enough to word the error
+    table = wrapped.select(nw.col(name) for name in dict.fromkeys(wanted))
+    table = table.collect() if isinstance(table, nw.LazyFrame) else table
+    return pd.DataFrame({name: _series(table[name]) for name in table.columns})
+
+
+def _series(column: nw.Series) -> pd.Series:
+    dtype = column.dtype
+    if isinstance(dtype, nw.Enum):
+        return pd.Series(pd.Categorical(column.to_list(), dtype.categories, ordered=True))
+    if dtype == nw.Categorical and column.implementation.is_pyarrow():
+        return pd.Series(pd.Categorical(column.to_list(), column.cat.get_categories().to_list()))
+    if dtype.is_integer() and column.null_count():  # floats would merge large neighbours
+        numbers = column.fill_null(0).to_numpy()
+        return pd.Series(pd.arrays.IntegerArray(numbers, column.is_null().to_numpy()))
+    if dtype.is_integer() or dtype.is_float() or dtype == nw.Duration:
+        return pd.Series(column.to_numpy())
+    return pd.Series(column.to_list(), dtype=object).infer_objects()
