@@ -1,12 +1,14 @@
-"""Tests of survival curves under any kind of censoring, which keep their power when curves cross.
+"""Tests of survival curves under any kind of censoring, and effect sizes.
 
-Each test asks how far out among the fiducial draws the hypothesis lies (Cui and Hannig, 2019,
-section 2.3).
+`rank_test` takes any number of groups, and suits proportional hazards. The others ask how far out
+among the fiducial draws the hypothesis lies (Cui and Hannig, 2019, section 2.3), and keep their
+power when curves cross.
 """
 
 from functools import partial
 from typing import Any
 
+from fidsurv._comparisons.ranks import RankTestResult, rank_test
 from fidsurv._comparisons.result import FiducialTestResult, run_test
 from fidsurv._comparisons.sources import FitAndCurve, TwoFits
 from fidsurv._data.context import naming_errors
@@ -20,8 +22,15 @@ from fidsurv._public import pickle_publicly
 from fidsurv._sampling.seeds import spawn_seeds
 from fidsurv._typing import Column, Seed, Window
 
-__all__ = ["FiducialTestResult", "compare", "fiducial_test", "goodness_of_fit"]
-pickle_publicly(__name__, [FiducialTestResult])
+__all__ = [
+    "FiducialTestResult",
+    "RankTestResult",
+    "compare",
+    "fiducial_test",
+    "goodness_of_fit",
+    "rank_test",
+]
+pickle_publicly(__name__, [FiducialTestResult, RankTestResult])
 
 
 def compare(

@@ -9,14 +9,23 @@ from lifelines.statistics import StatisticalResult
 
 from fidsurv._comparisons.sources import BareDraws, FitAndCurve, TwoFits
 from fidsurv._data.instants import TINY, touches_previous
-from fidsurv._data.queries import read_choice, read_horizon, read_probability, read_window
+from fidsurv._data.levels import read_level
+from fidsurv._data.queries import (
+    read_choice,
+    read_horizon,
+    read_points,
+    read_probability,
+    read_window,
+)
 from fidsurv._estimators import persistence
+from fidsurv._inference import effects
 from fidsurv._inference.areas import area
 from fidsurv._inference.bands import TEST_NORMS, measure_spread
 from fidsurv._inference.curves import RandomCurve
-from fidsurv._inference.estimate import Estimate
+from fidsurv._inference.estimate import Estimate, on_side
+from fidsurv._inference.kinds.published import Kind
 from fidsurv._plotting.curves import Ribbon, Trace, draw_curve
-from fidsurv._typing import Array, Window
+from fidsurv._typing import Array, Column, Window
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +85,9 @@ class FiducialTestResult(StatisticalResult):
         )
         return table[_is_a_time(nodes, self._curve.knots)]
 
-    def restricted_mean_difference(self, t: Any, alpha: float | None = None) -> Estimate:
+    def restricted_mean_difference(
+        self, t: Any, alpha: float | None = None, *, side: str = "both"
+    ) -> Estimate:
         """The first restricted mean less the second, up to `t`.
 
         Parameters
@@ -85,6 +96,8 @@ class FiducialTestResult(StatisticalResult):
             A time within the follow-up that both curves share.
         alpha : float, optional
             By default that of the test.
+        side : {"both", "lower", "upper"}
+            "lower" or "upper" spends all of `alpha` on that limit, and opens the other.
 
         Returns
         -------
@@ -98,8 +111,92 @@ class FiducialTestResult(StatisticalResult):
         True
         """
         horizon = read_horizon(t, self._curve.last, self._curve.origin, self._in_days)
-        alpha = self.alpha if alpha is None else read_probability("alpha", alpha)
-        return area(self._curve, horizon, alpha, self._n_jobs)
+        level = read_level(alpha, self.alpha, side)
+        result = area(self._curve, horizon, level.two_sided, self._n_jobs)
+        return on_side(result, level, -horizon, horizon)
+
+    def _both(self) -> tuple[Kind, Kind]:
+        if not isinstance(self._record_, TwoFits):
+            raise TypeError("Effect sizes need two fits: use the result of compare.")
+        return self._record_.curve.a, self._record_.curve.b
+
+    def at(
+        self,
+        times: Column,
+        measure: str = "difference",
+        alpha: float | None = None,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Compare the two curves at single times, under the fits' kind of interval.
+
+        Parameters
+        ----------
+        times : float or array-like
+        measure : {"difference", "ratio", "risk-ratio"}
+            S_a - S_b, S_a / S_b, or F_a / F_b. A ratio has a limit of 0 or ``inf`` where one
+            group has no event. Zero over zero counts as 1.
+        alpha, side
+            As in `restricted_mean_difference`. The p-value is that of the same side.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``lower``, ``upper`` and ``p_value``. Each row stands alone: for all
+            times at once, use `difference`.
+
+        Examples
+        --------
+        >>> from fidsurv.statistics import fiducial_test
+        >>> result = fiducial_test(range(1, 11), range(8, 18), random_state=0)
+        >>> result.at(5, "risk-ratio").upper.item()
+        inf
+        """
+        points, level = (
+            read_points("times", times, self._in_days),
+            read_level(alpha, self.alpha, side),
+        )
+        measure = read_choice("measure", measure, effects.MEASURES)
+        table = effects.effects_at(*self._both(), points, measure, level)
+        index = pd.Index(points, name="timeline")
+        return pd.DataFrame(table, index, ["estimate", "lower", "upper", "p_value"])
+
+    def restricted_mean_ratio(
+        self, t: Any, alpha: float | None = None, *, side: str = "both"
+    ) -> Estimate:
+        """The first restricted mean over the second. See `restricted_mean_difference`.
+
+        Examples
+        --------
+        >>> from fidsurv.statistics import fiducial_test
+        >>> result = fiducial_test(range(1, 11), range(8, 18), random_state=0)
+        >>> result.restricted_mean_ratio(10).upper < 1
+        True
+        """
+        horizon = read_horizon(t, self._curve.last, self._curve.origin, self._in_days)
+        if horizon == 0:
+            raise ValueError("t must be above 0 for a ratio of restricted means.")
+        level = read_level(alpha, self.alpha, side)
+        result = effects.restricted_mean_ratio(*self._both(), horizon, level.two_sided)
+        return on_side(result, level, 0, np.inf)
+
+    def quantile_difference(
+        self, p: float = 0.5, alpha: float | None = None, *, side: str = "both"
+    ) -> Estimate:
+        """The time at which the first curve reaches `p`, less that of the second.
+
+        A limit is infinite where a curve may not reach `p` within follow-up. If neither estimate
+        does, the estimate is NaN. `alpha` and `side` are as in `restricted_mean_difference`.
+
+        Examples
+        --------
+        >>> from fidsurv.statistics import fiducial_test
+        >>> result = fiducial_test(range(1, 11), range(8, 18), random_state=0)
+        >>> round(result.quantile_difference().estimate)
+        -7
+        """
+        p, level = read_probability("p", p), read_level(alpha, self.alpha, side)
+        result = effects.quantile_difference(*self._both(), 1 - p, level.two_sided)
+        return on_side(result, level, -np.inf, np.inf)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
         """Plot the difference with its band. Keywords go to matplotlib's ``plot``.

@@ -55,6 +55,19 @@ class Counts:
         informative = (rows.sizes > 0) & (rows.weights > 0)
         return Units(*(column[informative] for column in rows))
 
+    def totals(self) -> tuple[int, int]:
+        """The number of units that carry information, and their total count."""
+        return int(self.units.weights.sum()), int(self.units.weights @ self.units.counts)
+
+    def check_size(self) -> None:
+        """Refuse counts that are too few or too many to fit."""
+        if (total := self.units.weights.sum()) == 0:
+            name = "trials" if self.family == "binomial" else "exposure"
+            raise ValueError(f"{name} is 0 in every weighted row, so there is nothing to fit.")
+        check_limit(
+            "The number of units (total weight)", total, MAX_SIMULATED_UNITS, "Fit a random sample."
+        )
+
     def row_labels(self) -> pd.Index:
         """The index of the input."""
         if self.index is None:
@@ -67,7 +80,7 @@ def read_binomial(successes: Column, trials: Column, weights: Column) -> Counts:
     """Read successes out of trials. A single number of trials applies to every row."""
     check_paired(successes=successes, trials=trials, weights=weights)
     counts, sizes = read_out_of("successes", successes, trials)
-    return _assemble("binomial", "trials", counts, sizes, weights, (successes, trials))
+    return _assemble("binomial", counts, sizes, weights, (successes, trials))
 
 
 def read_out_of(name: str, successes: Column, trials: Column) -> tuple[Array, Array]:
@@ -98,7 +111,7 @@ def read_poisson(counts: Column, exposure: Column, weights: Column) -> Counts:
         "counts is positive with an exposure of 0",
         "Correct or drop those rows. Are the arguments swapped?",
     )
-    return _assemble("poisson", "exposure", events, sizes, weights, (counts, exposure))
+    return _assemble("poisson", events, sizes, weights, (counts, exposure))
 
 
 def read_rate_grid(grid: Column, family: str, default: Array) -> Array:
@@ -141,16 +154,8 @@ def _for_each_row(sizes: Array, given: Column, counts: Array) -> Array:
     return sizes
 
 
-def _assemble(
-    family: str, size_name: str, counts: Array, sizes: Array, weights: Column, given: tuple
-) -> Counts:
+def _assemble(family: str, counts: Array, sizes: Array, weights: Column, given: tuple) -> Counts:
     repeats = read_weights(weights, len(counts))
-    total = repeats[sizes > 0].sum()
-    if total == 0:
-        raise ValueError(f"{size_name} is 0 in every weighted row, so there is nothing to fit.")
-    check_limit(
-        "The number of units (total weight)", total, MAX_SIMULATED_UNITS, "Fit a random sample."
-    )
     indexes = (x.index for x in given if isinstance(x, pd.Series | pd.DataFrame))
     index = next(indexes, None)
     if index is None:

@@ -1,6 +1,6 @@
 """The container for censored times of every kind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -136,6 +136,19 @@ class Observations:
             index=pd.Index(times, name="event_at"),
             columns=["removed", "observed", "censored", "entrance", "at_risk"],
         )
+
+    def take(self, rows: Array, weights: Array | None = None) -> "Observations":
+        """Some of the rows, perhaps under other weights."""
+        weights = self.weights if weights is None else weights
+        entry = None if self.entry is None else self.entry[rows]
+        return replace(
+            self, lower=self.lower[rows], upper=self.upper[rows], weights=weights[rows], entry=entry
+        )
+
+    def totals(self) -> tuple[float, float]:
+        """The number of subjects and of events, as whole numbers where they are."""
+        n, events = float(self.weights.sum()), float(self.weights[self.observed].sum())
+        return (int(n), int(events)) if n.is_integer() and events.is_integer() else (n, events)
 
     def describe(self) -> dict[str, str]:
         """How many rows there are of each kind, for a printed summary."""

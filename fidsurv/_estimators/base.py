@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from fidsurv._data.levels import Level, read_level
 from fidsurv._data.queries import (
     read_choice,
     read_ci_labels,
@@ -19,6 +20,7 @@ from fidsurv._data.queries import (
 from fidsurv._estimators import persistence
 from fidsurv._estimators.parameters import Constraints, validate
 from fidsurv._estimators.record import Display, Fitted, Record
+from fidsurv._inference.estimate import Estimate
 from fidsurv._memo import Memo, kept
 from fidsurv._models.base import Limits
 from fidsurv._typing import Array, Column
@@ -93,8 +95,8 @@ class Estimator(BaseEstimator, Generic[Fitted]):
     def _read_points(self, name: str, values: Column) -> Array:
         return read_points(name, values, self._model.data.in_days)
 
-    def _read_alpha(self, alpha: float | None) -> float:
-        return self._display.alpha if alpha is None else read_probability("alpha", alpha)
+    def _read_level(self, alpha: float | None, side: str = "both") -> Level:
+        return read_level(alpha, self._display.alpha, side)
 
     def _interval_name(self) -> str:
         return f"{100 * (1 - self._display.alpha):g}% {self._model.method}"
@@ -140,12 +142,48 @@ class Estimator(BaseEstimator, Generic[Fitted]):
             return float(estimate[0])
         return pd.Series(estimate, index=points, name=self._display.label)
 
-    def _limits_at(self, points: Array, alpha: float | None, method: str | None) -> pd.DataFrame:
-        method = self._model.method if method is None else method
-        _, lower, upper = self._model.limits(
-            points, self._read_alpha(alpha), read_choice("method", method, self._methods)
+    def _limits_at(
+        self, points: Array, alpha: float | None, method: str | None, side: str = "both"
+    ) -> pd.DataFrame:
+        method = read_choice(
+            "method", self._model.method if method is None else method, self._methods
         )
-        return self._frame(points, ["lower", "upper"], *self._limits_on_scale(lower, upper))
+        level = self._read_level(alpha, side)
+        limits = self._model.limits_at_level(
+            points, level.flipped() if self._shows_survival else level, method
+        )
+        return self._frame(points, ["lower", "upper"], *self._limits_on_scale(*limits))
+
+    def quantile_interval(
+        self, p: float = 0.5, alpha: float | None = None, *, side: str = "both"
+    ) -> Estimate:
+        """The point at which the curve of `predict` reaches `p`, with its interval.
+
+        Parameters
+        ----------
+        p : float
+            A value of S for a survival curve, so that 0.9 gives the B10 life; otherwise of F.
+        alpha : float, optional
+            By default that of the fit.
+        side : {"both", "lower", "upper"}
+            "lower" or "upper" spends all of `alpha` on that limit, and opens the other.
+
+        Returns
+        -------
+        Estimate
+            For a nonparametric fit, a value beyond follow-up is ``inf``, and one before it is the
+            start of the axis.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> fit = RightCensoredFiducialFitter(random_state=0).fit(range(1, 21))
+        >>> median = fit.quantile_interval(0.5)
+        >>> round(median.lower), round(median.upper)
+        (6, 15)
+        """
+        p, level = read_probability("p", p), self._read_level(alpha, side)
+        return self._model.quantile_interval(1 - p if self._shows_survival else p, level)
 
     @property
     def label_(self) -> str:

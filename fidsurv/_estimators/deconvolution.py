@@ -33,7 +33,6 @@ class Deconvolver(Estimator[RateModel]):
     _methods = BY_CAUTION
     _axis_name = "theta"
     confidence_band = draw_queries.confidence_band
-    quantile_interval = draw_queries.quantile_interval
     with_ci_method = draw_queries.with_ci_method
     diagnostics_ = property(draw_queries.diagnostics_)
 
@@ -66,6 +65,7 @@ class Deconvolver(Estimator[RateModel]):
 
     def _fit_counts(self, data: Counts, label: str | None, alpha: float | None) -> Self:
         display = self._read_display(False, None, label, alpha)
+        data.check_size()
         tables = tabulate(data.family, data.units, self.n_jobs)
         grid = read_rate_grid(self.grid, data.family, default_grid(data, tables))
         draws, diagnostics = sample_rates(data, tables, grid, settings_of(self), self.ci_method)
@@ -83,7 +83,7 @@ class Deconvolver(Estimator[RateModel]):
         interval covers on average over units, not for each fixed rate. A row of weight 0 whose
         count is far above all others gets NaN.
         """
-        return self._model.unit_table(self._model.data, self._display.alpha)
+        return self._model.unit_table(self._model.data, self._read_level(None))
 
     def homogeneity_test(
         self, n_simulations: int = 9999, random_state: Seed = None
@@ -132,7 +132,12 @@ class Deconvolver(Estimator[RateModel]):
         return self._predict("theta", theta)
 
     def confidence_interval_at(
-        self, theta: Column, alpha: float | None = None, method: str | None = None
+        self,
+        theta: Column,
+        alpha: float | None = None,
+        method: str | None = None,
+        *,
+        side: str = "both",
     ) -> pd.DataFrame:
         """Pointwise limits of F at any rates.
 
@@ -142,6 +147,8 @@ class Deconvolver(Estimator[RateModel]):
         alpha : float, optional
         method : {"guarded", "mixture", "conservative", "interpolated"}, optional
             Both are by default those of the fit.
+        side : {"both", "lower", "upper"}
+            "lower" or "upper" spends all of `alpha` on that limit, and opens the other.
 
         Returns
         -------
@@ -155,7 +162,7 @@ class Deconvolver(Estimator[RateModel]):
         >>> fit.confidence_interval_at([0.25, 0.5]).shape
         (2, 2)
         """
-        return self._limits_at(self._read_points("theta", theta), alpha, method)
+        return self._limits_at(self._read_points("theta", theta), alpha, method, side)
 
     def draws(self, theta: Column, kind: str = "interpolated") -> Array:
         """The fiducial draws of F at any rates.
@@ -276,6 +283,22 @@ class BinomialDeconvolver(Deconvolver):
         """
         return self._fit_counts(read_binomial(successes, trials, weights), label, alpha)
 
+    def predict_unit(
+        self, successes: Column, trials: Column, *, alpha: float | None = None, side: str = "both"
+    ) -> pd.DataFrame:
+        """The columns of `unit_estimates_` for new units, which do not change the fit.
+
+        The counts are as in `fit`, and `alpha` and `side` as in `confidence_interval_at`.
+
+        Examples
+        --------
+        >>> BinomialDeconvolver().fit([0, 3], [5, 8]).predict_unit(2, 10).shape
+        (1, 3)
+        """
+        return self._model.unit_table(
+            read_binomial(successes, trials, None), self._read_level(alpha, side)
+        )
+
 
 class PoissonDeconvolver(Deconvolver):
     """The distribution F of the true rates behind Poisson counts from many units.
@@ -322,3 +345,24 @@ class PoissonDeconvolver(Deconvolver):
         (2, 3)
         """
         return self._fit_counts(read_poisson(counts, exposure, weights), label, alpha)
+
+    def predict_unit(
+        self,
+        counts: Column,
+        exposure: Column = None,
+        *,
+        alpha: float | None = None,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """The columns of `unit_estimates_` for new units, which do not change the fit.
+
+        The counts are as in `fit`, and `alpha` and `side` as in `confidence_interval_at`.
+
+        Examples
+        --------
+        >>> PoissonDeconvolver().fit([0, 3]).predict_unit(2, exposure=1.5).shape
+        (1, 3)
+        """
+        return self._model.unit_table(
+            read_poisson(counts, exposure, None), self._read_level(alpha, side)
+        )

@@ -9,10 +9,9 @@ import pandas as pd
 from fidsurv._data.counts import Counts
 from fidsurv._data.limits import check_stored_values
 from fidsurv._data.observations import Observations
-from fidsurv._data.queries import read_choice, read_probability, read_window
+from fidsurv._data.queries import read_choice, read_window
 from fidsurv._estimators.base import Estimator
 from fidsurv._inference import bands
-from fidsurv._inference.estimate import Estimate
 from fidsurv._models.fiducial import FiducialModel
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import OPPOSITE
@@ -70,37 +69,9 @@ def confidence_band(
     )
     points = np.unique(np.r_[start, rows[(rows > start) & (rows < end)], end])
     norm = read_choice("norm", norm, bands.BAND_NORMS)
-    alpha = self._read_alpha(alpha)
+    alpha = self._read_level(alpha).alpha
     limits = bands.distribution_band(self._model.kind(), (start, end), points, alpha, norm)
     return self._frame(points, ["lower", "upper"], *self._limits_on_scale(*limits))
-
-
-def quantile_interval(self: Fiducial, p: float = 0.5, alpha: float | None = None) -> Estimate:
-    """The point at which the curve of `predict` reaches `p`, with its interval.
-
-    Parameters
-    ----------
-    p : float
-        A value of S for a survival curve, or of F for a deconvolver.
-    alpha : float, optional
-        By default that of the fit.
-
-    Returns
-    -------
-    Estimate
-        A value beyond follow-up is ``inf``; one before it is the start of the axis.
-
-    Examples
-    --------
-    >>> from fidsurv import RightCensoredFiducialFitter
-    >>> fit = RightCensoredFiducialFitter(random_state=0).fit(range(1, 21))
-    >>> median = fit.quantile_interval(0.5)
-    >>> round(median.lower), round(median.upper)
-    (6, 15)
-    """
-    p = read_probability("p", p)
-    level = 1 - p if self._shows_survival else p
-    return self._model.kind().quantile_interval(level, self._read_alpha(alpha))
 
 
 def with_ci_method(self: Fiducial, ci_method: str) -> Any:

@@ -12,7 +12,7 @@ from fidsurv._estimators import draw_queries
 from fidsurv._estimators.lifelines_adapter import stands_in_for_kaplan_meier
 from fidsurv._estimators.survival import SurvivalEstimator
 from fidsurv._inference import areas
-from fidsurv._inference.estimate import Estimate
+from fidsurv._inference.estimate import Estimate, on_side
 from fidsurv._inference.score import mean_log_likelihood
 from fidsurv._models.fiducial import TimeModel
 from fidsurv._plotting.axes import current_axes
@@ -28,7 +28,6 @@ class FiducialSurvivalFitter(SurvivalEstimator[TimeModel], KaplanMeierFitter):
 
     n_jobs: int | None
     confidence_band = draw_queries.confidence_band
-    quantile_interval = draw_queries.quantile_interval
     with_ci_method = draw_queries.with_ci_method
 
     def _facts(self) -> dict[str, Any]:
@@ -58,7 +57,9 @@ class FiducialSurvivalFitter(SurvivalEstimator[TimeModel], KaplanMeierFitter):
         """
         return draw_queries.draws_at(self, "times", times, kind)
 
-    def restricted_mean(self, t: Any, alpha: float | None = None) -> Estimate:
+    def restricted_mean(
+        self, t: Any, alpha: float | None = None, *, side: str = "both"
+    ) -> Estimate:
         """The mean survival time up to `t`, with its interval.
 
         Parameters
@@ -67,6 +68,8 @@ class FiducialSurvivalFitter(SurvivalEstimator[TimeModel], KaplanMeierFitter):
             The end of the area under S.
         alpha : float, optional
             By default that of the fit.
+        side : {"both", "lower", "upper"}
+            "lower" or "upper" spends all of `alpha` on that limit, and opens the other.
 
         Returns
         -------
@@ -86,8 +89,9 @@ class FiducialSurvivalFitter(SurvivalEstimator[TimeModel], KaplanMeierFitter):
         """
         draws = self._model.draws
         horizon = read_horizon(t, draws.last, draws.origin, self._model.data.in_days)
-        alpha = self._read_alpha(alpha)
-        return areas.restricted_mean(self._model.kind(), horizon, alpha, self.n_jobs)
+        level = self._read_level(alpha, side)
+        mean = areas.restricted_mean(self._model.kind(), horizon, level.two_sided, self.n_jobs)
+        return on_side(mean, level, 0, horizon)
 
     def score(self, X: Column, y: Column = None) -> float:
         """The mean log-likelihood of held-out rows under the mean of the draws.

@@ -54,7 +54,7 @@ def _gather_into_model(state: dict[str, Any]) -> dict[str, Any]:
     held, model = fit["model"], {"data": fit["data"], "method": fit["method"]}
     if "tag" in held:
         tag = "rates" if fit["data"]["tag"] == "counts" else "times"
-        model |= {"tag": tag, "draws": held, "diagnostics": fit["diagnostics"]}
+        model |= {"tag": tag, "sampled": held, "diagnostics": fit["diagnostics"]}
     else:
         model |= {"tag": "parametric" if "seed" in held else "current status"} | held
     display = {name: fit[name] for name in ("label", "alpha", "shown", "ci_labels")}

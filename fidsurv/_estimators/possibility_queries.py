@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from lifelines.fitters import KnownModelParametricUnivariateFitter
 
+from fidsurv._data.levels import Level
 from fidsurv._data.queries import read_choice, read_probability
 from fidsurv._estimators.lifelines_adapter import stands_in_for_parametric_fitter
 from fidsurv._estimators.survival import SurvivalEstimator
@@ -29,9 +30,9 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
 
     _methods = ("extension", "profile")
 
-    def _read_alpha(self, alpha: float | None) -> float:
-        level = super()._read_alpha(alpha)
-        tail_rank(self._model.n_samples, level)  # warns if there are too few replicates
+    def _read_level(self, alpha: float | None, side: str = "both") -> Level:
+        level = super()._read_level(alpha, side)
+        tail_rank(self._model.n_samples, level.alpha)  # warns if there are too few replicates
         return level
 
     def possibility(self, **params: Any) -> float | Array:
@@ -125,7 +126,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         >>> fit.fit([1, 2, 6]).region().bounded.tolist()
         [True, True]
         """
-        level, family = self._read_alpha(alpha), self._model.family
+        level, family = self._read_level(alpha).alpha, self._model.family
         with self._model.simulating() as contour:
             table = {n: contour.on_edge(read_quantity(family, n), level) for n in family.names}
             return pd.DataFrame(table | {"bounded": np.isfinite(contour.edge(level))})
@@ -185,7 +186,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         (9, 11)
         """
         method = read_choice("method", method, self._methods)
-        return self._model.interval(quantity, self._read_alpha(alpha), method)
+        return self._model.interval(quantity, self._read_level(alpha).alpha, method)
 
     def plot_marginal(
         self, quantity: Asked, ax: "Axes | None" = None, *, method: str = "extension", **kwargs: Any

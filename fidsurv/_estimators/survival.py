@@ -1,12 +1,13 @@
 """lifelines' tables and plots, for every estimator of a survival curve."""
 
-from typing import TYPE_CHECKING, Any, TypeVar
+import copy
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._data.observations import Observations
-from fidsurv._data.queries import read_probability
+from fidsurv._data.queries import read_point, read_probability
 from fidsurv._estimators.base import Estimator
 from fidsurv._estimators.plots import plot_curve
 from fidsurv._memo import kept
@@ -177,7 +178,12 @@ class SurvivalEstimator(Estimator[OfTimes]):
         return 1 - self.survival_function_at_times(times, label)
 
     def confidence_interval_at_times(
-        self, times: Column, alpha: float | None = None, method: str | None = None
+        self,
+        times: Column,
+        alpha: float | None = None,
+        method: str | None = None,
+        *,
+        side: str = "both",
     ) -> pd.DataFrame:
         """Pointwise limits of S at any times.
 
@@ -188,6 +194,8 @@ class SurvivalEstimator(Estimator[OfTimes]):
             By default that of the fit.
         method : str, optional
             Any kind of interval that the estimator offers; by default that of the fit.
+        side : {"both", "lower", "upper"}
+            "lower" or "upper" spends all of `alpha` on that limit, and opens the other.
 
         Returns
         -------
@@ -203,7 +211,30 @@ class SurvivalEstimator(Estimator[OfTimes]):
         timeline
         5.0         0.7    1.0
         """
-        return self._limits_at(self._read_points("times", times), alpha, method)
+        return self._limits_at(self._read_points("times", times), alpha, method, side)
+
+    def given_survival_to(self, t: Any) -> Self:
+        """The fitted curve of those who outlive `t`, on the same time axis.
+
+        Parameters
+        ----------
+        t : float
+            A time that somebody is known to have outlived.
+
+        Returns
+        -------
+        A fit of the same class
+            It is 1 up to `t`. Its tables, limits, quantiles and plots are all conditional.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> fit = RightCensoredFiducialFitter(random_state=0).fit(range(1, 21))
+        >>> round(fit.given_survival_to(10).predict(15.5), 1)
+        0.5
+        """
+        model = self._model.given_survival_to(read_point("t", t, self._model.data.in_days))
+        return copy.copy(self)._attach(model, self._display)
 
     def subtract(self, other: Any) -> pd.DataFrame:
         """This survival curve less another, at the times of both.

@@ -20,6 +20,12 @@ def area(curve: RandomCurve, horizon: float, alpha: float, n_jobs: int | None) -
     """The integral from 0 to `horizon`."""
     if horizon == 0:
         return Estimate(0.0, 0.0, 0.0)
+    central, low, high = areas_of_draws(curve, horizon, n_jobs)
+    return estimate_from(median(central), low, high, alpha)
+
+
+def areas_of_draws(curve: RandomCurve, horizon: float, n_jobs: int | None) -> tuple[Array, ...]:
+    """The integrals of the central draws, and of both sides of the envelope."""
     times, weights = _quadrature(nodes_within(curve.knots, 0.0, horizon))
 
     def integrate(block: slice) -> list[Array]:
@@ -27,8 +33,7 @@ def area(curve: RandomCurve, horizon: float, alpha: float, n_jobs: int | None) -
         return [np.einsum("t,td->d", weights[block], part) for part in values]
 
     pieces = map_on_threads(integrate, blocks_of(len(times), curve.n_samples), n_jobs)
-    central, low, high = (np.sum(parts, axis=0) for parts in zip(*pieces, strict=True))
-    return estimate_from(median(central), low, high, alpha)
+    return tuple(np.sum(parts, axis=0) for parts in zip(*pieces, strict=True))
 
 
 def moment_of_estimate(estimate: Callable[[Array], Array], nodes: Array, power: int) -> float:

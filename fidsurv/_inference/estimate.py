@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from fidsurv._data.levels import Level
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -23,3 +25,9 @@ class Estimate:
     estimate: float
     lower: float
     upper: float
+
+
+def on_side(result: Estimate, level: Level, least: float, most: float) -> Estimate:
+    """Open the limit that was not asked for, to the end of the quantity's range."""
+    lower, upper = level.opened(result.lower, result.upper, least, most)
+    return Estimate(result.estimate, float(lower), float(upper))

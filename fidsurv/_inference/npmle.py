@@ -27,6 +27,16 @@ class Steps(NamedTuple):
         """The value at each time."""
         return self.values[self.times.searchsorted(times, side="right")]
 
+    def given(self, start: float | None) -> "Steps":
+        """The distribution function of those who outlive `start`."""
+        if start is None:
+            return self
+        failed = self.at(np.r_[start])
+        risen = np.maximum(self.values - failed, 0)
+        # If the estimate leaves nobody, it says nothing of those who would be left.
+        unknown = np.where(np.r_[-np.inf, self.times] < start, 0, np.nan)
+        return Steps(self.times, risen / (1 - failed) if failed < 1 else unknown)
+
 
 def nonparametric_estimate(data: Observations) -> Steps:
     """Turnbull's estimate for interval data, and otherwise Kaplan-Meier's."""

@@ -18,18 +18,24 @@ _CONTRACTIONS = (1.0, 0.92, 0.83, 0.72, 0.6, 0.45, 0.3, 0.15)
 _TEMPER = 0.5
 
 
-def unit_estimates(
-    draws: Draws, data: Counts, alpha: float, contract: bool, n_jobs: int | None
-) -> Array:
-    """The mean and limits for each row, as (row, 3).
-
-    Each interpolated draw serves as a prior, and the posteriors are averaged. A draw is uniform
-    between knots, with atoms at the ends, so each posterior is a mixture of truncated densities.
-    """
+def priors_from(
+    draws: Draws, data: Counts, contract: bool, n_jobs: int | None
+) -> tuple[Array, Array]:
+    """The edges of cells, and each draw's mass in them and at the two ends, as (cell, draw)."""
     edges = draws.knots[1:-2] if data.family == "binomial" else draws.knots[1:-1]
     spacing = -(-draws.n_samples // _MOST_DRAWS)
     curves = draws.at(edges, "interpolated")[:, ::spacing]
-    priors = _contracted(curves, edges, data, n_jobs) if contract else _masses(curves)
+    return edges, _contracted(curves, edges, data, n_jobs) if contract else _masses(curves)
+
+
+def unit_estimates(
+    edges: Array, priors: Array, data: Counts, alpha: float, n_jobs: int | None
+) -> Array:
+    """The mean and limits for each row, as (row, 3).
+
+    The posteriors under each prior are averaged. A prior is uniform between edges, with atoms at
+    the ends, so each posterior is a mixture of truncated densities.
+    """
     rows, position = data.distinct
 
     def estimate_block(start: int) -> Array:

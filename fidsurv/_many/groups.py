@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from fidsurv._data.context import naming_errors
-from fidsurv._data.frames import read_fit_method, split_groups
+from fidsurv._data.frames import index_of_keys, read_fit_method, split_groups
 from fidsurv._estimators.base import Estimator
 from fidsurv._many.jobs import copy_of, run_jobs, worker_settings
 from fidsurv._plotting.at_risk import draw_at_risk_counts
@@ -53,11 +53,18 @@ class GroupedFits(Mapping[Hashable, Any]):
     def __repr__(self) -> str:
         return f"<fidsurv.GroupedFits by {self.by}: {list(self)}>"
 
-    def _keys(self) -> pd.DataFrame:
-        """A column for each of `by`. Whole numbers stay whole beside a missing one."""
-        rows: list[Any] = [key if len(self.by) > 1 else [key] for key in self]
-        columns = zip(*rows, strict=True)
-        return pd.concat([_key_column(list(values)) for values in columns], axis=1)
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row for each group: ``n``, ``events``, and the ``median`` with ``lower`` and ``upper``.
+
+        For counts, ``n`` is the number of units and ``events`` their total count.
+        """
+        rows = [
+            (*fit._model.data.totals(), *vars(fit.quantile_interval()).values())
+            for fit in self.values()
+        ]
+        columns = ["n", "events", "median", "lower", "upper"]
+        return pd.DataFrame(rows, index_of_keys(list(self), self.by), columns)
 
     def to_frame(self) -> pd.DataFrame:
         """All the curves in one tidy table.
@@ -81,7 +88,7 @@ class GroupedFits(Mapping[Hashable, Any]):
         tables = [fit._curve_table().reset_index() for fit in self.values()]
         curves = pd.concat(tables, ignore_index=True)
         names = [f"group_{name}" if name in curves else name for name in self.by]
-        keys = self._keys().set_axis(names, axis=1)
+        keys = index_of_keys(list(self), self.by).to_frame(index=False).set_axis(names, axis=1)
         keys = keys.loc[keys.index.repeat([len(table) for table in tables])]
         return pd.concat([keys.reset_index(drop=True), curves], axis=1)
 
@@ -120,11 +127,6 @@ class GroupedFits(Mapping[Hashable, Any]):
         if at_risk_counts:
             draw_at_risk_counts(ax, fits, [fit._display.label for fit in fits])
         return ax
-
-
-def _key_column(values: list[Any]) -> pd.Series:
-    rounded = None in values and any(isinstance(x, int) and abs(x) > 2**53 for x in values)
-    return pd.Series(values, dtype=object if rounded else None)
 
 
 def fit_groups(

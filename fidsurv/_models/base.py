@@ -2,15 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
 from fidsurv._data.counts import Counts
+from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
+from fidsurv._inference.estimate import Estimate
 from fidsurv._inference.npmle import Steps, nonparametric_estimate
 from fidsurv._memo import Memo
 from fidsurv._typing import Array
+from fidsurv.exceptions import FollowUpError
 
 Data = TypeVar("Data", bound=Observations | Counts, covariant=True)
 Limits = tuple[Array, Array, Array]
@@ -43,6 +46,10 @@ class Model(ABC, Generic[Data]):
         """The point at which the estimate reaches `level`."""
 
     @abstractmethod
+    def quantile_interval(self, level: float, confidence: Level) -> Estimate:
+        """The same point, with its interval."""
+
+    @abstractmethod
     def default_rows(self) -> Array:
         """The rows of the tables."""
 
@@ -54,6 +61,14 @@ class Model(ABC, Generic[Data]):
     def plot_points(self, rows: Array) -> Array:
         """Points that show the whole curve from the first of `rows` to the last."""
 
+    def limits_at_level(self, points: Array, level: Level, method: str) -> tuple[Array, Array]:
+        """The limits of F, on one side or on both."""
+        return level.opened(*self.limits(points, level.two_sided, method)[1:], 0, 1)
+
+    def given_survival_to(self, start: float) -> Self:
+        """The model of those who outlive `start`."""
+        raise NotImplementedError
+
     def median_remaining(self, points: Array) -> Array:
         """The distance from each point until the estimate of 1 - F has halved."""
         levels = (1 + self.estimate(points)) / 2
@@ -64,7 +79,22 @@ class Model(ABC, Generic[Data]):
         return {}
 
 
-def classical_survival(data: Observations) -> tuple[str, Steps]:
+def classical_survival(data: Observations, given: float | None) -> tuple[str, Steps]:
     """Turnbull's or Kaplan-Meier's estimate, by name."""
     name = "Turnbull" if data.censoring == "interval" else "Kaplan-Meier"
-    return name, nonparametric_estimate(data)
+    return name, nonparametric_estimate(data).given(given)
+
+
+def rows_from(rows: Array, given: float | None) -> Array:
+    """The rows of a curve that is conditional on survival to `given`, if to anything."""
+    return rows if given is None else np.r_[given, rows[rows > given]]
+
+
+def latest_start(data: Observations, given: float | None, start: float) -> float:
+    """The later of two times to condition on. Somebody must be known to outlive it."""
+    if not (data.lower > start).any():
+        raise FollowUpError(
+            f"Nobody is known to have lived beyond t = {start:g}. Choose t below "
+            f"{data.lower.max():g}."
+        )
+    return start if given is None else max(given, start)

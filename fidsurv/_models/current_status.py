@@ -1,23 +1,28 @@
 """The isotonic estimate for subjects seen once, with deterministic limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
 from fidsurv._inference.current_status import Assessments
+from fidsurv._inference.estimate import Estimate, on_side
 from fidsurv._inference.npmle import Steps
 from fidsurv._memo import kept
-from fidsurv._models.base import Limits, Model
+from fidsurv._models.base import Limits, Model, latest_start, rows_from
 from fidsurv._typing import Array
 
 
 @dataclass(frozen=True, eq=False)
 class CurrentStatusModel(Model[Observations]):
-    """`window` and `time_scale` are the estimator's parameters."""
+    """`window` and `time_scale` are the estimator's parameters. The curve may be `given` survival
+    to some time."""
 
     window: int | None
     time_scale: float | None
+    given: float | None = None
     drawn_as_steps = True
 
     @kept
@@ -27,13 +32,26 @@ class CurrentStatusModel(Model[Observations]):
     @kept
     def steps_of_limits(self, alpha: float, method: str) -> tuple[Array, Array]:
         """The lower and upper limits, on the steps of the estimate."""
-        return self._assessments().limits(alpha, method)
+        if self.given is None:
+            return self._assessments().limits(alpha, method)
+        # Each limit divides by the opposite one at the start, and both get half of alpha.
+        lower, upper = self._assessments().limits(alpha / 2, method)
+        start = self._assessments().times.searchsorted(self.given, side="right")
+        least = 1 - np.divide(
+            1 - lower, 1 - upper[start], out=np.ones(len(lower)), where=upper[start] < 1
+        )
+        return np.maximum(least, 0), np.clip(1 - (1 - upper) / (1 - lower[start]), 0, 1)
+
+    def given_survival_to(self, start: float) -> Self:
+        return replace(self, given=latest_start(self.data, self.given, start))
 
     def classical(self) -> tuple[str, Steps]:
-        return "isotonic", Steps(self._assessments().times, self._assessments().estimate)
+        return "isotonic", Steps(self._assessments().times, self._assessments().estimate).given(
+            self.given
+        )
 
     def default_rows(self) -> Array:
-        return self.data.exit_timeline()
+        return rows_from(self.data.exit_timeline(), self.given)
 
     def estimate(self, points: Array) -> Array:
         return self.classical()[1].at(points)
@@ -42,12 +60,23 @@ class CurrentStatusModel(Model[Observations]):
         times, estimate = self.classical()[1]
         lower, upper = self.steps_of_limits(alpha, method)
         position = times.searchsorted(points, side="right")
-        return estimate[position], lower[position], upper[position]
+        begun = True if self.given is None else points > self.given
+        return estimate[position], lower[position] * begun, upper[position] * begun
 
     def quantile(self, level: float) -> float:
         times, estimate = self.classical()[1]
         position = estimate.searchsorted(level - 1e-12)
         return float(np.r_[self.data.origin, times, np.inf][position])
+
+    def quantile_interval(self, level: float, confidence: Level) -> Estimate:
+        """The range of the times at which the pointwise limits allow `level`."""
+        lower, upper = self.steps_of_limits(confidence.two_sided, self.method)
+        times = np.r_[self.data.origin, self._assessments().times, np.inf]
+        times = times if self.given is None else np.maximum(times, self.given)
+        centre, first = self.quantile(level), times[np.r_[upper >= level, True].argmax()]
+        last = times[np.flatnonzero(lower < level).max(initial=-1) + 1]
+        result = Estimate(centre, float(min(first, centre)), float(max(last, centre)))
+        return on_side(result, confidence, self.data.origin, np.inf)
 
     def plot_points(self, rows: Array) -> Array:
         times = self._assessments().times

@@ -1,5 +1,6 @@
 """Models that hold fiducial draws."""
 
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,19 +9,25 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._data.counts import Counts
+from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
+from fidsurv._data.risk_sets import warn_of_empty_risk_set
 from fidsurv._inference import pointwise, quantiles
 from fidsurv._inference.curves import nodes_within
+from fidsurv._inference.estimate import Estimate, on_side
 from fidsurv._inference.kiefer_wolfowitz import kiefer_wolfowitz
-from fidsurv._inference.kinds.choice import kinds_for
+from fidsurv._inference.kinds.choice import conditional_kinds, kinds_for
+from fidsurv._inference.kinds.conditional import condition
 from fidsurv._inference.kinds.published import Kind
 from fidsurv._inference.npmle import Steps
-from fidsurv._inference.unit_rates import unit_estimates
+from fidsurv._inference.unit_rates import priors_from, unit_estimates
 from fidsurv._memo import kept
-from fidsurv._models.base import Data, Limits, Model, classical_survival
+from fidsurv._models.base import Data, Limits, Model, classical_survival, latest_start, rows_from
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.deconvolution import centre_for
 from fidsurv._sampling.draws import Draws
+from fidsurv._sampling.one_sided.sampler import sample_one_sided
+from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array
 
 _SMALLEST_SURVIVAL = 1e-12
@@ -30,8 +37,18 @@ _SMALLEST_SURVIVAL = 1e-12
 class FiducialModel(Model[Data]):
     """Draws of F, with the diagnostics of the chains that made them, if any."""
 
-    draws: Draws
+    sampled: Draws
     diagnostics: Diagnostics | None = None
+
+    @property
+    def draws(self) -> Draws:
+        """The draws that the model answers from."""
+        return self.sampled
+
+    @property
+    def axis(self) -> tuple[float, float]:
+        """The range of what F is the distribution of."""
+        return self.draws.origin, np.inf
 
     @kept
     def _kinds(self) -> Mapping[str, Callable[[], Kind]]:
@@ -55,6 +72,10 @@ class FiducialModel(Model[Data]):
     def quantile(self, level: float) -> float:
         return quantiles.quantile(self.draws, level)
 
+    def quantile_interval(self, level: float, confidence: Level) -> Estimate:
+        result = self.kind().quantile_interval(level, confidence.two_sided)
+        return on_side(result, confidence, *self.axis)
+
     def median_remaining(self, points: Array) -> Array:
         return quantiles.median_remaining(self.draws, points, self.n_jobs)
 
@@ -68,15 +89,45 @@ class FiducialModel(Model[Data]):
         return facts
 
 
+@dataclass(frozen=True, eq=False)
 class TimeModel(FiducialModel[Observations]):
-    """The distribution of an event time."""
+    """The distribution of an event time, perhaps `given` survival to some time."""
+
+    given: float | None = None
+
+    @property
+    @kept
+    def draws(self) -> Draws:
+        return self.sampled if self.given is None else condition(self.sampled, self.given)
+
+    @kept
+    def _kinds(self) -> Mapping[str, Callable[[], Kind]]:
+        if self.given is None:
+            return kinds_for(self.data, self.draws, self.n_jobs)
+        return conditional_kinds(self.data, self.sampled, self.draws, self.given, self.n_jobs)
+
+    def given_survival_to(self, start: float) -> Self:
+        data, sampled = self.data, self.sampled
+        start = latest_start(data, self.given, start)
+        if start < sampled.origin:
+            return self
+        if self.diagnostics is not None or data.censoring == "left":
+            return replace(self, given=start)
+        # Right-censored data start afresh at any time. The old draws seed the new.
+        survivors = data.take(data.lower > start)
+        entry = np.zeros(len(survivors.lower)) if survivors.entry is None else survivors.entry
+        survivors = replace(survivors, entry=np.maximum(entry, start))
+        warn_of_empty_risk_set(survivors)
+        seed = zlib.crc32(sampled.values[:16].tobytes())
+        settings = Settings(sampled.n_samples, seed, self.n_jobs, self.progress)
+        return replace(self, data=survivors, sampled=sample_one_sided(survivors, settings))
 
     def default_rows(self) -> Array:
-        return self.data.default_timeline()
+        return rows_from(self.data.default_timeline(), self.given)
 
     @kept
     def classical(self) -> tuple[str, Steps]:
-        return classical_survival(self.data)
+        return classical_survival(self.data, self.given)
 
     @kept
     def log_survival_variance(self) -> tuple[Array, Array]:
@@ -99,7 +150,7 @@ class RateModel(FiducialModel[Counts]):
     """The distribution of the rates behind counts."""
 
     def with_method(self, method: str) -> Self:
-        return replace(self, method=method, draws=replace(self.draws, centre=centre_for(method)))
+        return replace(self, method=method, sampled=replace(self.draws, centre=centre_for(method)))
 
     def default_rows(self) -> Array:
         return self.draws.knots[1:-1]
@@ -108,10 +159,19 @@ class RateModel(FiducialModel[Counts]):
     def classical(self) -> tuple[str, Steps]:
         return "Kiefer-Wolfowitz", kiefer_wolfowitz(self.data, self.draws.knots[1:-1])
 
-    def unit_table(self, units: Counts, alpha: float) -> pd.DataFrame:
-        """The shrunken rate of each row of `units`, with its limits."""
+    @property
+    def axis(self) -> tuple[float, float]:
+        return 0, 1 if self.data.family == "binomial" else np.inf
+
+    @kept
+    def _priors(self) -> tuple[Array, Array]:
         contract = self.method in ("guarded", "conservative")
-        values = unit_estimates(self.draws, units, alpha, contract, self.n_jobs)
+        return priors_from(self.draws, self.data, contract, self.n_jobs)
+
+    def unit_table(self, units: Counts, level: Level) -> pd.DataFrame:
+        """The shrunken rate of each row of `units`, with its limits."""
+        values = unit_estimates(*self._priors(), units, level.two_sided, self.n_jobs)
+        values[:, 1], values[:, 2] = level.opened(values[:, 1], values[:, 2], *self.axis)
         return pd.DataFrame(values, units.row_labels(), ["estimate", "lower", "upper"])
 
     def facts(self) -> dict[str, str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
 from fidsurv._inference.estimate import Estimate
 from fidsurv._inference.npmle import Steps
@@ -63,7 +64,7 @@ class ParametricModel(Model[Observations]):
 
     @kept
     def classical(self) -> tuple[str, Steps]:
-        return classical_survival(self.data)
+        return classical_survival(self.data, None)
 
     def estimate(self, points: Array) -> Array:
         mu, sigma = self.likelihood.estimate
@@ -89,6 +90,9 @@ class ParametricModel(Model[Observations]):
         mu, sigma = self.likelihood.estimate
         with np.errstate(divide="ignore", over="ignore"):
             return float(np.exp(mu + sigma * self.family.quantile(np.array(level)))[0])
+
+    def quantile_interval(self, level: float, confidence: Level) -> Estimate:
+        raise NotImplementedError
 
     def plot_points(self, rows: Array) -> Array:
         even = np.linspace(rows[0], rows[-1], 200)

@@ -5,6 +5,7 @@ from functools import cache
 
 from fidsurv._data.counts import Counts
 from fidsurv._data.observations import Observations
+from fidsurv._inference.kinds.conditional import ConditionalGuard
 from fidsurv._inference.kinds.guards import GuardAndBounds, LateEntry, RangeGuard, TimeGuard
 from fidsurv._inference.kinds.published import Bounds, Interpolated, Kind, Mixture
 from fidsurv._inference.likelihood_range import Histograms
@@ -34,6 +35,17 @@ def kinds_for(
         plain = published["interpolated"]  # exact times leave nothing to guard against
         return published | {"guarded": plain, "conservative": lambda: Bounds(draws, n_jobs)}
     return published | {"guarded": guard, "conservative": lambda: GuardAndBounds(guard())}
+
+
+def conditional_kinds(
+    data: Observations, whole: Draws, given: Draws, start: float, n_jobs: int | None
+) -> Mapping[str, Callable[[], Kind]]:
+    """The same, for the draws `given` survival to `start`."""
+    if data.censoring == "left":  # its curve is too free just after a time to be divided by
+        return dict.fromkeys(BY_CAUTION, lambda: Bounds(given, n_jobs))
+    guard = cache(lambda: ConditionalGuard(given, TimeGuard(whole, n_jobs, data), start, data))
+    published = kinds_for(data, given, n_jobs)
+    return {**published, "guarded": guard, "conservative": lambda: GuardAndBounds(guard())}
 
 
 def _enters_late(data: Observations) -> bool:

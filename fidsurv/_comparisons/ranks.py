@@ -1,0 +1,216 @@
+"""The rank test of several groups, and its result."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines.statistics import StatisticalResult
+
+from fidsurv._data.frames import index_of_keys
+from fidsurv._data.labelled import Labelled, read_labelled
+from fidsurv._data.queries import read_choice, read_count, read_points
+from fidsurv._estimators import persistence
+from fidsurv._inference.permutation import MOST_SHUFFLED, Question, Relabelling, RiskRelabelling
+from fidsurv._inference.rank_scores import SCORES, rank_scores, risk_factors
+from fidsurv._sampling.seeds import as_integer, spawn_seeds
+from fidsurv._typing import Array, Seed
+
+persistence.saved_as("labelled")(Labelled)
+
+
+@persistence.saved_as("rank test")
+@dataclass(frozen=True, eq=False)
+class _Tested:
+    rows: Labelled
+    sums: Array
+    seed: int
+
+
+class RankTestResult(StatisticalResult):
+    """The result of `rank_test`. It prints as lifelines' results do.
+
+    Attributes
+    ----------
+    p_value : float
+        By permutation it is never below ``1 / (n_permutations + 1)``.
+    test_statistic : float
+        On the chi-square scale; for a one-sided test, on the normal scale.
+
+    Examples
+    --------
+    >>> from lifelines.datasets import load_waltons
+    >>> from fidsurv.statistics import rank_test
+    >>> rank_test(load_waltons(), "group", durations="T", event_observed="E").groups.n.tolist()
+    [129, 34]
+    """
+
+    _record_: _Tested
+
+    def __getstate__(self) -> dict[str, Any]:
+        return persistence.save(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(persistence.load(state))
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """Each group's ``n`` and ``score_sum``. A positive sum means earlier events."""
+        rows = self._record_.rows
+        sizes = np.bincount(rows.groups, rows.data.weights).astype(np.int64)
+        index = index_of_keys(rows.keys, rows.by)
+        return pd.DataFrame({"n": sizes, "score_sum": self._record_.sums}, index=index)
+
+    def pairwise(self, adjust: str | None = "holm") -> pd.DataFrame:
+        """A two-sided test of each pair of groups, on the rows of that pair alone.
+
+        Parameters
+        ----------
+        adjust : {"holm", "bonferroni", "none"} or None
+            How ``p_adjusted`` allows for the number of pairs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``test_statistic``, ``p_value`` and ``p_adjusted``, indexed by the two groups.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from fidsurv.statistics import rank_test
+        >>> frame = pd.DataFrame({"days": range(30), "arm": sorted("abc" * 10)})
+        >>> rank_test(frame, "arm", durations="days").pairwise().index.tolist()
+        [('a', 'b'), ('a', 'c'), ('b', 'c')]
+        """
+        adjust = read_choice("adjust", adjust or "none", ("holm", "bonferroni", "none"))
+        rows, question = self._record_.rows, Question(None, "two-sided")
+        pairs = list(itertools.combinations(range(len(rows.keys)), 2))
+        outcomes = [
+            _relabelling(rows.within(list(pair)), self.scores).test(
+                question, self.n_permutations, self._record_.seed
+            )
+            for pair in pairs
+        ]
+        p_values = np.array([outcome.p_value for outcome in outcomes])
+        sides = [pd.Index([rows.keys[p[k]] for p in pairs], tupleize_cols=False) for k in (0, 1)]
+        columns = {
+            "test_statistic": [outcome.statistic for outcome in outcomes],
+            "p_value": p_values,
+            "p_adjusted": _adjusted(p_values, adjust),
+        }
+        return pd.DataFrame(columns, pd.MultiIndex.from_arrays(sides, names=["first", "second"]))
+
+
+def rank_test(
+    frame: Any,
+    by: Any,
+    *,
+    strata: Any = None,
+    scores: str = "logrank",
+    trend: Any = None,
+    alternative: str = "two-sided",
+    censoring: str = "right",
+    n_permutations: int = 9999,
+    random_state: Seed = None,
+    **columns: Any,
+) -> RankTestResult:
+    """Test whether two or more groups share one survival curve, under any kind of censoring.
+
+    It is strongest when hazards are proportional. If curves may cross, use `compare`.
+
+    Parameters
+    ----------
+    frame : pandas, polars or Arrow table
+    by, strata : column name or list of them
+        Groups are compared within strata only. Groups are in sorted order, or that of their
+        categories.
+    scores : {"logrank", "wilcoxon"}
+        The second gives more weight to early differences.
+    trend : sequence or mapping of numbers, optional
+        A number for each group, such as its dose, to test for a trend.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" is that the first of two groups has the higher hazard, or that the hazard rises
+        with `trend`.
+    censoring : {"right", "left"}
+        How to read ``durations``.
+    n_permutations : int
+        Above 20,000 subjects with many distinct scores, the chi-square law is used instead.
+    random_state : int, numpy.random.Generator or None
+    **columns
+        Names of columns, as in `fidsurv.fit_groups`: ``durations`` and ``event_observed``;
+        ``lower_bound`` and ``upper_bound``; or ``times``, ``event_occurred`` and ``trials``.
+        Each form may have ``weights``.
+
+    Returns
+    -------
+    RankTestResult
+
+    References
+    ----------
+    .. [1] M. P. Fay and P. A. Shaw (2010). Exact and asymptotic weighted logrank tests for
+       interval censored data: the interval R package. Journal of Statistical Software 36.
+
+    Examples
+    --------
+    >>> from lifelines.datasets import load_diabetes
+    >>> from fidsurv.statistics import rank_test
+    >>> bounds = {"lower_bound": "left", "upper_bound": "right"}
+    >>> round(rank_test(load_diabetes(), "gender", random_state=0, **bounds).p_value, 1)
+    0.1
+    """
+    scores, count = (
+        read_choice("scores", scores, SCORES),
+        read_count("n_permutations", n_permutations),
+    )
+    censoring = read_choice("censoring", censoring, ("right", "left"))
+    rows = read_labelled(frame, by, strata, censoring, columns)
+    question = _read_question(trend, alternative, rows.keys)
+    relabelling, seed = _relabelling(rows, scores), as_integer(spawn_seeds(random_state, 1)[0])
+    outcome = relabelling.test(question, count, seed)
+    result = RankTestResult(
+        outcome.p_value,
+        outcome.statistic,
+        test_name="rank_test",
+        null_distribution=outcome.law,
+        degrees_of_freedom=outcome.degrees_of_freedom,
+        scores=scores,
+        alternative=alternative,
+        n_permutations=count,
+    )
+    result._record_ = _Tested(rows, relabelling.sums, seed)
+    return result
+
+
+def _relabelling(rows: Labelled, kind: str) -> Relabelling:
+    data, (scores, places, factors) = rows.data, np.empty((3, len(rows.groups)))
+    by_risk = data.censoring != "interval" and data.weights.sum() <= MOST_SHUFFLED
+    for members in pd.Series(rows.strata).groupby(rows.strata).indices.values():
+        stratum = data.take(members)
+        scores[members] = rank_scores(stratum, kind)
+        if by_risk:
+            places[members], factors[members] = risk_factors(stratum, kind)
+    if by_risk:
+        return RiskRelabelling(scores, rows.groups, rows.strata, data.weights, places, factors)
+    return Relabelling(scores, rows.groups, rows.strata, data.weights)
+
+
+def _read_question(trend: Any, alternative: str, keys: list[Any]) -> Question:
+    alternative = read_choice("alternative", alternative, ("two-sided", "greater", "less"))
+    if trend is None:
+        if alternative != "two-sided" and len(keys) > 2:
+            raise ValueError(f"alternative={alternative!r} needs two groups, or a trend.")
+        return Question(np.array([1.0, 0.0]) if len(keys) == 2 else None, alternative)
+    if isinstance(trend, Mapping | pd.Series):
+        trend = [trend[key] for key in keys if key in trend]
+    doses = read_points("trend", trend, in_days=True)
+    if len(doses) != len(keys) or not 0 < np.ptp(doses) < np.inf:
+        raise ValueError(f"trend must give a number for each of {keys}, and not all the same.")
+    return Question(doses, alternative)
+
+
+def _adjusted(p_values: Array, method: str) -> Array:
+    count, order = len(p_values), np.argsort(p_values)
+    factors = {"holm": count - np.arange(count), "bonferroni": count, "none": 1}[method]
+    return np.minimum(np.maximum.accumulate(p_values[order] * factors), 1)[np.argsort(order)]

@@ -1,0 +1,94 @@
+"""Read censored rows with their groups and strata from one table."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._data.censored import read_current_status, read_durations, read_intervals
+from fidsurv._data.columns import read_weights, refuse_rows
+from fidsurv._data.counts import read_out_of
+from fidsurv._data.frames import column_of, names_in, number_groups, read_frame
+from fidsurv._data.observations import Observations
+from fidsurv._typing import Array
+
+# The column that marks each form of data, and the others that may go with it.
+_FORMS = {
+    "durations": {"event_observed"},
+    "lower_bound": {"upper_bound"},
+    "times": {"event_occurred", "trials"},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """Rows, with the number of the group and of the stratum of each. `keys` name the groups."""
+
+    data: Observations
+    groups: Array
+    strata: Array
+    keys: list[Hashable]
+    by: list[Hashable]
+
+    def within(self, chosen: list[int]) -> "Labelled":
+        """The rows of some of the groups, given in rising order."""
+        rows, keys = np.isin(self.groups, chosen), [self.keys[k] for k in chosen]
+        groups = np.searchsorted(chosen, self.groups[rows])
+        return Labelled(self.data.take(rows), groups, self.strata[rows], keys, self.by)
+
+
+def read_labelled(
+    frame: Any, by: Any, strata: Any, censoring: str, columns: dict[str, Any]
+) -> Labelled:
+    """`columns` maps a fit's arguments to names of columns, as for ``fit_groups``."""
+    columns = {argument: name for argument, name in columns.items() if name is not None}
+    frame = read_frame(frame, [by, strata, *columns.values()])
+    given = {argument: column_of(frame, argument, name) for argument, name in columns.items()}
+    weights = read_weights(given.pop("weights", None), len(frame))
+    data, rows, repeats = _read_rows(given, censoring)
+    weights = weights[rows] * repeats
+    data, rows = data.take(weights > 0, weights), rows[weights > 0]
+
+    names = names_in(frame, by)
+    numbers, keys = _read_labels(frame, "by", names)
+    used, groups = np.unique(numbers[rows], return_inverse=True)
+    if len(used) < 2:
+        raise ValueError(f"by={by!r} gives only one group with subjects. A test needs two or more.")
+    layers = np.zeros(len(frame), int)
+    if strata is not None:
+        layers = _read_labels(frame, "strata", names_in(frame, strata))[0]
+    return Labelled(data, groups, layers[rows], [keys[k] for k in used], names)
+
+
+def _read_labels(frame: pd.DataFrame, argument: str, names: list[Hashable]) -> tuple[Array, list]:
+    for name in names:
+        refuse_rows(
+            column_of(frame, argument, name).isna().to_numpy(),
+            f"{argument}={name!r} is missing",
+            "Give those rows a label, or leave them out of the table.",
+        )
+    return number_groups(frame, argument, names)
+
+
+def _read_rows(given: dict[str, pd.Series], censoring: str) -> tuple[Observations, Array, Array]:
+    """The rows unweighted, the row of the table behind each, and how many it stands for."""
+    form = next((name for name in _FORMS if name in given), None)
+    if form is None or not set(given) <= {form, *_FORMS[form]}:
+        raise TypeError(
+            f"The columns ({', '.join(given)}) are not one form of data. Name durations and "
+            "event_observed; lower_bound and upper_bound; or times, event_occurred and perhaps "
+            "trials. Each may have weights. Delayed entry is not supported."
+        )
+    if censoring == "left" and form != "durations":
+        raise ValueError(f"censoring='left' applies to durations, not to {form}.")
+    rows = np.arange(len(given[form]))
+    if "trials" in given:
+        hits, sizes = read_out_of("event_occurred", given.get("event_occurred"), given["trials"])
+        positive = np.repeat([True, False], len(rows))
+        data = read_current_status(pd.concat([given["times"]] * 2), positive)
+        return data, np.tile(rows, 2), np.r_[hits, sizes - hits]
+    columns: dict[str, Any] = given | ({"censoring": censoring} if form == "durations" else {})
+    readers: dict[str, Any] = {"durations": read_durations, "times": read_current_status}
+    return readers.get(form, read_intervals)(**columns), rows, np.ones(len(rows))

@@ -1,0 +1,183 @@
+"""The p-value of groups' sums of scores, by relabelling within strata."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy import stats
+
+from fidsurv._data.observations import distinct_pairs
+from fidsurv._kernels.permutation import permute, permute_at_risk
+from fidsurv._sampling.seeds import N_STREAMS, spawn_generators
+from fidsurv._sampling.threads import chunks, run_tasks
+from fidsurv._typing import Array, Seed
+
+MOST_SHUFFLED = 20_000
+# Heavier data are dealt out by distinct score, if that takes at most this many draws.
+_MOST_DEALS = 500
+_LARGEST_URN = 1e9
+# Above this no decision is at stake, and the p-value is left as the classical test gives it.
+_GUARDED_BELOW = 0.2
+
+
+class Question(NamedTuple):
+    """A contrast of the groups, or None for any difference; and the alternative."""
+
+    contrast: Array | None
+    alternative: str
+
+
+class Outcome(NamedTuple):
+    """`law` says how the p-value was found."""
+
+    statistic: float
+    p_value: float
+    degrees_of_freedom: int
+    law: str
+
+
+class Relabelling:
+    """Scores that add up to 0 in each stratum, with their groups and weights."""
+
+    def __init__(self, scores: Array, groups: Array, strata: Array, weights: Array) -> None:
+        strata, count = np.unique(strata, return_inverse=True)[1], groups.max() + 1
+
+        def tabulate(values: Array) -> Array:
+            size = (strata.max() + 1) * count
+            return np.bincount(strata * count + groups, values, size).reshape(-1, count)
+
+        self._sizes, squares = tabulate(weights), tabulate(weights * scores**2)
+        self.sums, self._totals = tabulate(weights * scores).sum(axis=0), squares.sum(axis=1)
+        n = self._sizes.sum(axis=1)
+        self._shares = shares = self._sizes / n[:, None]
+        self._squares = squares.T @ shares
+        self._common = (shares.T * self._totals) @ shares
+        weighted = shares.T * self._totals * n / np.maximum(n - 1, 1)
+        self._variance = np.diag(weighted.sum(axis=1)) - weighted @ shares
+        self._strata, self._scores, position = distinct_pairs(strata, scores)
+        self._weights = np.bincount(position, weights).astype(np.int64)
+
+    def test(self, question: Question, count: int, seed: Seed) -> Outcome:
+        """Take the larger p-value: under the permutation variance, or under the groups' own.
+
+        The first is exact when the groups are censored alike. When they are not it can be far
+        too small, and the second still holds.
+        """
+        basis = self._basis(question.contrast)
+        if basis.shape[1] == 0:
+            return Outcome(0.0, 1.0, 0, "permutation")
+        observed = self._statistics(basis, question, self.sums[None], self._squares[None])
+        statistic = float(observed[0, 0]) * (-1 if question.alternative == "less" else 1)
+        total, deals = self._sizes.sum(), len(self._scores) * (len(self.sums) - 1)
+        if total > MOST_SHUFFLED and (deals > _MOST_DEALS or total >= _LARGEST_URN):
+            two_sided = question.alternative == "two-sided"
+            law = stats.chi2(basis.shape[1]) if two_sided else stats.norm()
+            name = "chi squared" if two_sided else "normal"
+            return Outcome(statistic, _larger(law.sf(observed[:, 0])), basis.shape[1], name)
+
+        reached, relabel = [], self._shuffle if total <= MOST_SHUFFLED else self._deal
+        threshold = observed - 1e-9 * (1 + np.abs(observed))  # ties count, despite rounding
+
+        def task(rng: Generator, share: int) -> Iterator[int]:
+            for block in chunks(share, 5 * min(total, MOST_SHUFFLED) + 50 * self._common.size):
+                found = self._statistics(basis, question, *relabel(rng, block.stop - block.start))
+                reached.append((found >= threshold).sum(axis=1))
+                yield 1
+
+        shares = np.diff(np.linspace(0, count, N_STREAMS + 1).round().astype(int))
+        run_tasks(list(map(task, spawn_generators(seed), shares)), None)
+        p_value = _larger((1 + np.sum(reached, axis=0)) / (1 + count))
+        return Outcome(statistic, p_value, basis.shape[1], "permutation")
+
+    def _basis(self, contrast: Array | None) -> Array:
+        """Contrasts, as columns, that are uncorrelated with variance 1 under permutation."""
+        if contrast is None:
+            values, vectors = np.linalg.eigh(self._variance)
+        else:
+            vectors = (contrast - contrast.mean())[:, None] / np.ptp(contrast)
+            values = (vectors.T @ self._variance @ vectors)[0]
+        varies = values > max(1e-12 * np.trace(self._variance), 1e-15)
+        return vectors[:, varies] / np.sqrt(values[varies])
+
+    def _statistics(self, basis: Array, question: Question, sums: Array, squares: Array) -> Array:
+        """Both statistics of each relabelling, as (2, relabelling). Large is extreme."""
+        # The sum over rows of score^2 (z - share)(z - share)', where z marks the row's group.
+        both = squares + squares.swapaxes(1, 2)
+        own = basis.T @ (squares.sum(axis=2)[..., None] * basis + (self._common - both) @ basis)
+        return np.array([_standardised(sums @ basis, x, question) for x in (None, own)])
+
+    def _blank(self, count: int) -> tuple[Array, Array]:
+        return np.zeros((count, *self.sums.shape)), np.zeros((count, *self._common.shape))
+
+    def _shuffle(self, rng: Generator, count: int) -> tuple[Array, Array]:
+        scores, (sums, squares) = np.repeat(self._scores, self._weights), self._blank(count)
+        permute(rng, scores, self._sizes.astype(np.int64), self._totals, sums, squares)
+        return sums, squares
+
+    def _deal(self, rng: Generator, count: int) -> tuple[Array, Array]:
+        """Deal each distinct score's subjects into the places that the groups have left."""
+        sums, squares = self._blank(count)
+        for stratum, sizes in enumerate(self._sizes.astype(np.int64)):
+            places, rows = np.tile(sizes[:, None], count), self._strata == stratum
+            for score, weight in zip(self._scores[rows], self._weights[rows], strict=True):
+                left = np.full(count, weight)
+                for g, free in enumerate(places):
+                    taken = rng.hypergeometric(free, places[g + 1 :].sum(axis=0), left)
+                    free -= taken
+                    left -= taken
+                    sums[:, g] += taken * score
+                    squares[:, g] += np.outer(taken * score**2, self._shares[stratum])
+        return sums, squares
+
+
+class RiskRelabelling(Relabelling):
+    """For data censored on one side, each relabelling gets the variance of its own risk sets.
+
+    That is the usual log-rank statistic. Its permutation law holds under unequal censoring too
+    (Neuhaus, 1993), so one statistic is enough.
+    """
+
+    def __init__(
+        self,
+        scores: Array,
+        groups: Array,
+        strata: Array,
+        weights: Array,
+        places: Array,
+        factors: Array,
+    ) -> None:
+        super().__init__(scores, groups, strata, weights)
+        rows = np.lexsort((groups, scores, -places, strata))
+        rows = np.repeat(rows, weights[rows].astype(int))
+        ends_stratum = np.r_[np.diff(strata[rows]) != 0, True]
+        completes = ends_stratum | np.r_[np.diff(places[rows]) != 0, True]
+        self._labels = groups[rows]
+        self._rows = scores[rows], factors[rows] * completes, 1 + np.flatnonzero(ends_stratum)
+        self._squares = self._shuffle(spawn_generators(0)[0], 1, shuffle=False)[1][0]
+
+    def _statistics(self, basis: Array, question: Question, sums: Array, squares: Array) -> Array:
+        return _standardised(sums @ basis, basis.T @ squares @ basis, question)[None]
+
+    def _shuffle(self, rng: Generator, count: int, shuffle: bool = True) -> tuple[Array, Array]:
+        found, at_risk = self._blank(count), np.empty(len(self.sums))
+        permute_at_risk(rng, shuffle, self._labels.copy(), *self._rows, at_risk, *found)
+        return found
+
+
+def _standardised(contrasts: Array, variance: Array | None, question: Question) -> Array:
+    """The quadratic form, or for one side the signed root. No variance stands for the identity."""
+    solved = contrasts
+    if variance is not None:
+        regular = variance + 1e-12 * np.eye(contrasts.shape[1])
+        solved = np.linalg.solve(regular, contrasts[..., None])[..., 0]
+    form = np.maximum((contrasts * solved).sum(axis=1), 0)
+    if question.alternative == "two-sided":
+        return form
+    return (
+        np.sign(contrasts[:, 0]) * np.sqrt(form) * (1 if question.alternative == "greater" else -1)
+    )
+
+
+def _larger(p_values: Array) -> float:
+    return float(max(p_values[0], min(p_values[-1], _GUARDED_BELOW)))

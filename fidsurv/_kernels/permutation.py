@@ -1,0 +1,72 @@
+"""Sums of scores by group, under random relabelling within strata."""
+
+import numpy as np
+from numpy.random import Generator
+
+from fidsurv._kernels.jit import kernel
+from fidsurv._typing import Array
+
+
+@kernel
+def permute(
+    rng: Generator, scores: Array, sizes: Array, totals: Array, sums: Array, squares: Array
+) -> None:
+    """Add each relabelling's sums to `sums[r, g]`, and its sums of squares to `squares[r, g, h]`,
+    times the share of group h in the stratum.
+
+    `scores` lie stratum by stratum and are shuffled in place. `sizes` is (stratum, group), and
+    `totals` holds each stratum's sum of squares. A stratum's scores add up to 0, so its largest
+    group needs no draws.
+    """
+    n_groups = sizes.shape[1]
+    for r in range(len(sums)):
+        stop = 0
+        for s in range(len(sizes)):
+            here, largest = stop, 0
+            for g in range(n_groups):
+                stop += sizes[s, g]
+                largest = g if sizes[s, g] > sizes[s, largest] else largest
+            count, sum_left, square_left = stop - here, 0.0, totals[s]
+            for step in range(1, n_groups + 1):
+                g, total, square = (largest + step) % n_groups, sum_left, square_left
+                if g != largest:
+                    total = square = 0.0
+                    for _ in range(sizes[s, g]):
+                        other = np.uint64(here + int(rng.random() * (stop - here)))
+                        value = scores[other]
+                        scores[other], scores[np.uint64(here)] = scores[np.uint64(here)], value
+                        total, square, here = total + value, square + value * value, here + 1
+                    sum_left, square_left = sum_left - total, square_left - square
+                sums[r, g] += total
+                for h in range(n_groups):
+                    squares[r, g, h] += square * sizes[s, h] / count
+
+
+@kernel
+def permute_at_risk(
+    rng: Generator, shuffle: bool, labels: Array, scores: Array, factors: Array,
+    stops: Array, at_risk: Array, sums: Array, variances: Array,
+) -> None:  # fmt: skip
+    """Add each relabelling's sums to `sums[r]`, and their variance to `variances[r]`.
+
+    In each stratum, which ends at one of `stops`, rows lie in the reverse of the order in which
+    they leave. `factors` is 0 but at the row that completes a risk set with events.
+    """
+    n_groups = len(at_risk)
+    for r in range(len(sums)):
+        start = 0
+        for stop in stops:
+            for g in range(n_groups):
+                at_risk[g] = 0.0
+            for i in range(start, stop):
+                other = i + int(rng.random() * (stop - i)) if shuffle else i
+                labels[i], labels[other] = labels[other], labels[i]
+                sums[r, labels[i]] += scores[i]
+                at_risk[labels[i]] += 1
+                if factors[i] > 0:
+                    for g in range(n_groups):
+                        part = factors[i] * at_risk[g]
+                        variances[r, g, g] += part * (i + 1 - start)
+                        for h in range(n_groups):
+                            variances[r, g, h] -= part * at_risk[h]
+            start = stop
