@@ -16,7 +16,8 @@ autodoc_default_options = {
     "members": True,
     # Show what our own base classes give, but not what scikit-learn's and lifelines' do.
     "inherited-members": (
-        "BaseEstimator, _MetadataRequester, KaplanMeierFitter, UnivariateFitter, Mapping"
+        "BaseEstimator, _MetadataRequester, KaplanMeierFitter, UnivariateFitter, Mapping, "
+        "ParametricUnivariateFitter"
     ),
     "exclude-members": "set_fit_request, set_predict_request",
 }

@@ -65,10 +65,14 @@ INTERVAL_LEFT = Case("interval-left", _interval, "fit_left_censoring", _duration
 INTERVAL_STATUS = Case("interval-status", _interval, "fit_current_status", _status)
 POSSIBILITY_LEFT = Case("possibility-left", _possibility, "fit_left_censoring", _durations)
 
-PARAMETRIC = [POSSIBILITY, POSSIBILITY_LEFT]
+POSSIBILITY_INTERVAL = Case(
+    "possibility-interval", _possibility, "fit_interval_censoring", INTERVAL.data
+)
+
+PARAMETRIC = [POSSIBILITY, POSSIBILITY_LEFT, POSSIBILITY_INTERVAL]
 FIDUCIAL = [INTERVAL, RIGHT, LEFT, INTERVAL_RIGHT, INTERVAL_LEFT, INTERVAL_STATUS]
 SURVIVAL = [*FIDUCIAL, STATUS, *PARAMETRIC]
-WITH_EVENTS = [case for case in SURVIVAL if case is not INTERVAL]
+WITH_EVENTS = [case for case in SURVIVAL if "lower_bound" not in case.data]
 DECONVOLVERS = [BINOMIAL, POISSON]
 ALL = [*SURVIVAL, *DECONVOLVERS]
 ONE_OF_EACH = [INTERVAL, RIGHT, STATUS, POSSIBILITY, BINOMIAL, POISSON]

@@ -39,12 +39,14 @@ def read_intervals(
     weights: Column = None,
     closed: str = "right",
     event_observed: Column = None,
+    entry: Column = None,
 ) -> Observations:
     """Read any mixture of exact and censored rows. A single column holds exact times."""
     check_paired(
         lower_bound=lower_bound,
         upper_bound=upper_bound,
         event_observed=event_observed,
+        entry=entry,
         weights=weights,
     )
     packed = _unpack_alone("lower_bound", lower_bound, "right", upper_bound=upper_bound)
@@ -65,7 +67,16 @@ def read_intervals(
     counts = read_weights(weights, len(lower))
     if not ((np.isfinite(lower) | np.isfinite(upper)) & (counts > 0)).any():
         raise ValueError("lower_bound and upper_bound are all infinite. Give a finite bound.")
-    return _keep_weighted(lower, upper, counts, "interval", in_days, packed.closed or closed)
+    entries = None
+    if entry is not None:
+        last = np.where(np.isfinite(upper), upper, lower)
+        entries = _read_entry(entry, last, in_days, "the last bound")
+        refuse_rows(
+            (entries == upper) & (lower < upper), "entry is at upper_bound", "It must be earlier."
+        )
+        lower = np.where(entries > 0, np.maximum(lower, entries), lower)  # alive on entering
+    closed = packed.closed or closed
+    return _keep_weighted(lower, upper, counts, "interval", in_days, closed, entries)
 
 
 def read_durations(
@@ -153,6 +164,28 @@ def _assessed(times: Array, positive: Array, weights: Array, in_days: bool) -> O
     return replace(data, form="current-status")
 
 
+def refuse_times_without_a_logarithm(data: Observations) -> Observations:
+    """Check rows for a model of log time."""
+    negative = (data.lower < 0) & np.isfinite(data.lower)
+    refuse_rows(
+        negative | (data.upper <= 0),
+        "A time is negative, or there is an event at time 0,",
+        "These models work on log time. Use the true small time, or IntervalFiducialFitter.",
+    )
+    return data
+
+
+def holds_intervals(values: Column) -> bool:
+    """Whether one argument holds bounds, some of them neither exact nor right-censored."""
+    if (packed := unpack("durations", values)) is None:
+        return False
+    lower, upper = (
+        read_times("lower_bound", packed.lower)[0],
+        read_times("upper_bound", packed.upper)[0],
+    )
+    return bool((np.isfinite(upper) & ~(lower >= upper)).any())
+
+
 def read_like(data: Observations, X: Column, y: Column) -> Observations:
     """Read more rows, as `data` were read. Two columns of bounds are always understood."""
     form = data.form or data.censoring
@@ -179,7 +212,8 @@ def refuse_entry(entry: Column, times: Column) -> None:
         _read_known_times("entry", entry)[0] != 0,
         "entry is not supported by this fit, but is not 0",
         "Leaving it out would bias the curve. Delayed entry needs right-censored data and "
-        "RightCensoredFiducialFitter.fit, or a model in PossibilityParametricFitter.",
+        "RightCensoredFiducialFitter.fit, or PossibilityParametricFitter's fit or "
+        "fit_interval_censoring.",
     )
 
 
@@ -279,14 +313,14 @@ def _check_sign(times: Array, has_failed: Array, counted: Array, positive: str |
         )
 
 
-def _read_entry(entry: Column, times: Array, in_days: bool) -> Array:
+def _read_entry(entry: Column, times: Array, in_days: bool, name: str = "durations") -> Array:
     entries, timed = _read_known_times("entry", entry)
     check_paired(durations=times, entry=entries)
     _check_same_unit(durations=(times, in_days), entry=(entries, timed))
     refuse_rows(entries < 0, "entry is negative", "Use 0 for those seen from the start.", entries)
     refuse_rows(
         entries > times,
-        "entry is after durations",
+        f"entry is after {name}",
         "Measure both from the same start, not durations from entry.",
         entries,
     )

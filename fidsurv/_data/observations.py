@@ -86,14 +86,15 @@ class Observations:
         )
 
     @cached_property
-    def _distinct_rows(self) -> DistinctIntervals:
+    def distinct_rows(self) -> DistinctIntervals:
+        """The distinct pairs of bounds, as given."""
         lower, upper, position = distinct_pairs(self.lower, self.upper)
         return DistinctIntervals(lower, upper, np.bincount(position, self.weights))
 
     @cached_property
     def intervals(self) -> DistinctIntervals:
         """The rows as half-open intervals, in an order that the user's order does not affect."""
-        lower, upper, weights = self._distinct_rows
+        lower, upper, weights = self.distinct_rows
         left, right = half_open_intervals(lower, upper, self.closed)
         if self.origin == 0:
             # An open lower end is 0, or just below it if it must leave room for events at 0.
@@ -105,7 +106,7 @@ class Observations:
     @cached_property
     def endpoints(self) -> Tally:
         """Each distinct finite bound, with the weight of the rows that end and start there."""
-        lower, upper, weights = self._distinct_rows
+        lower, upper, weights = self.distinct_rows
         start = [0.0] if self.origin == 0 else []
         times = np.unique(np.r_[start, lower[np.isfinite(lower)], upper[np.isfinite(upper)]])
 

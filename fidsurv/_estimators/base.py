@@ -127,13 +127,17 @@ class Estimator(BaseEstimator, Generic[Fitted]):
         values = self._on_scale(self._table()[0], survival)
         return self._frame(self._rows(), [self._display.label], values)
 
-    def _limits_table(self, survival: bool) -> pd.DataFrame:
+    def _limit_names(self) -> list[str]:
         display = self._display
-        names = display.ci_labels or [
+        return display.ci_labels or [
             f"{display.label}_{side}_{1 - display.alpha:g}" for side in ("lower", "upper")
         ]
+
+    def _limits_table(self, survival: bool) -> pd.DataFrame:
         _, lower, upper = self._table()
-        return self._frame(self._rows(), names, *self._limits_on_scale(lower, upper, survival))
+        return self._frame(
+            self._rows(), self._limit_names(), *self._limits_on_scale(lower, upper, survival)
+        )
 
     def _predict(self, name: str, values: Column) -> float | pd.Series:
         points = self._read_points(name, values)

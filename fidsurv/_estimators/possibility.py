@@ -7,12 +7,21 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fidsurv._data.censored import read_durations
-from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit, check_stored_values
+from fidsurv._data.censored import (
+    holds_intervals,
+    read_current_status,
+    read_durations,
+    read_intervals,
+    read_like,
+    refuse_entry,
+    refuse_times_without_a_logarithm,
+)
+from fidsurv._data.limits import check_stored_values
+from fidsurv._data.observations import Observations
 from fidsurv._estimators.parameters import SIMULATING, one_of
 from fidsurv._estimators.possibility_queries import PossibilityQueries
 from fidsurv._inference.possibility.contour import STORED_LAWS
-from fidsurv._inference.possibility.families import FAMILIES
+from fidsurv._inference.possibility.families import FAMILIES, read_shape
 from fidsurv._models.parametric import ParametricModel
 from fidsurv._sampling.seeds import as_integer, spawn_seeds
 from fidsurv._typing import Column, Seed
@@ -44,6 +53,9 @@ class PossibilityParametricFitter(PossibilityQueries):
     distribution : {"weibull", "exponential", "lognormal", "loglogistic"}
         The parameters are lifelines': ``lambda_`` and ``rho_``; ``lambda_``, the mean; ``mu_``
         and ``sigma_``; ``alpha_`` and ``beta_``.
+    fixed : dict, optional
+        A known shape, such as ``{"rho_": 2}``. With it, or with the exponential, a test without
+        failures can be fitted, and gives one-sided bounds.
     n_samples : int
         The number of data sets simulated at each point.
     random_state : int, numpy.random.Generator or None
@@ -69,7 +81,7 @@ class PossibilityParametricFitter(PossibilityQueries):
     ['estimate', 'lower', 'upper', 'se', 'wald_lower', 'wald_upper']
     """
 
-    _constraints = SIMULATING | {"distribution": [one_of(FAMILIES)]}
+    _constraints = SIMULATING | {"distribution": [one_of(FAMILIES)], "fixed": [dict, None]}
     _default_label = "possibility_estimate"
     lambda_, rho_ = _parameter("lambda_"), _parameter("rho_")
     mu_, sigma_ = _parameter("mu_"), _parameter("sigma_")
@@ -81,6 +93,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         label: str | None = None,
         *,
         distribution: str = "weibull",
+        fixed: dict[str, float] | None = None,
         n_samples: int = 2000,
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -89,6 +102,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         self.alpha = alpha
         self.label = label
         self.distribution = distribution
+        self.fixed = fixed
         self.n_samples = n_samples
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -104,11 +118,12 @@ class PossibilityParametricFitter(PossibilityQueries):
         ci_labels: Sequence[str] | None = None,
         *,
         weights: Column = None,
+        entry: Column = None,
     ) -> Self:
         """Fit exact and right-censored times.
 
         The arguments are those of `RightCensoredFiducialFitter.fit`. Weights must be whole
-        numbers, and events must come after time 0.
+        numbers, and events must come after time 0. Alone, `durations` may hold any bounds.
 
         Returns
         -------
@@ -125,8 +140,18 @@ class PossibilityParametricFitter(PossibilityQueries):
         >>> round(fitter.fit([1, 2, 5], [1, 1, 0]).lambda_, 6)
         4.0
         """
-        rows = durations, event_observed, weights
-        return self._fit_censored("right", *rows, timeline, label, alpha, ci_labels)
+        if event_observed is None and holds_intervals(durations):
+            data = read_intervals(durations, weights=weights, entry=entry)
+        else:
+            data = read_durations(
+                durations,
+                event_observed,
+                censoring="right",
+                weights=weights,
+                entry=entry,
+                positive="events",
+            )
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
     fit_right_censoring = fit
 
@@ -140,6 +165,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         ci_labels: Sequence[str] | None = None,
         *,
         weights: Column = None,
+        entry: Column = None,
     ) -> Self:
         """Fit exact values and values known only to lie below `durations`. See `fit`.
 
@@ -148,29 +174,106 @@ class PossibilityParametricFitter(PossibilityQueries):
         >>> fitter = PossibilityParametricFitter(distribution="lognormal")
         >>> fit = fitter.fit_left_censoring([0.05, 0.05, 0.2, 0.4], [0, 0, 1, 1])
         """
-        rows = durations, event_observed, weights
-        return self._fit_censored("left", *rows, timeline, label, alpha, ci_labels)
-
-    def _fit_censored(
-        self, censoring: str, durations: Column, events: Column, weights: Column, *given: Any
-    ) -> Self:
+        refuse_entry(entry, durations)
         data = read_durations(
-            durations, events, censoring=censoring, weights=weights, positive="events"
+            durations, event_observed, censoring="left", weights=weights, positive="events"
         )
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
+
+    def fit_interval_censoring(
+        self,
+        lower_bound: Column,
+        upper_bound: Column = None,
+        event_observed: Column = None,
+        timeline: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        *,
+        weights: Column = None,
+        entry: Column = None,
+    ) -> Self:
+        """Fit any mixture of exact, left-, right- and interval-censored rows.
+
+        The bounds are as in `IntervalFiducialFitter.fit`, and the rest as in `fit`. A lower bound
+        before `entry` is raised to it.
+
+        Examples
+        --------
+        >>> lower, upper, parts = [0, 100, 200, 400], [100, 200, 400, float("inf")], [1, 3, 9, 17]
+        >>> fit = PossibilityParametricFitter().fit_interval_censoring(lower, upper, weights=parts)
+        >>> round(fit.rho_, 1)
+        2.0
+        """
+        data = read_intervals(
+            lower_bound, upper_bound, weights=weights, event_observed=event_observed, entry=entry
+        )
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
+
+    def fit_current_status(
+        self,
+        times: Column,
+        event_occurred: Column = None,
+        *,
+        timeline: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        weights: Column = None,
+        trials: Column = None,
+    ) -> Self:
+        """Fit subjects seen once. The arguments are those of `CurrentStatusBinomialCI.fit`.
+
+        Examples
+        --------
+        >>> fit = PossibilityParametricFitter().fit_current_status([10, 20], [2, 10], trials=20)
+        >>> round(fit.predict(20), 3)
+        0.5
+        """
+        data = read_current_status(times, event_occurred, weights=weights, trials=trials)
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
+
+    def _fit_rows(self, data: Observations, *given: Any) -> Self:
         display = self._read_display(data.in_days, *given)
-        check_limit(
-            "The number of subjects (total weight)",
-            data.weights.sum(),
-            MAX_SIMULATED_UNITS,
-            "With many events, Wald intervals from lifelines are accurate.",
-        )
         check_stored_values(self.n_samples, STORED_LAWS)
-        seed = as_integer(spawn_seeds(self.random_state, 1)[0])
         model = ParametricModel(
-            data, "extension", self.distribution, self.n_samples, seed, **self._resources()
+            refuse_times_without_a_logarithm(data),
+            "extension",
+            self.distribution,
+            self.n_samples,
+            as_integer(spawn_seeds(self.random_state, 1)[0]),
+            read_shape(FAMILIES[self.distribution], self.fixed),
+            **self._resources(),
         )
-        model.likelihood  # noqa: B018 - so that data without an estimate fail here
+        model.contour()  # so that data that cannot be fitted fail here
         return self._attach(model, display)
+
+    def score(self, X: Column, y: Column = None) -> float:
+        """The mean log-likelihood of held-out rows, read as the fitted data were.
+
+        `X` may also be bounds of shape (n, 2).
+
+        Examples
+        --------
+        >>> fit = PossibilityParametricFitter(distribution="exponential").fit([1, 2, 6])
+        >>> round(fit.score([6], [0]), 6)
+        -2.0
+        """
+        rows = refuse_times_without_a_logarithm(read_like(self._model.data, X, y))
+        if self._model.given is not None:
+            raise TypeError("score needs the fit that is not conditional.")
+        return self._model.likelihood.mean_for(rows)
+
+    @property
+    def AIC_(self) -> float:
+        """Akaike's criterion. Among families, smaller is better."""
+        return 2 * len(self._model.family.free) - 2 * self.log_likelihood_
+
+    @property
+    def BIC_(self) -> float:
+        """Schwarz's criterion, for the total weight."""
+        n = self._model.data.weights.sum()
+        return float(np.log(n) * len(self._model.family.free) - 2 * self.log_likelihood_)
 
     @property
     def params_(self) -> pd.Series:
@@ -186,18 +289,18 @@ class PossibilityParametricFitter(PossibilityQueries):
     @property
     def variance_matrix_(self) -> pd.DataFrame:
         """The inverse of the observed information, from which the Wald intervals come."""
-        names = list(self._model.family.names)
+        names = list(self._model.family.free)
         return pd.DataFrame(self._model.likelihood.covariance(), names, names)
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row for each parameter, with its possibility interval beside the Wald interval.
+        """A row for each free parameter, with its possibility interval beside the Wald interval.
 
         The columns are ``estimate``, ``lower``, ``upper``, ``se``, ``wald_lower`` and
         ``wald_upper``. The Wald interval is lifelines', on the parameter's own scale.
         """
         table = pd.DataFrame(
-            {n: vars(self.marginal_interval(n)) for n in self._model.family.names}
+            {n: vars(self.marginal_interval(n)) for n in self._model.family.free}
         ).T
         error = np.sqrt(np.diag(self.variance_matrix_))
         reach = -special.ndtri(self._display.alpha / 2) * error

@@ -8,10 +8,11 @@ import pandas as pd
 from lifelines.fitters import KnownModelParametricUnivariateFitter
 
 from fidsurv._data.levels import Level
-from fidsurv._data.queries import read_choice, read_probability
+from fidsurv._data.queries import read_choice, read_horizon, read_probability
 from fidsurv._estimators.lifelines_adapter import stands_in_for_parametric_fitter
+from fidsurv._estimators.parametric_tables import members_for, plot_probability
 from fidsurv._estimators.survival import SurvivalEstimator
-from fidsurv._inference.estimate import Estimate
+from fidsurv._inference.estimate import Estimate, on_side
 from fidsurv._inference.possibility.quantities import read_hypothesis, read_point, read_quantity
 from fidsurv._inference.ranks import tail_rank
 from fidsurv._models.parametric import Asked, ParametricModel
@@ -29,6 +30,15 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
     """Points, hypotheses, regions and marginals."""
 
     _methods = ("extension", "profile")
+    hazard_, confidence_interval_hazard_, hazard_at_times, plot_hazard = members_for("hazard")
+    density_, confidence_interval_density_, density_at_times, plot_density = members_for("density")
+    (
+        cumulative_hazard_,
+        confidence_interval_cumulative_hazard_,
+        cumulative_hazard_at_times,
+        plot_cumulative_hazard,
+    ) = members_for("cumulative_hazard")
+    plot_probability = plot_probability
 
     def _read_level(self, alpha: float | None, side: str = "both") -> Level:
         level = super()._read_level(alpha, side)
@@ -93,7 +103,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
                 "or has no width. For an equality, use marginal(quantity, values).",
                 StatisticalWarning,
             )
-            return float(contour.atlas.possibility[:, -1].max())
+            return contour.least()
 
     def necessity_of(self, hypothesis: Callable[..., Any]) -> float:
         """One less the possibility that a hypothesis is false. A large value supports it.
@@ -128,7 +138,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         """
         level, family = self._read_level(alpha).alpha, self._model.family
         with self._model.simulating() as contour:
-            table = {n: contour.on_edge(read_quantity(family, n), level) for n in family.names}
+            table = {n: contour.on_edge(read_quantity(family, n), level) for n in family.free}
             return pd.DataFrame(table | {"bounded": np.isfinite(contour.edge(level))})
 
     def marginal(
@@ -168,9 +178,17 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         return pd.Series(heights, pd.Index(points, name=_name_of(quantity)), name="possibility")
 
     def marginal_interval(
-        self, quantity: Asked, alpha: float | None = None, method: str = "extension"
+        self,
+        quantity: Asked,
+        alpha: float | None = None,
+        method: str = "extension",
+        *,
+        side: str = "both",
     ) -> Estimate:
         """The values of a quantity whose possibility exceeds `alpha`. See `marginal`.
+
+        With `side`, the one limit is calibrated for that side, by the signed root of the profile
+        likelihood ratio, whatever the `method`.
 
         Returns
         -------
@@ -186,7 +204,24 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         (9, 11)
         """
         method = read_choice("method", method, self._methods)
-        return self._model.interval(quantity, self._read_level(alpha).alpha, method)
+        (function, key), level = self._model.read(quantity), self._read_level(alpha, side)
+        found = self._model.interval(function, level, method, key)
+        return on_side(found, level, -np.inf if key in (None, "mu_") else 0, np.inf)
+
+    def restricted_mean(
+        self, t: Any, alpha: float | None = None, *, side: str = "both"
+    ) -> Estimate:
+        """The mean survival time up to `t`, with its interval. See `marginal_interval`.
+
+        Examples
+        --------
+        >>> from fidsurv import PossibilityParametricFitter
+        >>> fit = PossibilityParametricFitter(distribution="exponential").fit([1, 2, 6])
+        >>> round(fit.restricted_mean(3).estimate, 3)
+        1.896
+        """
+        horizon = read_horizon(t, np.finfo(float).max, 0, self._model.data.in_days)
+        return self._model.restricted_mean(horizon, self._read_level(alpha, side))
 
     def plot_marginal(
         self, quantity: Asked, ax: "Axes | None" = None, *, method: str = "extension", **kwargs: Any
@@ -199,7 +234,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         >>> ax = PossibilityParametricFitter().fit([8, 9, 10, 11, 12]).plot_marginal("median")
         """
         curve, display = self.marginal(quantity, method=method), self._display
-        estimate = self._model.value_of(quantity)
+        estimate = self._model.read(quantity)[0](*self._model.likelihood.estimate)[0]
         names = _name_of(quantity), display.label
         values, heights = curve.index.to_numpy(), curve.to_numpy()
         return draw_marginal(ax, values, heights, estimate, display.alpha, names, kwargs)
@@ -227,7 +262,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         >>> from fidsurv import PossibilityParametricFitter
         >>> ax = PossibilityParametricFitter().fit([8, 9, 10, 11, 12]).plot_contour()
         """
-        names, display = list(self._model.family.names), self._display
+        names, display = list(self._model.family.free), self._display
         if len(names) == 1:
             return self.plot_marginal(names[0], ax, **kwargs)
         outlines = {}

@@ -11,7 +11,7 @@ import numpy as np
 from fidsurv._data.instants import just_after
 from fidsurv._inference import pointwise
 from fidsurv._inference.curves import RandomCurve, nodes_within
-from fidsurv._inference.kinds.published import Kind, Pair
+from fidsurv._inference.kinds.published import Bounds, Kind, Pair, hull
 from fidsurv._inference.ranks import middle_ranks, tail_rank
 from fidsurv._sampling.threads import map_on_threads
 from fidsurv._typing import Array
@@ -137,6 +137,10 @@ def distribution_band(
     floor = np.maximum.accumulate(np.where(spread.counted, low, -1))
     ceiling = np.minimum.accumulate(np.where(spread.counted, high, 2)[::-1])[::-1]
     centre, lower, upper = kind.limits(times, alpha)
+    if kind.inspections is not None:  # a few inspections on a steep drop mislead every curve
+        lower, upper = hull(
+            (lower, upper), Bounds(kind.draws, kind.n_jobs).limits(times, alpha)[1:]
+        )
     return (
         np.minimum(np.maximum(_carry(times, nodes, floor, centre, spread.centre), 0), lower),
         np.maximum(np.minimum(_carry(times, nodes, ceiling, centre, spread.centre), 1), upper),

@@ -7,6 +7,7 @@ from scipy.optimize import isotonic_regression
 
 from fidsurv._data.observations import DistinctIntervals, Observations, distinct_pairs
 from fidsurv._data.risk_sets import risk_sets
+from fidsurv._inference.truncated_npmle import truncated_turnbull
 from fidsurv._sampling.interval import innermost_cells
 from fidsurv._typing import Array
 from fidsurv._warn import warn
@@ -40,6 +41,15 @@ class Steps(NamedTuple):
 
 def nonparametric_estimate(data: Observations) -> Steps:
     """Turnbull's estimate for interval data, and otherwise Kaplan-Meier's."""
+    if data.censoring == "interval" and data.entry is not None and data.entry.any():
+        times, values, converged = truncated_turnbull(data, data.entry)
+        if not converged:
+            warn(
+                "Turnbull's estimate under delayed entry had not quite settled. Only npmle_ and "
+                "the points of plots are affected.",
+                ConvergenceWarning,
+            )
+        return Steps(times, values)
     if data.censoring == "interval":
         return turnbull(data.intervals)
     risk = risk_sets(data)

@@ -1,8 +1,8 @@
 """Maximum likelihood and simulation for location-scale models of log time.
 
 The standardised value is z = a y - b, so a = 1 / sigma and b = mu / sigma. In (a, b) every
-family's log-likelihood is concave, and Newton's method is safe. Censoring is on the right; left
-censoring is handled by negating y, which turns the Weibull's law into its mirror image.
+family's log-likelihood is concave, unless entry is delayed. Data censored only on the left are
+handled by negating y, which turns the Weibull's law into its mirror image.
 """
 
 import math
@@ -17,16 +17,23 @@ SMALLEST_EXTREME, LARGEST_EXTREME, NORMAL, LOGISTIC = range(4)
 # What a maximisation may move: both parameters, b alone, or both along a curve.
 FREE, FIXED_SHAPE, ON_CURVE = range(3)
 
+# A binomial count is found by search up to this mean, and beyond it from its first three moments.
+SEARCHED_MEAN = 30
+_FLATTEST = 1e-7
 _HALF_LOG_2_PI = 0.5 * math.log(2 * math.pi)
 # The log-likelihood with its first derivatives by a and b, and its second by aa, ab and bb.
 Expansion = tuple[float, float, float, float, float, float]
 
 
 class Sample(NamedTuple):
-    """Log times, of which the first `n_events` are exact and the rest censored."""
+    """Log times, of which the first `n_events` are exact. Each other lies from `y` to `upper`.
+
+    A late entry is a right-censored row of negative weight.
+    """
 
     family: int
     y: Array
+    upper: Array
     weights: Array
     n_events: int
 
@@ -37,6 +44,18 @@ class Constraint(NamedTuple):
     freedom: int
     curve_a: Array
     curve_b: Array
+
+
+class Refit(NamedTuple):
+    """What is found for a replicate whose truth is (1, 0): how far the log-likelihood there lies
+    below its maximum over `model`. If `profiled`, the maximum over `null` stands in for the truth.
+    With a `way` of 1 or -1, the loss is negated unless the likelihood rises that way from there."""
+
+    family: int
+    model: Constraint
+    null: Constraint
+    profiled: bool
+    way: float
 
 
 @inlined
@@ -57,14 +76,15 @@ def _terms(family: int, z: float, event: bool) -> tuple[float, float, float]:
     if family == NORMAL:
         if event:
             return -0.5 * z * z - _HALF_LOG_2_PI, -z, -1.0
-        if z < -30:
+        if z < -37:
             return 0.0, 0.0, 0.0
         if z > 30:  # the tail underflows, so use the series of the hazard
             hazard = z + 1 / z - 2 / z**3
             return -0.5 * z * z - _HALF_LOG_2_PI - math.log(hazard), -hazard, 1 / z**2 - 1
         tail = 0.5 * math.erfc(z / math.sqrt(2))
         hazard = math.exp(-0.5 * z * z - _HALF_LOG_2_PI) / tail
-        return math.log(tail), -hazard, -hazard * (hazard - z)
+        log_tail = math.log(tail) if z > -3 else math.log1p(-0.5 * math.erfc(-z / math.sqrt(2)))
+        return log_tail, -hazard, -hazard * (hazard - z)
     e = math.exp(-abs(z))
     softplus, p = max(z, 0.0) + math.log1p(e), (1 if z > 0 else e) / (1 + e)
     bend = -e / (1 + e) ** 2
@@ -74,15 +94,31 @@ def _terms(family: int, z: float, event: bool) -> tuple[float, float, float]:
 @kernel
 def expand(sample: Sample, a: float, b: float) -> Expansion:
     """The log-likelihood of the log times, and its derivatives."""
-    family, y, weights, n_events = sample
+    family, y, upper, weights, n_events = sample
     value = by_a = by_b = by_aa = by_ab = by_bb = events = 0.0
+    last, known = np.nan, (0.0, 0.0, 0.0)  # read-outs share their ends
     for i in range(len(y)):
-        term, slope, bend = _terms(family, a * y[i] - b, i < n_events)
-        slope, bend = slope * weights[i], bend * weights[i]
-        value += weights[i] * term
-        by_a, by_b = by_a + slope * y[i], by_b - slope
-        by_aa, by_ab, by_bb = by_aa + bend * y[i] * y[i], by_ab - bend * y[i], by_bb + bend
-        events += weights[i] * (i < n_events)
+        low, w = y[i], weights[i]
+        if low == -np.inf:
+            low = term = slope = bend = 0.0
+        else:
+            term, slope, bend = known if low == last else _terms(family, a * low - b, i < n_events)
+        if i >= n_events and upper[i] < np.inf:
+            last, known = upper[i], _terms(family, a * upper[i] - b, False)
+            share = max(-math.expm1(known[0] - term), 1e-300)
+            odds = (1 - share) / share
+            term, slope, far = term + math.log(share), slope / share, -odds * known[1]
+            bend = bend / share - (1 - share) * slope * slope
+            far_bend, cross = far * (known[1] - far) - odds * known[2], -slope * far
+            by_a, by_b = by_a + w * far * last, by_b - w * far
+            by_aa += w * last * (far_bend * last + 2 * cross * low)
+            by_ab -= w * (far_bend * last + cross * (low + last))
+            by_bb += w * (far_bend + 2 * cross)
+        slope, bend = slope * w, bend * w
+        value += w * term
+        by_a, by_b = by_a + slope * low, by_b - slope
+        by_aa, by_ab, by_bb = by_aa + bend * low * low, by_ab - bend * low, by_bb + bend
+        events += w * (i < n_events)
     value += events * math.log(a)
     return value, by_a + events / a, by_b, by_aa - events / (a * a), by_ab, by_bb
 
@@ -106,19 +142,21 @@ def maximise(
     """Climb from (a, b). Returns the gain in log-likelihood, the starting value, and a and b."""
     freedom = constraint.freedom
     here = expand(sample, a, b)
-    start = here[0]
-    for _ in range(500):
+    start, flattest = here[0], _FLATTEST * a
+    for _ in range(500 if tolerance < 1e-8 else 80):
         _, by_a, by_b, by_aa, by_ab, by_bb = here
-        by_aa, by_bb = by_aa * (1 + 1e-12) - 1e-100, by_bb - 1e-100
-        if freedom == FREE:
-            determinant = by_aa * by_bb - by_ab * by_ab
-            step_a = (by_ab * by_b - by_bb * by_a) / determinant
-            step_b = (by_ab * by_a - by_aa * by_b) / determinant
-        elif freedom == FIXED_SHAPE:
+        # Curvatures are made negative, so that a step climbs where the likelihood is not concave.
+        by_bb = -abs(by_bb) - 1e-100
+        if freedom == FREE and a > flattest:
+            bend = max(abs(by_aa - by_ab * by_ab / by_bb), 1e-12 * abs(by_aa), 1e-100)
+            step_a = (by_a - by_ab / by_bb * by_b) / bend
+            step_b = -(by_b + by_ab * step_a) / by_bb
+        elif freedom != ON_CURVE:
             step_a, step_b = 0.0, -by_b / by_bb
         else:
             slope = _on_curve(constraint, a)[1]
-            step_a = -(by_a + slope * by_b) / (by_aa + slope * (2 * by_ab + slope * by_bb))
+            bend = abs(by_aa + slope * (2 * by_ab + slope * by_bb)) + 1e-100
+            step_a = (by_a + slope * by_b) / bend
             step_a = min(max(a + step_a, constraint.curve_a[0]), constraint.curve_a[-1]) - a
             step_b = slope * step_a
         promised = (by_a * step_a + by_b * step_b) / 2
@@ -142,50 +180,135 @@ def maximise(
     return here[0] - start, start, a, b
 
 
-def simulate_losses(
-    family: int, noise: Array, censoring: Array, limits: Array,
-    model: Constraint, null: Constraint | None, out: Array,
-) -> None:  # fmt: skip
-    """For each replicate, how far the log-likelihood at the truth lies below its maximum.
-
-    Row r holds the standardised times `noise[r]`, censored at `limits[censoring[r]]`. The truth
-    is then (1, 0). With `null`, the maximum over that constraint stands in for the truth.
-    """
-    work = np.empty((2, noise.shape[1])), np.zeros(len(limits))
-    _simulate(family, noise, censoring, limits, model, null or model, null is not None, work, out)
+@kernel
+def _loss(refit: Refit, sample: Sample) -> float:
+    """See `Refit`."""
+    latest, earliest = -np.inf, np.inf
+    for i in range(len(sample.y)):
+        latest = max(latest, sample.y[i])
+        earliest = min(earliest, sample.y[i] if i < sample.n_events else sample.upper[i])
+    free = refit.model.freedom == FREE
+    if sample.n_events > 0 and free and latest <= earliest:  # the likelihood is unbounded
+        loss = np.inf
+    elif earliest == np.inf or latest == -np.inf or (free and latest < earliest):  # it nears 1
+        loss = -expand(sample, 1.0, 0.0)[0]
+    else:
+        loss = maximise(sample, refit.model, 1.0, 0.0, 1e-4)[0]
+    a, b = 1.0, 0.0
+    if refit.profiled:
+        gain, _, a, b = maximise(sample, refit.null, a, b, 1e-5)
+        loss -= gain
+    loss = np.inf if math.isnan(loss) else max(loss, 0.0)  # which can only widen an interval
+    if refit.way == 0:
+        return loss
+    by_shape = refit.profiled and refit.null.freedom == FIXED_SHAPE
+    slopes = expand(sample, a, b)
+    return loss if refit.way * (slopes[1] if by_shape else slopes[2]) > 0 else -loss
 
 
 @kernel
-def _simulate(
-    family: int, noise: Array, censoring: Array, limits: Array,
-    model: Constraint, null: Constraint, profiled: bool, work: tuple[Array, Array], out: Array,
-) -> None:  # fmt: skip
-    y, weights, counts = work[0][0], work[0][1], work[1]
+def refit_censored(
+    refit: Refit,
+    noise: Array,
+    censoring: Array,
+    limits: Array,
+    work: Array,
+    counts: Array,
+    out: Array,
+) -> None:
+    """Replicate r holds the standardised times `noise[r]`, censored at `limits[censoring[r]]`."""
+    y, upper, weights = work[0], work[1], work[2]
     for r in range(len(out)):
-        n_events, earliest, latest = 0, np.inf, -np.inf
+        n_events = 0
         for i in range(noise.shape[1]):
             if noise[r, i] <= limits[censoring[r, i]]:
                 y[n_events], weights[n_events] = noise[r, i], 1.0
-                earliest, latest = min(earliest, noise[r, i]), max(latest, noise[r, i])
                 n_events += 1
             else:
                 counts[censoring[r, i]] += 1
         size = n_events
         for k in range(len(limits)):
-            if counts[k]:
-                y[size], weights[size], counts[k] = limits[k], counts[k], 0
-                latest = max(latest, limits[k])
-                size += 1
-        sample = Sample(family, y[:size], weights[:size], n_events)
-        if n_events == 0:  # the likelihood's supremum is 1
-            loss = -expand(sample, 1.0, 0.0)[0]
-        elif model.freedom == FREE and earliest == latest:  # the likelihood is unbounded
-            loss = np.inf
-        else:
-            loss = maximise(sample, model, 1.0, 0.0, 1e-4)[0]
-        if profiled:
-            loss -= maximise(sample, null, 1.0, 0.0, 1e-5)[0]
-        out[r] = max(loss, 0.0)
+            size, counts[k] = _append(work, size, limits[k], np.inf, counts[k]), 0
+        out[r] = _loss(
+            refit, Sample(refit.family, y[:size], upper[:size], weights[:size], n_events)
+        )
+
+
+@kernel
+def refit_rows(
+    refit: Refit, lower: Array, upper: Array, entry: Array, work: Array, out: Array
+) -> None:
+    """Replicate r holds the standardised bounds `lower[r]` and `upper[r]`."""
+    for r in range(len(out)):
+        size = 0
+        for i in range(len(entry)):
+            size = _append(work, size, lower[r, i], upper[r, i], 1.0 * (lower[r, i] == upper[r, i]))
+        n_events = size
+        for i in range(len(entry)):
+            size = _append(work, size, lower[r, i], upper[r, i], 1.0 * (lower[r, i] != upper[r, i]))
+            size = _append(work, size, entry[i], np.inf, -1.0 * (entry[i] > -np.inf))
+        out[r] = _loss(
+            refit, Sample(refit.family, work[0, :size], work[1, :size], work[2, :size], n_events)
+        )
+
+
+@kernel
+def refit_cohorts(
+    refit: Refit, cohorts: tuple[Array, ...], levels: Array, scores: Array, work: Array, out: Array
+) -> None:
+    """Cohort c has the visits up to `stops[c]`; after each, a share `leaving` withdraws.
+
+    Every count comes from its own uniform in `levels`, whose normal score is in `scores`.
+    """
+    entry, sizes, stops, visits, leaving = cohorts
+    chances, first = work[3], 0
+    for c in range(len(sizes)):
+        before = _terms(refit.family, entry[c], False)[0] if entry[c] > -np.inf else 0.0
+        for j in range(first, stops[c]):
+            now = _terms(refit.family, visits[j], False)[0]
+            chances[j], before = -math.expm1(now - before), now
+        first = stops[c]
+    for r in range(len(out)):
+        size = first = 0
+        for c in range(len(sizes)):
+            left, previous = sizes[c], entry[c]
+            size = _append(work, size, previous, np.inf, -left * (previous > -np.inf))
+            for j in range(first, stops[c]):
+                failed = _binomial_at(left, chances[j], levels[r, 2 * j], scores[r, 2 * j])
+                gone = _binomial_at(
+                    left - failed, leaving[j], levels[r, 2 * j + 1], scores[r, 2 * j + 1]
+                )
+                size = _append(work, size, previous, visits[j], failed)
+                size = _append(work, size, visits[j], np.inf, gone)
+                left, previous = left - failed - gone, visits[j]
+            first = stops[c]
+        out[r] = _loss(
+            refit, Sample(refit.family, work[0, :size], work[1, :size], work[2, :size], 0)
+        )
+
+
+@inlined
+def _append(work: Array, size: int, lower: float, upper: float, weight: float) -> int:
+    if weight == 0:
+        return size
+    work[0, size], work[1, size], work[2, size] = lower, upper, weight
+    return size + 1
+
+
+@kernel
+def _binomial_at(n: float, p: float, level: float, score: float) -> float:
+    """A quantile of the binomial law, so that the count moves smoothly with p."""
+    if n == 0 or not 0 < p < 1:
+        return n if p >= 1 else 0.0
+    if n * min(p, 1 - p) > SEARCHED_MEAN:
+        skewed = n * p + math.sqrt(n * p * (1 - p)) * score + (1 - 2 * p) * (score**2 - 1) / 6
+        return min(max(math.floor(skewed + 0.5), 0.0), n)
+    rare, level = (p, level) if p <= 0.5 else (1 - p, 1 - level)
+    count, odds = 0.0, rare / (1 - rare)
+    chance = 1 - rare if n == 1 else math.exp(n * math.log1p(-rare))
+    while level > chance > 0 and count < n:
+        level, chance, count = level - chance, chance * odds * (n - count) / (count + 1), count + 1
+    return count if p <= 0.5 else n - count
 
 
 @kernel

@@ -1,26 +1,29 @@
 """A parametric curve, with the limits that its possibility contour implies."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
-from fidsurv._inference.estimate import Estimate
+from fidsurv._inference.estimate import Estimate, on_side
 from fidsurv._inference.npmle import Steps
 from fidsurv._inference.pointwise import blocks_of
 from fidsurv._inference.possibility.contour import Contour, Quantity
+from fidsurv._inference.possibility.curve import Curve
+from fidsurv._inference.possibility.designs import design_of
 from fidsurv._inference.possibility.families import FAMILIES, Family
 from fidsurv._inference.possibility.likelihood import Likelihood
+from fidsurv._inference.possibility.no_failures import NoFailures
 from fidsurv._inference.possibility.profile import Profile
 from fidsurv._inference.possibility.quantities import read_quantity
 from fidsurv._inference.possibility.replicates import Replicates
 from fidsurv._memo import kept
-from fidsurv._models.base import Limits, Model, classical_survival
+from fidsurv._models.base import Limits, Model, classical_survival, rows_from
 from fidsurv._plotting.possibility import is_wide
 from fidsurv._sampling.threads import Progress
 from fidsurv._typing import Array
@@ -30,78 +33,130 @@ Asked = str | Callable[..., Any]
 
 @dataclass(frozen=True, eq=False)
 class ParametricModel(Model[Observations]):
-    """The contour is not saved: it follows from the data, the family and the seed."""
+    """The contour is not saved: it follows from the data, the family and the seed.
+
+    `shape` is the second parameter if it is known. The curve may be `given` survival to a time.
+    """
 
     distribution: str
     n_samples: int
     seed: int
+    shape: float | None = None
+    given: float | None = None
 
     @property
     def family(self) -> Family:
         """The law of the log time."""
-        return FAMILIES[self.distribution]
+        return FAMILIES[self.distribution].with_shape(self.shape)
+
+    @property
+    def curve(self) -> Curve:
+        """The functions of time, at any parameters."""
+        return Curve(self.family, self.given)
 
     @property
     @kept
     def likelihood(self) -> Likelihood:
-        """The observed likelihood. Data without an estimate fail here."""
+        """The observed likelihood."""
         return Likelihood(self.family, self.data)
 
     @kept
-    def _contour(self) -> Contour:
-        return Contour(Replicates(self.likelihood, self.data, self.n_samples, self.seed))
+    def contour(self) -> Contour | NoFailures:
+        """Data that cannot be fitted fail here. Nothing is simulated until it is asked."""
+        if self.likelihood.no_failures:
+            return NoFailures(self.likelihood)
+        design = design_of(self.likelihood, self.data)
+        return Contour(Replicates(self.likelihood, design, self.n_samples, self.seed))
 
     @contextmanager
-    def simulating(self) -> Iterator[Contour]:
+    def simulating(self) -> Iterator[Contour | NoFailures]:
         """The contour, under one bar. It grows as it is asked, so one thread has it at a time."""
         with self._memo.lock, Progress(self.progress, "fidsurv refits") as progress:
-            contour = self._contour()
-            contour.replicates.n_jobs, contour.replicates.progress = self.n_jobs, progress
+            if isinstance(contour := self.contour(), Contour):
+                contour.replicates.n_jobs, contour.replicates.progress = self.n_jobs, progress
             yield contour
 
+    def given_survival_to(self, start: float) -> Self:
+        if not np.isfinite(start):
+            raise ValueError(f"t must be finite, but is {start:g}.")
+        return replace(self, given=max(start, self.given or 0) or None)
+
     def default_rows(self) -> Array:
-        return self.data.default_timeline()
+        return rows_from(self.data.default_timeline(), self.given)
 
     @kept
     def classical(self) -> tuple[str, Steps]:
-        return classical_survival(self.data, None)
+        return classical_survival(self.data, self.given)
 
     def estimate(self, points: Array) -> Array:
-        mu, sigma = self.likelihood.estimate
-        return self.family.cdf((_log(points) - mu) / sigma)
+        return self.family.cdf(self.function("score", points))
+
+    def function(self, name: str, points: Array) -> Array:
+        """One of the curve's functions of time, at the estimate."""
+        return getattr(self.curve, name)(points, *self.likelihood.estimate)
+
+    def range_of(self, name: str, points: Array, alpha: float) -> Array:
+        """The least and the greatest value of that function over the region, as (2, point)."""
+        with self.simulating() as contour:
+            # The curve itself is monotone in the scale, so its extremes lie on the outline.
+            reached = (
+                contour.inside(alpha) if name in ("hazard", "density") else contour.outline(alpha)
+            )
+        mu, sigma = np.hstack([reached, self.likelihood.estimate])
+        limits = np.empty((2, len(points)))
+        for block in blocks_of(len(points), len(mu)):
+            values = getattr(self.curve, name)(points[block, None], mu, sigma)
+            limits[:, block] = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
+        return limits
 
     def limits(self, points: Array, alpha: float, method: str) -> Limits:
-        logs = _log(points)
-        limits = np.array([logs, logs])  # F is known at 0 and at infinity
-        inside = np.flatnonzero(np.isfinite(logs))
-        with self.simulating() as contour:
-            if method == "profile" and self.family.has_shape:
-                for k in inside:
-                    limits[:, k] = Profile(contour, partial(_standardise, logs[k])).extent(alpha)
-            else:
-                mu, sigma = np.hstack([contour.outline(alpha), self.likelihood.estimate])
-                for block in blocks_of(len(inside), len(mu)):
-                    z = _standardise(logs[inside[block], None], mu, sigma)
-                    limits[:, inside[block]] = z.min(axis=1), z.max(axis=1)
-        lower, upper = self.family.cdf(limits)
-        return self.estimate(points), lower, upper
+        return self.estimate(points), *self.limits_at_level(points, Level(alpha), method)
+
+    def limits_at_level(self, points: Array, level: Level, method: str) -> tuple[Array, Array]:
+        if not self._is_profiled(method, level.side):
+            scores = self.range_of("score", points, level.alpha)
+        else:
+            scores = np.array([self.function("score", points)] * 2)
+            for k in np.flatnonzero(np.isfinite(scores[0])):  # F is known at the ends of the axis
+                found = self.interval(partial(self.curve.score, points[k]), level, method)
+                scores[:, k] = found.lower, found.upper
+        lower, upper = self.family.cdf(scores)
+        return level.opened(lower, upper, 0, 1)
 
     def quantile(self, level: float) -> float:
-        mu, sigma = self.likelihood.estimate
-        with np.errstate(divide="ignore", over="ignore"):
-            return float(np.exp(mu + sigma * self.family.quantile(np.array(level)))[0])
+        return float(self.curve.quantile(level, *self.likelihood.estimate)[0])
 
     def quantile_interval(self, level: float, confidence: Level) -> Estimate:
-        raise NotImplementedError
+        quantity = partial(self.curve.quantile, level)
+        found = self.interval(quantity, confidence, self.method, ("quantile", level))
+        return on_side(found, confidence, 0, np.inf)
+
+    def restricted_mean(self, horizon: float, level: Level) -> Estimate:
+        """The mean of min(T, `horizon`)."""
+        if horizon <= (self.given or 0):
+            return on_side(Estimate(horizon, horizon, horizon), level, 0, horizon)
+        found = self.interval(partial(self.curve.restricted_mean, horizon), level, self.method)
+        return on_side(found, level, 0, horizon)
 
     def plot_points(self, rows: Array) -> Array:
         even = np.linspace(rows[0], rows[-1], 200)
         positive = rows[rows > 0]
         return np.union1d(even, np.geomspace(positive[0], rows[-1], 100) if len(positive) else even)
 
+    def plotting_positions(self) -> tuple[Array, Array]:
+        """Times and values of the classical estimate, for probability paper."""
+        times, values = self.classical()[1]
+        exact, rises = np.isin(times, self.data.upper[self.data.exact]), np.diff(values)
+        heights = values[1:] - exact * rises / 2
+        if self.data.entry is not None:  # that estimate starts from the first entry
+            heights = 1 - (1 - heights) * (1 - self.estimate(np.r_[self.data.entry.min()]))
+        shown = (rises > 1e-6) & (heights < 1 - 1e-9)
+        return times[shown], heights[shown]
+
     def facts(self) -> dict[str, str]:
+        known = "" if self.shape is None else f", {self.family.names[1]} fixed at {self.shape:g}"
         return {
-            "distribution": self.distribution,
+            "distribution": self.distribution + known,
             "log-likelihood": f"{self.likelihood.log_likelihood:.3f}",
             "replicates": f"{self.n_samples:,}",
         }
@@ -110,55 +165,59 @@ class ParametricModel(Model[Observations]):
         """The variance of log S at each point, by the delta method."""
         likelihood, step = self.likelihood, 1e-5
         mu, sigma = likelihood.location_and_scale(*likelihood.along(likelihood.axes, np.r_[step]))
-        moved = np.log1p(-self.family.cdf(_standardise(_log(points)[:, None], mu, sigma)))
-        return (((moved - np.log1p(-self.estimate(points))[:, None]) / step) ** 2).sum(axis=1)
+        moved = self.curve.cumulative_hazard(points[:, None], mu, sigma)
+        return (((moved.T - self.function("cumulative_hazard", points)) / step) ** 2).sum(axis=0)
 
-    def value_of(self, quantity: Asked) -> float:
-        """A quantity at the estimate."""
-        return float(read_quantity(self.family, quantity)(*self.likelihood.estimate)[0])
+    def read(self, quantity: Asked) -> tuple[Quantity, Hashable]:
+        """A user's quantity, and the key to keep it under. A function may change, so has none."""
+        if self.given is not None and quantity in ("mean", "median"):
+            raise ValueError(
+                f"{quantity!r} is of the whole distribution: ask the fit that is not conditional, "
+                "or use quantile_interval or restricted_mean."
+            )
+        return read_quantity(self.family, quantity), None if callable(quantity) else quantity
 
-    def marginal(self, quantity: Asked, values: Array, method: str) -> Array:
+    def marginal(self, asked: Asked, values: Array, method: str) -> Array:
         """The contour of one quantity."""
+        quantity, key = self.read(asked)
         with self.simulating() as contour:
-            if profile := self._profile(quantity, method):
-                return profile.marginal(values)
-            return contour.marginal(read_quantity(self.family, quantity), values)
+            if self._is_profiled(method, "both"):
+                return self._profile(quantity, key, "both").marginal(values)
+            return contour.marginal(quantity, values)
 
-    def interval(self, quantity: Asked, alpha: float, method: str) -> Estimate:
-        """The range of the values whose possibility exceeds `alpha`."""
-        function, estimate = read_quantity(self.family, quantity), self.value_of(quantity)
+    def interval(
+        self, quantity: Quantity, level: Level, method: str, key: Hashable = None
+    ) -> Estimate:
+        """The range of the values that are possible. One side has a calibration of its own."""
+        estimate = float(quantity(*self.likelihood.estimate)[0])
         with self.simulating() as contour:
-            profile = self._profile(quantity, method)
-            lower, upper = profile.extent(alpha) if profile else contour.extent(function, alpha)
+            if self._is_profiled(method, level.side):
+                lower, upper = self._profile(quantity, key, level.side).extent(level.alpha)
+            else:
+                lower, upper = contour.extent(quantity, level.alpha)
         return Estimate(estimate, min(lower, estimate), max(upper, estimate))
 
-    def values_to_show(self, quantity: Asked, alpha: float) -> Array:
+    def values_to_show(self, asked: Asked, alpha: float) -> Array:
         """About 200 values that cover a quantity's contour down to 0.01, or to `alpha`."""
-        function, estimate = read_quantity(self.family, quantity), np.r_[self.value_of(quantity)]
+        quantity = self.read(asked)[0]
+        estimate = quantity(*self.likelihood.estimate)
         # Widest first, so that an unbounded side ends where the contour is still finite.
         levels = (min(0.01, alpha), 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8)
         with self.simulating() as contour:
-            ends = np.r_[np.ravel([contour.extent(function, level) for level in levels]), estimate]
+            ends = np.r_[np.ravel([contour.extent(quantity, level) for level in levels]), estimate]
         ends = ends[np.isfinite(ends) & ((ends != 0) | (ends.min() < 0))]
         if len(ends) == 0:
             raise ValueError("quantity is not finite anywhere near the estimate; give values.")
         spacing: Any = np.geomspace if is_wide(ends) else np.linspace
         return np.union1d(spacing(ends.min(), ends.max(), 200), estimate[np.isfinite(estimate)])
 
-    def _profile(self, quantity: Asked, method: str) -> Profile | None:
-        """The quantity's profile, where that is asked for and differs from the joint contour."""
-        if method == "extension" or not self.family.has_shape:
-            return None
-        function: Quantity = read_quantity(self.family, quantity)
-        build = partial(Profile, self._contour(), function)
-        # A function may give other values next time, so only named quantities are kept.
-        return build() if callable(quantity) else self._memo.keep(("profile", quantity), build)
+    def _is_profiled(self, method: str, side: str) -> bool:
+        """Whether the answer differs from the joint contour's, which without failures it cannot."""
+        asked = side != "both" or (method == "profile" and self.family.has_shape)
+        return asked and not self.likelihood.no_failures
 
-
-def _log(times: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.log(np.maximum(times, 0))
-
-
-def _standardise(log_time: Array, mu: Array, sigma: Array) -> Array:
-    return (log_time - mu) / sigma
+    def _profile(self, quantity: Quantity, key: Hashable, side: str) -> Profile:
+        contour = self.contour()
+        assert isinstance(contour, Contour)
+        build = partial(Profile, contour, quantity, side)
+        return build() if key is None else self._memo.keep(("profile", key, side), build)

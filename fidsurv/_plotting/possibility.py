@@ -1,6 +1,6 @@
 """Draw possibility contours."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # An axis is logarithmic when its positive values span more than this ratio.
 _WIDE_RATIO = 30
+_PAPER_TICKS = [1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999]
 
 
 def is_wide(values: Array) -> bool:
@@ -66,3 +67,28 @@ def draw_regions(
     ax.set(xlabel=names[0], ylabel=names[1], xscale=scales[0], yscale=scales[1])
     show_legend(ax)
     return ax
+
+
+def draw_probability_paper(
+    ax: "Axes",
+    times: Array,
+    failed: Array,
+    quantile: Callable[[Array], Array],
+    cdf: Callable[[Array], Array],
+    set_range: bool,
+) -> None:
+    """Add the data's points to the last line, and scale its F by a family's quantiles."""
+    from matplotlib import ticker  # slow to import
+
+    earlier = ax.get_ylim() if ax.get_yscale() == "function" else (0.01, 0.9)
+    ax.plot(times, failed, "o", markersize=4, color=ax.lines[-1].get_color())
+    ax.set_yscale("function", functions=(lambda p: quantile(np.clip(p, 1e-12, 1 - 1e-12)), cdf))
+    ax.yaxis.set_major_locator(ticker.FixedLocator(_PAPER_TICKS))
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda p, _: f"{100 * p:g}%"))
+    if np.diff(np.log10(ax.get_xlim())) < 3.5:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    if set_range:
+        ax.set_ylim(min([earlier[0], *failed / 3]), max([earlier[1], *(2 + failed) / 3]))
+    ax.grid(True, which="both", linewidth=0.3)

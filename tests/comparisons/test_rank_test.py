@@ -118,7 +118,9 @@ def test_a_small_group_with_more_visits_is_not_rejected_too_often():
 def test_pairs_are_tested_alone_and_adjusted():
     result = run(pd.concat([SMALL] * 3))
     pairs, alone = result.pairwise(), run(pd.concat([SMALL] * 3).query("arm != 'b'"))
-    assert pairs.loc[("a", "c")].tolist()[:2] == pytest.approx([alone.test_statistic, alone.p_value])
+    assert pairs.loc[("a", "c")].tolist()[:2] == pytest.approx(
+        [alone.test_statistic, alone.p_value]
+    )
     ordered = pairs.sort_values("p_value")
     assert ordered.p_adjusted.tolist() == (ordered.p_value * [3, 2, 1]).cummax().clip(0, 1).tolist()
     saved = pickle.dumps(result)

@@ -138,12 +138,12 @@ def test_signatures_are_lifelines(cls, method):
     assert ours == theirs
 
 
-@across([RIGHT, INTERVAL])
+@across([RIGHT, INTERVAL, PARAMETRIC[0]])
 def test_no_inherited_method_gives_a_result(case):
-    fit = case.fit()
-    for name in dir(KaplanMeierFitter):
+    fit, parent = case.fit(), WeibullFitter.__base__ if case in PARAMETRIC else KaplanMeierFitter
+    for name in dir(parent):
         member = inspect.getattr_static(type(fit), name)
-        if not name.startswith("_") and member is inspect.getattr_static(KaplanMeierFitter, name):
+        if not name.startswith("_") and member is inspect.getattr_static(parent, name):
             with pytest.raises(NotImplementedError):
                 member(fit, *[1] * name.endswith("times"))
 
@@ -224,7 +224,7 @@ def test_several_percentiles_and_the_label(case):
     assert fit.survival_function_[fit.label_].name == "x"
 
 
-@across(PARAMETRIC)
+@across(PARAMETRIC[:2])
 @pytest.mark.parametrize("peer", [WeibullFitter, LogNormalFitter])
 def test_lifelines_helpers_take_a_parametric_fit(case, peer):
     name = peer.__name__.removesuffix("Fitter").lower()

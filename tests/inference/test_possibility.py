@@ -243,7 +243,7 @@ def test_far_hypotheses_get_a_small_possibility():
 
 def test_data_without_an_estimate():
     with pytest.raises(NoEstimateError, match="no events"):
-        fit_model("exponential", data=([1, 2], [0, 0]))
+        fit_model("weibull", data=([1, 2], [0, 0]))
     for side, times in [("right", [1, 2, 2]), ("left", [3, 2, 2])]:
         with pytest.raises(NoEstimateError, match="single distinct event time"):
             fit_model("weibull", side, (times, [0, 1, 1]))

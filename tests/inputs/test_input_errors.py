@@ -134,14 +134,14 @@ def test_text(case, text, remedy):
         case.fit(**{case.first: with_value(case.data[case.first], text)})
 
 
-@across([RIGHT, LEFT, POSSIBILITY, STATUS])
+@across([RIGHT, LEFT, STATUS])
 def test_censoring_that_the_estimator_cannot_handle(case):
     for table in (np.c_[TIMES, UPPER], np.c_[TIMES / 20, np.ones(10)] + 0.01):
         with pytest.raises(ValueError, match="IntervalFiducialFitter"):
             case.fit(table)
 
 
-@across(PARAMETRIC)
+@across(PARAMETRIC[:2])
 def test_parametric_models_refuse_events_at_0(case):
     with pytest.raises(ValueError, match=r"event at time 0 in row 3.*log time"):
         case.fit(durations=with_value(TIMES, 0))

@@ -159,7 +159,11 @@ def test_parametric_limits_are_ordered(case, data, distribution):
     limits, curve = fitted.confidence_interval_at_times(PROBES), fitted.predict(PROBES)
     assert_ordered(limits.lower, curve, limits.upper)
     assert_falls(limits.lower, curve, limits.upper)
-    assert ((fitted.summary.lower < fitted.params_) & (fitted.params_ < fitted.summary.upper)).all()
+    assert (fitted.summary.lower < fitted.params_).all()
+    if not fitted.event_observed.any():
+        assert fitted.summary.upper.item() == fitted.lambda_ == np.inf
+        return
+    assert (fitted.params_ < fitted.summary.upper).all()
     assert fitted.possibility(**fitted.params_) == 1
 
 

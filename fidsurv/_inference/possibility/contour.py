@@ -70,7 +70,7 @@ class Contour:
         laws = self.replicates.depths(a, b)
         # The allowance for rounding makes the contour exactly 1 at the maximum.
         shares = [share_at_least(law, d - 1e-5) for law, d in zip(laws, depth, strict=True)]
-        return np.array(shares), np.isinf(laws).mean(axis=1)
+        return np.array(shares), np.isposinf(laws).mean(axis=1)
 
     @cached_property
     def _ladder(self) -> Ladder:
@@ -108,6 +108,15 @@ class Contour:
     def outline(self, level: float) -> tuple[Array, Array]:
         """mu and sigma around the region; very far out where it is unbounded."""
         return self.on_rays(np.minimum(self.edge(level), _FAR[-1]))
+
+    def inside(self, level: float) -> tuple[Array, Array]:
+        """mu and sigma at points spread over the region."""
+        mu, sigma = self.on_rays(_INTERIOR[2::2] * np.minimum(self.edge(level), _FAR[-1]))
+        return mu.ravel(), sigma.ravel()
+
+    def least(self) -> float:
+        """The largest possibility far from the estimate."""
+        return float(self.atlas.possibility[:, -1].max())
 
     def on_edge(self, quantity: Quantity, level: float) -> Array:
         """A quantity around the region; its limit where the region is unbounded."""

@@ -20,6 +20,8 @@ _FAR_RUNGS = [5, 6.5, 8.5, 11, 15, 20]
 RUNGS = np.array([0, 1, 1.75, 2.5, 3.25, 4, *_FAR_RUNGS])
 # Two paths cost little, so they get more rungs.
 CLOSE_RUNGS = np.array([*np.arange(0, 4.1, 1 / 3), *_FAR_RUNGS])
+# A replicate that repeats the data must count, whatever the rounding.
+_ROUNDING = 1e-4
 _STEPS = np.linspace(0, 1, 16)
 
 
@@ -93,5 +95,5 @@ class Ladder:
 
 
 def _shares(laws: Array, depths: Array) -> Array:
-    every = np.array([share_at_least(law, depths) for law in laws])
-    return np.array([every, every - np.isinf(laws).mean(axis=1, keepdims=True)])
+    every = np.array([share_at_least(law, depths - _ROUNDING) for law in laws])
+    return np.array([every, every - np.isposinf(laws).mean(axis=1, keepdims=True)])

@@ -4,11 +4,16 @@ import numpy as np
 
 from fidsurv._data.observations import Observations
 from fidsurv._inference.possibility.families import Family
+from fidsurv._inference.possibility.samples import (
+    check_estimate_exists,
+    has_no_failures,
+    no_maximum,
+    sample_of,
+)
 from fidsurv._kernels import parametric as kernels
 from fidsurv._kernels.parametric import Constraint, Sample
 from fidsurv._sampling.threads import chunks
 from fidsurv._typing import Array
-from fidsurv.exceptions import NoEstimateError
 
 NO_CURVE = np.empty(0)
 # A ray on which sigma grows approaches a = 0, and stops this many factors of e short of it.
@@ -23,31 +28,47 @@ class Likelihood:
     """
 
     def __init__(self, family: Family, data: Observations) -> None:
-        self.family = family
-        self.sign = 1.0 if data.censoring == "right" else -1.0
-        times, deaths, censored = data.tally
-        informative = (censored > 0) & (times > 0)
-        logs = np.log(np.r_[times[deaths > 0], times[informative]])
-        weights, n_events = (
-            np.r_[deaths[deaths > 0], censored[informative]],
-            int((deaths > 0).sum()),
-        )
-        _check_estimate_exists(self.sign * logs, n_events, family)
-        self.shift = logs.max()
-        self.sample = Sample(
-            family.codes[self.sign < 0], self.sign * (logs - self.shift), weights, n_events
-        )
+        self.family, self.no_failures = family, has_no_failures(family, data)
+        self.sample, self.sign, self.shift = sample_of(family, data)
         freedom = kernels.FREE if family.has_shape else kernels.FIXED_SHAPE
         self.freedom = Constraint(freedom, NO_CURVE, NO_CURVE)
-        start = 1 / np.ptp(logs) if family.has_shape else 1.0
-        _, _, self.a, self.b = kernels.maximise(self.sample, self.freedom, start, 0.0, 1e-13)
-        self.peak, _, _, by_aa, by_ab, by_bb = kernels.expand(self.sample, self.a, self.b)
-        self.log_likelihood = float(self.peak - weights[:n_events] @ logs[:n_events])
         # Columns are unit steps in standard errors. The first changes the location alone.
-        self.axes = np.array([[0.0, 0.0], [(-by_bb) ** -0.5, 0.0]])
-        if family.has_shape:
-            error = (by_ab**2 / by_bb - by_aa) ** -0.5
-            self.axes[:, 1] = error, -by_ab / by_bb * error
+        self.axes = np.full((2, 2), np.nan)
+        self.a, self.b, self.peak = 1 / (family.sigma or 1), np.inf, 0.0
+        if not self.no_failures:
+            check_estimate_exists(family, data)
+            self._maximise()
+        self.log_likelihood = self.peak - _log_jacobian(self.sample, self.sign, self.shift)
+
+    def _maximise(self) -> None:
+        ends = np.r_[self.sample.y, self.sample.upper]
+        span = np.ptp(ends[np.isfinite(ends)])
+        start = 1 / span if self.family.has_shape else self.a
+        _, _, self.a, self.b = kernels.maximise(self.sample, self.freedom, start, 0.0, 1e-13)
+        self.peak, by_a, by_b, by_aa, by_ab, by_bb = kernels.expand(self.sample, self.a, self.b)
+        with np.errstate(all="ignore"):
+            self.axes = np.array([[0.0, 0.0], [np.float64(-by_bb) ** -0.5, 0.0]])
+            if self.family.has_shape:
+                error = (np.float64(by_ab) ** 2 / by_bb - by_aa) ** -0.5
+                self.axes[:, 1] = error, -by_ab * error / by_bb
+        flat = self.family.has_shape and self.a * span < 1e-4
+        # The kernel reports no status, so check that it stopped on a peak.
+        if flat or not (np.abs([by_a, by_b] @ self.axes).max() < 1e-3 and self.axes[1, 0] < 1e3):
+            raise no_maximum(self.family)
+
+    def centred_log(self, times: Array) -> Array:
+        """The log of each time, less `shift`."""
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(times, 0)) - self.shift
+
+    def mean_for(self, rows: Observations) -> float:
+        """The mean log-likelihood of other rows, at the estimate."""
+        if self.no_failures:
+            return 0.0 if np.isinf(rows.upper).all() else -np.inf
+        sample, sign, shift = sample_of(self.family, rows)
+        (mu,), (sigma,) = self.estimate
+        total = kernels.expand(sample, 1 / sigma, sign * (mu - shift) / sigma)[0]
+        return float((total - _log_jacobian(sample, sign, shift)) / rows.weights.sum())
 
     def location_and_scale(self, a: Array, b: Array) -> tuple[Array, Array]:
         """mu and sigma."""
@@ -64,11 +85,13 @@ class Likelihood:
 
     def covariance(self) -> Array:
         """The inverse of the observed information, for lifelines' parameters."""
+        if self.no_failures:
+            return self.axes[:1, :1]
         a, b = self.a, self.b
         jacobian = np.array([[-self.sign * b / a**2, self.sign / a], [-1 / a**2, 0]])
         if not self.family.on_log_scale:
             jacobian *= [[np.exp(self.estimate[0][0])], [-(a**2)]]
-        root = (jacobian @ self.axes)[: len(self.family.names)]
+        root = (jacobian @ self.axes)[: len(self.family.free)]
         return root @ root.T
 
     def depth(self, a: Array, b: Array) -> Array:
@@ -131,15 +154,7 @@ class Likelihood:
         return distance
 
 
-def _check_estimate_exists(y: Array, n_events: int, family: Family) -> None:
-    if n_events == 0:
-        raise NoEstimateError(
-            "event_observed has no events, so the maximum likelihood estimate does not exist. "
-            "RightCensoredFiducialFitter gives an interval for such data."
-        )
-    if family.has_shape and n_events == 1 and y[0] == y.max():
-        raise NoEstimateError(
-            "durations has a single distinct event time and nothing censored beyond it, so a "
-            "two-parameter model has no maximum likelihood estimate. Use "
-            "distribution='exponential', or RightCensoredFiducialFitter."
-        )
+def _log_jacobian(sample: Sample, sign: float, shift: float) -> float:
+    """What the density of a log time exceeds that of the time by, over the exact rows."""
+    exact = slice(sample.n_events)
+    return float(sample.weights[exact] @ (sign * sample.y[exact] + shift))

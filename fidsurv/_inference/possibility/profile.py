@@ -5,7 +5,7 @@ import numpy as np
 from fidsurv._inference.possibility.contour import Contour, Quantity, crossing_heights
 from fidsurv._inference.possibility.ladder import CLOSE_RUNGS, Ladder
 from fidsurv._inference.possibility.likelihood import NO_CURVE
-from fidsurv._kernels.parametric import FIXED_SHAPE, ON_CURVE, Constraint
+from fidsurv._kernels.parametric import FIXED_SHAPE, ON_CURVE, Constraint, expand
 from fidsurv._typing import Array
 
 # A constraint is tabulated at these multiples of the constrained estimate of 1 / sigma.
@@ -15,11 +15,15 @@ _SAME_SHAPE = Constraint(FIXED_SHAPE, NO_CURVE, NO_CURVE)
 
 class Profile:
     """Two paths lead from the maximum: the points where the quantity is least at each depth, and
-    those where it is greatest. Each is the constrained maximum for its value of the quantity."""
+    those where it is greatest. Each is the constrained maximum for its value of the quantity.
 
-    def __init__(self, contour: Contour, quantity: Quantity) -> None:
+    For one `side`, only that path is followed, and only replicates that err the same way count.
+    """
+
+    def __init__(self, contour: Contour, quantity: Quantity, side: str = "both") -> None:
         self._contour, self._likelihood, self._quantity = contour, contour.likelihood, quantity
-        self._ladder = Ladder(self._simulate, CLOSE_RUNGS, 2)
+        self._sides = np.flatnonzero([side != "upper", side != "lower"])
+        self._ladder = Ladder(self._simulate, CLOSE_RUNGS, len(self._sides))
 
     def _extremes(self, depth: float) -> tuple[Array, Array, Array]:
         """The least and greatest value at a depth, with their mu and sigma."""
@@ -29,9 +33,16 @@ class Profile:
         return values[chosen], mu[chosen], sigma[chosen]
 
     def _simulate(self, depth: float, paths: Array) -> Array:
-        values, mu, sigma = (part[paths] for part in self._extremes(depth))
-        nulls = [self._constraint(*point) for point in zip(values, mu, sigma, strict=True)]
-        return self._contour.replicates.depths(*self._likelihood.point(mu, sigma), nulls)
+        one_sided, likelihood = len(self._sides) == 1, self._likelihood
+        depth = max(depth, 0.1) if one_sided else depth  # the maximum itself lies on no side
+        values, mu, sigma = (part[self._sides[paths]] for part in self._extremes(depth))
+        (a, b), nulls, way = likelihood.point(mu, sigma), None, 0.0
+        if likelihood.family.has_shape:
+            nulls = [self._constraint(*point) for point in zip(values, mu, sigma, strict=True)]
+        if one_sided:
+            by_shape = nulls is not None and nulls[0].freedom == FIXED_SHAPE
+            way = np.sign(expand(likelihood.sample, a[0], b[0])[1 if by_shape else 2])
+        return self._contour.replicates.depths(a, b, nulls, way)
 
     def _constraint(self, value: float, mu: float, sigma: float) -> Constraint:
         """The points that share this point's value, as a curve of mu against sigma."""
@@ -54,20 +65,21 @@ class Profile:
             if sigma > 50 or abs(mu) > 100:
                 return _SAME_SHAPE  # so far out that the quantity overflows
             raise ValueError(
-                "method='profile' needs a quantity that is monotone in the scale parameter. "
-                "Use method='extension'."
+                "method='profile' and side= need a quantity that is monotone in the scale. "
+                "Use method='extension' with both sides."
             )
         curve = self._likelihood.point(mu + np.sinh(low[solvable]), sigmas[solvable])
         return Constraint(ON_CURVE, *curve) if solvable.sum() > 1 else _SAME_SHAPE
 
     def extent(self, level: float) -> tuple[float, float]:
         """The values at which the contour falls to `level`."""
-        limits = [
-            self._extremes(depth)[0][side]
-            if np.isfinite(depth)
-            else self._contour.extent(self._quantity, None)[side]
-            for side, depth in enumerate(self._ladder.edge(level))
-        ]
+        limits, depths = np.empty(2), np.full(2, np.inf)
+        depths[self._sides] = self._ladder.edge(level)
+        for side, depth in enumerate(depths):
+            if np.isfinite(depth):
+                limits[side] = self._extremes(depth)[0][side]
+            else:
+                limits[side] = self._contour.extent(self._quantity, None)[side]
         return float(limits[0]), float(limits[1])
 
     def marginal(self, values: Array) -> Array:

@@ -1,5 +1,6 @@
 """Read what a user asks about: parameters, functions of them, and hypotheses."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -12,13 +13,14 @@ from fidsurv._typing import Array
 
 def read_point(family: Family, parameters: dict[str, Any]) -> tuple[Array, Array]:
     """mu and sigma, broadcast together, from lifelines' parameters."""
-    if set(parameters) != set(family.names):
+    names = family.free
+    if set(parameters) != set(names):
         raise TypeError(
-            f"Give exactly the parameters {', '.join(family.names)} by name; got "
+            f"Give exactly the parameters {', '.join(names)} by name; got "
             f"{', '.join(parameters) or 'none'}."
         )
-    values = np.broadcast_arrays(*(np.asarray(parameters[n], dtype=float) for n in family.names))
-    for name, value in zip(family.names, values, strict=True):
+    values = np.broadcast_arrays(*(np.asarray(parameters[n], dtype=float) for n in names))
+    for name, value in zip(names, values, strict=True):
         if not np.isfinite(value).all() or (name != "mu_" and (value <= 0).any()):
             raise ValueError(f"{name} must be finite{'' if name == 'mu_' else ' and positive'}.")
     return family.location_and_scale(*values)
@@ -53,24 +55,34 @@ def read_hypothesis(family: Family, hypothesis: Callable[..., Any]) -> Quantity:
 
 
 def _of_parameters(family: Family, function: Callable[..., Any], dtype: type) -> Quantity:
+    # A function need not name a parameter that is fixed.
+    names = family.names if _takes(function, family.names) else family.free
+
     def evaluate(mu: Array, sigma: Array) -> Array:
         mu, sigma = np.broadcast_arrays(mu, sigma)
         # Older NumPy only warns when one element is used as a number, so a lone point goes twice.
         copies = 2 if mu.size == 1 else 1
         parameters = family.parameters(mu.repeat(copies), sigma.repeat(copies))
+        parameters = {name: parameters[name] for name in names}
         with np.errstate(all="ignore"):
             try:
                 result = np.asarray(function(**parameters))
             except (TypeError, ValueError):  # written for numbers; any other error comes again
                 rows = zip(*parameters.values(), strict=True)
-                result = np.array(
-                    [_for_numbers(function, family.names, row, dtype) for row in rows]
-                )
+                result = np.array([_for_numbers(function, names, row, dtype) for row in rows])
         if dtype is bool and result.size and result.dtype.kind != "b":
             raise TypeError("hypothesis must return true or false for each point, not numbers.")
         return np.broadcast_to(result.astype(dtype), mu.size * copies)[::copies].reshape(mu.shape)
 
     return evaluate
+
+
+def _takes(function: Callable[..., Any], names: tuple[str, ...]) -> bool:
+    try:
+        inspect.signature(function).bind(**dict.fromkeys(names))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _for_numbers(

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fidsurv._data.observations import Observations
-from fidsurv._data.risk_sets import risk_sets
+from fidsurv._inference.possibility.designs import Design
 from fidsurv._inference.possibility.likelihood import Likelihood
-from fidsurv._kernels.parametric import Constraint, simulate_losses
+from fidsurv._kernels.parametric import Constraint, Refit
 from fidsurv._sampling.seeds import N_STREAMS
 from fidsurv._sampling.threads import Progress, run_tasks
 from fidsurv._typing import Array
@@ -16,50 +15,41 @@ _UNITS_PER_BLOCK = 100_000
 
 
 class Replicates:
-    """Data sets of the observed size, censored by the reverse Kaplan-Meier estimate."""
+    """Data sets of the observed size and design."""
 
-    def __init__(self, likelihood: Likelihood, data: Observations, size: int, seed: int) -> None:
-        self.likelihood, self.size, self._seed = likelihood, size, seed
+    def __init__(self, likelihood: Likelihood, design: Design, size: int, seed: int) -> None:
+        self.likelihood, self.size, self._design, self._seed = likelihood, size, design, seed
         self.n_jobs: int | None = None
         self.progress = Progress()
-        times, deaths, censored, at_risk = risk_sets(data)
-        atoms = (censored > 0) & (times > 0)  # a subject censored at 0 says nothing
-        self._n_units = int(likelihood.sample.weights.sum())
-        # One who fails at a time was not at risk of being censored then.
-        self._cumulative = 1 - np.cumprod(1 - censored[atoms] / (at_risk - deaths)[atoms])
-        # The mass that is left over is never censored.
-        self._limits = np.r_[likelihood.sign * (np.log(times[atoms]) - likelihood.shift), np.inf]
 
-    def depths(self, a: Array, b: Array, nulls: Sequence[Constraint] | None = None) -> Array:
+    def depths(
+        self, a: Array, b: Array, nulls: Sequence[Constraint] | None = None, way: float = 0.0
+    ) -> Array:
         """The sorted depths of each point within its own replicates, as (point, replicate).
 
-        With `nulls`, it is the depth of the best point that meets each constraint.
+        With `nulls`, it is the depth of the best point that meets each constraint. With a `way`
+        of 1 or -1, a depth is negative unless the likelihood rises that way off the constraint.
         """
         likelihood, losses = self.likelihood, np.empty((len(a), self.size))
-        block = max(1, min(-(-self.size // N_STREAMS), _UNITS_PER_BLOCK // self._n_units))
+        block = max(1, min(-(-self.size // N_STREAMS), _UNITS_PER_BLOCK // self._design.size))
+        family, model = likelihood.sample.family, likelihood.freedom
 
         def task(start: int) -> Iterator[int]:
             rows = slice(start, min(start + block, self.size))
-            noise, censoring = self._random_numbers(start, rows.stop - start)
+            # The numbers are made afresh for each batch of points, which keeps memory small.
+            rng = np.random.Generator(np.random.SFC64([self._seed, start]))
+            simulate = self._design.draw(rng, rows.stop - start)
             for k in range(len(a)):
-                limits = np.maximum(a[k] * self._limits - b[k], -1e100)
-                null = None if nulls is None else _standardised(nulls[k], a[k], b[k])
-                simulate_losses(
-                    likelihood.sample.family, noise, censoring, limits,
-                    likelihood.freedom, null, losses[k, rows],
-                )  # fmt: skip
+                null = model if nulls is None else _standardised(nulls[k], a[k], b[k])
+                simulate(
+                    a[k], b[k], Refit(family, model, null, nulls is not None, way), losses[k, rows]
+                )
                 yield rows.stop - start
 
         self.progress.total += losses.size
         run_tasks([task(start) for start in range(0, self.size, block)], self.n_jobs, self.progress)
-        return np.sqrt(2 * np.sort(losses, axis=1))
-
-    def _random_numbers(self, start: int, count: int) -> tuple[Array, Array]:
-        # They are made afresh for each batch of points, which keeps memory small.
-        rng = np.random.Generator(np.random.SFC64([self._seed, start]))
-        levels, chances = rng.random((2, count, self._n_units))
-        noise = self.likelihood.sign * self.likelihood.family.quantile(np.maximum(levels, 1e-300))
-        return noise, self._cumulative.searchsorted(chances, side="right")
+        losses.sort(axis=1)
+        return np.copysign(np.sqrt(2 * np.abs(losses)), losses)
 
 
 def _standardised(constraint: Constraint, a: float, b: float) -> Constraint:

@@ -1,0 +1,108 @@
+"""lifelines' hazard, cumulative hazard and density of a parametric fit, as members to bind."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._estimators.base import Estimator
+from fidsurv._models.parametric import ParametricModel
+from fidsurv._plotting.curves import Ribbon, Trace, draw_curve
+from fidsurv._plotting.possibility import draw_probability_paper
+from fidsurv._typing import Column
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Parametric: TypeAlias = Estimator[ParametricModel]
+_EXAMPLE = """
+
+    Examples
+    --------
+    >>> from fidsurv import PossibilityParametricFitter
+    >>> fit = PossibilityParametricFitter(n_samples=200).fit([8, 9, 10, 11, 12])
+    >>> result = fit.{}
+    """
+
+
+def members_for(name: str) -> tuple[property, property, Callable[..., Any], Callable[..., Any]]:
+    """For one function of time: its table, its limits, its values at times, and its plot."""
+    words = name.replace("_", " ")
+
+    def table(self: Parametric) -> pd.DataFrame:
+        return self._frame(self._rows(), [self.label_], self._model.function(name, self._rows()))
+
+    def limits(self: Parametric) -> pd.DataFrame:
+        found = self._model.range_of(name, self._rows(), self._display.alpha)
+        return self._frame(self._rows(), self._limit_names(), *found)
+
+    def at_times(self: Parametric, times: Column, label: str | None = None) -> pd.Series:
+        points = self._read_points("times", times)
+        values = self._model.function(name, points)
+        return pd.Series(values, index=points, name=self.label_ if label is None else label)
+
+    def plot(
+        self: Parametric, ax: "Axes | None" = None, *, ci_show: bool = True, **kwargs: Any
+    ) -> "Axes":
+        model, rows = self._model, self._rows()
+        points = model.plot_points(rows[(rows > 0) & np.isfinite(rows)])
+        ribbon = (
+            Ribbon(points, *model.range_of(name, points, self._display.alpha)) if ci_show else None
+        )
+        curve = Trace(points, model.function(name, points), self.label_)
+        return draw_curve(ax, curve, kwargs, axis_labels=("timeline", words), interval=ribbon)
+
+    at_times.__doc__ = f"The {words} at any times." + _EXAMPLE.format(f"{name}_at_times([9, 10])")
+    plot.__doc__ = f"Plot the {words} with its band." + _EXAMPLE.format(f"plot_{name}()")
+    return (
+        property(table, doc=f"The estimate of the {words}, in one column."),
+        property(limits, doc=f"The range of the {words} over the joint region."),
+        at_times,
+        plot,
+    )
+
+
+def plot_probability(
+    self: Parametric, ax: "Axes | None" = None, *, ci_show: bool = True, **kwargs: Any
+) -> "Axes":
+    """Plot the data, the fit and its band on the paper where the model is a straight line.
+
+    An exact time is drawn halfway up its step of the classical estimate. With interval data,
+    each point is Turnbull's estimate at an inspection. Points that curve away from the line
+    speak against the family.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+    ci_show : bool
+    **kwargs
+        As in `plot`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from fidsurv import PossibilityParametricFitter
+    >>> ax = PossibilityParametricFitter().fit([8, 9, 10, 11, 12]).plot_probability()
+    """
+    model, alpha = self._model, self._display.alpha
+    times = model.data.default_timeline()
+    times = np.r_[times[times > (model.given or 0)]]
+    points = np.geomspace(max(times[0] / 2, 1.001 * (model.given or 0)), 1.5 * times[-1], 200)
+    band = None
+    if ci_show:
+        band = Ribbon(
+            points, *model.limits(points, alpha, model.method)[1:], f"{100 * (1 - alpha):g}% band"
+        )
+    curve, paper = Trace(points, model.estimate(points), self.label_), model.family
+    x_label = "time (days)" if model.data.in_days else "time"
+    ax = draw_curve(
+        ax, curve, {"logx": True} | kwargs, axis_labels=(x_label, "failed"), interval=band
+    )
+    draw_probability_paper(
+        ax, *model.plotting_positions(), paper.quantile, paper.cdf, "ylim" not in kwargs
+    )
+    return ax

@@ -1,0 +1,205 @@
+"""How a simulated subject is observed, as far as the data show. See docs/possibility.md."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit
+from fidsurv._data.observations import Observations, distinct_pairs
+from fidsurv._data.risk_sets import risk_sets
+from fidsurv._inference.possibility.likelihood import Likelihood
+from fidsurv._kernels import parametric as kernels
+from fidsurv._kernels.parametric import Refit
+from fidsurv._typing import Array
+
+# block(a, b, refit, out) fills `out` with the losses of some replicates at one point.
+Block = Callable[[float, float, Refit, Array], None]
+
+
+class Design(Protocol):
+    """`size` is the random numbers that one replicate takes."""
+
+    size: int
+
+    def draw(self, rng: Generator, count: int) -> Block:
+        """Fix the random numbers of `count` replicates."""
+
+
+def design_of(likelihood: Likelihood, data: Observations) -> Design:
+    """The design that the rows suggest."""
+    if data.censoring == "interval" and not data.exact.any():
+        entry, lower = _entries(data), np.maximum(data.lower, 0)
+        if ((lower == entry) | np.isinf(data.upper)).all():
+            return _one_look_each(likelihood, data)
+        if _has_common_readouts(data):
+            return _common_readouts(likelihood, data)
+    check_limit(
+        "The number of subjects (total weight)",
+        data.weights.sum(),
+        MAX_SIMULATED_UNITS,
+        "With many events, Wald intervals from lifelines are accurate.",
+    )
+    if data.censoring == "interval" or _entries(data).any():
+        return Subjects(likelihood, data)
+    return OneSided(likelihood, data)
+
+
+class OneSided:
+    """Exact times, censored by the reverse Kaplan-Meier estimate."""
+
+    def __init__(self, likelihood: Likelihood, data: Observations) -> None:
+        times, deaths, censored, at_risk = risk_sets(data)
+        atoms = (censored > 0) & (times > 0)  # a subject censored at 0 says nothing
+        self._likelihood, self.size = likelihood, int(likelihood.sample.weights.sum())
+        # One who fails at a time was not at risk of being censored then.
+        self._cumulative = 1 - np.cumprod(1 - censored[atoms] / (at_risk - deaths)[atoms])
+        # The mass that is left over is never censored.
+        self._limits = np.r_[likelihood.sign * likelihood.centred_log(times[atoms]), np.inf]
+
+    def draw(self, rng: Generator, count: int) -> Block:
+        levels, chances = rng.random((2, count, self.size))
+        noise = self._likelihood.sign * self._likelihood.family.quantile(np.maximum(levels, 1e-300))
+        censoring = self._cumulative.searchsorted(chances, side="right")
+
+        def block(a: float, b: float, refit: Refit, out: Array) -> None:
+            limits = np.maximum(a * self._limits - b, -1e100)
+            work = np.empty((3, self.size))
+            kernels.refit_censored(
+                refit, noise, censoring, limits, work, np.zeros(len(limits)), out
+            )
+
+        return block
+
+
+class Subjects:
+    """Each subject keeps its entry. It is seen exactly, or on the lattice of an observed failure's
+    interval, until a time drawn from the reverse Kaplan-Meier estimate."""
+
+    def __init__(self, likelihood: Likelihood, data: Observations) -> None:
+        entry = _entries(data)
+        rows = np.lexsort((data.upper, data.lower, entry))
+        rows = np.repeat(rows, data.weights[rows].astype(int))
+        failed = np.isfinite(data.upper[rows])
+        donors = rows.copy()
+        donors[~failed] = np.resize(rows[failed], (~failed).sum())
+        self._likelihood, self.size, self._entry = likelihood, len(rows), entry[rows]
+        self._phase = np.maximum(data.lower[donors], 0)
+        self._gap = data.upper[donors] - self._phase
+        self._ends, shares = _withdrawals(data)
+        self._hazard = np.r_[0, np.cumsum(-np.log1p(-np.minimum(shares, 1 - 1e-12)))]
+
+    def draw(self, rng: Generator, count: int) -> Block:
+        likelihood, family, entry = self._likelihood, self._likelihood.family, self._entry
+        lives, stays = rng.standard_exponential((2, count, self.size))
+        used = self._hazard[self._ends.searchsorted(entry, side="right")]
+        ends = np.r_[self._ends, np.inf][self._hazard[1:].searchsorted(used + stays)]
+        log_entry, log_ends = likelihood.centred_log(entry), likelihood.centred_log(ends)
+
+        def block(a: float, b: float, refit: Refit, out: Array) -> None:
+            with np.errstate(all="ignore"):
+                start, stop = a * log_entry - b, a * log_ends - b
+                lower = upper = z = family.at_log_survival(family.log_survival(start) - lives)
+                if self._gap.any():
+                    lower, upper = self._visits_around(z, a, b)
+                    lower, upper = np.maximum(lower, start), np.minimum(upper, stop)
+            lower, upper = np.where(z > stop, stop, lower), np.where(z > stop, np.inf, upper)
+            kernels.refit_rows(refit, lower, upper, start, np.empty((3, 2 * self.size)), out)
+
+        return block
+
+    def _visits_around(self, z: Array, a: float, b: float) -> tuple[Array, Array]:
+        steps = (np.exp((z + b) / a + self._likelihood.shift) - self._phase) / self._gap
+        before = self._phase + self._gap * np.floor(steps)
+        lower, upper = (
+            a * self._likelihood.centred_log(x) - b for x in (before, before + self._gap)
+        )
+        # An interval too narrow for its derivatives to be computed is as good as an exact time.
+        wide = (upper - lower > 1e-5) & np.isfinite(upper)
+        return np.where(wide, lower, z), np.where(wide, upper, z)
+
+
+class Cohorts:
+    """Groups that enter together and share their visits, simulated as counts."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        entry: Array,
+        sizes: Array,
+        visits: list[Array],
+        leaving: list[Array],
+    ) -> None:
+        self._entry, self._sizes = likelihood.centred_log(entry), sizes
+        self._stops = np.cumsum([len(times) for times in visits])
+        self._visits = likelihood.centred_log(np.concatenate(visits))
+        self._leaving, self.size = np.concatenate(leaving), 2 * int(self._stops[-1])
+
+    def draw(self, rng: Generator, count: int) -> Block:
+        levels = np.maximum(rng.random((count, self.size)), 1e-300)
+        scores = special.ndtri(levels) if self._sizes.max() > kernels.SEARCHED_MEAN else levels
+
+        def block(a: float, b: float, refit: Refit, out: Array) -> None:
+            cohorts = (
+                a * self._entry - b,
+                self._sizes,
+                self._stops,
+                a * self._visits - b,
+                self._leaving,
+            )
+            work = np.empty((4, self.size + len(self._sizes)))
+            kernels.refit_cohorts(refit, cohorts, levels, scores, work, out)
+
+        return block
+
+
+def _entries(data: Observations) -> Array:
+    return np.zeros(len(data.lower)) if data.entry is None else data.entry
+
+
+def _one_look_each(likelihood: Likelihood, data: Observations) -> Cohorts:
+    seen = data.exit_times > _entries(data)
+    entry, times, position = distinct_pairs(_entries(data)[seen], data.exit_times[seen])
+    sizes = np.bincount(position, data.weights[seen])
+    return Cohorts(likelihood, entry, sizes, list(times[:, None]), [np.ones(len(times))])
+
+
+def _has_common_readouts(data: Observations) -> bool:
+    """Whether bounds repeat, and most failures lie between neighbouring ones."""
+    times, ending, starting = data.endpoints
+    failed = np.isfinite(data.upper)
+    spans = times.searchsorted(data.upper[failed]) - times.searchsorted(data.lower[failed])
+    repeated = len(times) - 1 <= 0.7 * (ending + starting).sum()
+    return bool(repeated and np.average(spans == 1, weights=data.weights[failed]) >= 2 / 3)
+
+
+def _common_readouts(likelihood: Likelihood, data: Observations) -> Cohorts:
+    times, (ends, shares) = data.endpoints.times, _withdrawals(data)
+    if not (len(ends) and ends[-1] == times[-1]):  # the test would have gone on
+        times = np.r_[times, times[-1] + (times[-1] - times[-2]) * np.arange(1, len(times))]
+    leaving = np.zeros(len(times))
+    leaving[times.searchsorted(ends)], leaving[-1] = shares, 1
+    seen = data.exit_times > _entries(data)
+    entry, position = np.unique(_entries(data)[seen], return_inverse=True)
+    later = [slice(first, None) for first in times.searchsorted(entry, side="right")]
+    sizes = np.bincount(position, data.weights[seen])
+    return Cohorts(likelihood, entry, sizes, [times[x] for x in later], [leaving[x] for x in later])
+
+
+def _withdrawals(data: Observations) -> tuple[Array, Array]:
+    """The times at which subjects were censored, and the share of those left who were."""
+    entry, exits = _entries(data), data.exit_times
+    censored = np.isinf(data.upper) & (exits > entry)
+    times, position = np.unique(exits[censored], return_inverse=True)
+    leaving = np.bincount(position, data.weights[censored], len(times))
+
+    def total_up_to(values: Array) -> Array:
+        return np.cumsum(np.bincount(times.searchsorted(values), data.weights, len(times) + 1))[:-1]
+
+    # Entrants count from just after they enter.
+    entered = total_up_to(np.nextafter(entry, np.inf)) - total_up_to(
+        np.maximum(exits, np.nextafter(entry, np.inf))
+    )
+    return times, leaving / (leaving + np.maximum(entered, 0))

@@ -1,0 +1,73 @@
+"""The contour of a test without failures, when the shape is known.
+
+The likelihood rises for ever with the scale. No outcome is more favourable than this one, so the
+possibility of a scale is the chance of it, which is the likelihood itself.
+"""
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from fidsurv._inference.possibility.contour import Quantity, crossing_heights
+from fidsurv._inference.possibility.likelihood import Likelihood
+from fidsurv._typing import Array
+
+_LEVELS = np.exp(-np.geomspace(1e-12, 30, 2000))
+
+
+class NoFailures:
+    """It answers as `Contour` does, without simulation."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.likelihood, self._sigma = likelihood, np.array(likelihood.family.sigma)
+        self._path = np.r_[np.inf, self._location_at(_LEVELS)]
+
+    def at(self, mu: Array, sigma: Array) -> Array:
+        """The chance of no failure."""
+        return np.exp(-(self._depth(mu) ** 2) / 2)
+
+    def _depth(self, mu: Array) -> Array:
+        return self.likelihood.depth(*self.likelihood.point(mu, np.full(len(mu), self._sigma)))
+
+    def _location_at(self, levels: Array) -> Array:
+        ends = self.likelihood.shift + self._sigma * np.array([-100.0, 100.0])
+        depths = np.sqrt(-2 * np.log(levels))
+        return elementwise.find_root(lambda mu, d: self._depth(mu) - d, ends, args=(depths,)).x
+
+    def _values(self, quantity: Quantity, mu: Array) -> Array:
+        return quantity(mu, np.full(len(mu), self._sigma))
+
+    def edge(self, level: float) -> Array:
+        """The region has no end above, and one below."""
+        return np.array([np.inf, 1.0])
+
+    def outline(self, level: float) -> tuple[Array, Array]:
+        """mu and sigma at the two ends of the region."""
+        return np.r_[np.inf, self._location_at(np.r_[level])], np.full(2, self._sigma)
+
+    def inside(self, level: float) -> tuple[Array, Array]:
+        """mu and sigma at points spread over the region."""
+        mu = np.r_[self._path[: 1 + (level < _LEVELS).sum() : 20], self.outline(level)[0]]
+        return mu, np.full(len(mu), self._sigma)
+
+    def on_edge(self, quantity: Quantity, level: float) -> Array:
+        """A quantity at those ends."""
+        return quantity(*self.outline(level))
+
+    def extent(self, quantity: Quantity, level: float) -> tuple[float, float]:
+        """The range of a quantity where the contour exceeds `level`."""
+        values = quantity(*self.inside(level))
+        return float(np.nanmin(values)), float(np.nanmax(values))
+
+    def supremum(self, holds: Quantity) -> float | None:
+        """The largest possibility at which a hypothesis holds; None if it holds nowhere."""
+        true = self._values(holds, self._path)
+        return float(np.r_[1, _LEVELS][true].max()) if true.any() else None
+
+    def least(self) -> float:
+        """The possibility far from the estimate."""
+        return 0.0
+
+    def marginal(self, quantity: Quantity, values: Array) -> Array:
+        """The largest possibility among the points at which a quantity has each value."""
+        path = self._values(quantity, self._path)
+        return crossing_heights(path[None], np.r_[1, _LEVELS][None], values)
