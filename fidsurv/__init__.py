@@ -1,10 +1,13 @@
 """Prior-free inference for censored data, with intervals that keep their coverage."""
 
 from fidsurv import exceptions, simulation, statistics
+from fidsurv._estimators.competing_risks import CompetingRisksFiducialFitter
 from fidsurv._estimators.current_status import CurrentStatusBinomialCI
 from fidsurv._estimators.deconvolution import BinomialDeconvolver, PoissonDeconvolver
 from fidsurv._estimators.interval import IntervalFiducialFitter
 from fidsurv._estimators.possibility import PossibilityParametricFitter
+from fidsurv._estimators.predicted_curve import PredictedCurve
+from fidsurv._estimators.regression import CoxRankFitter
 from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
 from fidsurv._inference.estimate import Estimate
 from fidsurv._many.groups import GroupedFits, fit_groups
@@ -15,6 +18,8 @@ from fidsurv._sampling.convergence import Diagnostics
 __version__ = "0.1.0"
 __all__ = [
     "BinomialDeconvolver",
+    "CompetingRisksFiducialFitter",
+    "CoxRankFitter",
     "CurrentStatusBinomialCI",
     "Diagnostics",
     "Estimate",
@@ -22,6 +27,7 @@ __all__ = [
     "IntervalFiducialFitter",
     "PoissonDeconvolver",
     "PossibilityParametricFitter",
+    "PredictedCurve",
     "RightCensoredFiducialFitter",
     "exceptions",
     "fit_groups",

@@ -18,6 +18,7 @@ from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
 from fidsurv._inference.curves import Departure
 from fidsurv._inference.kinds.choice import BY_CAUTION
 from fidsurv._models.fiducial import FiducialModel
+from fidsurv._models.regression import PredictedModel
 from fidsurv._public import pickle_publicly
 from fidsurv._sampling.seeds import spawn_seeds
 from fidsurv._typing import Column, Seed, Window
@@ -47,7 +48,8 @@ def compare(
     ----------
     fit_a, fit_b : fitted fiducial estimators
         They may differ in censoring and `n_samples`, and may share a `random_state`. The more
-        cautious of their ``ci_method`` is used. Two deconvolvers are compared on 1 - F.
+        cautious of their ``ci_method`` is used. Two deconvolvers are compared on 1 - F,
+        and competing risks on the incidence.
     window : (float, float), optional
         By default the follow-up that both share; if there is none, the gap between them.
     norm : {"sup", "standardized", "l2"}
@@ -70,8 +72,15 @@ def compare(
     True
     """
     a, b = _model_of("fit_a", fit_a), _model_of("fit_b", fit_b)
-    if fit_a._shows_survival != fit_b._shows_survival:
-        raise TypeError("fit_a and fit_b must both be survival fits, or both deconvolvers.")
+    if len({(x._shows_survival, x._axis_name) for x in (fit_a, fit_b)}) > 1:
+        raise TypeError(
+            "fit_a and fit_b must both be survival fits, both incidences, or both deconvolvers."
+        )
+    if isinstance(a, PredictedModel) and isinstance(b, PredictedModel):
+        raise TypeError(
+            "Curves predicted by one regression are not independent. Read its coefficients, or "
+            "subtract the curves' draws, which are paired row by row."
+        )
     method = max(a.method, b.method, key=BY_CAUTION.index)
     # A curve that starts at a late entry says nothing about earlier times.
     fits = TwoFits(a, b, method, all(getattr(x.data, "entry", None) is None for x in (a, b)))

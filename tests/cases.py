@@ -23,12 +23,13 @@ class Case:
     estimator: object
     method: str
     data: dict = field(repr=False)
+    options: dict = field(default_factory=dict, repr=False)
 
     def fit(self, *arguments, params=None, **changes):
         """Fit the clean data with some columns changed, or else the given arguments."""
         estimator = clone(self.estimator).set_params(**(params or {}))
         keywords = changes if arguments else self.data | changes
-        return getattr(estimator, self.method)(*arguments, **keywords)
+        return getattr(estimator, self.method)(*arguments, **(self.options | keywords))
 
     @property
     def first(self):
@@ -69,13 +70,21 @@ POSSIBILITY_INTERVAL = Case(
     "possibility-interval", _possibility, "fit_interval_censoring", INTERVAL.data
 )
 
+COMPETING = Case(
+    "competing",
+    fidsurv.CompetingRisksFiducialFitter(**QUICK),
+    "fit",
+    {"durations": TIMES, "event_observed": EVENTS * [1, 2, 1, 1, 2, 1, 1, 1, 1, 2]},
+    {"event_of_interest": 1},
+)
+
 PARAMETRIC = [POSSIBILITY, POSSIBILITY_LEFT, POSSIBILITY_INTERVAL]
 FIDUCIAL = [INTERVAL, RIGHT, LEFT, INTERVAL_RIGHT, INTERVAL_LEFT, INTERVAL_STATUS]
 SURVIVAL = [*FIDUCIAL, STATUS, *PARAMETRIC]
 WITH_EVENTS = [case for case in SURVIVAL if "lower_bound" not in case.data]
 DECONVOLVERS = [BINOMIAL, POISSON]
-ALL = [*SURVIVAL, *DECONVOLVERS]
-ONE_OF_EACH = [INTERVAL, RIGHT, STATUS, POSSIBILITY, BINOMIAL, POISSON]
+ALL = [*SURVIVAL, *DECONVOLVERS, COMPETING]
+ONE_OF_EACH = [INTERVAL, RIGHT, STATUS, POSSIBILITY, BINOMIAL, POISSON, COMPETING]
 
 
 def across(cases):

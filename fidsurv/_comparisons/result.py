@@ -115,10 +115,14 @@ class FiducialTestResult(StatisticalResult):
         result = area(self._curve, horizon, level.two_sided, self._n_jobs)
         return on_side(result, level, -horizon, horizon)
 
+    @property
+    def _of_f(self) -> bool:
+        return isinstance(self._record_, TwoFits) and self._record_.of_incidence
+
     def _both(self) -> tuple[Kind, Kind]:
         if not isinstance(self._record_, TwoFits):
             raise TypeError("Effect sizes need two fits: use the result of compare.")
-        return self._record_.curve.a, self._record_.curve.b
+        return self._record_.kinds
 
     def at(
         self,
@@ -134,7 +138,8 @@ class FiducialTestResult(StatisticalResult):
         times : float or array-like
         measure : {"difference", "ratio", "risk-ratio"}
             S_a - S_b, S_a / S_b, or F_a / F_b. A ratio has a limit of 0 or ``inf`` where one
-            group has no event. Zero over zero counts as 1.
+            group has no event. Zero over zero counts as 1. For competing risks, S stands for
+            the incidence too.
         alpha, side
             As in `restricted_mean_difference`. The p-value is that of the same side.
 
@@ -156,7 +161,7 @@ class FiducialTestResult(StatisticalResult):
             read_level(alpha, self.alpha, side),
         )
         measure = read_choice("measure", measure, effects.MEASURES)
-        table = effects.effects_at(*self._both(), points, measure, level)
+        table = effects.effects_at(*self._both(), points, measure, level, self._of_f)
         index = pd.Index(points, name="timeline")
         return pd.DataFrame(table, index, ["estimate", "lower", "upper", "p_value"])
 
@@ -176,7 +181,7 @@ class FiducialTestResult(StatisticalResult):
         if horizon == 0:
             raise ValueError("t must be above 0 for a ratio of restricted means.")
         level = read_level(alpha, self.alpha, side)
-        result = effects.restricted_mean_ratio(*self._both(), horizon, level.two_sided)
+        result = effects.restricted_mean_ratio(*self._both(), horizon, level.two_sided, self._of_f)
         return on_side(result, level, 0, np.inf)
 
     def quantile_difference(
@@ -195,7 +200,9 @@ class FiducialTestResult(StatisticalResult):
         -7
         """
         p, level = read_probability("p", p), read_level(alpha, self.alpha, side)
-        result = effects.quantile_difference(*self._both(), 1 - p, level.two_sided)
+        result = effects.quantile_difference(
+            *self._both(), p if self._of_f else 1 - p, level.two_sided
+        )
         return on_side(result, level, -np.inf, np.inf)
 
     def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
@@ -211,7 +218,10 @@ class FiducialTestResult(StatisticalResult):
             ax,
             Trace(nodes, centre, self._name),
             {"ci_legend": True} | kwargs,
-            axis_labels=("timeline" + " (days)" * self._in_days, "difference in survival"),
+            axis_labels=(
+                "timeline" + " (days)" * self._in_days,
+                "difference in " + ("incidence" if self._of_f else "survival"),
+            ),
             interval=Ribbon(nodes, lower, upper, f"{100 * (1 - self.alpha):g}% band"),
         )
         ax.axhline(0, color="black", linewidth=0.8)

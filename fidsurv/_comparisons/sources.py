@@ -11,6 +11,7 @@ from fidsurv._estimators.persistence import saved_as
 from fidsurv._inference.curves import Departure, Difference, nodes_within
 from fidsurv._inference.kinds.published import Bounds, Interpolated, Kind, Mixture
 from fidsurv._models.fiducial import FiducialModel
+from fidsurv._models.incidence import IncidenceModel
 from fidsurv._sampling.draws import Draws
 from fidsurv._typing import Array
 
@@ -40,10 +41,21 @@ class TwoFits:
     method: str
     bridged: bool = False
 
+    @property
+    def of_incidence(self) -> bool:
+        """Whether the fits are compared on F, and not on S."""
+        return isinstance(self.a, IncidenceModel)
+
+    @cached_property
+    def kinds(self) -> tuple[Kind, Kind]:
+        """The kind of interval of each fit."""
+        return self.a.kind(self.method), self.b.kind(self.method)
+
     @cached_property
     def curve(self) -> Difference:
-        """The first survival curve less the second."""
-        return Difference(self.a.kind(self.method), self.b.kind(self.method), self.bridged)
+        """The first curve less the second."""
+        a, b = self.kinds[::-1] if self.of_incidence else self.kinds
+        return Difference(a, b, self.bridged)
 
 
 @saved_as("fit and curve")

@@ -95,7 +95,8 @@ def check_paired(**columns: Column) -> None:
         )
 
 
-def _as_series(name: str, values: Column) -> pd.Series:
+def as_series(name: str, values: Column) -> pd.Series:
+    """One column in any form, as a Series."""
     if values is None or isinstance(values, str | bytes | Mapping | Set):
         raise TypeError(
             f"{name} must be a column of values, such as frame['time'], not "
@@ -166,7 +167,7 @@ def read_times(name: str, values: Column) -> tuple[Array, bool]:
 
     Also returns whether they were timedeltas, which are read as days.
     """
-    series = _as_series(name, values)
+    series = as_series(name, values)
     kind = series.dtype.kind
     if kind == "M" and series.notna().any():
         raise _dates_error(name)
@@ -207,7 +208,7 @@ def refuse_huge(name: str, numbers: Array, allow_infinite: bool = False) -> None
 
 def read_amounts(name: str, values: Column, allow_timedeltas: bool = False) -> Array:
     """Read finite numbers that cannot be negative."""
-    series = _as_series(name, values)
+    series = as_series(name, values)
     numbers, in_days = read_times(
         name, series.astype("Float64") if series.dtype.kind == "b" else series
     )
@@ -221,7 +222,7 @@ def read_amounts(name: str, values: Column, allow_timedeltas: bool = False) -> A
 
 def read_events(name: str, values: Column, if_counts: str = _COUNTS_BY_WEIGHTS) -> Array:
     """Read an indicator as a boolean array. `if_counts` is the remedy for a column of counts."""
-    series = _as_series(name, values)
+    series = as_series(name, values)
     refuse_missing(name, series.isna().to_numpy())
     if series.dtype.kind in "biuf":
         codes = series.to_numpy(dtype=float)
@@ -238,7 +239,7 @@ def read_events(name: str, values: Column, if_counts: str = _COUNTS_BY_WEIGHTS) 
         )
         if series.dtype.kind in "iuf":
             remedy = f"{if_counts} {remedy}"
-        remedy += " Competing causes are not censorings."
+        remedy += " Competing causes are not censorings: use CompetingRisksFiducialFitter."
         refuse_rows(
             bad,
             f"{name} is not 0/1, true/false or yes/no",

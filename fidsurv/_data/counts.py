@@ -72,7 +72,7 @@ class Counts:
         """The index of the input."""
         if self.index is None:
             return pd.RangeIndex(len(self.counts))
-        levels = [_restore_level(level) for level in self.index["levels"]]
+        levels = [restore_level(level) for level in self.index["levels"]]
         return pd.MultiIndex.from_arrays(levels) if self.index["multiple"] else levels[0]
 
 
@@ -160,23 +160,25 @@ def _assemble(family: str, counts: Array, sizes: Array, weights: Column, given: 
     index = next(indexes, None)
     if index is None:
         return Counts(family, counts, sizes, repeats)
-    levels = [_describe_level(index.get_level_values(k)) for k in range(index.nlevels)]
+    levels = [describe_level(index.get_level_values(k)) for k in range(index.nlevels)]
     multiple = isinstance(index, pd.MultiIndex)
     return Counts(family, counts, sizes, repeats, {"levels": levels, "multiple": multiple})
 
 
-def _describe_level(level: pd.Index) -> dict[str, Any]:
+def describe_level(level: pd.Index) -> dict[str, Any]:
+    """Labels as plain values, which can be saved."""
     described = {"name": level.name, "dtype": str(level.dtype)}
     if isinstance(level, pd.CategoricalIndex):
-        categories = _describe_level(level.categories)
+        categories = describe_level(level.categories)
         return described | {"codes": level.codes, "of": categories, "ordered": level.ordered}
     return described | {"values": level.to_numpy(copy=True)}
 
 
-def _restore_level(level: dict[str, Any]) -> pd.Index:
+def restore_level(level: dict[str, Any]) -> pd.Index:
+    """The inverse of `describe_level`."""
     if "codes" in level:
         values = pd.Categorical.from_codes(
-            level["codes"], _restore_level(level["of"]), level["ordered"]
+            level["codes"], restore_level(level["of"]), level["ordered"]
         )
         return pd.Index(values, name=level["name"])
     try:

@@ -11,7 +11,7 @@ from fidsurv._data.tables import foreign_to_pandas
 from fidsurv._typing import Array
 
 # Arguments of a fit that are passed as they are, not looked up in the table.
-_OPTIONS = ("timeline", "alpha")
+_OPTIONS = ("timeline", "alpha", "event_of_interest", "censored")
 _FIT_METHODS = (
     "fit",
     "fit_right_censoring",
@@ -59,6 +59,17 @@ def split_groups(
         key: {argument: column.iloc[members[k]] for argument, column in data.items()} | options
         for k, key in enumerate(keys)
     }
+
+
+def split_tables(
+    frame: Any, by: Any, arguments: dict[str, Any]
+) -> tuple[list[Hashable], dict[Hashable, dict[str, Any]]]:
+    """The same for a regression, which gets each group's own table, less the grouping columns."""
+    frame = read_frame(frame)
+    names = names_in(frame, by)
+    numbers, keys = number_groups(frame, "by", names)
+    rest = frame.drop(columns=names, errors="ignore")
+    return names, {key: {"df": rest[numbers == k]} | arguments for k, key in enumerate(keys)}
 
 
 def read_frame(frame: Any, used: list[Any] | None = None) -> pd.DataFrame:

@@ -95,13 +95,21 @@ class Observations:
     def intervals(self) -> DistinctIntervals:
         """The rows as half-open intervals, in an order that the user's order does not affect."""
         lower, upper, weights = self.distinct_rows
+        left, right, position = distinct_pairs(*self._on_the_axis(lower, upper))
+        return DistinctIntervals(left, right, np.bincount(position, weights))
+
+    @cached_property
+    def half_open(self) -> tuple[Array, Array]:
+        """Each row as (left, right], in the user's order."""
+        return self._on_the_axis(self.lower, self.upper)
+
+    def _on_the_axis(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         left, right = half_open_intervals(lower, upper, self.closed)
         if self.origin == 0:
             # An open lower end is 0, or just below it if it must leave room for events at 0.
             start = just_before(0.0) if (left[np.isfinite(left)] < 0).any() else 0.0
             left = np.maximum(left, start)
-        left, right, position = distinct_pairs(left, right)
-        return DistinctIntervals(left, right, np.bincount(position, weights))
+        return left, right
 
     @cached_property
     def endpoints(self) -> Tally:

@@ -238,12 +238,8 @@ class Estimator(BaseEstimator, Generic[Fitted]):
         <fidsurv.IntervalFiducialFitter>...
         """
         facts, table = self._facts() | self._model.facts(), self.summary
-        width = max(map(len, facts))
-        print(f"<fidsurv.{type(self).__name__}>")
-        for name, value in facts.items():
-            print(f"{name:>{width}} = {value}")
         rows = np.unique(np.linspace(0, len(table) - 1, _PRINTED_ROWS).round().astype(int))
-        print("\n" + table.iloc[rows].to_string(float_format=f"{{:.{decimals}f}}".format))
+        print_facts_and_table(self, facts, table.iloc[rows], decimals)
         if len(rows) < len(table):
             print(f"({len(rows)} of {len(table):,} rows; summary has them all)")
 
@@ -262,3 +258,14 @@ class Estimator(BaseEstimator, Generic[Fitted]):
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
         self.__dict__.update(defaults | persistence.load(state))
+
+
+def print_facts_and_table(
+    fit: Any, facts: dict[str, Any], table: pd.DataFrame, decimals: int
+) -> None:
+    """Print a fit's summary."""
+    width = max(map(len, facts))
+    print(f"<fidsurv.{type(fit).__name__}>")
+    for name, value in facts.items():
+        print(f"{name:>{width}} = {value}")
+    print("\n" + table.to_string(float_format=f"{{:.{decimals}f}}".format))

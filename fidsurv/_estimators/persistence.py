@@ -9,11 +9,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from fidsurv._data.counts import Counts
+from fidsurv._data.covariates import Covariates
 from fidsurv._data.observations import Observations
 from fidsurv._estimators.record import Display, Record
 from fidsurv._models.current_status import CurrentStatusModel
 from fidsurv._models.fiducial import RateModel, TimeModel
+from fidsurv._models.incidence import IncidenceModel
 from fidsurv._models.parametric import ParametricModel
+from fidsurv._models.regression import CoxModel, PredictedModel
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws
 from fidsurv.exceptions import FormatVersionError
@@ -28,6 +31,10 @@ _CLASSES: dict[str, Any] = {
     "times": TimeModel,
     "rates": RateModel,
     "current status": CurrentStatusModel,
+    "incidence": IncidenceModel,
+    "cox": CoxModel,
+    "predicted": PredictedModel,
+    "covariates": Covariates,
     "parametric": ParametricModel,
     "observations": Observations,
     "counts": Counts,
@@ -88,6 +95,8 @@ def load(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _encode(value: Any) -> Any:
+    if type(value) is list:
+        return [_encode(item) for item in value]
     if type(value) not in _TAGS:
         return value
     saved = (field.name for field in dataclasses.fields(value) if not field.kw_only)
@@ -95,6 +104,8 @@ def _encode(value: Any) -> Any:
 
 
 def _decode(value: Any) -> Any:
+    if type(value) is list:
+        return [_decode(item) for item in value]
     if not (isinstance(value, dict) and "tag" in value):
         return value
     fields = {name: _decode(item) for name, item in value.items() if name != "tag"}

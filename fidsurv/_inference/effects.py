@@ -14,9 +14,12 @@ from fidsurv._typing import Array
 MEASURES = ("difference", "ratio", "risk-ratio")
 
 
-def effects_at(a: Kind, b: Kind, times: Array, measure: str, level: Level) -> Array:
-    """The estimate, both limits and the p-value at each time, as (time, 4)."""
-    is_ratio, of_f = measure != "difference", measure == "risk-ratio"
+def effects_at(a: Kind, b: Kind, times: Array, measure: str, level: Level, of_f: bool) -> Array:
+    """The estimate, both limits and the p-value at each time, as (time, 4).
+
+    Differences and ratios are those of S, or with `of_f` of F.
+    """
+    is_ratio, of_f = measure != "difference", of_f or measure == "risk-ratio"
     table, null = np.empty((len(times), 4)), float(is_ratio)
     for block in pointwise.blocks_of(len(times), max(a.n_samples, b.n_samples)):
         centres = [pointwise.estimate(kind.draws, times[block]) for kind in (a, b)]
@@ -34,12 +37,16 @@ def effects_at(a: Kind, b: Kind, times: Array, measure: str, level: Level) -> Ar
     return table
 
 
-def restricted_mean_ratio(a: Kind, b: Kind, horizon: float, alpha: float) -> Estimate:
-    """The ratio of the areas under S."""
+def restricted_mean_ratio(a: Kind, b: Kind, horizon: float, alpha: float, of_f: bool) -> Estimate:
+    """The ratio of the areas under S, or with `of_f` under F."""
     areas = [areas_of_draws(kind, horizon, kind.n_jobs) for kind in (a, b)]
-    areas = [
-        tuple(np.maximum(horizon - x, 0) for x in (mid, high, low)) for mid, low, high in areas
-    ]
+    areas = (
+        areas
+        if of_f
+        else [
+            tuple(np.maximum(horizon - x, 0) for x in (mid, high, low)) for mid, low, high in areas
+        ]
+    )
     centre = _divide(np.r_[median(areas[0][0])], np.r_[median(areas[1][0])], 1)
     sides = [(low, high) for _, low, high in areas]
     return estimate_from(float(centre[0]), *_combine(sides[0], sides[1], True), alpha)

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from lifelines import AalenJohansenFitter
 
 from fidsurv._data.context import naming_errors
 from fidsurv._data.queries import read_choice, read_count, read_timeline
+from fidsurv._estimators.competing_risks import CompetingRisksFiducialFitter
 from fidsurv._estimators.current_status import CurrentStatusBinomialCI
 from fidsurv._estimators.deconvolution import BinomialDeconvolver, PoissonDeconvolver
+from fidsurv._estimators.regression import CoxRankFitter
 from fidsurv._many.designs import SCENARIOS
 from fidsurv._many.jobs import copy_of, run_jobs, worker_settings
 from fidsurv._many.scenario import KINDS, Scenario
@@ -22,8 +25,9 @@ from fidsurv._warn import warn
 from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 
 # The estimators whose plain `fit` takes each kind of data.
-_PLAIN_FITS = {
+_PLAIN_FITS: dict[str, Any] = {
     "current-status": CurrentStatusBinomialCI,
+    "competing-risks": (CompetingRisksFiducialFitter, AalenJohansenFitter),
     "binomial": BinomialDeconvolver,
     "poisson": PoissonDeconvolver,
 }
@@ -44,7 +48,7 @@ def coverage_study(
 
     Parameters
     ----------
-    estimator : fidsurv estimator, or lifelines' KaplanMeierFitter
+    estimator : fidsurv estimator, or lifelines' KaplanMeierFitter or AalenJohansenFitter
         It is left unfitted, and its own `random_state` is not used.
     scenario : Scenario or str
         A design, or a name in `SCENARIOS`.
@@ -65,7 +69,8 @@ def coverage_study(
     Returns
     -------
     pandas.DataFrame
-        A row for each time. ``truth`` is S, or F for counts. ``error_low`` is the share of data
+        A row for each time. ``truth`` is S, or F for counts and competing risks; for a
+        regression the rows are the coefficients. ``error_low`` is the share of data
         sets in which the truth lies below the interval, and ``error_high`` above it. With
         ``coverage``, ``width`` and ``mse``, each has a standard error in ``<name>_se``.
         ``replicates`` counts the data sets used: one without an estimate is left out, with a
@@ -139,7 +144,13 @@ class _Replicate:
         data_seed, fit_seed = spawn_seeds(seed, 2)
         data = dict(self.scenario.sample(self.n, data_seed))
         fitter = copy_of(self.estimator, random_state=as_integer(fit_seed))
+        if self.scenario.kind == "competing-risks":
+            data["event_of_interest"] = 1
         with naming_errors(f"Replicate {seed.spawn_key[-1]}"):
+            if self.scenario.effects:
+                return self._fit_regression(fitter, data)
+            if isinstance(fitter, AalenJohansenFitter):
+                return self._fit_aalen_johansen(fitter, data)
             if not _has_limits(fitter):
                 return self._fit_lifelines(fitter, data)
             try:
@@ -152,6 +163,31 @@ class _Replicate:
             estimate = np.asarray(fitter.predict(self.times))
             tables = [limits(self.times, method=method) for method in self.methods]
         return np.array([[estimate, table.lower, table.upper] for table in tables])
+
+    def _fit_regression(self, fitter: Any, data: dict[str, Any]) -> Array | None:
+        kind, covariates = self.scenario.kind, pd.DataFrame(data)[list(self.scenario.effects or ())]
+        first, second = (data[name] for name in KINDS[kind][0])
+        if "entry" in data or (covariates.nunique() == 1).any():
+            warn(
+                "The data set has a constant covariate or late entries, and was left out.",
+                StatisticalWarning,
+            )
+            return None
+        lower, upper = {
+            "right": (first, np.where(second, first, np.inf)),
+            "left": (np.where(second, first, -np.inf), first),
+            "current-status": (np.where(second, -np.inf, first), np.where(second, first, np.inf)),
+        }.get(kind, (first, second))
+        fitter.fit(covariates, np.c_[lower, upper])
+        return np.array([[fitter.params_, *fitter.confidence_intervals_.to_numpy().T]])
+
+    def _fit_aalen_johansen(self, fitter: Any, data: dict[str, Any]) -> Array:
+        with np.errstate(all="ignore"):
+            fitter.fit(**data)
+        # Its limits come in reverse order, and are missing while the estimate is 0.
+        limits = np.sort(fitter.confidence_interval_.fillna(0), axis=1)
+        rows = fitter.cumulative_density_.index.searchsorted(self.times, side="right") - 1
+        return np.array([[fitter.cumulative_density_.iloc[rows, 0], *limits[rows].T]])
 
     def _fit_lifelines(self, fitter: Any, data: dict[str, Any]) -> Array:
         with np.errstate(all="ignore"):  # this also undoes lifelines' change to the global setting
@@ -193,7 +229,11 @@ def _study(
     if points is None:
         points = np.unique(scenario.distribution.ppf([0.25, 0.5, 0.75])).astype(float)
     template = copy_of(estimator, **(worker_settings(n_jobs) | {"progress": False}))
-    fit_method = _fit_method(template, scenario.kind)
+    if bool(scenario.effects) != isinstance(template, CoxRankFitter):
+        raise TypeError(
+            "CoxRankFitter needs a scenario with effects, and no other estimator takes one."
+        )
+    fit_method = "fit" if scenario.effects else _fit_method(template, scenario.kind)
     replicate = _Replicate(template, fit_method, scenario, read_count("n", n), points, methods)
     seeds = spawn_seeds(random_state, read_count("replicates", replicates))
 
@@ -213,13 +253,16 @@ def _study(
     if not fitted:
         raise NoEstimateError("No simulated data set has an estimate. Raise n.")
 
-    cdf = scenario.distribution.cdf(points)
-    truth = cdf if scenario.kind in ("binomial", "poisson") else 1 - cdf
-    return [_tabulate(points, truth, *part) for part in np.transpose(fitted, (1, 2, 0, 3))]
+    index, cdf = pd.Index(points, name="time"), scenario.distribution.cdf(points)
+    truth = cdf if scenario.kind in ("binomial", "poisson", "competing-risks") else 1 - cdf
+    if scenario.effects:
+        index = pd.Index(list(scenario.effects), name="covariate")
+        truth = np.array([effect for effect, _ in scenario.effects.values()])
+    return [_tabulate(index, truth, *part) for part in np.transpose(fitted, (1, 2, 0, 3))]
 
 
 def _tabulate(
-    times: Array, truth: Array, estimate: Array, lower: Array, upper: Array
+    index: pd.Index, truth: Array, estimate: Array, lower: Array, upper: Array
 ) -> pd.DataFrame:
     measures = {
         "error_low": truth < lower,
@@ -234,4 +277,4 @@ def _tabulate(
         f"{name}_se": values.std(axis=0) / np.sqrt(count) for name, values in measures.items()
     }
     columns = {"truth": truth} | means | errors | {"replicates": count}
-    return pd.DataFrame(columns, index=pd.Index(times, name="time"))
+    return pd.DataFrame(columns, index=index)

@@ -55,6 +55,9 @@ def _survival_designs() -> dict[str, Scenario]:
         "interval-uneven-visits": visits(trial, _uneven_visits, missed=0.1),
         "interval-some-exact": Scenario(trial, _visits_or_exact, "interval"),
         "interval-three-waves": visits(trial, _three_waves),
+        "competing-risks": Scenario.competing_risks(
+            ten, stats.weibull_min(1.5, scale=8), 0.4, dropout
+        ),
         "right-late-entry": Scenario.right_censored(ten, dropout, entry=stats.uniform(0, 5)),
     }
 

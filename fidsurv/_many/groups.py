@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from fidsurv._data.context import naming_errors
-from fidsurv._data.frames import index_of_keys, read_fit_method, split_groups
+from fidsurv._data.frames import index_of_keys, read_fit_method, split_groups, split_tables
 from fidsurv._estimators.base import Estimator
+from fidsurv._estimators.regression import CoxRankFitter
 from fidsurv._many.jobs import copy_of, run_jobs, worker_settings
 from fidsurv._plotting.at_risk import draw_at_risk_counts
 from fidsurv._plotting.axes import current_axes, show_legend
@@ -53,15 +54,24 @@ class GroupedFits(Mapping[Hashable, Any]):
     def __repr__(self) -> str:
         return f"<fidsurv.GroupedFits by {self.by}: {list(self)}>"
 
+    def _are_regressions(self) -> bool:
+        return isinstance(next(iter(self.values())), CoxRankFitter)
+
     @property
     def summary(self) -> pd.DataFrame:
         """A row for each group: ``n``, ``events``, and the ``median`` with ``lower`` and ``upper``.
 
-        For counts, ``n`` is the number of units and ``events`` their total count.
+        For counts, ``n`` is the number of units and ``events`` their total count. For
+        regressions, it is their summaries one below another.
         """
+        if self._are_regressions():
+            table = pd.concat([fit.summary for fit in self.values()])
+            keys = index_of_keys(list(self), self.by).repeat(
+                [len(x.params_) for x in self.values()]
+            )
+            return table.set_index([*map(keys.get_level_values, range(keys.nlevels)), table.index])
         rows = [
-            (*fit._model.data.totals(), *vars(fit.quantile_interval()).values())
-            for fit in self.values()
+            (*fit._model.totals(), *vars(fit.quantile_interval()).values()) for fit in self.values()
         ]
         columns = ["n", "events", "median", "lower", "upper"]
         return pd.DataFrame(rows, index_of_keys(list(self), self.by), columns)
@@ -85,6 +95,8 @@ class GroupedFits(Mapping[Hashable, Any]):
         >>> list(fits.to_frame().columns)
         ['arm', 'timeline', 'estimate', 'lower', 'upper']
         """
+        if self._are_regressions():
+            return self.summary.reset_index()
         tables = [fit._curve_table().reset_index() for fit in self.values()]
         curves = pd.concat(tables, ignore_index=True)
         names = [f"group_{name}" if name in curves else name for name in self.by]
@@ -118,10 +130,10 @@ class GroupedFits(Mapping[Hashable, Any]):
         >>> ax = fits.plot(at_risk_counts=True)
         """
         fits, ax = list(self.values()), current_axes(ax)
-        if at_risk_counts and not fits[0]._shows_survival:
-            raise TypeError("Counts have no numbers at risk: leave out at_risk_counts.")
+        if at_risk_counts and not hasattr(fits[0], "event_table"):
+            raise TypeError("These fits have no numbers at risk: leave out at_risk_counts.")
         for fit in fits:
-            fit.plot(ax=ax, **kwargs)
+            fit.plot(ax=ax, **({"label": fit.label_} if self._are_regressions() else {}) | kwargs)
         if kwargs.get("legend", True):
             show_legend(ax, title=", ".join(map(str, self.by)))
         if at_risk_counts:
@@ -130,7 +142,7 @@ class GroupedFits(Mapping[Hashable, Any]):
 
 
 def fit_groups(
-    estimator: Estimator,
+    estimator: Any,
     frame: pd.DataFrame,
     by: Any,
     *,
@@ -154,7 +166,8 @@ def fit_groups(
         Such as "fit_left_censoring". By default the first fit method that takes the arguments
         given, which for ``durations`` means right censoring.
     **columns
-        The fit's arguments, as names of columns. ``timeline`` and ``alpha`` are passed as given.
+        The fit's arguments, as names of columns. ``timeline``, ``alpha``, ``event_of_interest``,
+        ``censored`` and all of a regression's arguments are passed as given.
 
     Returns
     -------
@@ -171,10 +184,11 @@ def fit_groups(
     """
     inner = worker_settings(n_jobs)
     template = copy_of(estimator)
-    if not isinstance(template, Estimator):
+    if not isinstance(template, Estimator | CoxRankFitter):
         raise TypeError(f"estimator must be one of fidsurv's, not {type(estimator).__name__}.")
-    method = read_fit_method(template, fit_method, list(columns))
-    names, groups = split_groups(frame, by, columns)
+    takes_table = isinstance(template, CoxRankFitter)
+    method = read_fit_method(template, fit_method, ["df"] * takes_table + list(columns))
+    names, groups = (split_tables if takes_table else split_groups)(frame, by, columns)
     seeds = spawn_seeds(getattr(estimator, "random_state", None), len(groups))
     jobs = []
     for (key, arguments), seed in zip(groups.items(), seeds, strict=True):
@@ -195,7 +209,7 @@ def fit_groups(
     return GroupedFits(dict(zip(groups, fits, strict=True)), names)
 
 
-def _fit_one(job: tuple[str, Estimator, str, dict[str, Any]]) -> Estimator:
+def _fit_one(job: tuple[str, Any, str, dict[str, Any]]) -> Any:
     group, fitter, method, arguments = job
     with naming_errors(group):
         return getattr(fitter, method)(**arguments)

@@ -48,3 +48,21 @@ class Mixture:
             reached = self.cdf(middle) >= levels
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         return high
+
+
+@dataclass(frozen=True)
+class Incidence:
+    """A time from `law` with probability `share`, and otherwise never."""
+
+    share: float
+    law: Any
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Array:
+        times = self.law.rvs(size=size, random_state=random_state)
+        return np.where(random_state.random(size) < self.share, times, np.inf)
+
+    def cdf(self, x: Any) -> Array:
+        return self.share * self.law.cdf(x)
+
+    def ppf(self, levels: Any) -> Array:
+        return self.law.ppf(np.minimum(np.divide(levels, self.share), 1))

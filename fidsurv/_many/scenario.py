@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._data.queries import read_choice, read_count
+from fidsurv._many.laws import Incidence
 from fidsurv._sampling.seeds import spawn_generators
 from fidsurv._typing import Array, Seed
 
@@ -17,6 +18,7 @@ KINDS = {
     "left": (("durations", "event_observed"), "fit_left_censoring"),
     "interval": (("lower_bound", "upper_bound"), "fit_interval_censoring"),
     "current-status": (("times", "event_occurred"), "fit_current_status"),
+    "competing-risks": (("durations", "event_observed"), None),
     "binomial": (("successes", "trials"), None),
     "poisson": (("counts",), None),
 }
@@ -37,10 +39,14 @@ class Scenario:
     observe : callable
         ``observe(values, rng)`` returns the columns seen for those true values, named as the
         arguments of the fit. It may return fewer rows, as under truncation.
-    kind : {"right", "left", "interval", "current-status", "binomial", "poisson"}
+    kind : {"right", "left", "interval", "current-status", "competing-risks", "binomial", "poisson"}
         Which fit takes the columns.
     times : sequence of float, optional
         Where a study judges the intervals; by default at the quartiles.
+    effects : dict, optional
+        For a regression: each covariate's name, with its log hazard ratio and its distribution.
+        `distribution` is then that at covariates of 0, and needs ``isf``. A sample has these
+        columns too, and a study judges the coefficients.
 
     Examples
     --------
@@ -57,6 +63,7 @@ class Scenario:
     observe: Callable[[Array, np.random.Generator], Mapping[str, Any]]
     kind: str
     times: Sequence[float] | None = None
+    effects: Mapping[str, tuple[float, Any]] | None = None
 
     def __post_init__(self) -> None:
         read_choice("kind", self.kind, KINDS)
@@ -77,11 +84,51 @@ class Scenario:
         while sum(map(len, parts)) < n:
             if len(parts) == _MOST_ROUNDS:
                 raise ValueError("observe keeps fewer than one row in a thousand.")
-            parts.append(pd.DataFrame(self.observe(_draw(self.distribution, n, rng), rng)))
+            parts.append(self._observed(n, rng))
         needed = KINDS[self.kind][0]
         if not set(needed) <= set(parts[0]):
             raise ValueError(f"For kind={self.kind!r}, observe must return {' and '.join(needed)}.")
         return pd.concat(parts, ignore_index=True).head(n)
+
+    def _observed(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
+        if not self.effects:
+            return pd.DataFrame(self.observe(_draw(self.distribution, n, rng), rng))
+        x = pd.DataFrame({name: _draw(law, n, rng) for name, (_, law) in self.effects.items()})
+        rates = np.exp(x.to_numpy() @ [effect for effect, _ in self.effects.values()])
+        survival = np.maximum(rng.random(n) ** (1 / rates), 1e-300)
+        return pd.DataFrame(self.observe(self.distribution.isf(survival), rng)).join(x)
+
+    @classmethod
+    def competing_risks(
+        cls,
+        distribution: Any,
+        other: Any,
+        share: float,
+        censoring: Any,
+        *,
+        entry: Any = None,
+        times: Any = None,
+    ) -> "Scenario":
+        """A `share` end by cause 1 at a time from `distribution`, the rest by 2 from `other`.
+
+        `censoring` and `entry` are as in `right_censored`. The truth is the incidence of cause 1.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> scenario = Scenario.competing_risks(stats.expon(), stats.expon(), 0.3, censoring=2)
+        """
+
+        def observe(values: Array, rng: np.random.Generator) -> pd.DataFrame:
+            first = np.where(np.isfinite(values), values, _draw(other, len(values), rng))
+            seen = pd.DataFrame(
+                cls.right_censored(other, censoring, entry=entry).observe(first, rng)
+            )
+            causes = np.where(np.isfinite(values), 1, 2)[seen.index]
+            return seen.assign(event_observed=seen.event_observed * causes)
+
+        times = tuple(distribution.ppf([0.25, 0.5, 0.75])) if times is None else times
+        return cls(Incidence(share, distribution), observe, "competing-risks", times)
 
     @classmethod
     def right_censored(

@@ -74,6 +74,10 @@ class Model(ABC, Generic[Data]):
         levels = (1 + self.estimate(points)) / 2
         return np.maximum(np.array([self.quantile(level) for level in levels]) - points, 0)
 
+    def totals(self) -> tuple[float, float]:
+        """The number of subjects or units, and of their events."""
+        return self.data.totals()
+
     def facts(self) -> dict[str, str]:
         """What a printed summary says about the model."""
         return {}

@@ -24,20 +24,20 @@ GROUP_FACTOR = 24
 # Above this total weight, single precision cannot tell a few survivors from none.
 _PRECISE_FROM = 1e6
 # Each chain starts with its events placed in their intervals by a Beta of these shapes.
-_START_SHAPES = ((1, 3), (3, 1), (1, 1), (4, 4))
+START_SHAPES = ((1, 3), (3, 1), (1, 1), (4, 4))
 
 
 def sample_intervals(
     data: Observations, settings: Settings, grid: Array | None, solver: str
 ) -> tuple[Draws, Diagnostics]:
     """Run the chains, then interpolate each draw."""
-    inner, pins, thinned = _place_knots(data, grid)
+    inner, pins, thinned = place_knots(data, grid, 0.75 if _is_heavy(data) else 1)
     knots = with_outer_knots(inner)
     entries, lower, upper = arrange(data.intervals, knots, data.origin)
     generators = spawn_generators(settings.random_state)
     chains = [
         partial(kernels.run_chain, rng, entries, starting_point(rng, entries, shapes))
-        for rng, shapes in zip(generators, _START_SHAPES, strict=True)
+        for rng, shapes in zip(generators, START_SHAPES, strict=True)
     ]
     groups = entries.groups
     _, binomials = _pooling(entries.first[groups].astype(int), entries.after[groups].astype(int))
@@ -72,11 +72,11 @@ def innermost_cells(intervals: DistinctIntervals) -> tuple[Array, Array, Array]:
     return first, ends.searchsorted(intervals.right, side="right"), ends
 
 
-def _place_knots(data: Observations, grid: Array | None) -> tuple[Array, Array, bool]:
+def place_knots(data: Observations, grid: Array | None, room: float) -> tuple[Array, Array, bool]:
     """The knots, how the curve is pinned at each, and whether times were dropped."""
     left, right, weights = data.intervals
     exact = left == just_before(right)
-    times = _kept_times(data, exact) if grid is None else grid
+    times = _kept_times(data, exact, room) if grid is None else grid
     thinned = grid is None and len(times) < len(data.endpoints.times)
     limits = just_before(times)
     knots = np.r_[times, limits[np.isin(limits, np.r_[left, right])]]
@@ -97,21 +97,20 @@ def _place_knots(data: Observations, grid: Array | None) -> tuple[Array, Array, 
     return knots, pins, thinned
 
 
-def _kept_times(data: Observations, exact: Array) -> Array:
+def _kept_times(data: Observations, exact: Array, room: float) -> Array:
     times, ending, starting = data.endpoints
     _, right, weights = data.intervals
     # Every curve bends at an exact time, so these get half of the knots however few they are.
     bends = np.bincount(times.searchsorted(right[exact]), weights[exact], len(times))
     events = ending / max(ending.sum(), 1) + bends / max(bends.sum(), 1)
-    return times[thin_times(times, events, starting, 0.75 if _is_heavy(data) else 1)]
+    return times[thin_times(times, events, starting, room)]
 
 
-def arrange(
-    intervals: DistinctIntervals, knots: Array, origin: float
-) -> tuple[kernels.Entries, Array, Array]:
-    """The kernel's entries, and the columns of the lower and upper bounds at each knot."""
-    left, right, weights = intervals
-    first, after, ends = innermost_cells(intervals)
+def bound_columns(
+    left: Array, right: Array, knots: Array, origin: float
+) -> tuple[Array, Array, Array, Array, tuple[int, int]]:
+    """The column of the lower and of the upper bound that each row touches, one past the last if
+    none; the column of each bound at each knot; and how many columns each bound has."""
     last_knot = len(knots) - 1
 
     # A row raises the lower bound from one knot on, and lowers the upper bound up to one knot.
@@ -126,6 +125,16 @@ def arrange(
     upper = len(rises) + falls.searchsorted(np.arange(len(knots)))
     if origin == 0:
         upper[0] = lower[0]  # nothing happens before 0
+    return lower_column, upper_column, lower, upper, (len(rises), len(falls))
+
+
+def arrange(
+    intervals: DistinctIntervals, knots: Array, origin: float
+) -> tuple[kernels.Entries, Array, Array]:
+    """The kernel's entries, and the columns of the lower and upper bounds at each knot."""
+    left, right, weights = intervals
+    first, after, ends = innermost_cells(intervals)
+    lower_column, upper_column, lower, upper, sizes = bound_columns(left, right, knots, origin)
 
     grouped = weights > max(2, GROUP_FACTOR)
     grouped[grouped] = weights[grouped] > GROUP_FACTOR * _pooling(first[grouped], after[grouped])[1]
@@ -140,8 +149,8 @@ def arrange(
     size = np.ones(copies.sum(), np.uint32)
     size[groups] = weights[grouped]
     shared_end, _ = _pooling(first[grouped], after[grouped])
-    ends_shared, sizes = np.unique(shared_end, return_counts=True)
-    pools = np.c_[np.cumsum(sizes) - sizes, np.cumsum(sizes), np.where(ends_shared < 0, -1, 1)]
+    ends_shared, counts = np.unique(shared_end, return_counts=True)
+    pools = np.c_[np.cumsum(counts) - counts, np.cumsum(counts), np.where(ends_shared < 0, -1, 1)]
     groups = groups[np.argsort(shared_end, kind="stable")]
 
     def expand(column: Array) -> Array:
@@ -149,7 +158,7 @@ def arrange(
 
     entries = kernels.Entries(
         expand(first), expand(after), size, groups, np.ascontiguousarray(pools),
-        expand(lower_column), expand(upper_column), len(ends), len(rises), len(falls),
+        expand(lower_column), expand(upper_column), len(ends), *sizes,
     )  # fmt: skip
     return entries, lower, upper
 

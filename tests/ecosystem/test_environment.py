@@ -81,7 +81,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_same(fit, child)
         print("same")
 """
-    assert run_python(code, cwd=Path(__file__).parents[1]) == ["same"] * 6
+    assert run_python(code, cwd=Path(__file__).parents[1]) == ["same"] * len(ONE_OF_EACH)
 
 
 @posix_only

@@ -8,6 +8,7 @@ import pytest
 from cases import (
     ALL,
     BINOMIAL,
+    COMPETING,
     COUNTS,
     DECONVOLVERS,
     FIDUCIAL,
@@ -113,9 +114,10 @@ def test_new_units(case):
 @across(ALL)
 def test_the_summary_of_groups(case):
     frame = pd.concat([pd.DataFrame(case.data).assign(g=g, w=w) for g, w in [("x", 1), ("y", 2)]])
-    columns = {name: name for name in case.data}
+    columns = {name: name for name in case.data} | case.options
     fits = fit_groups(case.estimator, frame, "g", fit_method=case.method, weights="w", **columns)
     events = COUNTS.sum() if case in DECONVOLVERS else fits["x"].event_table.observed.sum()
+    events -= 3 * (case is COMPETING)
     assert fits.summary.loc["y"].tolist() == [
         20,
         2 * events,

@@ -148,7 +148,7 @@ def test_a_second_fit_keeps_nothing(case):
     for name in dir(fit):
         if name.endswith("_") and not name.startswith("_"):
             getattr(fit, name, None)
-    getattr(fit, case.method)(**case.data)
+    getattr(fit, case.method)(**case.data, **case.options)
     fresh = case.fit()
     assert_same(fit, fresh)
     pd.testing.assert_frame_equal(fit.npmle_, fresh.npmle_)

@@ -224,10 +224,10 @@ def test_a_failed_fit_leaves_the_last_one(case):
     fit = case.fit(label="first")
     with pytest.raises(ValueError, match="alpha"):
         getattr(fit, case.method)(
-            *(column[:5] for column in case.data.values()), label="x", alpha=2
+            *(column[:5] for column in case.data.values()), label="x", alpha=2, **case.options
         )
     with pytest.raises(ValueError, match="empty"):
-        getattr(fit, case.method)([], [], label="x")
+        getattr(fit, case.method)([], [], label="x", **case.options)
     assert_same(fit, case.fit(label="first"))
 
 

@@ -29,7 +29,7 @@ def by(names, frame=FRAME, **options):
 @across(ALL)
 def test_each_group_gets_the_fit_of_its_rows(case):
     frame = pd.concat([pd.DataFrame(case.data).assign(g=g, w=w) for g, w in [("x", 1), ("y", 2)]])
-    columns = {name: name for name in case.data}
+    columns = {name: name for name in case.data} | case.options
     fits = fit_groups(case.estimator, frame, "g", fit_method=case.method, weights="w", **columns)
     assert_same(fits["y"], case.fit(weights=[2] * 10, params=fits["y"].get_params()))
     table = fits.to_frame()

@@ -4,7 +4,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from cases import BINOMIAL, INTERVAL, POISSON, POSSIBILITY, RIGHT, STATUS
+from cases import BINOMIAL, COMPETING, INTERVAL, POISSON, POSSIBILITY, RIGHT, STATUS
 from lifelines import KaplanMeierFitter
 from many.test_groups import by
 from montecarlo import Z, share_error
@@ -20,6 +20,7 @@ ESTIMATORS = {
     "left": RIGHT.estimator,
     "interval": INTERVAL.estimator,
     "current-status": INTERVAL.estimator,
+    "competing-risks": COMPETING.estimator,
     "binomial": BINOMIAL.estimator,
     "poisson": POISSON.estimator,
 }
@@ -36,7 +37,8 @@ def study(
 def test_each_scenario_simulates_its_own_truth(name):
     scenario, rng = SCENARIOS[name], np.random.default_rng(0)
     values = scenario.distribution.rvs(size=20_000, random_state=rng)
-    points = scenario.distribution.ppf([0.1, 0.5, 0.9])
+    points = scenario.distribution.ppf([0.1, 0.35, 0.9])
+    points = points[np.isfinite(points)]
     truth = scenario.distribution.cdf(points)
     assert (values[:, None] <= points).mean(0) == pytest.approx(truth, abs=share_error(0.5, 20_000))
     seen = pd.DataFrame(scenario.observe(values, rng))
@@ -50,6 +52,7 @@ def test_each_scenario_simulates_its_own_truth(name):
             "interval": (first <= values) & (values <= second),
             "current-status": (values <= first) == second,
             "right": np.where(second, values == first, values > first),
+            "competing-risks": np.where(second == 1, values == first, values > first),
             "left": np.where(second, values == first, values < first),
         }
         assert consistent[scenario.kind].all()

@@ -6,7 +6,13 @@ from functools import cache
 from fidsurv._data.counts import Counts
 from fidsurv._data.observations import Observations
 from fidsurv._inference.kinds.conditional import ConditionalGuard
-from fidsurv._inference.kinds.guards import GuardAndBounds, LateEntry, RangeGuard, TimeGuard
+from fidsurv._inference.kinds.guards import (
+    GuardAndBounds,
+    LateEntry,
+    RangeGuard,
+    TimeGuard,
+    TowardsBounds,
+)
 from fidsurv._inference.kinds.published import Bounds, Interpolated, Kind, Mixture
 from fidsurv._inference.likelihood_range import Histograms
 from fidsurv._sampling.draws import Draws
@@ -46,6 +52,20 @@ def conditional_kinds(
     guard = cache(lambda: ConditionalGuard(given, TimeGuard(whole, n_jobs, data), start, data))
     published = kinds_for(data, given, n_jobs)
     return {**published, "guarded": guard, "conservative": lambda: GuardAndBounds(guard())}
+
+
+def incidence_kinds(
+    data: Observations, draws: Draws, n_jobs: int | None
+) -> Mapping[str, Callable[[], Kind]]:
+    """The same, for one cause among several."""
+    if draws.scale != "probability":  # there was no other cause
+        return kinds_for(data, draws, n_jobs)
+    if _enters_late(data):
+        return dict.fromkeys(BY_CAUTION, lambda: LateEntry(draws, n_jobs))
+    return {
+        "interpolated": lambda: TowardsBounds(draws, n_jobs),
+        "conservative": lambda: Bounds(draws, n_jobs),
+    }
 
 
 def _enters_late(data: Observations) -> bool:

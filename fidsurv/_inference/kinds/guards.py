@@ -166,6 +166,13 @@ class GuardAndBounds(Bounds):
         return centre, *hull((lower, upper), self._tails(times, alpha, self.low, self.high))
 
 
+class TowardsBounds(Kind):
+    """For an incidence: each limit leans two to one to its own bound. The mid-p rule, at one to
+    one, covers too seldom at some values."""
+
+    low, high = ("lower", "lower", "upper"), ("upper", "upper", "lower")
+
+
 class LateEntry(Bounds):
     """For risk sets that start small: a curve through so few is no guide, so use the bounds."""
 

@@ -1,23 +1,17 @@
 """Fiducial draws for right-censored data (Cui and Hannig, 2019), and their mirror image."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from numpy.random import Generator
 
 from fidsurv._data.instants import TINY, just_after
-from fidsurv._data.limits import check_stored_values
 from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import risk_sets
 from fidsurv._kernels import right_censored as kernels
-from fidsurv._kernels.right_censored import Steps
 from fidsurv._sampling.draws import Draws
+from fidsurv._sampling.independent import draw_rows
 from fidsurv._sampling.knots import is_discrete, thin_times
 from fidsurv._sampling.one_sided.layout import forward_knots, mirrored_knots
 from fidsurv._sampling.one_sided.steps import make_steps
-from fidsurv._sampling.seeds import spawn_generators
 from fidsurv._sampling.settings import Settings
-from fidsurv._sampling.threads import Progress, chunks, run_tasks
 from fidsurv._typing import Array
 
 # The tail is a straight line, so a knot this many follow-ups away carries it.
@@ -34,7 +28,13 @@ def sample_one_sided(data: Observations, settings: Settings) -> Draws:
     if not mirrored and is_discrete(risk.deaths) and times[0] > just_after(start):
         times = np.r_[just_after(start), times]
     steps = make_steps(data, risk, kept, times, (start, horizon))
-    values = _draw(steps, settings)
+    n_columns = int(steps.columns.max()) + 2
+    values = draw_rows(
+        lambda rng, rows: kernels.draw_curves(rng, steps, rows),
+        n_columns,
+        50 * len(times),
+        settings,
+    )
 
     if mirrored:
         knots, columns = mirrored_knots(steps, times, horizon, data.origin)
@@ -59,22 +59,3 @@ def _start_and_horizon(data: Observations, times: Array) -> tuple[float, float]:
     if data.origin == 0:
         return times[0], min(TINY, times[-1])
     return times[0], times[-1] - _HORIZON_SPANS * (abs(times[0]) + abs(times[-1]) or 1.0)
-
-
-def _draw(steps: Steps, settings: Settings) -> Array:
-    n_columns = int(steps.columns.max()) + 2
-    check_stored_values(settings.n_samples, n_columns)
-    values = np.empty((settings.n_samples, n_columns), np.float32)
-
-    def task(rng: Generator, block: Array) -> Iterator[int]:
-        for rows in chunks(len(block), 50 * len(steps.times)):
-            kernels.draw_curves(rng, steps, block[rows])
-            yield rows.stop - rows.start
-
-    generators = spawn_generators(settings.random_state)
-    blocks = np.array_split(values, len(generators))
-    with Progress(settings.progress, "fidsurv draws") as progress:
-        progress.total = settings.n_samples
-        tasks = [task(rng, block) for rng, block in zip(generators, blocks, strict=True)]
-        run_tasks(tasks, settings.n_jobs, progress)
-    return values

@@ -1,0 +1,196 @@
+"""The fiducial replacement for AalenJohansenFitter."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+
+from fidsurv._data.causes import read_causes
+from fidsurv._data.risk_sets import warn_of_empty_risk_set
+from fidsurv._estimators import draw_queries
+from fidsurv._estimators.base import Estimator
+from fidsurv._estimators.parameters import SIMULATING, one_of, settings_of
+from fidsurv._estimators.plots import plot_curve
+from fidsurv._models.incidence import IncidenceModel
+from fidsurv._sampling.incidence import sample_incidence
+from fidsurv._typing import Array, Column, Seed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
+    """The cumulative incidence of one cause, with intervals that hold in small samples.
+
+    It replaces lifelines' ``AalenJohansenFitter``. Ties are handled exactly. Every result is on
+    the scale of the incidence, and `npmle_` is the Aalen-Johansen estimate.
+
+    Parameters
+    ----------
+    alpha : float
+        Intervals have level ``1 - alpha``.
+    label : str, optional
+        The name in tables and legends.
+    ci_method : {"interpolated", "conservative"}
+        "conservative" takes each limit from its own bound, and is Clopper-Pearson's interval if
+        nothing is censored. The default lies between that and the mid-p interval.
+    n_samples, random_state, n_jobs, progress
+        As in `RightCensoredFiducialFitter`.
+
+    Examples
+    --------
+    >>> from fidsurv import CompetingRisksFiducialFitter
+    >>> fit = CompetingRisksFiducialFitter(random_state=0).fit([1, 2, 3, 4], [1, 2, 0, 1], 1)
+    >>> fit.npmle_.iloc[:, 0].tolist()
+    [0.0, 0.25, 0.25, 0.25, 0.75]
+    """
+
+    _methods = ("interpolated", "conservative")
+    _constraints = SIMULATING | {"ci_method": [one_of(_methods)]}
+    confidence_band = draw_queries.confidence_band
+    with_ci_method = draw_queries.with_ci_method
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "interpolated",
+        n_samples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(
+        self,
+        durations: Column,
+        event_observed: Column,
+        event_of_interest: Any,
+        timeline: Column = None,
+        entry: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+        weights: Column = None,
+        *,
+        censored: Any = None,
+    ) -> Self:
+        """Fit the time to each subject's first event, and its cause.
+
+        Parameters
+        ----------
+        durations : array-like
+        event_observed : array-like
+            The cause, as a whole number or a word. Censoring is 0, or the word "censored".
+        event_of_interest : int or str
+            If it never occurs the fit is still valid, and a warning lists the causes seen.
+        timeline, entry, label, alpha, ci_labels, weights : optional
+            As in `RightCensoredFiducialFitter.fit`. Weights must be whole numbers.
+        censored : label or list of labels, optional
+            What marks censoring, if it is something else. Words need it unless one of them is
+            "censored"; an empty list says that nobody is.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> causes = ["relapse", "alive", "death"]
+        >>> fit = CompetingRisksFiducialFitter().fit([3, 5, 8], causes, "death", censored="alive")
+        """
+        data, of_interest = read_causes(
+            durations, event_observed, event_of_interest, censored, entry, weights
+        )
+        warn_of_empty_risk_set(data)
+        display = self._read_display(data.in_days, timeline, label, alpha, ci_labels)
+        draws = sample_incidence(data, of_interest, settings_of(self))
+        return self._attach(IncidenceModel(data, self.ci_method, draws, None, of_interest), display)
+
+    @property
+    def timeline(self) -> Array:
+        """The times at which the tables have a row."""
+        return self._rows().copy()
+
+    @property
+    def event_table(self) -> pd.DataFrame:
+        """Entries, events of any cause, censorings and numbers at risk by time."""
+        return self._model.data.event_table()
+
+    @property
+    def confidence_interval_cumulative_density_(self) -> pd.DataFrame:
+        """The pointwise limits of the incidence."""
+        return self.confidence_interval_
+
+    def predict(self, times: Column, interpolate: bool = False) -> float | pd.Series:
+        """The estimate of the incidence at any times. `interpolate` has no effect.
+
+        Examples
+        --------
+        >>> CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).predict(0)
+        0.0
+        """
+        return self._predict("times", times)
+
+    def cumulative_density_at_times(self, times: Column, label: str | None = None) -> pd.Series:
+        """The same as a Series named `label`, even for a single time.
+
+        Examples
+        --------
+        >>> fit = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1)
+        >>> fit.cumulative_density_at_times(0).tolist()
+        [0.0]
+        """
+        points, name = self._read_points("times", times), self.label_ if label is None else label
+        return pd.Series(self._model.estimate(points), index=points, name=name)
+
+    def confidence_interval_at_times(
+        self,
+        times: Column,
+        alpha: float | None = None,
+        method: str | None = None,
+        *,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Pointwise limits of the incidence, in the columns ``lower`` and ``upper``.
+
+        `alpha` and `method` are by default those of the fit. `side` may be "lower" or "upper", to
+        spend all of `alpha` on that limit.
+
+        Examples
+        --------
+        >>> fit = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1)
+        >>> fit.confidence_interval_at_times(2, side="upper").lower.item()
+        0.0
+        """
+        return self._limits_at(self._read_points("times", times), alpha, method, side)
+
+    def draws(self, times: Column, kind: str = "interpolated") -> Array:
+        """The draws of the incidence, or of its "lower" or "upper" bound, as (draw, time).
+
+        Examples
+        --------
+        >>> CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).draws([1, 2]).shape
+        (2000, 2)
+        """
+        return draw_queries.draws_at(self, "times", times, kind)
+
+    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+        """Plot the incidence with its interval. The keywords are those of the survival plots.
+
+        Examples
+        --------
+        >>> ax = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).plot(show_npmle=True)
+        """
+        kwargs.setdefault("ylabel", "cumulative incidence")
+        return plot_curve(self, ax, False, **kwargs)
+
+    plot_cumulative_density = plot

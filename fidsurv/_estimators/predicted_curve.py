@@ -1,0 +1,51 @@
+"""The survival curve that a regression predicts."""
+
+from typing import Any, NoReturn
+
+from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
+from fidsurv._inference.kinds.choice import BY_CAUTION
+
+
+class PredictedCurve(FiducialSurvivalFitter):
+    """The curve at one set of covariates, as `CoxRankFitter.curve_for` returns it.
+
+    It has the tables, limits, bands, quantiles, restricted mean and plots of
+    `IntervalFiducialFitter`. Its `event_table` is that of the whole stratum, and it has no
+    ``npmle_``.
+
+    Examples
+    --------
+    >>> from lifelines.datasets import load_waltons
+    >>> from fidsurv import CoxRankFitter
+    >>> cox = CoxRankFitter(random_state=0).fit(load_waltons(), "T", "E")
+    >>> cox.curve_for({"group": "control"}).quantile_interval().lower > 50
+    True
+    """
+
+    _methods = BY_CAUTION
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "guarded",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.n_jobs = n_jobs
+
+    def fit(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Always raises ``TypeError``: the curve comes from a fitted regression.
+
+        Examples
+        --------
+        >>> PredictedCurve().fit([1, 2])
+        Traceback (most recent call last):
+        TypeError: ...
+        """
+        raise TypeError("A PredictedCurve cannot be fitted. Call CoxRankFitter.curve_for.")
+
+    fit_right_censoring = fit_left_censoring = fit_interval_censoring = fit

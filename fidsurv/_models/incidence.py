@@ -1,0 +1,44 @@
+"""The cumulative incidence of one cause among several."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fidsurv._data.observations import Observations
+from fidsurv._data.risk_sets import risk_sets
+from fidsurv._inference.kinds.choice import incidence_kinds
+from fidsurv._inference.kinds.published import Kind
+from fidsurv._inference.npmle import Steps
+from fidsurv._memo import kept
+from fidsurv._models.fiducial import FiducialModel
+from fidsurv._sampling.incidence import aalen_johansen_jumps, events_of_interest
+from fidsurv._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class IncidenceModel(FiducialModel[Observations]):
+    """`data` end at an event of any cause, and `of_interest` marks the rows of this one."""
+
+    of_interest: Array = field(default_factory=lambda: np.empty(0, bool))
+
+    @kept
+    def _kinds(self) -> Mapping[str, Callable[[], Kind]]:
+        return incidence_kinds(self.data, self.draws, self.n_jobs)
+
+    def default_rows(self) -> Array:
+        return self.data.default_timeline()
+
+    @kept
+    def classical(self) -> tuple[str, Steps]:
+        risk = risk_sets(self.data)
+        jumps = aalen_johansen_jumps(risk, events_of_interest(self.data, self.of_interest, risk))
+        return "Aalen-Johansen", Steps(risk.times, np.r_[0, np.cumsum(jumps)])
+
+    def totals(self) -> tuple[float, float]:
+        return super().totals()[0], int(self.data.weights[self.of_interest].sum())
+
+    def facts(self) -> dict[str, str]:
+        (n, mine), events = self.totals(), self.data.totals()[1]
+        counts = {"observations": n, "events of interest": mine, "competing events": events - mine}
+        return {name: f"{count:,}" for name, count in counts.items()} | super().facts()

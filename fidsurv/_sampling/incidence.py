@@ -1,0 +1,85 @@
+"""Fiducial draws of a cumulative incidence under competing risks."""
+
+from functools import partial
+
+import numpy as np
+
+from fidsurv._data.instants import just_after, just_before
+from fidsurv._data.observations import Observations
+from fidsurv._data.risk_sets import RiskSets, risk_sets
+from fidsurv._kernels import incidence as kernels
+from fidsurv._kernels.incidence import AFTER_ALL, N_LEADING, NONE, Steps
+from fidsurv._sampling.draws import Draws
+from fidsurv._sampling.independent import draw_rows
+from fidsurv._sampling.knots import thin_times
+from fidsurv._sampling.one_sided.delayed_entry import exposed
+from fidsurv._sampling.one_sided.sampler import sample_one_sided
+from fidsurv._sampling.settings import Settings
+from fidsurv._typing import Array
+
+
+def sample_incidence(data: Observations, of_interest: Array, settings: Settings) -> Draws:
+    """With no other cause, the incidence is the distribution function of the one-sided sampler."""
+    if of_interest.any() and (of_interest == data.exact).all():
+        return sample_one_sided(data, settings)
+    risk = risk_sets(data)
+    mine = events_of_interest(data, of_interest, risk)
+    kept = thin_times(risk.times, mine + risk.deaths, risk.censored)
+    steps, is_run = _make_steps(data, risk, mine, kept)
+    n_columns = N_LEADING + 5 * len(kept)
+    values = draw_rows(partial(_fill, steps), n_columns, 80 * len(kept), settings)
+
+    start, times = 0.0 if data.entry is None else data.entry.min(), risk.times[kept]
+    base = N_LEADING + 5 * np.arange(len(kept))
+    at = base + np.c_[[kernels.LOWER, kernels.UPPER, kernels.CURVE]]
+    before = np.array(
+        [np.r_[NONE, at[0, :-1]], base + kernels.UPPER_BEFORE, base + kernels.CURVE_BEFORE]
+    )
+    jumps = (steps.of_interest > 0) & ~is_run & (times > start)
+    wanted = np.c_[jumps, np.ones(len(kept), bool)].ravel()
+    knots = np.c_[just_before(times), times].ravel()[wanted]
+    columns = np.stack([before, at], axis=2).reshape(3, -1)[:, wanted]
+    opening = np.r_[just_before(start), start, just_after(start)]
+    early, first_columns = opening < knots[0], np.c_[np.full((3, 2), NONE), before[:, 0]]
+    knots = np.r_[opening[early], knots, just_after(times[-1])]
+    columns = np.c_[first_columns[:, early], columns, [at[0, -1], AFTER_ALL, at[2, -1]]]
+    lower, upper, curve = columns
+    thinned = len(kept) < len(risk.times)
+    return Draws(knots, values, lower, upper, curve, "probability", 0.0, start, times[-1], thinned)
+
+
+def _fill(steps: Steps, rng: np.random.Generator, rows: Array) -> None:
+    kernels.draw_incidence(rng, steps, rows)
+
+
+def events_of_interest(data: Observations, of_interest: Array, risk: RiskSets) -> Array:
+    """Their weight at each of the risk sets' times."""
+    position = risk.times.searchsorted(data.lower[of_interest])
+    return np.bincount(position, data.weights[of_interest], len(risk.times))
+
+
+def aalen_johansen_jumps(risk: RiskSets, mine: Array) -> Array:
+    """The rise of the classical estimate at each time."""
+    free = np.cumprod(np.r_[1, 1 - risk.deaths / risk.at_risk])[:-1]
+    return free * mine / risk.at_risk
+
+
+def _make_steps(
+    data: Observations, risk: RiskSets, mine: Array, kept: Array
+) -> tuple[Steps, Array]:
+    """A run of dropped times becomes one tied step with the same failures and the same hazard."""
+    starts = np.r_[0, kept[:-1] + 1]
+
+    def total(values: Array) -> Array:
+        return np.add.reduceat(values, starts)
+
+    deaths, hazard, present = total(risk.deaths), risk.deaths / risk.at_risk, exposed(data, risk)
+    at_risk, of_interest = risk.at_risk[kept], total(mine).astype(float)
+    stretch = (at_risk + 1) / (present[kept] + 1)
+    is_run = (kept > starts) & (deaths > 0)
+    if is_run.any():
+        spared = np.multiply.reduceat(1 - hazard, starts)[is_run]
+        at_risk[is_run], stretch[is_run] = deaths[is_run] / (1 - spared), 1
+        share = total(mine / risk.at_risk)[is_run] / total(hazard)[is_run]
+        of_interest[is_run] = deaths[is_run] * np.minimum(share, 1)
+    return Steps(at_risk, of_interest, deaths - of_interest, stretch), is_run

@@ -1,0 +1,32 @@
+"""Fill an array with independent draws, on threads."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.random import Generator
+
+from fidsurv._data.limits import check_stored_values
+from fidsurv._sampling.seeds import spawn_generators
+from fidsurv._sampling.settings import Settings
+from fidsurv._sampling.threads import Progress, chunks, run_tasks
+from fidsurv._typing import Array
+
+
+def draw_rows(
+    fill: Callable[[Generator, Array], None], n_columns: int, nanoseconds: float, settings: Settings
+) -> Array:
+    """`fill(rng, rows)` makes a draw in each row, and takes about `nanoseconds` for one."""
+    check_stored_values(settings.n_samples, n_columns)
+    values = np.empty((settings.n_samples, n_columns), np.float32)
+
+    def task(rng: Generator, block: Array) -> Iterator[int]:
+        for rows in chunks(len(block), nanoseconds):
+            fill(rng, block[rows])
+            yield rows.stop - rows.start
+
+    generators = spawn_generators(settings.random_state)
+    blocks = np.array_split(values, len(generators))
+    with Progress(settings.progress, "fidsurv draws") as progress:
+        progress.total = settings.n_samples
+        run_tasks(list(map(task, generators, blocks)), settings.n_jobs, progress)
+    return values
