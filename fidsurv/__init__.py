@@ -15,7 +15,7 @@ from fidsurv._public import pickle_publicly
 from fidsurv._public import unpickle as unpickle
 from fidsurv._sampling.convergence import Diagnostics
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BinomialDeconvolver",
     "CompetingRisksFiducialFitter",

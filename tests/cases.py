@@ -8,6 +8,7 @@ import pytest
 from sklearn.base import clone
 
 import fidsurv
+from fidsurv import statistics
 
 TIMES = np.array([1, 2, 2, 3, 5, 5, 6, 8, 9, 12.0])
 EVENTS = np.array([1, 1, 0, 1, 1, 1, 0, 1, 0, 1])
@@ -97,6 +98,34 @@ def results(fit):
 
 def assert_same(fit, other):
     pd.testing.assert_frame_equal(results(fit), results(other), check_exact=True)
+
+
+def other_saved_objects():
+    """One of each further thing that can be saved, made small."""
+    few = {"alpha": 0.2, "n_samples": 16}
+    frame = pd.DataFrame({"l": TIMES, "u": UPPER, "x": COUNTS, "g": [*"ab"] * 5})
+    cox = fidsurv.CoxRankFitter(**(CHAINS | few))
+    cox.fit_interval_censoring(frame, "l", "u", formula="center(x)", strata="g")
+    fits = INTERVAL.fit(params=few), RIGHT.fit(params=few)
+    return {
+        "cox": cox,
+        "predicted": cox.curve_for({"x": 1, "g": "a"}),
+        "conditional": fits[0].given_survival_to(2),
+        "known shape": POSSIBILITY_INTERVAL.fit(params=few | {"fixed": {"rho_": 2}}),
+        "comparison": statistics.compare(*fits),
+        "goodness": statistics.goodness_of_fit(fits[1], lambda t: 0.9**t),
+        "ranks": statistics.rank_test(frame, "g", durations="l", random_state=0),
+    }
+
+
+def table_of(saved):
+    """Numbers that need all of a saved object's state."""
+    if hasattr(saved, "restricted_mean_difference"):
+        return list(vars(saved.restricted_mean_difference(5)).values())
+    if hasattr(saved, "predict_survival_function"):
+        return saved.predict_survival_function({"x": 1, "g": "b"}).iloc[:, 0].tolist()
+    table = saved.groups if hasattr(saved, "groups") else saved.summary
+    return table.to_numpy().ravel().tolist()
 
 
 def answers(fit):

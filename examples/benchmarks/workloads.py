@@ -12,12 +12,13 @@ import tempfile
 import threading
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import lifelines
 import numpy as np
 import pandas as pd
-from measure import Row, at_most, faster, peak_mb, seconds, show, side_by_side
+from measure import at_most, faster, peak_mb, seconds, side_by_side
 from scipy import stats
 
 import fidsurv
@@ -76,20 +77,27 @@ def interval_against_turnbull():
         yield faster(f"Interval, n = {n:,} / lifelines' Turnbull", ours, theirs, target, peak)
     times = np.linspace(0.1, 4.4, 100)
     surpyval_turnbull(*data)
-    theirs = seconds(lambda: surpyval_turnbull(*data).bootstrap_cb(times, n_boot=200))
-    yield faster(
-        "Interval, n = 1,000 / surpyval's Turnbull with 200 bootstraps", ours, theirs, 10, peak
-    )
+    pairs = [
+        (
+            time_fit(fidsurv.IntervalFiducialFitter, data, 0.3),
+            seconds(lambda: surpyval_turnbull(*data).bootstrap_cb(times, n_boot=200), 0.3),
+        )
+        for _ in range(5)
+    ]
+    ours, theirs = sorted(pairs, key=lambda pair: pair[1] / pair[0])[2]
+    work = "Interval, n = 1,000 / surpyval's 200 bootstraps, median of five pairs"
+    yield faster(work, ours, theirs, 10, peak)
 
 
 def interval_sweep():
     data, (rng,) = read_intervals(*sample("interval-two-visits", 10_000)), spawn_generators(0, 1)
     entries, _, _ = interval.arrange(data.intervals, np.array([-1.0, 0, 9]), 0)
     u, out = interval.starting_point(rng, entries, (1, 1)), np.empty((1, 9), np.float32)
-    interval_kernels.run_chain(rng, entries, u, 100, out)
+    ties = interval.tied_rows(data.intervals)
+    interval_kernels.run_chain(rng, entries, ties, u, 100, out)
     plain, uniforms = np.random.default_rng(0), np.empty(10_000)
     ours, theirs = side_by_side(
-        lambda: interval_kernels.run_chain(rng, entries, u, 200, out),
+        lambda: interval_kernels.run_chain(rng, entries, ties, u, 200, out),
         lambda: [plain.random(out=uniforms) for _ in range(200)],
     )
     ours, theirs = ours / 200, theirs / 200
@@ -99,9 +107,9 @@ def interval_sweep():
 
 
 def interval_scaling():
-    # The run's length depends on the data and the seed, so each size gets three of them.
+    # The run's length depends on the data and the seed, so the small sizes get three of them.
     def typical(n):
-        data = (sample("interval-two-visits", n, seed) for seed in range(3))
+        data = (sample("interval-two-visits", n, seed) for seed in range(3 if n < 10**5 else 1))
         cls = fidsurv.IntervalFiducialFitter
         return np.median([time_fit(cls, d, 1.0, random_state=k) for k, d in enumerate(data)])
 
@@ -149,7 +157,7 @@ def turnbull():
 
 
 def right_censored():
-    for n, target, limit in [(100, 2, None), (1000, 6, None), (1_000_000, 1.5, GB)]:
+    for n, target, limit in [(100, 2, None), (1000, 3, None), (1_000_000, 1.5, GB)]:
         data = sample("right-moderate-censoring", n)
         ours, peak = time_fit(fidsurv.RightCensoredFiducialFitter, data), peak_mb()
         theirs = time_kaplan_meier(*data)
@@ -204,24 +212,110 @@ def deconvolution_sweep():
     yield at_most("Deconvolution, a sweep of 8,440 units / of 844", tenfold, ours, 15, peak)
 
 
-def deconvolution_memory():
-    data = shared("surgery").sample(100_000, replace=True, random_state=0)
-    start = time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        fit = fidsurv.BinomialDeconvolver(random_state=0, progress=False).fit(
-            data.successes, data.trials
-        )
-    assert len(fit.unit_estimates_) > len(fit.confidence_interval_)  # computes both
-    measured, ess = show(time.perf_counter() - start), fit.diagnostics_.ess
-    yield Row(
-        "Deconvolution, 100,000 units: effective size reached",
-        measured,
-        ess,
-        400,
-        True,
+def deconvolution_scaling():
+    def units(n):
+        rng = np.random.default_rng(0)
+        trials = rng.integers(5, 41, n)
+        return rng.binomial(trials, rng.beta(2, 4, n)), trials
+
+    fidsurv.BinomialDeconvolver(n_samples=16, min_ess=0).fit(*units(5000))  # compiles the atoms
+    base = time_fit(fidsurv.BinomialDeconvolver, units(1000), 3.0)
+    for n, target in [(20_000, 12), (100_000, 40), (1_000_000, 400)]:
+        ours = time_fit(fidsurv.BinomialDeconvolver, units(n), 1.0)
+        yield at_most(f"Deconvolution, {n:,} units / 1,000", ours, base, target, peak_mb(), GB)
+
+
+def deconvolution_distinct():
+    scenario = Scenario.poisson(stats.gamma(2, scale=3), stats.uniform(1, 4))
+    small, ours = (
+        time_fit(fidsurv.PoissonDeconvolver, sample(scenario, n), 1.0) for n in (500, 2000)
+    )
+    yield at_most("Poisson, every exposure distinct, 2,000 units / 500", ours, small, 4, peak_mb())
+
+
+def survey():
+    def time_survey(n):
+        ages, fitter = np.arange(1, 61), fidsurv.IntervalFiducialFitter()
+        positive = np.random.default_rng(0).binomial(n // 60, -np.expm1(-ages / 20))
+        return seconds(lambda: fitter.fit_current_status(ages, positive, trials=n // 60).summary)
+
+    time_survey(6000)
+    yield at_most("Survey at 60 ages, 600,000 / 6,000", time_survey(600_000), time_survey(6000), 5)
+
+
+def ranks():
+    def test(n, **columns):
+        frame = SCENARIOS["interval-trial"].sample(n, 0).assign(arm=np.arange(n) % 3, weight=1000)
+        columns |= {"lower_bound": "lower_bound", "upper_bound": "upper_bound"}
+        return seconds(lambda: fidsurv.statistics.rank_test(frame, "arm", **columns), 1.5)
+
+    test(1000)
+    fit = time_fit(fidsurv.IntervalFiducialFitter, sample("interval-trial", 1000))
+    yield at_most("Rank test, three groups, n = 1,000 / one fit", test(1000), fit, 1)
+    large = test(100_000)
+    yield at_most(
+        "Rank test, a weight of 1e6 / n = 100,000",
+        test(1000, weights="weight"),
+        large,
+        1,
         peak_mb(),
         GB,
+    )
+
+
+def regression():
+    effects = {f"z{k}": (0.3, stats.norm()) for k in range(5)}
+    scenario = replace(SCENARIOS["interval-trial"], effects=effects)
+
+    def time_cox(n):
+        frame, fitter = scenario.sample(n, 0), fidsurv.CoxRankFitter()
+        return seconds(lambda: fitter.fit_interval_censoring(frame, *frame.columns[:2]).summary, 2)
+
+    time_cox(50)
+    times = {n: (time_cox(n), peak_mb()) for n in (1000, 10_000, 100_000)}
+    for n in (10_000, 100_000):
+        ours, peak = times[n]
+        yield at_most(f"Cox, n = {n:,} / n = {n // 10:,}", ours, times[n // 10][0], 25, peak, GB)
+
+    import surpyval
+
+    lower, upper, *x = sample(scenario, 1000)
+    codes = np.select([np.isinf(upper), lower == 0], [1, -1], 2)
+    bounds = np.c_[np.where(codes == -1, upper, lower), np.where(codes == 1, lower, upper)]
+    theirs = seconds(
+        lambda: surpyval.IntervalCoxPH.fit(bounds, np.transpose(x), c=codes).standard_errors()
+    )
+    yield at_most(
+        "Cox, n = 1,000, five covariates / surpyval's IntervalCoxPH", times[1000][0], theirs, 1
+    )
+
+
+def competing_risks():
+    def time_ours(n):
+        data = sample("competing-risks", n)
+        return seconds(
+            lambda: fidsurv.CompetingRisksFiducialFitter().fit(*data, 1).summary, 2
+        ), data
+
+    time_ours(50)
+    (large, rows), peak = time_ours(1_000_000), peak_mb()
+    theirs = time_kaplan_meier(rows[0], rows[1] > 0)
+    yield at_most("Competing risks, n = 1,000,000 / Kaplan-Meier", large, theirs, 3, peak, GB)
+    ours, data = time_ours(1000)
+    theirs = seconds(lambda: lifelines.AalenJohansenFitter().fit(*data, 1))
+    yield at_most("Competing risks, n = 1,000 / AalenJohansenFitter", ours, theirs, 1)
+
+
+def read_outs():
+    lower, upper, parts = shared("cracks").to_numpy().T
+    fitter, peer = fidsurv.PossibilityParametricFitter(), lifelines.WeibullFitter()
+    works = (
+        lambda: fitter.fit_interval_censoring(lower, upper, weights=parts).summary,
+        lambda: peer.fit_interval_censoring(lower + 1e-9, upper, weights=parts),
+    )
+    side_by_side(*works, budget=0.1)
+    yield at_most(
+        "Possibility, cracks fit and summary / lifelines' WeibullFitter", *side_by_side(*works), 3
     )
 
 
@@ -257,7 +351,7 @@ def threads():
             sample("parametric-weibull", 500),
         ),
     ]:
-        one, two = (time_fit(cls, data, 6.0, n_jobs=k, random_state=0) for k in (1, 2))
+        one, two = (time_fit(cls, data, 3.0, n_jobs=k, random_state=0) for k in (1, 2))
         yield faster(f"Two threads / one: {name}", two, one, 1.6, peak_mb())
 
 
@@ -272,7 +366,7 @@ def start_up():
         code = f"import fidsurv; fidsurv.{name}(progress=False).fit([1, 2, 3, 5]).summary"
         with tempfile.TemporaryDirectory() as cache:
             first = launch(code, cache)
-            pairs = [(launch(code, cache), launch("import lifelines", cache)) for _ in range(7)]
+            pairs = [(launch(code, cache), launch("import lifelines", cache)) for _ in range(5)]
         warm, theirs = np.median(pairs, axis=0)
         yield at_most(f"Import and a small {name} fit / `import lifelines`", warm, theirs, 1.7)
         yield at_most("The same on the very first run", first, theirs, 8)
@@ -298,8 +392,9 @@ BENCHMARKS = {
     function.__name__: function
     for function in (
         interval_against_turnbull, interval_sweep, interval_scaling, common_visits, turnbull,
-        right_censored, current_status, deconvolution_sweep, deconvolution_memory, possibility,
+        right_censored, current_status, deconvolution_sweep, deconvolution_scaling,
+        deconvolution_distinct, survey, ranks, regression, competing_risks, possibility, read_outs,
         threads, start_up, interruption,
     )
 }  # fmt: skip
-NEEDS_SHARED_DATA = {"deconvolution_sweep", "deconvolution_memory", "possibility"}
+NEEDS_SHARED_DATA = {"deconvolution_sweep", "possibility", "read_outs"}

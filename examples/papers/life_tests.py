@@ -61,7 +61,9 @@ def designs(study):
     def rows():
         for design in DESIGNS:
             for n in study.sizes([15, 50]):
-                found = study.replicate(one_life_test, 1000, design=design, n=n).dropna()
+                found = (
+                    study.replicate(one_life_test, 1000, design=design, n=n).dropna().astype(float)
+                )
                 yield {
                     "Design": design,
                     "n": n,
@@ -84,7 +86,10 @@ def one_mean(rng, n):
 
 def non_detects(study):
     """The upper limit of a log-normal mean with non-detects, from 1,000 runs"""
-    found = {n: study.replicate(one_mean, 1000, n=n).dropna() for n in study.sizes([15, 50])}
+    found = {
+        n: study.replicate(one_mean, 1000, n=n).dropna().astype(float)
+        for n in study.sizes([15, 50])
+    }
     print_table(
         {"n": n, "With an estimate": len(x), "Coverage": percent(x.covers)}
         | {"Limit / estimate": f"{x.ratio.median():.2f}"}

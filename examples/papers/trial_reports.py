@@ -1,5 +1,7 @@
 """Beyond the papers: the size and power of the rank test, and the coverage of effect sizes."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 from lifelines.statistics import multivariate_logrank_test
@@ -72,14 +74,17 @@ def one_comparison(rng, design, n):
     fitter = RightCensoredFiducialFitter if design == "right-censored" else IntervalFiducialFitter
     observed = right() if design == "right-censored" else SCENARIOS[design]
     scenarios = [Scenario(truth, observed.observe, observed.kind) for truth in laws]
-    fits = [fitter(random_state=rng, n_jobs=1).fit(**x.sample(n, rng)) for x in scenarios]
-    result, (a, b) = compare(*fits), (truth.sf(times) for truth in laws)
-    areas = [integrate.quad(truth.sf, 0, 3)[0] for truth in laws]
+    fitter = fitter(n_samples=600, random_state=rng, n_jobs=1, progress=False)
+    fitter.set_params(**({} if design == "right-censored" else {"min_ess": 120}))
+    fits = [copy.copy(fitter).fit(**x.sample(n, rng)) for x in scenarios]
+    result, (a, b) = compare(*fits, window=(0, 0.01)), (truth.sf(times) for truth in laws)
+    horizon = min(3, *(fit.timeline[-1] for fit in fits))
+    areas = [integrate.quad(truth.sf, 0, horizon)[0] for truth in laws]
     judged = {
         "Difference": (result.at(times), a - b),
         "Ratio": (result.at(times, "ratio"), a / b),
         "Risk ratio": (result.at(times, "risk-ratio"), (1 - a) / (1 - b)),
-        "Restricted mean ratio": (result.restricted_mean_ratio(3), areas[0] / areas[1]),
+        "Restricted mean ratio": (result.restricted_mean_ratio(horizon), areas[0] / areas[1]),
         "Median difference": (result.quantile_difference(), laws[0].median() - laws[1].median()),
         "Given survival to 1.4": (
             fits[0].given_survival_to(1.4).confidence_interval_at_times(times),
@@ -93,7 +98,7 @@ def one_comparison(rng, design, n):
 
 
 def effects(study):
-    """The worst coverage in percent over four times, and the median width, from 1,000 runs"""
+    """The worst coverage over four times and the median width, from 1,000 runs of 600 draws"""
 
     def rows():
         for design in ("right-censored", "interval-trial"):

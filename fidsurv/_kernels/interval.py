@@ -34,7 +34,23 @@ class Entries(NamedTuple):
     n_upper: int
 
 
-def run_chain(rng: Generator, entries: Entries, u: Array, thin: int, out: Array) -> None:
+class Ties(NamedTuple):
+    """The distinct rows of heavily tied data, sorted by `first`, and otherwise none.
+
+    `by_after` lists them by `after`. Cell c starts the rows from `starts[0, c]` on, and ends those
+    in that list from `starts[1, c]` on.
+    """
+
+    first: Array
+    after: Array
+    weights: Array
+    by_after: Array
+    starts: Array
+
+
+def run_chain(
+    rng: Generator, entries: Entries, ties: Ties, u: Array, thin: int, out: Array
+) -> None:
     """Fill each row of `out` with the bounds after `thin` more sweeps."""
     size = entries.n_cells + 1
     work = (
@@ -43,15 +59,22 @@ def run_chain(rng: Generator, entries: Entries, u: Array, thin: int, out: Array)
         np.empty(size, np.uint32),
         np.empty(len(u) + 1, np.uint32),
         np.empty(entries.n_lower + entries.n_upper + 1),
+        np.empty(len(ties.weights)),
     )
-    _run_chain(rng, entries, u, thin, out, work)
+    _run_chain(rng, entries, ties, u, thin, out, work)
 
 
 @kernel
 def _run_chain(
-    rng: Generator, entries: Entries, u: Array, thin: int, out: Array, work: tuple[Array, ...]
+    rng: Generator,
+    entries: Entries,
+    ties: Ties,
+    u: Array,
+    thin: int,
+    out: Array,
+    work: tuple[Array, ...],
 ) -> None:
-    ceiling, cuts, top, counts, pending, cut_of_cell, lookup, bounds = work
+    ceiling, cuts, top, counts, pending, cut_of_cell, lookup, bounds, powers = work
     for draw in range(len(out)):
         for _ in range(thin):
             n_cuts = _find_cuts(entries.first, u, ceiling, cuts, cut_of_cell)
@@ -60,6 +83,8 @@ def _run_chain(
             for pool in range(len(entries.pools)):
                 _count_pool(rng, entries, pool, u, cuts, buckets, counts, pending)
             _respace(rng, counts[: n_cuts + 1], cuts, cut_of_cell, ceiling)
+            if len(powers):
+                _slide(rng, ties, ceiling, powers)
             _redraw(rng, entries, ceiling, top, u)
         _record(entries, u, bounds, out[draw])
 
@@ -188,6 +213,60 @@ def _respace(
         cuts[j] /= total
     for cell in range(len(ceiling) - 1):
         ceiling[cell] = cuts[cut_of_cell[cell]]
+
+
+@kernel
+def _slide(rng: Generator, ties: Ties, ceiling: Array, powers: Array) -> None:
+    """Move each distinct value of the upper bound, with every other u integrated out.
+
+    A single u steps only as far as its neighbour, about 1 / n. Without the others, each row gives
+    the length of its stretch of the bound to the power of its weight, less one if it holds a value.
+    """
+    n_cells, (first, after, weights, _, starts) = len(ceiling) - 1, ties
+    ceiling[0] = 0.0  # the redraw never reads it
+    for row in range(len(powers)):
+        powers[row] = weights[row]
+    for cell in range(1, n_cells):
+        if ceiling[cell + 1] > ceiling[cell]:
+            holder, total = starts[0, cell], 0.0
+            for row in range(starts[0, cell], starts[0, cell + 1]):
+                share = weights[row] / (ceiling[after[row]] - ceiling[first[row]])
+                total += share
+                holder = row if rng.random() * total < share else holder
+            powers[holder] -= 1
+    begin = 1
+    for end in range(2, n_cells + 1):
+        if ceiling[end] > ceiling[end - 1]:
+            low, value, high = ceiling[begin - 1], ceiling[begin], ceiling[end]
+            level = (
+                _log_density(ties, ceiling, powers, begin, end, value) - rng.standard_exponential()
+            )
+            for _ in range(100):  # slice sampling
+                tried = low + (high - low) * rng.random()
+                if (
+                    low < tried < high
+                    and _log_density(ties, ceiling, powers, begin, end, tried) > level
+                ):
+                    value = tried
+                    break
+                low, high = (tried, high) if tried < value else (low, tried)
+            for cell in range(begin, end):
+                ceiling[cell] = value
+            begin = end
+
+
+@kernel
+def _log_density(
+    ties: Ties, ceiling: Array, powers: Array, begin: int, end: int, value: float
+) -> float:
+    """If the cells from `begin` up to `end` had this value."""
+    total = 0.0
+    for row in range(ties.starts[0, begin], ties.starts[0, end]):
+        total += powers[row] * np.log(ceiling[ties.after[row]] - value)
+    for place in range(ties.starts[1, begin], ties.starts[1, end]):
+        row = ties.by_after[place]
+        total += powers[row] * np.log(value - ceiling[ties.first[row]])
+    return total
 
 
 @inlined

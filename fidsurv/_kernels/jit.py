@@ -18,7 +18,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile on first use, with a cache on disk if any folder is writable."""
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    return _compile(function)
+
+
+def reordering_kernel(function: Function) -> Function:
+    """A kernel whose sums may be added up in any order, so that its loops vectorise."""
+    return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def _compile(function: Function, **extra: Any) -> Function:
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False} | extra
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:

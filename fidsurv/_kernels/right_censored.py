@@ -56,21 +56,22 @@ class Steps(NamedTuple):
 
 def draw_curves(rng: Generator, steps: Steps, out: Array) -> None:
     """Fill each row of `out` with one draw. Its first two columns are 0 and CERTAIN."""
-    _draw_curves(rng, steps, out, np.empty((5, len(steps.times))))
+    work, sources = np.empty(steps.columns.shape), np.zeros(out.shape[1], np.uint32)
+    sources[steps.columns.ravel()] = np.arange(work.size)  # one value for each column
+    _draw_curves(rng, steps, out, work, work.ravel(), sources)
 
 
 @kernel
-def _draw_curves(rng: Generator, steps: Steps, out: Array, work: Array) -> None:
-    n = len(steps.times)
+def _draw_curves(
+    rng: Generator, steps: Steps, out: Array, work: Array, flat: Array, sources: Array
+) -> None:
     sign = -1.0 if steps.mirrored else 1.0
     for draw in range(len(out)):
         _draw_bounds(rng, steps, work)
         tail = _draw_curve(rng, steps, work)
         row = out[draw]
-        for field in range(5):
-            columns, values = steps.columns[field], work[field]
-            for j in range(n):
-                row[columns[j]] = sign * values[j]
+        for column in range(len(row)):
+            row[column] = sign * flat[sources[column]]
         row[0], row[1], row[-1] = 0.0, sign * CERTAIN, sign * tail
 
 

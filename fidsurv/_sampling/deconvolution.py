@@ -7,9 +7,11 @@ from numpy.random import Generator
 from scipy import special, stats
 
 from fidsurv._data.counts import Counts
+from fidsurv._kernels import atoms as atom_kernels
 from fidsurv._kernels import deconvolution as kernels
 from fidsurv._kernels.taut_string import ARCSINE, FREE, ON_FLOOR
-from fidsurv._sampling.chains import run_chains
+from fidsurv._sampling import atoms
+from fidsurv._sampling.chains import Chain, run_chains
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.interpolation import add_curves, with_outer_knots
@@ -19,20 +21,18 @@ from fidsurv._sampling.seeds import spawn_generators
 from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array
 
+_UNIT_NANOSECONDS = 200
+_MOST_TYPES = 50_000
+
 
 def sample_rates(
     data: Counts, tables: RateTables, grid: Array, settings: Settings, method: str
 ) -> tuple[Draws, Diagnostics]:
-    """Run the chains, half from each of the paper's two starts, then interpolate each draw."""
+    """Run the chains, half from spread-out starts and half from pooled ones, then interpolate."""
     inner = place_knots(data, tables, grid)
     knots = with_outer_knots(inner)
-    model = make_model(data, tables, knots)
     generators = spawn_generators(settings.random_state)
-    chains = [
-        partial(kernels.run_chain, rng, model, *starting_point(rng, data, model, pooled=k % 2 == 1))
-        for k, rng in enumerate(generators)
-    ]
-    nanoseconds = 500 + 200 * len(model.rows)
+    chains, nanoseconds = _cheaper_chains(data, tables, knots, generators)
     values, diagnostics = run_chains(
         chains, len(knots), len(knots), len(inner), nanoseconds, settings
     )
@@ -50,6 +50,30 @@ def sample_rates(
         knots, values, lower, upper, curve, "probability", 0.0, 0.0, inner[-1], centre=centre
     )
     return draws, diagnostics
+
+
+def _cheaper_chains(
+    data: Counts, tables: RateTables, knots: Array, generators: list[Generator]
+) -> tuple[list[Chain], float]:
+    """Chains of atoms or of units, whichever should finish first, and the time of their sweep."""
+    starts, n = [(rng, k % 2 == 1) for k, rng in enumerate(generators)], data.units.weights.sum()
+    if len(data.units.counts) <= _MOST_TYPES:
+        types, held = atoms.make_types(data, knots)
+        # A chain of units needs more sweeps, the more units each atom stands for.
+        sweeps = n / (1 + held.sum())
+        if atoms.sweep_nanoseconds(types) < sweeps * _UNIT_NANOSECONDS * n:
+            states = [(rng, atoms.starting_atoms(rng, types, held, x)) for rng, x in starts]
+            chains: list[Chain] = [
+                partial(atom_kernels.run_chain, rng, types, state, atom_kernels.work_for(types))
+                for rng, state in states
+            ]
+            return chains, atoms.sweep_nanoseconds(types)
+    model = make_model(data, tables, knots)
+    chains = [
+        partial(kernels.run_chain, rng, model, *starting_point(rng, data, model, pooled))
+        for rng, pooled in starts
+    ]
+    return chains, 500 + _UNIT_NANOSECONDS * n
 
 
 def centre_for(method: str) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from fidsurv._data.instants import TINY, just_before
 from fidsurv._data.limits import MAX_ROWS, check_limit
-from fidsurv._data.observations import DistinctIntervals, Observations
+from fidsurv._data.observations import DistinctIntervals, Observations, distinct_pairs
 from fidsurv._kernels import interval as kernels
 from fidsurv._kernels.taut_string import ARCSINE, FREE, ON_EITHER, ON_FLOOR
 from fidsurv._sampling.chains import run_chains
@@ -21,6 +21,8 @@ from fidsurv._typing import Array
 
 # One binomial draw costs about as much as this many single rows.
 GROUP_FACTOR = 24
+# Sliding the bound costs about this many rows for each distinct one, and pays from that weight on.
+_SLIDE_FACTOR = 15
 # Above this total weight, single precision cannot tell a few survivors from none.
 _PRECISE_FROM = 1e6
 # Each chain starts with its events placed in their intervals by a Beta of these shapes.
@@ -34,14 +36,15 @@ def sample_intervals(
     inner, pins, thinned = place_knots(data, grid, 0.75 if _is_heavy(data) else 1)
     knots = with_outer_knots(inner)
     entries, lower, upper = arrange(data.intervals, knots, data.origin)
-    generators = spawn_generators(settings.random_state)
+    ties, generators = tied_rows(data.intervals), spawn_generators(settings.random_state)
     chains = [
-        partial(kernels.run_chain, rng, entries, starting_point(rng, entries, shapes))
+        partial(kernels.run_chain, rng, entries, ties, starting_point(rng, entries, shapes))
         for rng, shapes in zip(generators, START_SHAPES, strict=True)
     ]
     groups = entries.groups
     _, binomials = _pooling(entries.first[groups].astype(int), entries.after[groups].astype(int))
     rows = len(entries.first) + entries.n_cells + GROUP_FACTOR * binomials.sum()
+    rows += _SLIDE_FACTOR * len(ties.weights)
     nanoseconds = 500 + 10 * rows
     values, diagnostics = run_chains(
         chains, entries.n_lower, entries.n_upper, len(inner), nanoseconds, settings, _is_heavy(data)
@@ -161,6 +164,18 @@ def arrange(
         expand(lower_column), expand(upper_column), len(ends), *sizes,
     )  # fmt: skip
     return entries, lower, upper
+
+
+def tied_rows(intervals: DistinctIntervals) -> kernels.Ties:
+    """The distinct rows by cell, if they are so few that the bound should be slid."""
+    first, after, ends = innermost_cells(intervals)
+    first, after, position = distinct_pairs(first, after)
+    weights = np.bincount(position, intervals.weights)
+    if weights.sum() < _SLIDE_FACTOR * len(weights):
+        first, after, weights = first[:0], after[:0], weights[:0]
+    by_after, cells = np.argsort(after, kind="stable"), np.arange(len(ends) + 2)
+    starts = np.array([first.searchsorted(cells), after[by_after].searchsorted(cells)])
+    return kernels.Ties(first, after, weights, by_after, starts)
 
 
 def _pooling(first: Array, after: Array) -> tuple[Array, Array]:

@@ -10,11 +10,23 @@ from scipy import special, stats
 from fidsurv import BinomialDeconvolver, PoissonDeconvolver
 from fidsurv._data.counts import Units
 from fidsurv._kernels.deconvolution import tabulated
-from fidsurv._sampling import rate_grid
+from fidsurv._sampling import chains, deconvolution, rate_grid
 from fidsurv._sampling.rate_tables import tabulate
 
 CLASSES = {"binomial": BinomialDeconvolver, "poisson": PoissonDeconvolver}
 GRIDS = {"binomial": np.array([0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.97]), "poisson": np.arange(7.0)}
+
+
+def use_sampler(monkeypatch, name):
+    monkeypatch.setattr(chains, "MAX_THIN", 30)  # so that a broken sampler fails soon
+    if name == "units":
+        monkeypatch.setattr(deconvolution, "_MOST_TYPES", 0)
+    else:
+        monkeypatch.setattr(deconvolution, "_MOST_TYPES", 10**9)
+        monkeypatch.setattr(deconvolution, "_UNIT_NANOSECONDS", 1e12)
+
+
+each_sampler = pytest.mark.parametrize("sampler", ["units", "atoms"])
 
 
 def distance_from(family, x, size, reference, reference_size=None):
@@ -32,15 +44,60 @@ def distance_from(family, x, size, reference, reference_size=None):
         ("binomial", [0, 3, 5], [4, 7, 5]),
         ("binomial", [2, 2, 0, 1], [6, 6, 1, 1]),
         ("binomial", [0, 0, 0], [3, 3, 10]),
+        ("binomial", [1, 1, 2, 2, 0], [2, 3, 2, 3, 3]),
         ("binomial", [190, 200, 210, 400], [500, 500, 500, 500]),
         ("poisson", [0, 2, 7], [1, 1, 1.5]),
         ("poisson", [3, 3, 0, 40], [1, 1, 0.2, 10]),
     ],
 )
-def test_draws_match_rejection_sampling(family, x, size):
+@each_sampler
+def test_draws_match_rejection_sampling(family, x, size, sampler, monkeypatch):
+    use_sampler(monkeypatch, sampler)
     x, size, rng = np.array(x), np.array(size), np.random.default_rng(1)
     reference = naive.deconvolution_by_rejection(rng, family, x, size, 150_000)
     assert distance_from(family, x, size, reference) < 1
+
+
+@pytest.mark.parametrize("name", ["surgery", "all succeed often", "poisson", "many trials"])
+def test_both_samplers_have_one_joint_law(name, monkeypatch, request):
+    rng, cls, rates = np.random.default_rng(0), BinomialDeconvolver, np.linspace(0.02, 0.98, 13)
+    if name == "surgery":
+        columns = request.getfixturevalue("shared")("data/surgery")[
+            ["successes", "trials"]
+        ].T.values
+    elif name == "poisson":
+        cls, exposure = PoissonDeconvolver, rng.choice([2.5, 9], 200)
+        columns = rng.poisson(exposure * rng.gamma(2, 0.25, 200)), exposure
+    else:
+        trials = 6 if name == "all succeed often" else 400
+        columns = (
+            rng.binomial(trials, np.where(rng.random(150) < 0.4, 1, rng.beta(9, 20, 150))),
+            trials,
+        )
+    found = []
+    for seed, sampler in enumerate(["units", "atoms"]):
+        use_sampler(monkeypatch, sampler)
+        fit = cls(min_ess=700, random_state=seed).fit(*columns)
+        found.append(
+            (
+                with_contrasts(fit.draws(rates, "lower"), fit.draws(rates, "upper")),
+                fit.diagnostics_.ess,
+            )
+        )
+    assert law_distance(found[0][0], found[1][0], found[0][1], found[1][1]) < 1
+
+
+def test_many_units_of_few_types_get_the_atoms_and_a_seed_fixes_them(monkeypatch):
+    monkeypatch.setattr(deconvolution, "make_model", None)
+    weights = np.round(20_000 * stats.betabinom.pmf(range(9), 8, 2, 3))
+    fits = [
+        BinomialDeconvolver(n_samples=200, min_ess=0, random_state=0, n_jobs=k).fit(
+            range(9), 8, weights=weights
+        )
+        for k in (1, 2)
+    ]
+    np.testing.assert_array_equal(*(fit.draws([0.2, 0.5], "upper") for fit in fits))
+    assert fits[0].predict(0.4) == pytest.approx(stats.beta.cdf(0.4, 2, 3), abs=0.05)
 
 
 def test_knots_from_a_subset_of_units_change_no_law(monkeypatch):

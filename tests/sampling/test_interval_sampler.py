@@ -45,6 +45,31 @@ def test_draws_match_rejection_sampling(name):
     assert distance_from_definition(SMALL[name]) < 1
 
 
+@pytest.mark.parametrize("name", SMALL)
+def test_sliding_the_bound_matches_rejection_sampling(name, monkeypatch):
+    monkeypatch.setattr(interval, "_SLIDE_FACTOR", 0)
+    assert distance_from_definition(SMALL[name]) < 1
+
+
+def test_sliding_keeps_the_joint_law_on_the_rubella_data(shared, monkeypatch):
+    data, found = shared("data/rubella"), []
+    for seed, factor in enumerate([10**9, 0]):
+        monkeypatch.setattr(interval, "_SLIDE_FACTOR", factor)
+        fitter = IntervalFiducialFitter(n_samples=10_000, min_ess=5000, random_state=seed)
+        fit = fitter.fit_current_status(data.age, data.immune)
+        found.append(
+            with_contrasts(*(fit.draws([2, 5, 10, 20, 40], k) for k in ("lower", "upper")))
+        )
+    assert law_distance(*found, 5000, 5000) < 1
+
+
+def test_a_large_survey_converges_in_few_sweeps():
+    ages = np.arange(1, 61)
+    positive = np.random.default_rng(0).binomial(10_000, -np.expm1(-ages / 20))
+    fit = IntervalFiducialFitter(random_state=0).fit_current_status(ages, positive, trials=10_000)
+    assert fit.diagnostics_.thin <= 4
+
+
 def test_grouped_rows_match_rejection_sampling(monkeypatch):
     monkeypatch.setattr(interval, "GROUP_FACTOR", 0)
     assert distance_from_definition(SMALL["repeated intervals"]) < 1
@@ -88,6 +113,7 @@ def test_groups_have_the_law_of_single_rows(monkeypatch, rows, weights):
     results = []
     for factor in (10**9, interval.GROUP_FACTOR, 1, 0):
         monkeypatch.setattr(interval, "GROUP_FACTOR", factor)
+        monkeypatch.setattr(interval, "_SLIDE_FACTOR", factor)
         fitter.fit(lower, upper, weights=weights)
         results.append(with_contrasts(*(fitter.draws(range(6), k) for k in ("lower", "upper"))))
     assert max(law_distance(results[0], other, 5000, 5000) for other in results[1:]) < 1

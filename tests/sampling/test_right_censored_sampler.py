@@ -160,7 +160,7 @@ def test_fractional_weights_count_as_parts_of_subjects():
 
 
 def test_up_to_2000_times_are_all_held():
-    assert not fitter(16).fit(np.arange(1, 2001))._draws.thinned
+    assert not fitter(16).fit(np.arange(1, 2001))._model.draws.thinned
 
 
 @pytest.mark.parametrize("method", ["fit", "fit_left_censoring"])
@@ -172,9 +172,9 @@ def test_runs_of_times_have_the_law_of_single_times(monkeypatch, method, n, shar
     thinned = getattr(fitter(2000), method)(times, events, weights=weights)
     monkeypatch.setattr(knots, "MAX_KNOT_TIMES", n)
     full = getattr(fitter(2000), method)(times, events, weights=weights)
-    assert thinned._draws.thinned
-    assert not full._draws.thinned
-    at = thinned._draws.knots[3:-1:25]
+    assert thinned._model.draws.thinned
+    assert not full._model.draws.thinned
+    at = thinned._model.draws.knots[3:-1:25]
     assert law_distance(bounds(thinned, at), bounds(full, at)) < 1
     at = np.quantile(times, np.linspace(0.002, 0.998, 40))
     assert law_distance(thinned.draws(at), full.draws(at)) < 1

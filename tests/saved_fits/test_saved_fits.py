@@ -9,7 +9,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ALL, BINOMIAL, COUNTS, INTERVAL, RIGHT, across, answers
+from cases import ALL, BINOMIAL, COUNTS, INTERVAL, RIGHT, across, answers, table_of
 
 import fidsurv
 from fidsurv._estimators import persistence
@@ -46,7 +46,15 @@ def test_fits_of_each_released_format_answer_as_they_did(version):
         for question, answer in answers(fit).items():
             tolerance = 1e-3 if question == "npmle_" else 1e-6  # it comes from a solver
             assert answer == pytest.approx(expected[question], abs=tolerance, rel=1e-6), question
-    assert len(classes) == 6
+    assert len(classes) == (6 if version == 1 else 7)
+
+
+@pytest.mark.parametrize("version", range(2, persistence.FORMAT + 1))
+def test_regressions_curves_and_results_of_each_format_answer_as_they_did(version):
+    folder = FIXTURES / f"format_{version}"
+    saved = PublicUnpickler(io.BytesIO((folder / "others.pickle").read_bytes())).load()
+    for name, expected in json.loads((folder / "others.json").read_text()).items():
+        assert table_of(saved[name]) == pytest.approx(expected, abs=1e-6, rel=1e-6), name
 
 
 @across(ALL)

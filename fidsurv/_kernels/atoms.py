@@ -1,0 +1,414 @@
+"""The sampler for deconvolution with many units of few types. See docs/deconvolution.md.
+
+Every unit is integrated out but those that hold a jump of the lower bound. The state is those
+atoms: a place on the working scale, logit or log, an unnormalised mass, and the type of the unit
+that holds it. Atom 0 is the mass left over at the end of the axis. Atoms are born, move and die.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from fidsurv._kernels.jit import inlined, kernel, reordering_kernel
+from fidsurv._typing import Array
+
+_FLOOR = 1e-200
+_GAUSS = math.sqrt(0.15)
+
+
+class Types(NamedTuple):
+    """The distinct pairs of a count and its size, with their `weights`.
+
+    `constants` are the coefficients in their probabilities if `highest_power` is set, which is for
+    few trials, and otherwise the logs of those. `can_hold` is 0 where every trial succeeded.
+    """
+
+    binomial: bool
+    counts: Array
+    sizes: Array
+    weights: Array
+    constants: Array
+    can_hold: Array
+    exponents: Array
+    highest_power: int
+    knots: Array
+    moves: int
+
+
+class State(NamedTuple):
+    """`size[0]` atoms. For each type: the units that hold none, and its summed probability."""
+
+    size: Array
+    places: Array
+    masses: Array
+    holders: Array
+    free: Array
+    fitted: Array
+
+
+class Work(NamedTuple):
+    """Arrays for each type, power, atom and knot."""
+
+    chances: Array
+    inverse: Array
+    changes: Array
+    powers: Array
+    order: Array
+    starts: Array
+    sorted_atoms: Array
+    upper: Array
+
+
+def work_for(types: Types) -> Work:
+    """Work arrays for one chain. There is room for every unit to hold an atom."""
+    room, n_knots = int(types.weights.sum()) + 2, len(types.knots)
+    chances, inverse, changes = np.empty((3, len(types.counts)))
+    return Work(
+        chances, inverse, changes, np.empty((2, types.highest_power + 1)),
+        np.empty((2, room), np.int32), np.empty(n_knots + 2, np.int32),
+        np.empty((7, room)), np.empty(n_knots),
+    )  # fmt: skip
+
+
+@kernel
+def run_chain(
+    rng: Generator, types: Types, state: State, work: Work, thin: int, out: Array
+) -> None:
+    """Fill each row of `out` with the bounds at the knots after `thin` more sweeps."""
+    for draw in range(len(out)):
+        for sweep in range(thin):
+            if sweep > 0 or draw == 0:  # else recording has just done it
+                _refit(types, state, work)
+            _sweep(rng, types, state, work)
+        _record(rng, types, state, work, out[draw])
+
+
+@inlined
+def _logs(binomial: bool, place: float) -> tuple[float, float]:
+    """What a count and a size are multiplied by, in the log of a probability."""
+    if not binomial:
+        return place, -math.exp(place)
+    return place, -max(place, 0.0) - math.log1p(math.exp(-abs(place)))
+
+
+@kernel
+def _set_chances(types: Types, place: float, work: Work) -> None:
+    """Each type's probability at one rate."""
+    chances, powers = work.chances, work.powers
+    if place == np.inf:
+        for d in range(len(chances)):
+            chances[d] = 1.0 - types.can_hold[d]
+    elif types.highest_power:
+        hit, miss = 1 / (1 + math.exp(-place)), 1 / (1 + math.exp(place))
+        a = b = 1.0
+        for k in range(types.highest_power + 1):
+            powers[0, k], powers[1, k] = a, b
+            a, b = a * hit * (a > 1e-120), b * miss * (b > 1e-120)  # no slow subnormals
+        hits, misses = types.exponents[0], types.exponents[1]
+        for d in range(len(chances)):
+            chances[d] = types.constants[d] * powers[0, hits[d]] * powers[1, misses[d]]
+    else:
+        by_count, by_size = _logs(types.binomial, place)
+        for d in range(len(chances)):
+            log = types.constants[d] + types.counts[d] * by_count + types.sizes[d] * by_size
+            chances[d] = math.exp(log) if log > -400 else 0.0
+
+
+@kernel
+def _refit(types: Types, state: State, work: Work) -> None:
+    """Sum the probabilities afresh, so that rounding does not build up."""
+    for d in range(len(state.fitted)):
+        state.fitted[d] = 0.0
+    for k in range(state.size[0]):
+        _set_chances(types, state.places[k], work)
+        for d in range(len(state.fitted)):
+            state.fitted[d] += state.masses[k] * work.chances[d]
+
+
+@reordering_kernel
+def _add(types: Types, state: State, work: Work, mass: float) -> float:
+    """Add mass at the rate in `chances`. Returns the total by which a holder is chosen."""
+    total = 0.0
+    for d in range(len(state.fitted)):
+        state.fitted[d] = max(state.fitted[d] + mass * work.chances[d], _FLOOR)
+        work.inverse[d] = 1 / state.fitted[d]
+        total += state.free[d] * types.can_hold[d] * work.inverse[d]
+    return total
+
+
+@reordering_kernel
+def _gain(types: Types, state: State, work: Work, mass: float) -> tuple[float, float]:
+    """The rise in the free units' log-likelihood if that were done, and the new total."""
+    gain = total = 0.0
+    free, changes, large = state.free, work.changes, 0
+    for d in range(len(free)):
+        changes[d] = change = max(mass * work.chances[d] * work.inverse[d], 1e-15 - 1)
+        # A series that vectorises. Logarithms for every type would take most of the time.
+        s = change / (2 + change)
+        square = s * s
+        series = 2 * s * (1 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square / 9))))
+        gain += free[d] * series if square < 0.01 else 0.0
+        large += square >= 0.01
+        total += free[d] * types.can_hold[d] * work.inverse[d] / (1 + change)
+    for d in range(len(free) if large else 0):
+        if abs(changes[d]) > 0.18 and (changes[d] / (2 + changes[d])) ** 2 >= 0.01:
+            gain += free[d] * math.log1p(changes[d])
+    return gain, total
+
+
+@kernel
+def _sweep(rng: Generator, types: Types, state: State, work: Work) -> None:
+    places, masses, holders, free = state.places, state.masses, state.holders, state.free
+    count, whole, n_free = state.size[0], 0.0, 0.0
+    for k in range(count):
+        whole += masses[k]
+    # Only the masses' shares matter, so their total is drawn afresh.
+    factor = rng.standard_gamma(float(count)) / whole
+    whole *= factor
+    for k in range(count):
+        masses[k] *= factor
+    for d in range(len(free)):
+        state.fitted[d], work.chances[d], n_free = state.fitted[d] * factor, 0.0, n_free + free[d]
+    total = _add(types, state, work, 0.0)
+    for move in range(types.moves):
+        threshold = -rng.standard_exponential()
+        if move % 16 == 15:
+            step = rng.standard_normal() * 1000 ** -rng.random()
+            mass = masses[0] * math.expm1(step)
+            _set_chances(types, np.inf, work)
+            ratio = _gain(types, state, work, mass)[0] - n_free * math.log1p(mass / whole)
+            if ratio + step - mass > threshold:
+                masses[0], whole, total = (
+                    masses[0] + mass,
+                    whole + mass,
+                    _add(types, state, work, mass),
+                )
+        elif move % 2 == 1:
+            if count > 1:
+                k = 1 + int(rng.random() * (count - 1))
+                whole, total = _replace(rng, types, state, work, k, n_free, whole, total)
+        elif rng.random() < 0.5:
+            if total == 0:
+                continue
+            d, mass = _choose(types, state, work, rng.random() * total), rng.standard_exponential()
+            place = _propose(rng, types, d)
+            _set_chances(types, place, work)
+            free[d] -= 1
+            ratio = _gain(types, state, work, mass)[0] - (n_free - 1) * math.log1p(mass / whole)
+            if ratio + math.log(total * whole / count**2) > threshold:
+                places[count], masses[count], holders[count] = place, mass, d
+                count, n_free, whole = count + 1, n_free - 1, whole + mass
+                total = _add(types, state, work, mass)
+            else:
+                free[d] += 1
+        elif count > 1:
+            k = 1 + int(rng.random() * (count - 1))
+            d, mass = holders[k], masses[k]
+            _set_chances(types, places[k], work)
+            gain, without = _gain(types, state, work, -mass)
+            without += work.inverse[d] / (1 + work.changes[d])
+            ratio = gain - n_free * math.log1p(-mass / whole)
+            if ratio - math.log(without * (whole - mass) / (count - 1) ** 2) > threshold:
+                count, n_free, whole, free[d] = count - 1, n_free + 1, whole - mass, free[d] + 1
+                places[k], masses[k], holders[k] = places[count], masses[count], holders[count]
+                total = _add(types, state, work, -mass)
+    state.size[0] = count
+
+
+@kernel
+def _replace(
+    rng: Generator, types: Types, state: State, work: Work, k: int,
+    n_free: float, whole: float, total: float,
+) -> tuple[float, float]:  # fmt: skip
+    """Move an atom, which keeps its holder. That of an outlying unit could never die.
+
+    Most steps are local: where rates pile up at an end, a fresh atom seldom lands among them.
+    """
+    holder, old, ratio = state.holders[k], state.places[k], 0.0
+    if rng.random() < 0.25:
+        place, mass = _propose(rng, types, holder), rng.standard_exponential()
+    else:
+        x, size = types.counts[holder] + 1, types.sizes[holder] + types.binomial
+        spread = math.sqrt(1 / x + (1 / (size - x) if types.binomial else 0.0))
+        place, growth = old + spread * rng.standard_normal(), 0.5 * rng.standard_normal()
+        mass = state.masses[k] * math.exp(growth)
+        by_size = _logs(types.binomial, place)[1] - _logs(types.binomial, old)[1]
+        ratio = x * (place - old) + size * by_size + growth - (mass - state.masses[k])
+    _set_chances(types, state.places[k], work)
+    for d in range(len(work.chances)):
+        work.changes[d] = state.masses[k] * work.chances[d]
+    _set_chances(types, place, work)
+    for d in range(len(work.chances)):
+        work.chances[d] = mass * work.chances[d] - work.changes[d]
+    added = mass - state.masses[k]
+    ratio += _gain(types, state, work, 1.0)[0] - n_free * math.log1p(added / whole)
+    if not ratio > -rng.standard_exponential():
+        return whole, total
+    state.places[k], state.masses[k] = place, mass
+    return whole + added, _add(types, state, work, 1.0)
+
+
+@inlined
+def _propose(rng: Generator, types: Types, d: int) -> float:
+    """The upper end of a unit's interval."""
+    rest = types.sizes[d] - types.counts[d]
+    below = rng.standard_gamma(rest) if types.binomial else types.sizes[d]
+    return math.log(rng.standard_gamma(types.counts[d] + 1) / below)
+
+
+@inlined
+def _choose(types: Types, state: State, work: Work, target: float) -> int:
+    chosen = 0
+    for d in range(len(state.free)):
+        share = state.free[d] * types.can_hold[d] * work.inverse[d]
+        chosen, target = d if share > 0 else chosen, target - share
+        if target < 0:
+            break
+    return chosen
+
+
+@kernel
+def _record(rng: Generator, types: Types, state: State, work: Work, out: Array) -> None:
+    """Write the lower bound, then draw every free unit for the upper bound. It also refits."""
+    count, n_knots, upper = state.size[0], len(types.knots), work.upper
+    order = _sort(types, state, work)
+    places, tops, by_size = work.sorted_atoms[0], work.sorted_atoms[1], work.sorted_atoms[2]
+    masses, hits, summed = work.sorted_atoms[3], work.sorted_atoms[4], work.sorted_atoms[5]
+    misses, whole = work.sorted_atoms[6], 0.0
+    for k in range(count):
+        places[k], masses[k] = state.places[order[k]], state.masses[order[k]]
+        tops[k] = whole = whole + masses[k]
+        by_size[k] = _logs(types.binomial, places[k])[1] if k < count - 1 else 0.0
+        misses[k] = math.exp(by_size[k])
+    k = 0
+    for j in range(n_knots):
+        while k < count - 1 and places[k] <= types.knots[j]:
+            k += 1
+        out[j], upper[j] = tops[k - 1] / whole if k else 0.0, whole
+    j = 0
+    for k in range(count - 1):
+        j = _lower_the_bound(types, state.holders[order[k]], places[k], 1.0, tops[k], j, upper)
+
+    for d in range(len(state.free)):
+        # Types are sorted by count and size, so the last one's chances often need one factor more.
+        x, size, total = types.counts[d], types.sizes[d], 0.0
+        follows = types.highest_power > 0 and d > 0 and x == types.counts[d - 1]
+        if follows and size == types.sizes[d - 1] + 1:
+            factor = size / (size - x)
+            for k in range(count - 1):
+                hits[k] *= misses[k] * factor * (hits[k] > _FLOOR)
+        else:
+            constant = math.log(types.constants[d]) if types.highest_power else types.constants[d]
+            for k in range(count - 1):
+                log = constant + x * places[k] + size * by_size[k]
+                hits[k] = masses[k] * math.exp(log) if log > -400 else 0.0
+        for k in range(count - 1):
+            summed[k] = total = total + hits[k]
+        summed[count - 1] = state.fitted[d] = total + masses[count - 1] * (1 - types.can_hold[d])
+        if types.counts[d] > 0 and state.fitted[d] > 0:
+            _draw_units(rng, types, d, int(state.free[d]), count, work)
+    for j in range(n_knots):
+        out[n_knots + j] = max(upper[j] / whole, out[j])
+
+
+@inlined
+def _draw_units(rng: Generator, types: Types, d: int, n: int, count: int, work: Work) -> None:
+    """A free unit's value lies in an atom's mass, as likely as that atom makes its count."""
+    places, tops, summed = work.sorted_atoms[0], work.sorted_atoms[1], work.sorted_atoms[5]
+    masses, knots, upper = work.sorted_atoms[3], types.knots, work.upper
+    beyond, k, j = 1.0, 0, 0
+    for left in range(n, 0, -1):  # in rising order
+        beyond *= math.exp(-rng.standard_exponential() / left)
+        target = (1 - beyond) * summed[count - 1]
+        while k < count - 1 and summed[k] <= target:
+            k += 1
+        start = summed[k - 1] if k else 0.0
+        value = tops[k] - masses[k] * (summed[k] - target) / max(summed[k] - start, 1e-300)
+        while j < len(knots) and upper[j] <= value:
+            j += 1
+        if j < len(knots) and knots[j] < places[k]:
+            _lower_the_bound(types, d, places[k], rng.random(), value, j, upper)
+
+
+@kernel
+def _lower_the_bound(
+    types: Types, d: int, place: float, share: float, value: float, j: int, upper: Array
+) -> int:
+    """Apply a unit whose interval holds `place`, from knot j on. A `share` of 1 puts its upper end
+    there. Returns the first knot that a later unit could lower."""
+    while j < len(upper) and upper[j] <= value:
+        j += 1
+    if j == len(upper) or types.counts[d] == 0:
+        return j
+    if place == np.inf:  # every trial succeeded, and the lower end is Beta(size, 1)
+        end = -math.log(math.expm1(-math.log(share) / types.sizes[d]))
+    else:
+        end = _lower_end(
+            types.binomial, types.counts[d], types.sizes[d], place, share, types.knots[j]
+        )
+    while j < len(upper) and types.knots[j] <= end:
+        upper[j], j = value, j + 1
+    return j
+
+
+@kernel
+def _lower_end(
+    binomial: bool, x: float, size: float, place: float, share: float, least: float
+) -> float:
+    """Go down from `place` until the lower end's law has lost `share` of the count's probability
+    there. Any end below `least` is as good as another."""
+    size, base = size + binomial, _logs(binomial, place)[1]
+    # All densities are relative to that at `place`.
+    remaining, here = share / (x * math.exp(base * binomial)), place
+    for step in range(200):
+        by_size = _logs(binomial, here)[1]
+        rate = -math.expm1(by_size) if binomial else -by_size
+        slope = x - size * rate
+        if step == 0 and least > -np.inf:  # the density is log-concave, so this bounds its mass
+            reach = here - least
+            if reach <= 0 or remaining > reach * math.exp(min(max(-slope, 0.0) * reach, 50.0)):
+                return -np.inf
+        needed = remaining / math.exp(x * (here - place) + size * (by_size - base))
+        # The step that would be right if the log density were straight.
+        bent = slope * needed
+        length = needed if abs(bent) < 1e-9 else np.inf if bent >= 1 else -math.log1p(-bent) / slope
+        scale = 1 / (1 + abs(slope) / 2 + math.sqrt(size * rate * (1 - rate * binomial)))
+        if abs(length) < 1e-4 * scale or (here < least and remaining > 0):
+            return here - min(length, scale)
+        length = min(max(length, -scale), scale)
+        for node, weight in ((0.5 - _GAUSS, 5 / 18), (0.5, 8 / 18), (0.5 + _GAUSS, 5 / 18)):
+            at = here - length * node
+            log = x * (at - place) + size * (_logs(binomial, at)[1] - base)
+            remaining -= length * weight * math.exp(log)
+        here -= length
+    return here
+
+
+@inlined
+def _sort(types: Types, state: State, work: Work) -> Array:
+    """The atoms in order of place: by the knots between which they lie, then by insertion."""
+    count, order, cells, starts = state.size[0], work.order[0], work.order[1], work.starts
+    for j in range(len(starts)):
+        starts[j] = 0
+    for k in range(count):
+        low, high = 0, len(types.knots)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (
+                (middle + 1, high) if types.knots[middle] < state.places[k] else (low, middle)
+            )
+        cells[k] = low
+        starts[low + 1] += 1
+    for j in range(len(starts) - 1):
+        starts[j + 1] += starts[j]
+    for k in range(count):
+        order[starts[cells[k]]] = k
+        starts[cells[k]] += 1
+    for k in range(1, count):
+        atom, at = order[k], k
+        while at > 0 and state.places[order[at - 1]] > state.places[atom]:
+            order[at], at = order[at - 1], at - 1
+        order[at] = atom
+    return order

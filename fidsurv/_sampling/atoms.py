@@ -1,0 +1,73 @@
+"""Set up the sampler that keeps only the atoms of the lower bound."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from fidsurv._data.counts import Counts
+from fidsurv._kernels.atoms import State, Types
+from fidsurv._sampling.rate_tables import to_working_scale
+from fidsurv._typing import Array
+
+_MOST_POWERS = 200
+_PILOT_RATES = 200
+
+
+def make_types(data: Counts, knots: Array) -> tuple[Types, Array]:
+    """The kernel's types, and about how many atoms each will hold."""
+    (counts, sizes, weights), binomial = data.units, data.family == "binomial"
+    logs = special.xlogy(counts, sizes) - special.gammaln(counts + 1)
+    if binomial:
+        logs = -np.log1p(sizes) - special.betaln(counts + 1, sizes - counts + 1)
+    can_hold = 1.0 - binomial * (counts == sizes)
+
+    # The raw rates stand in for the distribution, and each unit adds its own.
+    raw = (counts + 0.5) / (sizes + binomial)
+    levels = (np.arange(_PILOT_RATES) + 0.5) / _PILOT_RATES
+    rates = np.quantile(raw, levels, weights=weights, method="inverted_cdf")
+
+    def chance(rate: Array) -> Array:
+        rest = special.xlog1py(sizes - counts, -rate) if binomial else -sizes * rate
+        return np.exp(logs + special.xlogy(counts, rate) + rest)
+
+    fitted = sum(map(chance, rates)) / len(rates) + chance(raw) * weights / weights.sum()
+    wanted = weights * can_hold / fitted
+    held = np.minimum(wanted / np.sqrt(max(wanted.sum(), 1)), weights)
+
+    highest = int(sizes.max()) if binomial and sizes.max() <= min(_MOST_POWERS, len(counts)) else 0
+    exponents = np.array([counts, sizes - counts], np.uint32)
+    types = Types(
+        binomial, counts, sizes, weights, np.exp(logs) if highest else logs, can_hold, exponents,
+        highest, to_working_scale(data.family, knots), 16 + int(3 * held.sum()),
+    )  # fmt: skip
+    return types, held
+
+
+def sweep_nanoseconds(types: Types) -> float:
+    """A fixed estimate of one sweep with its record."""
+    per_type = 4 if types.highest_power else 10
+    return types.moves * (300 + (per_type + 3) * len(types.counts)) + 15 * types.weights.sum()
+
+
+def starting_atoms(rng: Generator, types: Types, held: Array, pooled: bool) -> State:
+    """Atoms where their units' counts put them, or halfway from there to the middle."""
+    numbers = np.floor(held + rng.random(len(held))).astype(int) * (held > 0)
+    holders = np.repeat(np.arange(len(held)), numbers)
+    counts, sizes = types.counts[holders], types.sizes[holders]
+    below = rng.standard_gamma(sizes - counts) if types.binomial else sizes
+    places = np.log(rng.standard_gamma(counts + 1) / below)
+    if pooled and len(places):
+        # The shift is at most a standard error, so that no count becomes impossible.
+        error = np.sqrt(1 / (counts + 1) + types.binomial / below)
+        places += np.clip((np.median(places) - places) / 2, -error, error)
+    room, count = int(types.weights.sum()) + 2, len(holders) + 1
+    state = State(
+        np.array([count]), np.zeros(room), np.zeros(room), np.zeros(room, np.int32),
+        types.weights - numbers, np.empty(len(held)),
+    )  # fmt: skip
+    state.places[:count], state.holders[1:count] = np.r_[np.inf, places], holders
+    # Masses in proportion to the units that each atom stands for, and the leftover likewise.
+    full = types.weights @ (1 - types.can_hold)
+    shares = np.r_[1 + full / 2, (types.weights / np.maximum(held, 1e-9))[holders]]
+    state.masses[:count] = shares * (0.5 + rng.random(count))
+    return state
