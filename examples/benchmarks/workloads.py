@@ -11,13 +11,20 @@ import sys
 import tempfile
 import threading
 import time
-import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import lifelines
 import numpy as np
-import pandas as pd
+from analyses import (
+    competing_risks,
+    deconvolution_distinct,
+    deconvolution_scaling,
+    ranks,
+    read_outs,
+    regression,
+    survey,
+)
+from fitting import GB, sample, shared, time_fit, time_kaplan_meier
 from measure import at_most, faster, peak_mb, seconds, side_by_side
 from scipy import stats
 
@@ -28,37 +35,7 @@ from fidsurv._kernels import deconvolution as rate_kernels
 from fidsurv._kernels import interval as interval_kernels
 from fidsurv._sampling import deconvolution, interval, rate_tables
 from fidsurv._sampling.seeds import spawn_generators
-from fidsurv.exceptions import ConvergenceWarning
-from fidsurv.simulation import SCENARIOS, Scenario
-
-GB = 1000
-# A fit that misses min_ess must not be timed as if it had met it.
-warnings.simplefilter("error", ConvergenceWarning)
-
-
-def shared(name):
-    return pd.read_csv(Path(os.environ["FIDSURV_REFERENCE_DIR"]) / "data" / f"{name}.csv")
-
-
-def sample(scenario, n, seed=0):
-    scenario = SCENARIOS[scenario] if isinstance(scenario, str) else scenario
-    return [column.to_numpy() for _, column in scenario.sample(n, seed).items()]
-
-
-def time_fit(cls, data, budget=3.0, **options):
-    def fit(columns=data, **more):
-        fitter = cls(**(options | more))
-        if hasattr(fitter, "progress"):
-            fitter.set_params(progress=False)
-        fitter.fit(*columns)
-        return fitter.cumulative_density_, fitter.confidence_interval_
-
-    fit([column[:50] for column in data])
-    return seconds(fit, budget)
-
-
-def time_kaplan_meier(times, events):
-    return seconds(lambda: lifelines.KaplanMeierFitter().fit(times, events))
+from fidsurv.simulation import Scenario
 
 
 def surpyval_turnbull(lower, upper):
@@ -210,113 +187,6 @@ def deconvolution_sweep():
         "Deconvolution, one surgery sweep / plain NumPy Algorithm 1", ours, plain, 1000, peak
     )
     yield at_most("Deconvolution, a sweep of 8,440 units / of 844", tenfold, ours, 15, peak)
-
-
-def deconvolution_scaling():
-    def units(n):
-        rng = np.random.default_rng(0)
-        trials = rng.integers(5, 41, n)
-        return rng.binomial(trials, rng.beta(2, 4, n)), trials
-
-    fidsurv.BinomialDeconvolver(n_samples=16, min_ess=0).fit(*units(5000))  # compiles the atoms
-    base = time_fit(fidsurv.BinomialDeconvolver, units(1000), 3.0)
-    for n, target in [(20_000, 12), (100_000, 40), (1_000_000, 400)]:
-        ours = time_fit(fidsurv.BinomialDeconvolver, units(n), 1.0)
-        yield at_most(f"Deconvolution, {n:,} units / 1,000", ours, base, target, peak_mb(), GB)
-
-
-def deconvolution_distinct():
-    scenario = Scenario.poisson(stats.gamma(2, scale=3), stats.uniform(1, 4))
-    small, ours = (
-        time_fit(fidsurv.PoissonDeconvolver, sample(scenario, n), 1.0) for n in (500, 2000)
-    )
-    yield at_most("Poisson, every exposure distinct, 2,000 units / 500", ours, small, 4, peak_mb())
-
-
-def survey():
-    def time_survey(n):
-        ages, fitter = np.arange(1, 61), fidsurv.IntervalFiducialFitter()
-        positive = np.random.default_rng(0).binomial(n // 60, -np.expm1(-ages / 20))
-        return seconds(lambda: fitter.fit_current_status(ages, positive, trials=n // 60).summary)
-
-    time_survey(6000)
-    yield at_most("Survey at 60 ages, 600,000 / 6,000", time_survey(600_000), time_survey(6000), 5)
-
-
-def ranks():
-    def test(n, **columns):
-        frame = SCENARIOS["interval-trial"].sample(n, 0).assign(arm=np.arange(n) % 3, weight=1000)
-        columns |= {"lower_bound": "lower_bound", "upper_bound": "upper_bound"}
-        return seconds(lambda: fidsurv.statistics.rank_test(frame, "arm", **columns), 1.5)
-
-    test(1000)
-    fit = time_fit(fidsurv.IntervalFiducialFitter, sample("interval-trial", 1000))
-    yield at_most("Rank test, three groups, n = 1,000 / one fit", test(1000), fit, 1)
-    large = test(100_000)
-    yield at_most(
-        "Rank test, a weight of 1e6 / n = 100,000",
-        test(1000, weights="weight"),
-        large,
-        1,
-        peak_mb(),
-        GB,
-    )
-
-
-def regression():
-    effects = {f"z{k}": (0.3, stats.norm()) for k in range(5)}
-    scenario = replace(SCENARIOS["interval-trial"], effects=effects)
-
-    def time_cox(n):
-        frame, fitter = scenario.sample(n, 0), fidsurv.CoxRankFitter()
-        return seconds(lambda: fitter.fit_interval_censoring(frame, *frame.columns[:2]).summary, 2)
-
-    time_cox(50)
-    times = {n: (time_cox(n), peak_mb()) for n in (1000, 10_000, 100_000)}
-    for n in (10_000, 100_000):
-        ours, peak = times[n]
-        yield at_most(f"Cox, n = {n:,} / n = {n // 10:,}", ours, times[n // 10][0], 25, peak, GB)
-
-    import surpyval
-
-    lower, upper, *x = sample(scenario, 1000)
-    codes = np.select([np.isinf(upper), lower == 0], [1, -1], 2)
-    bounds = np.c_[np.where(codes == -1, upper, lower), np.where(codes == 1, lower, upper)]
-    theirs = seconds(
-        lambda: surpyval.IntervalCoxPH.fit(bounds, np.transpose(x), c=codes).standard_errors()
-    )
-    yield at_most(
-        "Cox, n = 1,000, five covariates / surpyval's IntervalCoxPH", times[1000][0], theirs, 1
-    )
-
-
-def competing_risks():
-    def time_ours(n):
-        data = sample("competing-risks", n)
-        return seconds(
-            lambda: fidsurv.CompetingRisksFiducialFitter().fit(*data, 1).summary, 2
-        ), data
-
-    time_ours(50)
-    (large, rows), peak = time_ours(1_000_000), peak_mb()
-    theirs = time_kaplan_meier(rows[0], rows[1] > 0)
-    yield at_most("Competing risks, n = 1,000,000 / Kaplan-Meier", large, theirs, 3, peak, GB)
-    ours, data = time_ours(1000)
-    theirs = seconds(lambda: lifelines.AalenJohansenFitter().fit(*data, 1))
-    yield at_most("Competing risks, n = 1,000 / AalenJohansenFitter", ours, theirs, 1)
-
-
-def read_outs():
-    lower, upper, parts = shared("cracks").to_numpy().T
-    fitter, peer = fidsurv.PossibilityParametricFitter(), lifelines.WeibullFitter()
-    works = (
-        lambda: fitter.fit_interval_censoring(lower, upper, weights=parts).summary,
-        lambda: peer.fit_interval_censoring(lower + 1e-9, upper, weights=parts),
-    )
-    side_by_side(*works, budget=0.1)
-    yield at_most(
-        "Possibility, cracks fit and summary / lifelines' WeibullFitter", *side_by_side(*works), 3
-    )
 
 
 def possibility():

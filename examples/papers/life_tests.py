@@ -112,7 +112,7 @@ def few_failures(study):
     """Coverage of the exponential mean in percent, from 1,000 runs"""
 
     def rows():
-        for n, expected in study.sizes([(10, 1), (30, 1), (20, 2), (10, 3), (30, 3)]):
+        for n, expected in study.sizes([(10, 1), (30, 1), (20, 2), (10, 3)]):
             found = study.replicate(one_short_test, 1000, n=n, expected=expected)
             yield {
                 "Units": n,

@@ -5,7 +5,8 @@ from numpy.random import Generator
 from scipy import special
 
 from fidsurv._data.counts import Counts
-from fidsurv._kernels.atoms import State, Types
+from fidsurv._kernels.atom_bounds import record
+from fidsurv._kernels.atoms import State, Types, Work, advance
 from fidsurv._sampling.rate_tables import to_working_scale
 from fidsurv._typing import Array
 
@@ -71,3 +72,12 @@ def starting_atoms(rng: Generator, types: Types, held: Array, pooled: bool) -> S
     shares = np.r_[1 + full / 2, (types.weights / np.maximum(held, 1e-9))[holders]]
     state.masses[:count] = shares * (0.5 + rng.random(count))
     return state
+
+
+def run_chain(
+    rng: Generator, types: Types, state: State, work: Work, thin: int, out: Array
+) -> None:
+    """Fill each row of `out` with the bounds at the knots after `thin` more sweeps."""
+    for draw, row in enumerate(out):
+        advance(rng, types, state, work, thin, draw > 0)
+        record(rng, types, state, work, row)

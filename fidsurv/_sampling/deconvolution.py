@@ -22,6 +22,7 @@ from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array
 
 _UNIT_NANOSECONDS = 200
+_ATOM_SWEEPS = 1.7
 _MOST_TYPES = 50_000
 
 
@@ -61,10 +62,10 @@ def _cheaper_chains(
         types, held = atoms.make_types(data, knots)
         # A chain of units needs more sweeps, the more units each atom stands for.
         sweeps = n / (1 + held.sum())
-        if atoms.sweep_nanoseconds(types) < sweeps * _UNIT_NANOSECONDS * n:
+        if _ATOM_SWEEPS * atoms.sweep_nanoseconds(types) < sweeps * _UNIT_NANOSECONDS * n:
             states = [(rng, atoms.starting_atoms(rng, types, held, x)) for rng, x in starts]
             chains: list[Chain] = [
-                partial(atom_kernels.run_chain, rng, types, state, atom_kernels.work_for(types))
+                partial(atoms.run_chain, rng, types, state, atom_kernels.work_for(types))
                 for rng, state in states
             ]
             return chains, atoms.sweep_nanoseconds(types)

@@ -40,7 +40,7 @@ def test_without_censoring_they_are_melded_binomial_intervals(measure):
 def test_no_events_in_one_arm_give_an_infinite_limit(case):
     spared, other = case.fit(np.c_[[9] * 10, [np.inf] * 10]), case.fit(weights=[4] * 10)
     for a, b in [(other, spared), (spared, spared)]:
-        table = compare(a, b).at([0, 6], "risk-ratio")
+        table = compare(a, b).at([0, 6, 9], "risk-ratio")
         assert not table.isna().any(axis=None)
         assert (table.upper == np.inf).all()
     assert compare(spared, other).at(6, "risk-ratio").lower.item() == 0

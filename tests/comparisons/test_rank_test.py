@@ -66,6 +66,7 @@ def test_sums_are_observed_less_expected_and_the_statistic_is_lifelines():
 
 @pytest.mark.parametrize("columns", [DURATIONS, BOUNDS])
 @pytest.mark.parametrize("options", [{}, {"trend": [0, 1, 5], "alternative": "less"}])
+@pytest.mark.slow
 def test_the_p_value_matches_enumeration_within_strata(columns, options, monkeypatch):
     monkeypatch.setattr(permutation, "_GUARDED_BELOW", 0)
     orders = [set(itertools.permutations(rows.arm)) for _, rows in SMALL.groupby("site")]
@@ -103,12 +104,16 @@ def test_large_data_use_the_chi_square_law():
     assert result.p_value == pytest.approx(theirs.p_value, abs=0.01)
 
 
-def test_a_small_group_with_more_visits_is_not_rejected_too_often():
+@pytest.mark.slow
+def test_a_small_group_followed_longer_is_not_rejected_too_often():
     rng, rejected = np.random.default_rng(0), []
     for _ in range(300):
         frame = pd.concat(
-            Scenario.interval_censored(stats.expon(scale=5), visits).sample(n, rng).assign(arm=n)
-            for n, visits in [(40, range(1, 16)), (160, [1])]
+            Scenario.interval_censored(stats.expon(scale=8), visits).sample(n, rng).assign(arm=n)
+            for n, visits in [
+                (30, range(1, 16)),
+                (300, lambda n, rng: np.c_[np.ones(n), rng.choice([1, 1, 1, 1, 15], n)]),
+            ]
         )
         columns = {name: name for name in frame.columns[:2]}
         rejected.append(run(frame, columns=columns, n_permutations=199).p_value <= 0.05)

@@ -1,6 +1,7 @@
 """The private names of other libraries that we rely on. An upgrade that moves one fails here."""
 
 import inspect
+import re
 from pathlib import Path
 
 import lifelines
@@ -23,7 +24,7 @@ HOMES |= dict.fromkeys(LIFELINES, "lifelines_adapter.py")
 @pytest.mark.parametrize("name", HOMES)
 def test_each_is_used_in_one_file(name):
     sources = Path(fidsurv.__file__).parent.rglob("*.py")
-    users = [p.name for p in sources if any(x + name in p.read_text() for x in (".", '"'))]
+    users = [p.name for p in sources if re.search(rf'[."]{name}\b', p.read_text())]
     assert users == [HOMES[name]]
 
 

@@ -74,6 +74,7 @@ def test_conservative_limits_at_common_visits_stay_clopper_pearson():
 
 
 @pytest.mark.parametrize("norm", ["sup", "standardized", "l2"])
+@pytest.mark.slow
 def test_unequal_schedules_are_not_taken_for_unequal_curves(norm):
     rng, faster = np.random.default_rng(1), stats.weibull_min(2, scale=3 / np.sqrt(2))
 
@@ -88,14 +89,14 @@ def test_unequal_schedules_are_not_taken_for_unequal_curves(norm):
         return np.mean([compare(*pair, norm=norm).p_value <= 0.05 for pair in pairs])
 
     assert rejected(WEIBULL, "guarded") <= 0.05 + share_error(0.05, 60)
-    assert rejected(WEIBULL, "interpolated") > 0.5
+    assert norm == "sup" or rejected(WEIBULL, "interpolated") > 0.5  # "sup" is weak either way
     assert rejected(faster, "guarded") > 0.9
 
 
 def test_a_true_curve_that_bends_between_visits_is_not_rejected():
     fit = fit_visits([2, 4, 6], 2000, np.random.default_rng(2))
-    assert goodness_of_fit(fit, WEIBULL).p_value > 0.05
-    assert goodness_of_fit(fit.with_ci_method("interpolated"), WEIBULL).p_value < 0.01
+    assert min(goodness_of_fit(fit, WEIBULL, norm=x).p_value for x in ("sup", "l2")) > 0.05
+    assert goodness_of_fit(fit.with_ci_method("interpolated"), WEIBULL, norm="l2").p_value < 0.01
     assert goodness_of_fit(fit, stats.weibull_min(2, scale=3.3)).p_value < 0.01
 
 

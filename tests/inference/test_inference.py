@@ -114,6 +114,7 @@ def test_mixture_limits_cut_the_pooled_bounds(case):
     np.testing.assert_array_equal(limits.T, np.sort(pooled, axis=0)[[19, -20]])
 
 
+@pytest.mark.slow
 def test_limits_of_a_pivot_cover_exactly_even_with_few_draws():
     # With one exact time, F there is uniform, and so is every draw.
     rng, misses = np.random.default_rng(0), []

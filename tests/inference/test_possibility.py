@@ -105,6 +105,7 @@ def test_uncensored_lognormal_profiles_are_exact():
 
 
 @each_model
+@pytest.mark.slow
 def test_contour_matches_a_plain_version(distribution, side):
     fit = fit_model(distribution, side)
     mu, sigma = location_and_scale(fit)
@@ -114,6 +115,7 @@ def test_contour_matches_a_plain_version(distribution, side):
     assert_same_share(fit.possibility(**parameters(fit, mu, sigma)), plain, 800, 4000)
 
 
+@pytest.mark.slow
 def test_profile_of_the_mean_matches_a_plain_version():
     fit = fit_model("lognormal", "left")
     value = 1.4 * fit.marginal_interval("mean").estimate
@@ -138,6 +140,7 @@ def test_ovarian_cross_checks(shared):
     assert_same_share(contour, np.array([0.114, 0.219, 0.036]), 20_000, 2000)
 
 
+@pytest.mark.slow
 def test_contour_at_the_truth_is_uniform():
     scenario = SCENARIOS["parametric-exponential"]
     values = [

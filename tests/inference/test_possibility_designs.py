@@ -122,12 +122,17 @@ def test_one_sided_limits_are_the_exact_ones_for_normal_data():
     assert stats.nct.sf(pivot, 7, special.ndtri(0.9) * np.sqrt(8)) == pytest.approx(
         0.05, abs=2 * error
     )
+    pivot = (y.mean() - np.log(fit.quantile_interval(0.9, side="upper").upper)) / stats.sem(y)
+    assert stats.nct.cdf(pivot, 7, special.ndtri(0.9) * np.sqrt(8)) == pytest.approx(
+        0.05, abs=2 * error
+    )
     sigma = fit.marginal_interval("sigma_", side="upper")
     assert stats.chi2.cdf(8 * y.var() / sigma.upper**2, 7) == pytest.approx(0.05, abs=error)
     assert sigma.lower == 0
     assert fit.quantile_interval(0.9).lower < np.exp(limit)
 
 
+@pytest.mark.slow
 def test_the_upper_limit_of_a_mean_with_non_detects_covers():
     scenario, covered = SCENARIOS["parametric-lognormal-left"], []
     for seed in range(120):

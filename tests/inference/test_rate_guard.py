@@ -39,6 +39,7 @@ def test_the_range_solves_its_convex_programme(case, monkeypatch):
         assert np.ravel(histograms.range(0.05).at(edges[[k]])) == pytest.approx(expected, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_the_plateau_between_tight_modes_is_covered():
     scenario = SCENARIOS["poisson-separated-modes"]
     options = {"replicates": 150, "random_state": 0, "progress": False}

@@ -80,6 +80,7 @@ def test_censoring_shares(name, share):
     assert 1 - events.mean() == pytest.approx(share, abs=share_error(share, 100_000))
 
 
+@pytest.mark.slow
 def test_a_study_matches_the_exact_coverage_of_clopper_pearson():
     scenario = Scenario.current_status(stats.uniform(), 0.3, times=[0.3])
     result = study(type(STATUS.estimator)(alpha=0.2), scenario, 8, 1000).iloc[0]
@@ -94,6 +95,7 @@ def test_a_study_matches_the_exact_coverage_of_clopper_pearson():
     assert result.mse == pytest.approx(0.21 / 8, abs=5 * result.mse_se)
 
 
+@pytest.mark.slow
 def test_greenwood_fails_where_the_fiducial_interval_holds():
     state = np.geterr()
     greenwood, ours = (
@@ -104,6 +106,7 @@ def test_greenwood_fails_where_the_fiducial_interval_holds():
     assert np.geterr() == state
 
 
+@pytest.mark.slow
 def test_table_1_of_the_right_censored_paper():
     fitter = RightCensoredFiducialFitter(n_jobs=1)
     methods = ["interpolated", "conservative"]
@@ -130,6 +133,7 @@ def test_table_1_of_the_right_censored_paper():
 
 
 @pytest.mark.filterwarnings("ignore:.*nobody is at risk")
+@pytest.mark.slow
 def test_coverage_under_delayed_entry():
     scenario = Scenario.right_censored(
         stats.expon(scale=10), stats.expon(scale=25), entry=stats.uniform(0, 5), times=[0.5, 1, 5]
@@ -137,6 +141,7 @@ def test_coverage_under_delayed_entry():
     assert (study(scenario=scenario, n=25, replicates=1000).coverage >= 0.95).all()
 
 
+@pytest.mark.slow
 def test_coverage_with_times_rounded_to_whole_units():
     scenario = Scenario.right_censored(stats.geom(0.095), stats.geom(0.04), times=[1, 2, 3, 7])
     methods = ["interpolated", "conservative"]
@@ -173,6 +178,7 @@ def test_workers_fit_on_one_thread():
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_results():
     from distributed import Client, LocalCluster
 

@@ -51,6 +51,7 @@ def distance_from(family, x, size, reference, reference_size=None):
     ],
 )
 @each_sampler
+@pytest.mark.slow
 def test_draws_match_rejection_sampling(family, x, size, sampler, monkeypatch):
     use_sampler(monkeypatch, sampler)
     x, size, rng = np.array(x), np.array(size), np.random.default_rng(1)
@@ -59,6 +60,7 @@ def test_draws_match_rejection_sampling(family, x, size, sampler, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["surgery", "all succeed often", "poisson", "many trials"])
+@pytest.mark.slow
 def test_both_samplers_have_one_joint_law(name, monkeypatch, request):
     rng, cls, rates = np.random.default_rng(0), BinomialDeconvolver, np.linspace(0.02, 0.98, 13)
     if name == "surgery":
@@ -116,6 +118,7 @@ def test_a_sampler_that_ignores_overlaps_is_caught():
 
 
 @pytest.mark.parametrize("family", CLASSES)
+@pytest.mark.slow
 def test_draws_match_the_papers_algorithm(family):
     rng = np.random.default_rng(2)
     size = rng.integers(1, 15, 20) if family == "binomial" else rng.uniform(0.3, 2, 20)
@@ -147,6 +150,7 @@ def test_quantile_tables_are_within_2e_5_in_probability(family, m):
     assert (ends[:, 0] < ends[:, 1]).all()
 
 
+@pytest.mark.slow
 def test_surgery_cross_checks(shared):
     data = shared("data/surgery")
     fitter = BinomialDeconvolver(n_samples=4000, min_ess=2000, random_state=0, progress=False)

@@ -84,6 +84,7 @@ def test_a_sampler_that_ignores_touching_ends_is_caught(name, monkeypatch):
     assert distance_from_definition(SMALL[name]) > 1
 
 
+@pytest.mark.slow
 def test_draws_match_the_papers_algorithm():
     rng = np.random.default_rng(3)
     lower = rng.integers(0, 6, 25).astype(float)

@@ -88,6 +88,7 @@ def test_estimates_are_near_rs(shared):
         assert gaps.max() < (0.3 if name == "veteran" else 1 if name == "mice" else 0.5), name
 
 
+@pytest.mark.slow
 def test_the_correction_removes_the_bias_on_current_status_data():
     scenario = replace(SCENARIOS["current-status-exponential"], effects={"z": (0.8, stats.norm())})
     estimates, factors = [], []

@@ -31,6 +31,7 @@ def bounds(fit, times):
 
 
 @pytest.mark.parametrize("events", [[0, 1, 0, 0, 1, 1, 0, 0], [1, 0, 1, 0, 0, 0, 1, 1]])
+@pytest.mark.slow
 def test_draws_match_the_papers_algorithm(events):
     times, events = np.array([1, 1.5, 3, 3.2, 5, 6, 8, 11]), np.array(events, bool)
     at, rng = np.r_[times, 0.5, 2, 4, 7, 10, 14], np.random.default_rng(2)

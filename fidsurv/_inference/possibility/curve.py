@@ -61,7 +61,7 @@ class Curve(NamedTuple):
         mu, sigma = (x[..., None] for x in np.broadcast_arrays(mu, sigma))
         failed = -np.expm1(-self.cumulative_hazard(np.array(horizon), mu, sigma))
         times = np.minimum(self.quantile(failed * _NODES, mu, sigma), horizon)
-        return (failed * times + (1 - failed) * horizon) @ _WEIGHTS
+        return horizon - (failed * (horizon - times)) @ _WEIGHTS
 
     def _standardised(self, times: Array, mu: Array, sigma: Array) -> Array:
         return np.where(np.isposinf(times), np.inf, (np.log(np.maximum(times, 0)) - mu) / sigma)

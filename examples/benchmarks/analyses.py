@@ -1,0 +1,119 @@
+"""Benchmarks of large count tables, surveys, rank tests, regression and competing risks."""
+
+from dataclasses import replace
+
+import lifelines
+import numpy as np
+from fitting import GB, sample, shared, time_fit, time_kaplan_meier
+from measure import at_most, peak_mb, seconds, side_by_side
+from scipy import stats
+
+import fidsurv
+from fidsurv.simulation import SCENARIOS, Scenario
+
+
+def deconvolution_scaling():
+    def units(n):
+        rng = np.random.default_rng(0)
+        trials = rng.integers(5, 41, n)
+        return rng.binomial(trials, rng.beta(2, 4, n)), trials
+
+    fidsurv.BinomialDeconvolver(n_samples=16, min_ess=0).fit(*units(5000))  # compiles the atoms
+    base = time_fit(fidsurv.BinomialDeconvolver, units(1000), 3.0)
+    for n, target in [(20_000, 12), (100_000, 40), (1_000_000, 400)]:
+        ours = time_fit(fidsurv.BinomialDeconvolver, units(n), 1.0)
+        yield at_most(f"Deconvolution, {n:,} units / 1,000", ours, base, target, peak_mb(), GB)
+
+
+def deconvolution_distinct():
+    scenario = Scenario.poisson(stats.gamma(2, scale=3), stats.uniform(1, 4))
+    small, ours = (
+        time_fit(fidsurv.PoissonDeconvolver, sample(scenario, n), 1.0) for n in (500, 2000)
+    )
+    yield at_most("Poisson, every exposure distinct, 2,000 units / 500", ours, small, 4, peak_mb())
+
+
+def survey():
+    def time_survey(n):
+        ages, fitter = np.arange(1, 61), fidsurv.IntervalFiducialFitter()
+        positive = np.random.default_rng(0).binomial(n // 60, -np.expm1(-ages / 20))
+        return seconds(lambda: fitter.fit_current_status(ages, positive, trials=n // 60).summary)
+
+    time_survey(6000)
+    yield at_most("Survey at 60 ages, 600,000 / 6,000", time_survey(600_000), time_survey(6000), 5)
+
+
+def ranks():
+    def test(n, **columns):
+        frame = SCENARIOS["interval-trial"].sample(n, 0).assign(arm=np.arange(n) % 3, weight=1000)
+        columns |= {"lower_bound": "lower_bound", "upper_bound": "upper_bound"}
+        return seconds(lambda: fidsurv.statistics.rank_test(frame, "arm", **columns), 1.5)
+
+    test(1000)
+    fit = time_fit(fidsurv.IntervalFiducialFitter, sample("interval-trial", 1000))
+    yield at_most("Rank test, three groups, n = 1,000 / one fit", test(1000), fit, 1)
+    large = test(100_000)
+    yield at_most(
+        "Rank test, a weight of 1e6 / n = 100,000",
+        test(1000, weights="weight"),
+        large,
+        1,
+        peak_mb(),
+        GB,
+    )
+
+
+def regression():
+    effects = {f"z{k}": (0.3, stats.norm()) for k in range(5)}
+    scenario = replace(SCENARIOS["interval-trial"], effects=effects)
+
+    def time_cox(n):
+        frame, fitter = scenario.sample(n, 0), fidsurv.CoxRankFitter()
+        return seconds(lambda: fitter.fit_interval_censoring(frame, *frame.columns[:2]).summary, 2)
+
+    time_cox(50)
+    times = {n: (time_cox(n), peak_mb()) for n in (1000, 10_000, 100_000)}
+    for n in (10_000, 100_000):
+        ours, peak = times[n]
+        yield at_most(f"Cox, n = {n:,} / n = {n // 10:,}", ours, times[n // 10][0], 25, peak, GB)
+
+    import surpyval
+
+    lower, upper, *x = sample(scenario, 1000)
+    codes = np.select([np.isinf(upper), lower == 0], [1, -1], 2)
+    bounds = np.c_[np.where(codes == -1, upper, lower), np.where(codes == 1, lower, upper)]
+    theirs = seconds(
+        lambda: surpyval.IntervalCoxPH.fit(bounds, np.transpose(x), c=codes).standard_errors()
+    )
+    yield at_most(
+        "Cox, n = 1,000, five covariates / surpyval's IntervalCoxPH", times[1000][0], theirs, 1
+    )
+
+
+def competing_risks():
+    def time_ours(n):
+        data = sample("competing-risks", n)
+        return seconds(
+            lambda: fidsurv.CompetingRisksFiducialFitter().fit(*data, 1).summary, 2
+        ), data
+
+    time_ours(50)
+    (large, rows), peak = time_ours(1_000_000), peak_mb()
+    theirs = time_kaplan_meier(rows[0], rows[1] > 0)
+    yield at_most("Competing risks, n = 1,000,000 / Kaplan-Meier", large, theirs, 3, peak, GB)
+    ours, data = time_ours(1000)
+    theirs = seconds(lambda: lifelines.AalenJohansenFitter().fit(*data, 1))
+    yield at_most("Competing risks, n = 1,000 / AalenJohansenFitter", ours, theirs, 1)
+
+
+def read_outs():
+    lower, upper, parts = shared("cracks").to_numpy().T
+    fitter, peer = fidsurv.PossibilityParametricFitter(), lifelines.WeibullFitter()
+    works = (
+        lambda: fitter.fit_interval_censoring(lower, upper, weights=parts).summary,
+        lambda: peer.fit_interval_censoring(lower + 1e-9, upper, weights=parts),
+    )
+    side_by_side(*works, budget=0.1)
+    yield at_most(
+        "Possibility, cracks fit and summary / lifelines' WeibullFitter", *side_by_side(*works), 3
+    )
