@@ -230,7 +230,7 @@ def deconvolution(study):
     """The deconvolvers, with n_samples=400 and min_ess=100, from 300 runs at n = 50, else 100"""
     sizes = [(name, 50) for name in PUBLISHED_RATES] + list(CLOSE_RATES.items())
     designs = [(f"{family}-{x}", n) for family in ("binomial", "poisson") for x, n in sizes]
-    designs += [("binomial-close-rates", 30), ("binomial-close-rates", 600)]
+    designs += [("binomial-close-rates", 30), ("binomial-close-rates", 80)]
     tables, rows = [], []
     for design, n in designs if study.full else designs[:1]:
         found = study.replicate(one_deconvolution, 300 if n == 50 else 100, design=design, n=n)
@@ -242,17 +242,6 @@ def deconvolution(study):
     report(study, "deconvolution", tables)
     print()
     print_table(rows)
-
-
-def possibility(study):
-    """PossibilityParametricFitter, with n_samples=400, from 300 runs at five points"""
-    design, methods, tables = "parametric-weibull", ["extension", "profile"], []
-    points = SCENARIOS[design].distribution.ppf([0.05, 0.25, 0.5, 0.75, 0.95])
-    for n in study.sizes([25, 100]):
-        fitter = fidsurv.PossibilityParametricFitter(n_samples=400)
-        result = study.coverage(fitter, design, n, methods, 300, points)
-        tables += [from_study(design, n, name, result.loc[name]) for name in methods]
-    report(study, "possibility", tables)
 
 
 def picture(study):
@@ -293,7 +282,6 @@ if __name__ == "__main__":
         bootstrap,
         current_status,
         deconvolution,
-        possibility,
         picture,
     ]
     Study(__doc__, parts).run()

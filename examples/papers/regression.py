@@ -111,6 +111,39 @@ def other_effects(study):
     )
 
 
+def one_confounded(rng, inspections):
+    """Equal curves, in arms that are inspected differently."""
+    law = stats.weibull_min(2, scale=1050)
+    parts = [Scenario.interval_censored(law, seen).sample(n, rng) for n, seen in inspections]
+    arm = np.repeat([[0.0], [1.0]], [len(part) for part in parts], axis=0)
+    fitter = CoxRankFitter(n_samples=400, min_ess=0, random_state=rng, n_jobs=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        lower, upper = fitter.fit(arm, pd.concat(parts).to_numpy()).confidence_intervals_.iloc[0]
+    return {"covers": lower <= 0 <= upper, "estimate": fitter.params_.item()}
+
+
+def one_look(mean):
+    return lambda n, rng: np.abs(rng.normal(mean, 140, (n, 1)))
+
+
+def unequal_inspections(study):
+    """Coverage of a coefficient of 0 with 96 and 48 subjects, from 200 runs"""
+    six = np.arange(1, 7) * 250
+    designs = {
+        "Six visits against the third and sixth": (six, six[2::3]),
+        "Odd visits against even ones": (six[::2], six[1::2]),
+        "One look, at N(600, 140^2) against N(650, 140^2)": (one_look(600), one_look(650)),
+        "One look, at N(600, 140^2) against N(820, 140^2)": (one_look(600), one_look(820)),
+    }
+    print_table(
+        {"Inspections": name, "Coverage": bold_below(found.covers.mean())}
+        | {"Median estimate": f"{found.estimate.median():.2f}"}
+        for name, (first, second) in designs.items()
+        for found in [study.replicate(one_confounded, 200, inspections=[(96, first), (48, second)])]
+    )
+
+
 def rounded(scenario):
     def observe(values, rng):
         rows = pd.DataFrame(scenario.observe(values, rng))
@@ -150,4 +183,4 @@ def competing_risks(study):
 
 
 if __name__ == "__main__":
-    Study(__doc__, [cox, other_effects, competing_risks]).run()
+    Study(__doc__, [cox, other_effects, unequal_inspections, competing_risks]).run()

@@ -11,7 +11,7 @@ from fidsurv._data.outcomes import Outcome, read_outcome
 from fidsurv._data.queries import read_choice
 from fidsurv._estimators.parameters import CHAINS, settings_of
 from fidsurv._estimators.regression_tables import RegressionTables
-from fidsurv._inference.coarse_bias import deflated, inflation
+from fidsurv._inference.coarse_bias import deflated, inflation, warn_of_confounded_inspections
 from fidsurv._models.regression import CoxModel
 from fidsurv._sampling.regression import list_subjects, sample_coefficients
 from fidsurv._typing import Column, Seed
@@ -177,6 +177,7 @@ class CoxRankFitter(RegressionTables):
                 "coefficients.",
                 StatisticalWarning,
             )
+        warn_of_confounded_inspections(data, terms.to_numpy(), numbers)
         subjects = list_subjects(data, terms.to_numpy(), numbers)
         coefficients, baselines, diagnostics = sample_coefficients(data, subjects, settings)
         coefficients = deflated(coefficients, inflation(data, numbers, terms.shape[1]))

@@ -6,16 +6,20 @@ suits it, and the coefficients all come out too large by about one factor.
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from fidsurv._data.observations import Observations
 from fidsurv._sampling.interval import innermost_cells
 from fidsurv._typing import Array
+from fidsurv._warn import warn
+from fidsurv.exceptions import StatisticalWarning
 
 # All found by simulation, which did not go below ten subjects.
 _PER_COEFFICIENT, _PER_STEP, _STEP_POWER = 3.0, 3.3, 5
 _STEPS_PER_CUBE_ROOT = 2.4
 _SPREAD_POWER = 2 / 3
 _FEWEST_SUBJECTS = 10
+_CONFOUNDED_SHARE = 0.04
 
 
 def inflation(data: Observations, strata: Array, n_terms: int) -> float:
@@ -40,6 +44,30 @@ def deflated(draws: Array, factor: float) -> Array:
     """Divide the median of (draw, term) by the factor, and its spread by somewhat less."""
     centre = np.median(draws, axis=0)
     return draws if factor == 1 else centre / factor + (draws - centre) / factor**_SPREAD_POWER
+
+
+def warn_of_confounded_inspections(data: Observations, x: Array, strata: Array) -> None:
+    """Warn if subjects were seen once, at times that go with the covariates.
+
+    The baseline then takes up some of their effect, and no factor corrects that.
+    """
+    if not (((data.lower <= data.origin) | np.isinf(data.upper)) & ~data.exact).all():
+        return
+    table = pd.DataFrame(np.c_[stats.rankdata(data.exit_times), x])
+    sums = table.mul(data.weights, axis=0).groupby(strata).transform("sum")
+    means = sums.div(pd.Series(data.weights).groupby(strata).transform("sum"), axis=0)
+    centred = (table - means).to_numpy() * np.sqrt(data.weights)[:, None]
+    ranks, basis = centred[:, 0], np.linalg.qr(centred[:, 1:])[0]
+    explained = ((basis.T @ ranks) ** 2).sum() / max(ranks @ ranks, 1e-6)
+    chance = stats.chi2.sf(explained * data.weights.sum(), x.shape[1])
+    if explained > _CONFOUNDED_SHARE and chance < 0.001:
+        warn(
+            f"The covariates explain {explained:.0%} of the order of the inspection times. The "
+            "baseline then takes up part of their effect, and the coefficients are biased: where "
+            "they explained 40%, 95% intervals covered 70-85%. Stratify by those covariates, "
+            "or use a parametric baseline.",
+            StatisticalWarning,
+        )
 
 
 def _pairs(data: Observations, rows: Array) -> tuple[float, float]:

@@ -174,6 +174,17 @@ def test_bad_new_rows_are_named(options):
         cox.predict(FRAME.drop(columns="z"))
 
 
+def test_single_inspections_that_go_with_a_covariate_warn():
+    arm, rng = np.arange(100) % 2, np.random.default_rng(0)
+    times = rng.uniform(0, 1, 100) + arm
+    positive = rng.exponential(1, 100) < times
+    frame = pd.DataFrame({"arm": arm, "z": rng.random(100)})
+    frame["lower"], frame["upper"] = times * ~positive, np.where(positive, times, np.inf)
+    with pytest.warns(StatisticalWarning, match="order of the inspection times"):
+        fit(frame)
+    assert list(fit(frame, strata="arm").params_.index) == ["z"]
+
+
 def test_pipelines_and_cross_validation():
     rows = replace(SCENARIOS["right-light-censoring"], effects=EFFECTS).sample(150, 0)
     records = np.rec.fromarrays([rows.event_observed, rows.durations]).view(np.ndarray)

@@ -14,6 +14,7 @@ from fidsurv._data.censored import read_intervals
 from fidsurv._inference.coarse_bias import inflation
 from fidsurv._sampling.regression import hazard_of, list_subjects, sample_coefficients
 from fidsurv._sampling.settings import Settings
+from fidsurv.exceptions import StatisticalWarning
 from fidsurv.simulation import SCENARIOS
 
 LOWER = np.array([0, 1, 2, 1, 3, 4, 2.0])
@@ -76,16 +77,15 @@ def test_estimates_are_near_rs(shared):
             by_cell = {"formula": "karnofsky + age", "strata": "cell"}
             fit.fit(frame, "days", "event", **({} if method == "coxph" else by_cell))
         elif name == "mice":
-            fit.fit(
-                frame[["group"]],
-                np.c_[frame.age * (1 - frame.tumor), np.where(frame.tumor, frame.age, np.inf)],
-            )
+            bounds = np.c_[frame.age * (1 - frame.tumor), np.where(frame.tumor, frame.age, np.inf)]
+            with pytest.warns(StatisticalWarning, match="explain 4.% of the order"):
+                fit.fit(frame[["group"]], bounds)
+            continue  # biased, as the warning says
         else:
             fit.fit_interval_censoring(frame, "lower", "upper")
         ours = fit.params_.rename(lambda term: term.replace("[T.", "").rstrip("]"))
         gaps = np.abs(ours[rows.term].to_numpy() - rows.coef) / rows.se
-        # The maximum likelihood estimate on the mice has the bias that ours is corrected for.
-        assert gaps.max() < (0.3 if name == "veteran" else 1 if name == "mice" else 0.5), name
+        assert gaps.max() < 0.3, name
 
 
 @pytest.mark.slow
