@@ -19,6 +19,6 @@ autodoc_default_options = {
         "BaseEstimator, _MetadataRequester, KaplanMeierFitter, UnivariateFitter, Mapping, "
         "ParametricUnivariateFitter"
     ),
-    "exclude-members": "set_fit_request, set_predict_request",
+    "exclude-members": "set_fit_request, set_predict_request, set_score_request",
 }
 numpydoc_show_class_members = False
