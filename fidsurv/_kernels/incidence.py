@@ -46,7 +46,9 @@ def draw_incidence(rng: Generator, steps: Steps, out: Array) -> None:
                 unit = (1 - extra) / max(mine + theirs + rest, 1e-300)
                 lower, upper = lower + free * unit * mine, upper + free * unit * mine * stretch
                 left = extra + unit * rest
-                free, extra, stretch = free * left, extra / left, 1.0
+                free, extra = free * left, extra / left
+                if steps.of_interest[j] > 0:
+                    stretch = 1.0
             row[base + LOWER] = min(lower, 1.0)
             row[base + UPPER] = min(upper + free * min(extra * stretch, 1.0), 1.0)
         row[NONE], row[AFTER_ALL] = 0.0, min(upper + free, 1.0)

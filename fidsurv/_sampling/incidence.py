@@ -73,13 +73,16 @@ def _make_steps(
     def total(values: Array) -> Array:
         return np.add.reduceat(values, starts)
 
-    deaths, hazard, present = total(risk.deaths), risk.deaths / risk.at_risk, exposed(data, risk)
+    deaths, hazard = total(risk.deaths), risk.deaths / risk.at_risk
+    # Only an event of this cause ends the wait for one.
+    present = exposed(data, risk._replace(deaths=mine))
     at_risk, of_interest = risk.at_risk[kept], total(mine).astype(float)
     stretch = (at_risk + 1) / (present[kept] + 1)
     is_run = (kept > starts) & (deaths > 0)
     if is_run.any():
         spared = np.multiply.reduceat(1 - hazard, starts)[is_run]
-        at_risk[is_run], stretch[is_run] = deaths[is_run] / (1 - spared), 1
+        at_risk[is_run] = deaths[is_run] / (1 - spared)
+        stretch[is_run & (of_interest > 0)] = 1
         share = total(mine / risk.at_risk)[is_run] / total(hazard)[is_run]
         of_interest[is_run] = deaths[is_run] * np.minimum(share, 1)
     return Steps(at_risk, of_interest, deaths - of_interest, stretch), is_run

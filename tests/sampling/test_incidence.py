@@ -139,3 +139,13 @@ def test_groups_are_compared_on_the_incidence():
     assert fits.plot(at_risk_counts=True).get_ylabel() == "cumulative incidence"
     with pytest.raises(TypeError, match="both incidences"):
         compare(fits["a"], RIGHT.fit())
+
+
+def test_another_cause_does_not_end_the_wait_that_late_entrants_missed():
+    # Two subjects are watched from 0, and forty only for the last fiftieth of the time.
+    entry, times = np.r_[0, 0, np.full(40, 4.9)], np.r_[4.95, np.full(41, 5)]
+    causes = np.r_[2, np.zeros(41, int)]
+    with pytest.warns(StatisticalWarning):
+        found = fit(times, causes, params={"n_samples": 2000}, entry=entry)
+    # No event in about three subjects' worth of watching leaves more than a half possible.
+    assert found.confidence_interval_at_times([4.8, 5]).upper.min() > 0.5
