@@ -13,14 +13,21 @@ from fidsurv._typing import Array
 
 
 def draw_rows(
-    fill: Callable[[Generator, Array], None], n_columns: int, nanoseconds: float, settings: Settings
+    fill: Callable[[Generator, Array], None],
+    n_columns: int,
+    nanoseconds: float,
+    settings: Settings,
+    batch: int = 1,
 ) -> Array:
-    """`fill(rng, rows)` makes a draw in each row, and takes about `nanoseconds` for one."""
+    """`fill(rng, rows)` makes a draw in each row, and takes about `nanoseconds` for one.
+
+    If it draws a `batch` of rows at a time, it gets whole batches, so that chunks change nothing.
+    """
     check_stored_values(settings.n_samples, n_columns)
     values = np.empty((settings.n_samples, n_columns), np.float32)
 
     def task(rng: Generator, block: Array) -> Iterator[int]:
-        for rows in chunks(len(block), nanoseconds):
+        for rows in chunks(len(block), nanoseconds, batch):
             fill(rng, block[rows])
             yield rows.stop - rows.start
 

@@ -3,8 +3,9 @@
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any, Self, TypeVar
 
@@ -78,9 +79,9 @@ def count_threads(n_jobs: int | None) -> int:
     return max(1, _cpu_count() + 1 + n_jobs if n_jobs < 0 else n_jobs)
 
 
-def chunks(total: int, nanoseconds_each: float) -> Iterator[slice]:
-    """Cut `total` items into pieces that each take a moment."""
-    size = max(1, int(CHUNK_NANOSECONDS / nanoseconds_each))
+def chunks(total: int, nanoseconds_each: float, batch: int = 1) -> Iterator[slice]:
+    """Cut `total` items into pieces that each take a moment, without cutting a `batch`."""
+    size = batch * max(1, int(CHUNK_NANOSECONDS / nanoseconds_each / batch))
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
@@ -88,33 +89,41 @@ def run_tasks(
     tasks: Sequence[Iterable[int]], n_jobs: int | None, progress: Progress | None = None
 ) -> None:
     """Exhaust each task. A task does one chunk of work at a time, and yields how much."""
-    stop = threading.Event()
+    stop, waiting = threading.Event(), deque(tasks)
 
-    def drive(task: Iterable[int]) -> None:
-        for amount in task:
-            if stop.is_set():
-                return
-            if progress is not None:
-                progress.advance(amount)
+    def work() -> None:
+        try:
+            while waiting:
+                try:
+                    task = waiting.popleft()
+                except IndexError:  # another thread took the last
+                    return
+                for amount in task:
+                    if stop.is_set():
+                        return
+                    if progress is not None:
+                        progress.advance(amount)
+        except BaseException:
+            stop.set()
+            raise
 
-    n_threads = min(count_threads(n_jobs), len(tasks))
-    if n_threads <= 1:
-        for task in tasks:
-            drive(task)
-        return
+    n_helpers = min(count_threads(n_jobs), len(tasks)) - 1
+    if n_helpers <= 0:
+        return work()
     # A pool for each call leaves no thread behind, which keeps fork safe.
-    pool = ThreadPoolExecutor(n_threads)
+    pool = ThreadPoolExecutor(n_helpers)
     try:
-        pending = {pool.submit(drive, task) for task in tasks}
-        while pending:
-            done, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
-            for future in done:
-                future.result()
+        helpers = [pool.submit(work) for _ in range(n_helpers)]
+        work()  # if this thread only waited, two helpers would often start on one core
+        while wait(helpers, timeout=0.1).not_done:
+            pass  # on Windows, Ctrl-C cannot end a wait
+        for helper in helpers:
+            helper.result()
     except BaseException:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
         raise
-    pool.shutdown()
+    return pool.shutdown()
 
 
 def map_on_threads(
