@@ -3,12 +3,13 @@
 import numpy as np
 
 from fidsurv._inference.ranks import middle_ranks
+from fidsurv._kernels.selection import select_ranks
 from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.threads import map_on_threads
 from fidsurv._typing import Array
 
 CURVE, BOTH_BOUNDS = ("interpolated",), ("lower", "upper")
-# Values sorted at a time: few enough to stay in cache.
+# Values ranked at a time: few enough to stay in cache.
 _BLOCK_VALUES = 200_000
 
 Located = tuple[Array, Array, Array]
@@ -37,20 +38,20 @@ def order_statistics(
         return order_statistics(draws, ordered, kinds, ranks, n_jobs)[:, position]
     if draws.thinned and kinds == CURVE:
         return between_knots(draws, times, ranks, n_jobs)
-    located = [draws.locate(times, kind) for kind in kinds]
-    # A bound repeats from one time to the next, and a repeat needs no sorting.
+    located = {kind: draws.locate(times, kind) for kind in kinds}
+    # A bound repeats from one time to the next, and a repeat needs no ranking.
     fresh = np.r_[True, np.zeros(len(times) - 1, bool)]
-    for part in (part for location in located for part in location):
+    for part in (part for location in located.values() for part in location):
         fresh[1:] |= part[1:] != part[:-1]
-    located = [(left[fresh], right[fresh], share[fresh]) for left, right, share in located]
-    ranked = draws.to_probability(_rank(draws, located, ranks, n_jobs))
+    located = {kind: (a[fresh], b[fresh], share[fresh]) for kind, (a, b, share) in located.items()}
+    ranked = draws.to_probability(_rank(draws, located, kinds, ranks, n_jobs))
     return ranked[:, np.cumsum(fresh) - 1]
 
 
 def between_knots(draws: Draws, times: Array, ranks: list[int], n_jobs: int | None) -> Array:
     """Interpolate the curves' order statistics at the knots, as (rank, time).
 
-    However many times are asked for, it takes at most one sort for each knot.
+    However many times are asked for, it ranks the draws at most once for each knot.
     """
     if len(times) == 0:
         return np.empty((len(ranks), 0))
@@ -58,16 +59,24 @@ def between_knots(draws: Draws, times: Array, ranks: list[int], n_jobs: int | No
     needed = np.zeros(len(draws.knots), bool)
     needed[np.maximum(after - 1, 0)] = needed[np.minimum(after, len(needed) - 1)] = True
     knots, columns = draws.knots[needed], draws.curve[needed]
-    ranked = _rank(draws, [(columns, columns, np.zeros(len(knots)))], ranks, n_jobs)
+    located = dict.fromkeys(CURVE, (columns, columns, np.zeros(len(knots))))
+    ranked = _rank(draws, located, CURVE, ranks, n_jobs)
     return draws.to_probability(np.array([np.interp(times, knots, row) for row in ranked]))
 
 
-def _rank(draws: Draws, located: list[Located], ranks: list[int], n_jobs: int | None) -> Array:
-    def rank_block(block: slice) -> Array:
-        parts = [draws.stored(a[block], b[block], share[block]) for a, b, share in located]
-        pooled = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-        pooled.sort(axis=1)
-        return pooled[:, ranks].T
+def _rank(
+    draws: Draws,
+    located: dict[str, Located],
+    kinds: tuple[str, ...],
+    ranks: list[int],
+    n_jobs: int | None,
+) -> Array:
+    """A kind that is pooled twice is read once."""
 
-    blocks = blocks_of(len(located[0][0]), draws.n_samples)
+    def rank_block(block: slice) -> Array:
+        read = {kind: draws.stored(*(x[block] for x in at)) for kind, at in located.items()}
+        parts = [read[kind] for kind in kinds]
+        return select_ranks(parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1), ranks)
+
+    blocks = blocks_of(len(located[kinds[0]][0]), draws.n_samples * len(kinds))
     return np.concatenate(map_on_threads(rank_block, blocks, n_jobs), axis=1)

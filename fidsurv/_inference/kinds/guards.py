@@ -84,7 +84,7 @@ class TimeGuard(Interpolated):
         return centre, *self._open_ends(times, early, late, before[0], after[1])
 
     def _between_knots(self, times: list[Array], ranks: list[int]) -> list[Array]:
-        """The curves' order statistics at several sets of times, from one sort at each knot."""
+        """The curves' order statistics at several sets of times, from those at the knots."""
         ranked = pointwise.between_knots(self.draws, np.concatenate(times), ranks, self.n_jobs)
         return np.split(ranked, len(times), axis=1)
 

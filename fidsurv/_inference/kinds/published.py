@@ -92,7 +92,7 @@ class Kind:
         if not self.low == self.high == self.draws.centre:
             centre = pointwise.estimate(self.draws, times, self.n_jobs)
             return centre, *self._tails(times, alpha, self.low, self.high)
-        n_draws = self.n_samples * len(self.low)  # one sort serves all three
+        n_draws = self.n_samples * len(self.low)  # one reading serves all three
         rank = tail_rank(n_draws, alpha / 2)
         ranks = [rank, -1 - rank, *middle_ranks(n_draws)]
         lower, upper, below, above = self._ranked(times, self.low, ranks)
