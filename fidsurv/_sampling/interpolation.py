@@ -15,6 +15,11 @@ from fidsurv._sampling.threads import Progress, chunks, run_tasks
 from fidsurv._typing import Array
 
 _SOLVER_TOLERANCE = 1e-4
+_CLARABEL = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-13) | {
+    # At the solver's defaults for these two, it stalls on about one ordinary draw in 300.
+    "max_step_fraction": 0.8,
+    "static_regularization_constant": 1e-12,
+}
 _CVXPY_LOCK = threading.Lock()  # cvxpy is not thread-safe
 _USE_THE_STRING = (
     "solver='cvxpy' gave {}, as it may when the gaps between times differ by many orders of "
@@ -98,7 +103,6 @@ def smoothest_by_cvxpy(knots: Array, floor: Array, ceiling: Array) -> Array:
     if free.any():
         gaps = np.diff(knots[distinct]) / (knots[-1] - knots[0])
         steps = np.flatnonzero(free[1:] | free[:-1])
-        tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-13)
         with _CVXPY_LOCK, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the caller checks
             y = cp.Variable(len(low))
@@ -106,7 +110,7 @@ def smoothest_by_cvxpy(knots: Array, floor: Array, ceiling: Array) -> Array:
             bounds = [y[free] >= low[free], y[free] <= high[free], y[~free] == low[~free]]
             problem = cp.Problem(cp.Minimize(roughness), bounds)
             try:
-                problem.solve(cp.CLARABEL, **tolerances)
+                problem.solve(cp.CLARABEL, **_CLARABEL)
             except (cp.SolverError, ValueError) as error:
                 raise ValueError(_USE_THE_STRING.format("an error")) from error
         if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

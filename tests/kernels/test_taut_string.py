@@ -48,6 +48,18 @@ def test_both_solvers_give_the_same_draws(options, decimals, monkeypatch):
     assert len(solved) == 24
 
 
+@pytest.mark.slow
+def test_cvxpy_solves_every_draw_of_a_full_fit():
+    rng = np.random.default_rng(1)
+    lower = rng.uniform(0, 9, 40)
+    upper = lower + rng.choice([0, 1, 3, np.inf], 40)
+    fits = [
+        IntervalFiducialFitter(solver=solver, random_state=1).fit(lower, upper)
+        for solver in ("taut-string", "cvxpy")
+    ]
+    np.testing.assert_allclose(*(fit.draws(lower) for fit in fits), atol=1e-6, rtol=0)
+
+
 def test_cvxpy_is_not_taken_on_trust(monkeypatch):
     rows, times = ([0, 1e-9, 1], [2e-9, 1, 1e9]), [1e-9, 0.5, 1, 5e8]
     fitter = IntervalFiducialFitter(n_samples=24, min_ess=0, random_state=0)
