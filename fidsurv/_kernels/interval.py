@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fidsurv._kernels.jit import inlined, kernel
+from fidsurv._kernels.streams import next_uniform, start_stream
 from fidsurv._typing import Array
 
 
@@ -275,14 +276,15 @@ def _redraw(rng: Generator, entries: Entries, ceiling: Array, top: Array, u: Arr
     first, after, size = entries.first, entries.after, entries.size
     for cell in range(len(top)):
         top[cell] = 0.0
-    floor = 0.0
+    floor, stream = 0.0, start_stream(rng)
     i = np.uint64(0)
     while i < np.uint64(len(u)):
         below = top[first[i]]
         floor = below if below > floor else floor
         end = after[i]
         if size[i] == 1:
-            value = floor + (ceiling[end] - floor) * rng.random()
+            stream, share = next_uniform(stream)
+            value = floor + (ceiling[end] - floor) * share
         else:
             width = (ceiling[end] - floor) * np.exp(-rng.standard_exponential() / size[i])
             u[i] = floor - width * np.expm1(-rng.standard_exponential() / (size[i] - 1.0))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fidsurv._kernels.jit import kernel
+from fidsurv._kernels.streams import next_uniform, start_stream
 from fidsurv._typing import Array
 
 
@@ -20,7 +21,7 @@ def permute(
     """
     n_groups = sizes.shape[1]
     for r in range(len(sums)):
-        stop = 0
+        stop, stream = 0, start_stream(rng)
         for s in range(len(sizes)):
             here, largest = stop, 0
             for g in range(n_groups):
@@ -32,7 +33,8 @@ def permute(
                 if g != largest:
                     total = square = 0.0
                     for _ in range(sizes[s, g]):
-                        other = np.uint64(here + int(rng.random() * (stop - here)))
+                        stream, share = next_uniform(stream)
+                        other = np.uint64(here + int(share * (stop - here)))
                         value = scores[other]
                         scores[other], scores[np.uint64(here)] = scores[np.uint64(here)], value
                         total, square, here = total + value, square + value * value, here + 1
@@ -54,12 +56,13 @@ def permute_at_risk(
     """
     n_groups = len(at_risk)
     for r in range(len(sums)):
-        start = 0
+        start, stream = 0, start_stream(rng)
         for stop in stops:
             for g in range(n_groups):
                 at_risk[g] = 0.0
             for i in range(start, stop):
-                other = i + int(rng.random() * (stop - i)) if shuffle else i
+                stream, share = next_uniform(stream)
+                other = i + int(share * (stop - i)) if shuffle else i
                 labels[i], labels[other] = labels[other], labels[i]
                 sums[r, labels[i]] += scores[i]
                 at_risk[labels[i]] += 1

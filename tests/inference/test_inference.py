@@ -27,7 +27,8 @@ def sides(fit, times, method):
 @pytest.mark.parametrize("norm", ["sup", "standardized"])
 def test_the_band_holds_its_share_of_whole_draws(case, method, norm):
     window = (0.1, 0.9) if case is BINOMIAL else (1.5, 9)
-    rows = np.linspace(*window, 601)
+    # These take in the data's whole times. Every thirtieth is a node, at which the band is exact.
+    rows = np.linspace(*window, 1921)
     params = {"ci_method": method, "n_samples": 2000}
     fit = (
         case.fit(params=params | {"grid": rows})
@@ -36,9 +37,13 @@ def test_the_band_holds_its_share_of_whole_draws(case, method, norm):
     )
     band = fit.confidence_band(0.2, window, norm=norm)
     low, high = sides(fit, band.index, method)
-    inside = ((low >= band.lower.to_numpy() - 1e-4) & (high <= band.upper.to_numpy() + 1e-4)).all(1)
+    beyond = np.maximum(band.lower.to_numpy() - low, high - band.upper.to_numpy())
+    inside = beyond[:, np.isin(band.index, rows[::30])].max(axis=1) < 1e-6
+    assert inside.mean() >= 0.8
+    # Between nodes a chord misses exp(s t) by up to (s h)^2 / 8, which is 0.002 at s h = 1/8.
+    assert (beyond.max(axis=1) < 0.002).mean() >= 0.8
     # It holds a little more where it was widened to the pointwise limits.
-    assert 0.8 <= inside.mean() < 0.86
+    assert (beyond.max(axis=1) < 1e-4).mean() < 0.86
 
 
 def test_the_band_is_the_papers_and_ignores_the_timeline():

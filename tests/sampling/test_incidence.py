@@ -133,8 +133,10 @@ def test_groups_are_compared_on_the_incidence():
     assert result.at(5).estimate.item() == a - b > 0
     assert result.difference.estimate[5] == pytest.approx(a - b, abs=0.02)
     assert result.at(5, "ratio").estimate.item() == a / b
-    assert result.restricted_mean_difference(6).estimate > 0
-    assert result.restricted_mean_ratio(6).estimate > 1
+    # Up to 3 the Aalen-Johansen areas are 0.3 and 0.2, and the mid-p rule adds 3 / 182 to each.
+    # The tolerances are four standard errors of a median of 400 draws.
+    assert result.restricted_mean_difference(3).estimate == pytest.approx(0.1, abs=0.025)
+    assert result.restricted_mean_ratio(3).estimate == pytest.approx(0.3165 / 0.2165, rel=0.09)
     assert fits.summary.events.tolist() == [36, 54]
     assert fits.plot(at_risk_counts=True).get_ylabel() == "cumulative incidence"
     with pytest.raises(TypeError, match="both incidences"):

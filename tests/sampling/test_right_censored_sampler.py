@@ -15,6 +15,7 @@ from montecarlo import (
 
 from fidsurv import IntervalFiducialFitter, RightCensoredFiducialFitter
 from fidsurv._sampling import knots
+from fidsurv._sampling.one_sided import steps
 from fidsurv.exceptions import StatisticalWarning
 
 KINDS = ("lower", "upper", "interpolated")
@@ -39,6 +40,22 @@ def test_draws_match_the_papers_algorithm(events):
     fit = fitter().fit(times, events)
     ours = with_contrasts(*(fit.draws(at, kind) for kind in KINDS))
     assert law_distance(ours, with_contrasts(*plain.transpose(1, 0, 2))) < 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_draws_made_side_by_side_are_independent(kind):
+    entry = np.where(np.arange(len(TIED_TIMES)) % 3, 0, TIED_TIMES / 2)
+    draws = fitter().fit(TIED_TIMES + 1, TIED_EVENTS, entry=entry).draws([2, 4.5, 6], kind)
+    scores = (draws - draws.mean(axis=0)) / draws.std(axis=0)
+    for lag in range(1, 17):
+        correlations = scores[lag:].T @ scores[:-lag] / len(scores)
+        assert np.abs(correlations).max() < Z / np.sqrt(len(scores))
+
+
+@pytest.mark.parametrize("n_samples", [101, 103, 127])
+def test_a_last_short_batch_is_drawn_too(n_samples):
+    draws = fitter(n_samples).fit(np.arange(1, 9)).draws([4], "upper")
+    assert len(np.unique(draws[(draws > 0) & (draws < 1)])) == n_samples
 
 
 def test_mean_of_upper_draws_is_lemma_1():
@@ -170,15 +187,27 @@ def test_runs_of_times_have_the_law_of_single_times(monkeypatch, method, n, shar
     rng = np.random.default_rng(5)
     times, events = rng.exponential(size=n), rng.random(n) < share
     weights = rng.choice([1, 2, 40], n, p=[0.9, 0.099, 0.001])
-    thinned = getattr(fitter(2000), method)(times, events, weights=weights)
+    thinned = getattr(fitter(6000), method)(times, events, weights=weights)
     monkeypatch.setattr(knots, "MAX_KNOT_TIMES", n)
-    full = getattr(fitter(2000), method)(times, events, weights=weights)
+    full = getattr(fitter(6000), method)(times, events, weights=weights)
     assert thinned._model.draws.thinned
     assert not full._model.draws.thinned
-    at = thinned._model.draws.knots[3:-1:25]
-    assert law_distance(bounds(thinned, at), bounds(full, at)) < 1
-    at = np.quantile(times, np.linspace(0.002, 0.998, 40))
-    assert law_distance(thinned.draws(at), full.draws(at)) < 1
-    table = thinned.confidence_interval_at_times(at)
-    assert_is_quantile(table.lower.to_numpy(), full.draws(at), 0.025, 1000)
-    assert_is_quantile(table.upper.to_numpy(), full.draws(at), 0.975, 1000)
+    kept = thinned._model.draws.knots[3:-1:25]
+    assert law_distance(bounds(thinned, kept), bounds(full, kept)) < 1
+    # Between kept times the curve is a line, up to a tenth of a standard deviation from the full
+    # one. The tolerance of 2,000 draws leaves room for that beside the error of 6,000.
+    between = np.quantile(times, np.linspace(0.002, 0.998, 40))
+    assert law_distance(thinned.draws(between), full.draws(between), 2000, 2000) < 1
+    table = thinned.confidence_interval_at_times(between)
+    assert_is_quantile(table.lower.to_numpy(), full.draws(between), 0.025, 1000)
+    assert_is_quantile(table.upper.to_numpy(), full.draws(between), 0.975, 1000)
+
+
+def test_the_last_bit_of_a_runs_moments_does_not_change_a_seeds_draws(monkeypatch):
+    """Processors round powers and logarithms differently."""
+    rng = np.random.default_rng(5)
+    times, events = rng.exponential(size=5000), rng.random(5000) < 0.7
+    here = fitter(64).fit(times, events).draws([0.5, 1, 2])
+    moments = steps._moments
+    monkeypatch.setattr(steps, "_moments", lambda risk: np.nextafter(moments(risk), 0))
+    np.testing.assert_allclose(fitter(64).fit(times, events).draws([0.5, 1, 2]), here, rtol=1e-6)

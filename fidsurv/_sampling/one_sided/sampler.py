@@ -34,6 +34,7 @@ def sample_one_sided(data: Observations, settings: Settings) -> Draws:
         n_columns,
         50 * len(times),
         settings,
+        kernels.BATCH,
     )
 
     if mirrored:

@@ -67,6 +67,9 @@ def _gamma_for_runs(
         positions = np.flatnonzero(is_run)[matched]
         scale[positions] = variance[matched] / mean[matched]
         shape[positions] = mean[matched] / scale[positions]
+        # Two failures give a shape of 1, where the generator changes its algorithm. Left to
+        # rounding, a seed's draws would depend on the processor.
+        shape[np.isclose(shape, 1, rtol=0, atol=1e-6)] = 1
     return shape, scale
 
 
