@@ -136,7 +136,8 @@ def rank_test(
     censoring : {"right", "left"}
         How to read ``durations``.
     n_permutations : int
-        Above 20,000 subjects with many distinct scores, the chi-square law is used instead.
+        Above 20,000 subjects the chi-square law is used instead, unless the distinct scores are
+        few and a group's sum rests on few subjects.
     random_state : int, numpy.random.Generator or None
     **columns
         Names of columns, as in `fidsurv.fit_groups`: ``durations`` and ``event_observed``;

@@ -17,6 +17,8 @@ MOST_SHUFFLED = 20_000
 # Heavier data are dealt out by distinct score, if that takes at most this many draws.
 _MOST_DEALS = 500
 _LARGEST_URN = 1e9
+# Below this Lyapunov ratio the normal law errs less than 10,000 relabellings would.
+_NEARLY_NORMAL = 0.005
 # Above this no decision is at stake, and the p-value is left as the classical test gives it.
 _GUARDED_BELOW = 0.2
 
@@ -69,8 +71,8 @@ class Relabelling:
             return Outcome(0.0, 1.0, 0, "permutation")
         observed = self._statistics(basis, question, self.sums[None], self._squares[None])
         statistic = float(observed[0, 0]) * (-1 if question.alternative == "less" else 1)
-        total, deals = self._sizes.sum(), len(self._scores) * (len(self.sums) - 1)
-        if total > MOST_SHUFFLED and (deals > _MOST_DEALS or total >= _LARGEST_URN):
+        total = self._sizes.sum()
+        if total > MOST_SHUFFLED and not self._is_worth_dealing():
             two_sided = question.alternative == "two-sided"
             law = stats.chi2(basis.shape[1]) if two_sided else stats.norm()
             name = "chi squared" if two_sided else "normal"
@@ -89,6 +91,15 @@ class Relabelling:
         run_tasks(list(map(task, spawn_generators(seed), shares)), None)
         p_value = _larger((1 + np.sum(reached, axis=0)) / (1 + count))
         return Outcome(statistic, p_value, basis.shape[1], "permutation")
+
+    def _is_worth_dealing(self) -> bool:
+        """Whether it is affordable, and some group's sum rests on few subjects."""
+        deals, shares = len(self._scores) * (len(self.sums) - 1), self._shares
+        if deals > _MOST_DEALS or self._sizes.sum() >= _LARGEST_URN:
+            return False
+        cubes = np.bincount(self._strata, self._weights * np.abs(self._scores) ** 3)
+        third_moments = cubes @ (shares * (1 - shares) * (shares**2 + (1 - shares) ** 2))
+        return bool((third_moments > _NEARLY_NORMAL * np.diag(self._variance).clip(0) ** 1.5).any())
 
     def _basis(self, contrast: Array | None) -> Array:
         """Contrasts, as columns, that are uncorrelated with variance 1 under permutation."""

@@ -96,6 +96,22 @@ def test_heavy_weights_are_dealt_out_exactly():
     assert result.p_value == pytest.approx(exact, abs=share_error(exact, 99_999))
 
 
+@pytest.mark.parametrize(
+    ("ill", "seen", "law"),
+    [
+        ([40_300, 160_000], [200_000, 800_000], "normal"),
+        ([12, 200_000], [40, 10**6], "permutation"),
+    ],
+)
+def test_heavy_weights_are_dealt_out_only_where_the_normal_law_errs(ill, seen, law):
+    frame = pd.DataFrame({"age": 1, "ill": ill, "seen": seen, "arm": ["a", "b"]})
+    columns = {"times": "age", "event_occurred": "ill", "trials": "seen"}
+    result = run(frame, columns=columns, alternative="greater")
+    exact = stats.hypergeom.sf(ill[0] - 1, sum(seen), sum(ill), seen[0])
+    assert result.null_distribution == law
+    assert result.p_value == pytest.approx(exact, abs=share_error(exact, 10_000))
+
+
 def test_large_data_use_the_chi_square_law():
     frame = Scenario.right_censored(stats.expon(), stats.expon()).sample(30_000, 0)
     frame = frame.set_axis(["days", "event"], axis=1).assign(arm=np.arange(30_000) % 3)
