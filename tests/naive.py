@@ -208,11 +208,15 @@ def possibility(rng, distribution, side, times, exact, mu, sigma, size, mu_of=No
 
 
 def safe_times(inspections, window, points):
-    """The guard's earlier and later times, for distinct inspections and an even window."""
+    """The guard's earlier and later times, for distinct inspections and a window of 4 k."""
     times = np.sort(inspections)
-    padded = np.r_[np.zeros(window), times, np.full(window, 2 * times[-1])]
-    weights = np.r_[0.5, np.ones(window - 1), 0.5] / window
-    means = [padded[window + k - window // 2 :][: window + 1] @ weights for k in range(len(times))]
+    padded = np.r_[np.zeros(2 * window), times, np.full(2 * window, 2 * times[-1])]
+    distance = np.abs(np.arange(-2 * window, 2 * window + 1))
+    weights = sum(
+        share * np.clip(length / 2 + 0.5 - distance, 0, 1) / length
+        for length, share in [(window / 2, 0.58), (1.5 * window, 0.40), (4 * window, 0.02)]
+    )
+    means = np.convolve(padded, weights, "valid")
     read_at = np.interp(points, np.r_[0, means], np.r_[0, times], right=np.inf)
     before = [times[times <= t].max(initial=0) for t in points]
     after = [times[times >= t].min(initial=np.inf) for t in points]

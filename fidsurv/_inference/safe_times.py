@@ -13,6 +13,9 @@ from fidsurv._typing import Array
 
 # The neighbours of an inspection are N ** this of all N.
 _WINDOW_POWER = 0.75
+# Their pull fades exponentially with rank. These stacked windows follow that law: each has a
+# length, as a multiple of the whole window's, and a share of the pull.
+_LAYERS = ((0.5, 0.58), (1.5, 0.40), (4.0, 0.02))
 # Only rows that straddle a time blur the curve there, so a window is at most this many for each.
 _NEIGHBOURS_PER_ROW = 4
 # Limits are also read this share of a window away, for the bias of a curve's bend.
@@ -72,12 +75,11 @@ class SafeTimes:
 def _inspections(data: Observations) -> tuple[Array, Array, Array]:
     """Each distinct finite bound, its weight, and the weight of the rows that straddle it."""
     times, ending, starting = data.endpoints
-    exact, size = data.exact, len(times)
-    counted_twice = exact & (data.upper != data.origin)
-    twice = np.bincount(
-        times.searchsorted(data.upper[counted_twice]), data.weights[counted_twice], size
-    )
-    lower, upper, weights = data.lower[~exact], data.upper[~exact], data.weights[~exact]
+    lower, upper, weights = data.distinct_rows
+    exact, size = lower == upper, len(times)
+    counted_twice = exact & (upper != data.origin)
+    twice = np.bincount(times.searchsorted(upper[counted_twice]), weights[counted_twice], size)
+    lower, upper, weights = lower[~exact], upper[~exact], weights[~exact]
     begun = np.bincount(times.searchsorted(lower, side="right"), weights, size + 1)
     ended = np.bincount(times.searchsorted(upper), weights, size + 1)
     straddling = np.cumsum(begun - ended)[:size] * (times > data.origin)
@@ -85,7 +87,7 @@ def _inspections(data: Observations) -> tuple[Array, Array, Array]:
 
 
 def _window_means(times: Array, weights: Array, window: Array, origin: float) -> Array:
-    """The time that the curve estimates at each inspection: the mean of those around it."""
+    """The time that the curve estimates at each inspection: a mean of those around it."""
     start, span = times[0], times[-1] - times[0] or 1.0
     places = (times - start) / span  # so that no sum overflows
     count, total = np.r_[0, np.cumsum(weights)], np.r_[0, np.cumsum(weights * places)]
@@ -95,8 +97,10 @@ def _window_means(times: Array, weights: Array, window: Array, origin: float) ->
         before = np.maximum(-rank, 0) * (origin < start)
         return np.interp(rank, count, total) + before + 2 * np.maximum(rank - count[-1], 0)
 
-    middle, reach = count[:-1] + weights / 2, np.maximum(window, 1) / 2
-    means = (sum_up_to(middle + reach) - sum_up_to(middle - reach)) / (2 * reach)
+    middle, means = count[:-1] + weights / 2, np.zeros(len(times))
+    for length, share in _LAYERS:
+        reach = np.maximum(length * window, 1) / 2
+        means += share * (sum_up_to(middle + reach) - sum_up_to(middle - reach)) / (2 * reach)
     return np.maximum.accumulate(np.where(weights >= window, times, start + span * means))
 
 

@@ -51,6 +51,17 @@ def test_the_default_covers_a_trial_with_scheduled_visits():
     assert study.coverage["guarded"].min() >= 0.95
 
 
+@pytest.mark.slow
+def test_the_default_covers_between_narrow_waves_of_single_inspections():
+    scenario, runs = SCENARIOS["interval-three-waves"], 200
+    times = scenario.distribution.ppf(np.linspace(0.05, 0.95, 37))
+    options = {"replicates": runs, "random_state": 0, "progress": False, "n_jobs": 2}
+    study = coverage_by_method(
+        INTERVAL.estimator, scenario, 2000, ["guarded"], times=times, **options
+    )
+    assert study.coverage.min() >= 0.95 - share_error(0.95, runs)
+
+
 def test_between_common_visits_the_limits_are_those_of_the_visits_on_either_side():
     fit = fit_visits([2, 4, 6], 200, np.random.default_rng(0))
     at_visits = fit.confidence_interval_at_times([2, 4], method="interpolated").to_numpy()
