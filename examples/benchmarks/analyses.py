@@ -91,19 +91,16 @@ def regression():
 
 
 def competing_risks():
-    def time_ours(n):
-        data = sample("competing-risks", n)
-        return seconds(
-            lambda: fidsurv.CompetingRisksFiducialFitter().fit(*data, 1).summary, 2
-        ), data
+    def fit(data):
+        return fidsurv.CompetingRisksFiducialFitter().fit(*data, 1).summary
 
-    time_ours(50)
-    (large, rows), peak = time_ours(1_000_000), peak_mb()
-    theirs = time_kaplan_meier(rows[0], rows[1] > 0)
-    yield at_most("Competing risks, n = 1,000,000 / Kaplan-Meier", large, theirs, 3, peak, GB)
-    ours, data = time_ours(1000)
-    theirs = seconds(lambda: lifelines.AalenJohansenFitter().fit(*data, 1))
-    yield at_most("Competing risks, n = 1,000 / AalenJohansenFitter", ours, theirs, 1)
+    small, large = (sample("competing-risks", n) for n in (1000, 1_000_000))
+    fit(small)
+    ours, peak = seconds(lambda: fit(large), 2), peak_mb()
+    theirs = time_kaplan_meier(large[0], large[1] > 0)
+    yield at_most("Competing risks, n = 1,000,000 / Kaplan-Meier", ours, theirs, 3, peak, GB)
+    times = side_by_side(lambda: fit(small), lambda: lifelines.AalenJohansenFitter().fit(*small, 1))
+    yield at_most("Competing risks, n = 1,000 / AalenJohansenFitter", *times, 1)
 
 
 def read_outs():

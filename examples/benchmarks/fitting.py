@@ -25,17 +25,27 @@ def sample(scenario, n, seed=0):
     return [column.to_numpy() for _, column in scenario.sample(n, seed).items()]
 
 
-def time_fit(cls, data, budget=3.0, **options):
-    def fit(columns=data, **more):
-        fitter = cls(**(options | more))
+def fitting(cls, data, **options):
+    """A function that fits the data and builds the table. Its kernels are compiled already."""
+
+    def fit(columns=data):
+        fitter = cls(**options)
         if hasattr(fitter, "progress"):
             fitter.set_params(progress=False)
         fitter.fit(*columns)
         return fitter.cumulative_density_, fitter.confidence_interval_
 
     fit([column[:50] for column in data])
-    return seconds(fit, budget)
+    return fit
+
+
+def time_fit(cls, data, budget=3.0, **options):
+    return seconds(fitting(cls, data, **options), budget)
+
+
+def kaplan_meier(times, events):
+    return lifelines.KaplanMeierFitter().fit(times, events)
 
 
 def time_kaplan_meier(times, events):
-    return seconds(lambda: lifelines.KaplanMeierFitter().fit(times, events))
+    return seconds(lambda: kaplan_meier(times, events))

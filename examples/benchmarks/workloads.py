@@ -11,6 +11,7 @@ import sys
 import tempfile
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import lifelines
@@ -24,7 +25,7 @@ from analyses import (
     regression,
     survey,
 )
-from fitting import GB, sample, shared, time_fit, time_kaplan_meier
+from fitting import GB, fitting, kaplan_meier, sample, shared, time_fit, time_kaplan_meier
 from measure import at_most, faster, peak_mb, seconds, side_by_side
 from scipy import stats
 
@@ -136,8 +137,10 @@ def turnbull():
 def right_censored():
     for n, target, limit in [(100, 2, None), (1000, 3, None), (1_000_000, 1.5, GB)]:
         data = sample("right-moderate-censoring", n)
-        ours, peak = time_fit(fidsurv.RightCensoredFiducialFitter, data), peak_mb()
-        theirs = time_kaplan_meier(*data)
+        fit = fitting(fidsurv.RightCensoredFiducialFitter, data)
+        fit()
+        peak = peak_mb()
+        ours, theirs = side_by_side(fit, partial(kaplan_meier, *data), budget=6)
         yield at_most(
             f"Right-censored, n = {n:,} / Kaplan-Meier", ours, theirs, target, peak, limit
         )
