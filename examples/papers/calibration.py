@@ -227,13 +227,13 @@ def one_deconvolution(rng, design, n):
 
 
 def deconvolution(study):
-    """The deconvolvers, with n_samples=400 and min_ess=100, from 300 runs at n = 50, else 100"""
+    """The deconvolvers, with n_samples=400 and min_ess=100, from 500 runs"""
     sizes = [(name, 50) for name in PUBLISHED_RATES] + list(CLOSE_RATES.items())
     designs = [(f"{family}-{x}", n) for family in ("binomial", "poisson") for x, n in sizes]
     designs += [("binomial-close-rates", 30), ("binomial-close-rates", 80)]
     tables, rows = [], []
     for design, n in designs if study.full else designs[:1]:
-        found = study.replicate(one_deconvolution, 300 if n == 50 else 100, design=design, n=n)
+        found = study.replicate(one_deconvolution, 500, design=design, n=n)
         truth = SCENARIOS[design].distribution.cdf(points_of(SCENARIOS[design]))
         means = {name: np.mean(found[name].tolist(), axis=0) for name in found}
         tables += [curves(design, n, x, truth, *means.pop(x)) for x in ("guarded", "mixture")]

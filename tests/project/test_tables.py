@@ -1,0 +1,16 @@
+"""Markdown drops the cells of a row that has more than its header, without a word."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_each_row_of_a_table_has_the_columns_of_its_header(page):
+    for table in re.findall(r"(?:^\|.*\n)+", page.read_text(), re.M):
+        rows = table.replace(r"\|", "").splitlines()
+        assert len({row.count("|") for row in rows}) == 1, rows[0]
