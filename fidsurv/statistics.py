@@ -54,7 +54,8 @@ def compare(
         By default the follow-up that both share; if there is none, the gap between them.
     norm : {"sup", "standardized", "l2"}
         The largest difference, the largest in units of its pointwise spread, or the root mean
-        square over the window.
+        square over the window. On interval data the guard makes each norm discount the times
+        that the inspections say little about.
     alpha : float, optional
         For the band around the difference; by default that of `fit_a`.
 

@@ -1,4 +1,4 @@
-"""Beyond the papers: the size and power of `compare`, with 100 subjects in each group.
+"""Beyond the papers: the size and power of `compare`.
 
 A cell is the percentage rejected at the 5% level, for the norms sup / standardized / l2.
 """
@@ -17,6 +17,7 @@ LAWS = {
     "Equal curves": BASE,
     "Hazard ratio 2": stats.weibull_min(2, scale=3 / np.sqrt(2)),
     "Crossing": stats.weibull_min(4, scale=BASE.median() / np.log(2) ** 0.25),
+    "Hazard ratio 1.3": stats.weibull_min(2, scale=3 / np.sqrt(1.3)),
 }
 SIX, TWO, ODD, EVEN = [1, 2, 3, 4, 5, 6], [3, 6], [1, 3, 5], [2, 4, 6]
 
@@ -66,7 +67,7 @@ def cell(study, replicates, **design):
 
 
 def tests(study):
-    """From 300 runs, or 1,000 for equal curves on fixed visits; in brackets, a log-rank test"""
+    """100 a group, from 300 runs (1,000 for equal curves on fixed visits); log-rank in brackets"""
 
     def rows():
         for schedule in study.sizes(list(SCHEDULES)):
@@ -75,11 +76,25 @@ def tests(study):
                 law: cell(
                     study, runs if LAWS[law] is BASE else 300, schedule=schedule, law=law, n=100
                 )
-                for law in LAWS
+                for law in ("Equal curves", "Hazard ratio 2", "Crossing")
+            }
+
+    print_table(rows())
+
+
+def large_groups(study):
+    """1,000 a group, from 200 runs (1,000 for equal curves on fixed visits)"""
+
+    def rows():
+        for schedule in study.sizes(list(SCHEDULES)):
+            runs = 200 if callable(SCHEDULES[schedule][0]) else 1000
+            yield {"Visits": schedule} | {
+                law: cell(study, count, schedule=schedule, law=law, n=1000)
+                for law, count in [("Equal curves", runs), ("Hazard ratio 1.3", 200)]
             }
 
     print_table(rows())
 
 
 if __name__ == "__main__":
-    Study(__doc__, [tests]).run()
+    Study(__doc__, [tests, large_groups]).run()

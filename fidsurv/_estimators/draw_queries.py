@@ -43,7 +43,8 @@ def confidence_band(
     window : (float, float), optional
         By default all of follow-up. Either end may be None.
     norm : {"sup", "standardized"}
-        A band of constant width, or one that follows the pointwise spread.
+        A band of constant width, or one that follows the pointwise spread. On interval data the
+        guard widens the first where the spread is unusually large.
 
     Returns
     -------

@@ -12,14 +12,13 @@ from fidsurv._data.instants import just_after
 from fidsurv._inference import pointwise
 from fidsurv._inference.curves import RandomCurve, nodes_within
 from fidsurv._inference.kinds.published import Bounds, Kind, Pair, hull
+from fidsurv._inference.norm_scales import guarded_scale, plain_scale
 from fidsurv._inference.ranks import middle_ranks, tail_rank
 from fidsurv._sampling.threads import map_on_threads
 from fidsurv._typing import Array
 
 BAND_NORMS = ("sup", "standardized")
 TEST_NORMS = (*BAND_NORMS, "l2")
-# Near a known end the spread goes to 0, and dividing by it would magnify interpolation error.
-_SMALLEST_RELATIVE_SCALE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +66,12 @@ def measure_spread(
         counted[1:-1] = np.isin(nodes[1:-1], curve.inspections)
         described = nodes_within(curve.knots, *window)  # the curve itself has no steps
 
+    needs_deviation = norm != "sup" or curve.inspections is not None
+
     def describe(block: slice) -> Array:
         values = np.sort(curve.central(described[block]), axis=1)
         centre = values[:, middle_ranks(values.shape[1])].mean(axis=1)
-        return np.array([centre, centre if norm == "sup" else values.std(axis=1)])
+        return np.array([centre, values.std(axis=1) if needs_deviation else centre])
 
     blocks = pointwise.blocks_of(len(described), curve.n_samples)
     measures = np.concatenate(map_on_threads(describe, blocks, n_jobs), axis=1)
@@ -79,10 +80,10 @@ def measure_spread(
     centre[ahead], deviation[ahead] = measures[:, described.searchsorted(nodes[ahead])]
     below, above = curve.slack(nodes)
     low, high = centre - below, centre + above
-    if norm == "l2" and curve.inspections is not None:
-        scale = _weights_by_slack(below + above, deviation, counted)
+    if curve.inspections is None:
+        scale = plain_scale(nodes, deviation, norm)
     else:
-        scale = _scale(nodes, deviation, norm)
+        scale = guarded_scale(below + above, deviation, counted, norm)
     chosen = np.flatnonzero(counted)
 
     def stray(block: slice) -> Array:
@@ -94,27 +95,6 @@ def measure_spread(
     blocks = pointwise.blocks_of(len(chosen), curve.n_samples)
     distances = _combine(map_on_threads(stray, blocks, n_jobs), norm)
     return Spread(nodes, counted, centre, low, high, scale, norm, distances)
-
-
-def _scale(nodes: Array, deviation: Array, norm: str) -> Array:
-    """What a deviation is divided by; for "l2", the weight that its square is multiplied by."""
-    if norm == "standardized" and deviation.max() > 0:
-        return np.maximum(deviation, _SMALLEST_RELATIVE_SCALE * deviation.max())
-    if norm == "l2" and len(nodes) > 1:
-        gaps = np.diff(nodes) / (nodes[-1] - nodes[0])
-        return (np.r_[0, gaps] + np.r_[gaps, 0]) / 2
-    return np.ones(len(nodes))
-
-
-def _weights_by_slack(slack: Array, deviation: Array, counted: Array) -> Array:
-    """Weights for "l2" under which a time that only one group saw drops out."""
-    usable = counted & (deviation > 0)
-    if not usable.any():
-        return counted / counted.sum()
-    exponent = (slack[usable] / 2 / deviation[usable]) ** 2
-    weights = np.zeros(len(slack))
-    weights[usable] = np.exp(-np.minimum(exponent - exponent.min(), 100))
-    return weights / weights.sum()
 
 
 def _partial(deviation: Array, scale: Array, norm: str) -> Array:
