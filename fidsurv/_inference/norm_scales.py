@@ -37,17 +37,11 @@ def guarded_scale(slack: Array, deviation: Array, counted: Array, norm: str) -> 
     if norm == "l2":
         return weights / weights.sum()
     # Weighting by the spread itself keeps a long flat tail from passing for typical.
-    typical = _weighted_median(deviation, weights * deviation)
+    typical = np.quantile(deviation, 0.5, weights=weights * deviation, method="inverted_cdf")
     deviation = _at_least_neighbours(deviation, counted)
     if norm == "sup":
         return np.maximum(deviation / typical, 1)
     return np.maximum(deviation, min(_SMALLEST_RELATIVE_SCALE * deviation.max(), typical))
-
-
-def _weighted_median(values: Array, weights: Array) -> float:
-    order = np.argsort(values)
-    total = np.cumsum(weights[order])
-    return float(values[order[total.searchsorted(total[-1] / 2)]])
 
 
 def _at_least_neighbours(deviation: Array, counted: Array) -> Array:
