@@ -66,34 +66,23 @@ def cell(study, replicates, **design):
     return " / ".join(shares[list(NORMS)]) + "".join(f" ({x})" for x in shares.iloc[len(NORMS) :])
 
 
+def rows(study, n, laws, replicates):
+    for schedule in study.sizes(list(SCHEDULES)):
+        null_runs = replicates if callable(SCHEDULES[schedule][0]) else 1000
+        runs = {"Equal curves": null_runs} | dict.fromkeys(laws, replicates)
+        yield {"Visits": schedule} | {
+            law: cell(study, count, schedule=schedule, law=law, n=n) for law, count in runs.items()
+        }
+
+
 def tests(study):
     """100 a group, from 300 runs (1,000 for equal curves on fixed visits); log-rank in brackets"""
-
-    def rows():
-        for schedule in study.sizes(list(SCHEDULES)):
-            runs = 300 if callable(SCHEDULES[schedule][0]) else 1000
-            yield {"Visits": schedule} | {
-                law: cell(
-                    study, runs if LAWS[law] is BASE else 300, schedule=schedule, law=law, n=100
-                )
-                for law in ("Equal curves", "Hazard ratio 2", "Crossing")
-            }
-
-    print_table(rows())
+    print_table(rows(study, n=100, laws=["Hazard ratio 2", "Crossing"], replicates=300))
 
 
 def large_groups(study):
     """1,000 a group, from 200 runs (1,000 for equal curves on fixed visits)"""
-
-    def rows():
-        for schedule in study.sizes(list(SCHEDULES)):
-            runs = 200 if callable(SCHEDULES[schedule][0]) else 1000
-            yield {"Visits": schedule} | {
-                law: cell(study, count, schedule=schedule, law=law, n=1000)
-                for law, count in [("Equal curves", runs), ("Hazard ratio 1.3", 200)]
-            }
-
-    print_table(rows())
+    print_table(rows(study, n=1000, laws=["Hazard ratio 1.3"], replicates=200))
 
 
 if __name__ == "__main__":
