@@ -1,4 +1,4 @@
-"""Data move one way through the package, and the estimators stay shallow."""
+"""The import rules of docs/contributing.md hold, and the estimators stay shallow."""
 
 import ast
 import graphlib
@@ -10,8 +10,17 @@ from sklearn.base import BaseEstimator
 import fidsurv
 
 PACKAGE = Path(fidsurv.__file__).parent
-LAYERS = ["_data", "_kernels", "_sampling", "_plotting", "_inference", "_models", "_estimators"]
-LAYERS += ["_comparisons", "_many", "statistics", "simulation", "__init__"]
+CORE = [f"_core.{x}" for x in ("runtime", "data", "plotting", "classical", "curves", "base")]
+USES = dict.fromkeys(
+    ("interval", "right_censored", "current_status", "deconvolution", "possibility"), ()
+) | {
+    "competing_risks": ("right_censored",),
+    "regression": ("interval", "right_censored", "possibility"),
+}
+METHODS = [f"_methods.{name}" for name in USES]
+ALLOWED = {part: CORE[:k] for k, part in enumerate(CORE)}
+ALLOWED |= {f"_methods.{name}": CORE + [f"_methods.{x}" for x in USES[name]] for name in USES}
+ALLOWED |= dict.fromkeys(("_analyses.comparisons", "_analyses.many"), CORE + METHODS)
 SOURCES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path.read_text()
     for path in PACKAGE.rglob("*.py")
@@ -39,24 +48,45 @@ def imported_by(module, source):
 IMPORTS = {module: imported_by(module, source) for module, source in SOURCES.items()}
 
 
+def part_of(module):
+    return ".".join(module.split(".")[:2])
+
+
+def forbidden(module, imported):
+    own = part_of(module)
+    return {part_of(name) for name in imported} & set(ALLOWED) - {own, *ALLOWED[own]}
+
+
 @pytest.mark.parametrize(
     "line",
     [
-        "from fidsurv._many.jobs import copy_of",
-        "from fidsurv._many import jobs",
-        "import fidsurv._many.jobs as jobs",
-        "def later():\n    from .._many import jobs",
+        "from fidsurv.simulation import Scenario",
+        "from fidsurv import simulation",
+        "import fidsurv.simulation as simulation",
+        "def later():\n    from ... import simulation",
     ],
 )
 def test_every_form_of_import_is_seen(line):
-    assert imported_by("_data.columns", line) == {"_many.jobs"}
+    assert imported_by("_core.data.columns", line) == {"simulation"}
 
 
-def test_each_layer_imports_only_from_earlier_ones():
+@pytest.mark.parametrize(
+    ("module", "imported"),
+    [
+        ("_core.base.saving", "_methods.interval.model"),
+        ("_core.data.columns", "_core.curves.draws"),
+        ("_methods.interval.model", "_methods.right_censored.sampler"),
+        ("_methods.regression.cox.model", "_methods.deconvolution.data"),
+        ("_methods.possibility.fitter", "_analyses.many.groups"),
+    ],
+)
+def test_a_wrong_import_is_caught(module, imported):
+    assert forbidden(module, [imported])
+
+
+def test_each_part_imports_only_what_it_may():
     for module, imported in IMPORTS.items():
-        layer = module.split(".")[0]
-        later = LAYERS[LAYERS.index(layer) + 1 :] if layer in LAYERS else LAYERS
-        assert not set(later) & {name.split(".")[0] for name in imported}, module
+        assert part_of(module) not in ALLOWED or not forbidden(module, imported), module
 
 
 def test_there_is_no_cycle():
