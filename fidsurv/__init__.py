@@ -4,13 +4,13 @@ from fidsurv import exceptions, simulation, statistics
 from fidsurv._estimators.competing_risks import CompetingRisksFiducialFitter
 from fidsurv._estimators.current_status import CurrentStatusBinomialCI
 from fidsurv._estimators.deconvolution import BinomialDeconvolver, PoissonDeconvolver
-from fidsurv._estimators.interval import IntervalFiducialFitter
 from fidsurv._estimators.possibility import PossibilityParametricFitter
 from fidsurv._estimators.predicted_curve import PredictedCurve
 from fidsurv._estimators.regression import CoxRankFitter
 from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
 from fidsurv._inference.estimate import Estimate
 from fidsurv._many.groups import GroupedFits, fit_groups
+from fidsurv._methods.interval.fitter import IntervalFiducialFitter
 from fidsurv._public import pickle_publicly
 from fidsurv._public import unpickle as unpickle
 from fidsurv._sampling.convergence import Diagnostics

@@ -8,7 +8,7 @@ from scipy.optimize import isotonic_regression
 from fidsurv._data.observations import DistinctIntervals, Observations, distinct_pairs
 from fidsurv._data.risk_sets import risk_sets
 from fidsurv._inference.truncated_npmle import truncated_turnbull
-from fidsurv._sampling.interval import innermost_cells
+from fidsurv._methods.interval.sampler import innermost_cells
 from fidsurv._typing import Array
 from fidsurv._warn import warn
 from fidsurv.exceptions import ConvergenceWarning

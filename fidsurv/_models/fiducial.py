@@ -17,11 +17,11 @@ from fidsurv._inference.curves import nodes_within
 from fidsurv._inference.estimate import Estimate, on_side
 from fidsurv._inference.kiefer_wolfowitz import kiefer_wolfowitz
 from fidsurv._inference.kinds.choice import conditional_kinds, kinds_for
-from fidsurv._inference.kinds.conditional import condition
 from fidsurv._inference.kinds.published import Kind
 from fidsurv._inference.npmle import Steps
 from fidsurv._inference.unit_rates import priors_from, unit_estimates
 from fidsurv._memo import kept
+from fidsurv._methods.interval.guard import condition
 from fidsurv._models.base import Data, Limits, Model, classical_survival, latest_start, rows_from
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.deconvolution import centre_for

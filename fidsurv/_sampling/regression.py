@@ -11,11 +11,16 @@ from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._data.observations import DistinctIntervals, Observations
 from fidsurv._kernels import regression as kernels
 from fidsurv._kernels.regression import BEND, Rows
+from fidsurv._methods.interval.sampler import (
+    START_SHAPES,
+    bound_columns,
+    innermost_cells,
+    place_knots,
+)
 from fidsurv._sampling.chains import run_chains
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.interpolation import add_curves, with_outer_knots
-from fidsurv._sampling.interval import START_SHAPES, bound_columns, innermost_cells, place_knots
 from fidsurv._sampling.seeds import spawn_generators
 from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array

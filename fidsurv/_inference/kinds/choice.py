@@ -5,7 +5,6 @@ from functools import cache
 
 from fidsurv._data.counts import Counts
 from fidsurv._data.observations import Observations
-from fidsurv._inference.kinds.conditional import ConditionalGuard
 from fidsurv._inference.kinds.guards import (
     GuardAndBounds,
     LateEntry,
@@ -15,6 +14,7 @@ from fidsurv._inference.kinds.guards import (
 )
 from fidsurv._inference.kinds.published import Bounds, Interpolated, Kind, Mixture
 from fidsurv._inference.likelihood_range import Histograms
+from fidsurv._methods.interval.guard import ConditionalGuard
 from fidsurv._sampling.draws import Draws
 
 BY_CAUTION = ("interpolated", "mixture", "guarded", "conservative")

@@ -20,7 +20,7 @@ from fidsurv._inference.kinds.published import (
 from fidsurv._inference.likelihood_range import Range
 from fidsurv._inference.pointwise import CURVE
 from fidsurv._inference.ranks import median, middle_ranks, tail_rank
-from fidsurv._inference.safe_times import SafeTimes
+from fidsurv._methods.interval.safe_times import SafeTimes
 from fidsurv._sampling.draws import Draws
 from fidsurv._typing import Array
 

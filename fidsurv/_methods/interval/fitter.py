@@ -11,8 +11,8 @@ from fidsurv._estimators import draw_queries
 from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._estimators.parameters import CHAINS, one_of, settings_of
 from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._methods.interval.sampler import sample_intervals
 from fidsurv._models.fiducial import TimeModel
-from fidsurv._sampling.interval import sample_intervals
 from fidsurv._typing import Column, Seed
 
 

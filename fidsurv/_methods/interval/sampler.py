@@ -8,8 +8,8 @@ from numpy.random import Generator
 from fidsurv._data.instants import TINY, just_before
 from fidsurv._data.limits import MAX_ROWS, check_limit
 from fidsurv._data.observations import DistinctIntervals, Observations, distinct_pairs
-from fidsurv._kernels import interval as kernels
 from fidsurv._kernels.taut_string import ARCSINE, FREE, ON_EITHER, ON_FLOOR
+from fidsurv._methods.interval import kernels
 from fidsurv._sampling.chains import run_chains
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws

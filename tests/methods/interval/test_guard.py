@@ -11,7 +11,7 @@ from scipy import stats
 
 from fidsurv import IntervalFiducialFitter
 from fidsurv._data.censored import read_intervals
-from fidsurv._inference import safe_times
+from fidsurv._methods.interval import safe_times
 from fidsurv.simulation import SCENARIOS, Scenario, coverage_by_method
 from fidsurv.statistics import compare, goodness_of_fit
 
