@@ -7,10 +7,10 @@ from fidsurv._estimators.deconvolution import BinomialDeconvolver, PoissonDeconv
 from fidsurv._estimators.possibility import PossibilityParametricFitter
 from fidsurv._estimators.predicted_curve import PredictedCurve
 from fidsurv._estimators.regression import CoxRankFitter
-from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
 from fidsurv._inference.estimate import Estimate
 from fidsurv._many.groups import GroupedFits, fit_groups
 from fidsurv._methods.interval.fitter import IntervalFiducialFitter
+from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 from fidsurv._public import pickle_publicly
 from fidsurv._public import unpickle as unpickle
 from fidsurv._sampling.convergence import Diagnostics

@@ -14,9 +14,9 @@ from fidsurv._comparisons.sources import FitAndCurve, TwoFits
 from fidsurv._data.context import naming_errors
 from fidsurv._data.reference_curve import read_reference_curve
 from fidsurv._estimators.base import Estimator
-from fidsurv._estimators.right_censored import RightCensoredFiducialFitter
 from fidsurv._inference.curves import Departure
 from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 from fidsurv._models.fiducial import FiducialModel
 from fidsurv._models.regression import PredictedModel
 from fidsurv._public import pickle_publicly

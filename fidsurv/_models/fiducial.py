@@ -22,11 +22,11 @@ from fidsurv._inference.npmle import Steps
 from fidsurv._inference.unit_rates import priors_from, unit_estimates
 from fidsurv._memo import kept
 from fidsurv._methods.interval.guard import condition
+from fidsurv._methods.right_censored.sampler import sample_one_sided
 from fidsurv._models.base import Data, Limits, Model, classical_survival, latest_start, rows_from
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.deconvolution import centre_for
 from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.one_sided.sampler import sample_one_sided
 from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array
 

@@ -9,11 +9,11 @@ from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import RiskSets, risk_sets
 from fidsurv._kernels import incidence as kernels
 from fidsurv._kernels.incidence import AFTER_ALL, N_LEADING, NONE, Steps
+from fidsurv._methods.right_censored.delayed_entry import exposed
+from fidsurv._methods.right_censored.sampler import sample_one_sided
 from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.independent import draw_rows
 from fidsurv._sampling.knots import thin_times
-from fidsurv._sampling.one_sided.delayed_entry import exposed
-from fidsurv._sampling.one_sided.sampler import sample_one_sided
 from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array
 

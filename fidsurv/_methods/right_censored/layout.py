@@ -3,7 +3,7 @@
 import numpy as np
 
 from fidsurv._data.instants import just_after, just_before
-from fidsurv._kernels.right_censored import (
+from fidsurv._methods.right_censored.kernels import (
     AFTER,
     ARRIVAL,
     BEFORE,

@@ -5,12 +5,12 @@ import numpy as np
 from fidsurv._data.instants import TINY, just_after
 from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import risk_sets
-from fidsurv._kernels import right_censored as kernels
+from fidsurv._methods.right_censored import kernels
+from fidsurv._methods.right_censored.layout import forward_knots, mirrored_knots
+from fidsurv._methods.right_censored.steps import make_steps
 from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.independent import draw_rows
 from fidsurv._sampling.knots import is_discrete, thin_times
-from fidsurv._sampling.one_sided.layout import forward_knots, mirrored_knots
-from fidsurv._sampling.one_sided.steps import make_steps
 from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array
 

@@ -6,10 +6,10 @@ from scipy.special import digamma, polygamma
 from fidsurv._data.instants import TINY
 from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import RiskSets
-from fidsurv._kernels.right_censored import CENSORED, RUN, SINGLE, TIED, Steps
+from fidsurv._methods.right_censored.delayed_entry import exposed
+from fidsurv._methods.right_censored.kernels import CENSORED, RUN, SINGLE, TIED, Steps
+from fidsurv._methods.right_censored.layout import assign_columns
 from fidsurv._sampling.knots import is_atom
-from fidsurv._sampling.one_sided.delayed_entry import exposed
-from fidsurv._sampling.one_sided.layout import assign_columns
 from fidsurv._typing import Array
 
 

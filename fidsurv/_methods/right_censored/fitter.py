@@ -8,8 +8,8 @@ from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import warn_of_empty_risk_set
 from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._estimators.parameters import SIMULATING, one_of, settings_of
+from fidsurv._methods.right_censored.sampler import sample_one_sided
 from fidsurv._models.fiducial import TimeModel
-from fidsurv._sampling.one_sided.sampler import sample_one_sided
 from fidsurv._typing import Column, Seed
 
 
