@@ -9,9 +9,9 @@ from scipy.optimize import isotonic_regression
 
 from fidsurv._data.instants import just_before
 from fidsurv._data.observations import Tally
-from fidsurv._inference.binomial_limits import lower_limit, upper_limit
-from fidsurv._inference.window_size import window_sizes
-from fidsurv._kernels.likelihood_ratio import find_limits, fit_prefixes
+from fidsurv._methods.current_status.binomial_limits import lower_limit, upper_limit
+from fidsurv._methods.current_status.kernels import find_limits, fit_prefixes
+from fidsurv._methods.current_status.window_size import window_sizes
 from fidsurv._sampling.threads import chunks
 from fidsurv._typing import Array
 

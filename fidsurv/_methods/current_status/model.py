@@ -7,10 +7,10 @@ import numpy as np
 
 from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
-from fidsurv._inference.current_status import Assessments
 from fidsurv._inference.estimate import Estimate, on_side
 from fidsurv._inference.npmle import Steps
 from fidsurv._memo import kept
+from fidsurv._methods.current_status.limits import Assessments
 from fidsurv._models.base import Limits, Model, latest_start, rows_from
 from fidsurv._typing import Array
 

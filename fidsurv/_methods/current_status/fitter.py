@@ -7,8 +7,8 @@ from fidsurv._data.censored import read_current_status
 from fidsurv._estimators.lifelines_adapter import integrated_exactly
 from fidsurv._estimators.parameters import COMMON, POSITIVE, one_of, whole_from
 from fidsurv._estimators.survival import SurvivalEstimator
-from fidsurv._inference.current_status import METHODS
-from fidsurv._models.current_status import CurrentStatusModel
+from fidsurv._methods.current_status.limits import METHODS
+from fidsurv._methods.current_status.model import CurrentStatusModel
 from fidsurv._typing import Column
 
 
