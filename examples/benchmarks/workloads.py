@@ -31,11 +31,12 @@ from scipy import stats
 
 import fidsurv
 from fidsurv._data.censored import read_intervals
-from fidsurv._data.counts import read_binomial
-from fidsurv._kernels import deconvolution as rate_kernels
+from fidsurv._methods.deconvolution import kernels as rate_kernels
+from fidsurv._methods.deconvolution import rate_tables
+from fidsurv._methods.deconvolution import sampler as deconvolution
+from fidsurv._methods.deconvolution.data import read_binomial
 from fidsurv._methods.interval import kernels as interval_kernels
 from fidsurv._methods.interval import sampler as interval
-from fidsurv._sampling import deconvolution, rate_tables
 from fidsurv._sampling.seeds import spawn_generators
 from fidsurv.simulation import Scenario
 

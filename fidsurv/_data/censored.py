@@ -15,10 +15,10 @@ from fidsurv._data.columns import (
     refuse_missing,
     refuse_rows,
 )
-from fidsurv._data.counts import read_out_of
 from fidsurv._data.limits import MAX_TOTAL_WEIGHT, check_limit
 from fidsurv._data.observations import Observations
 from fidsurv._data.packed import Packed, unpack
+from fidsurv._methods.deconvolution.data import read_out_of
 from fidsurv._typing import Array, Column
 from fidsurv._warn import warn
 from fidsurv.exceptions import MissingBoundWarning

@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.counts import Counts
 from fidsurv._data.limits import check_stored_values
 from fidsurv._data.observations import Observations
 from fidsurv._data.queries import read_choice, read_window
 from fidsurv._estimators.base import Estimator
 from fidsurv._inference import bands
+from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._models.fiducial import FiducialModel
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import OPPOSITE

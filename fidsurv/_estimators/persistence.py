@@ -8,11 +8,11 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from fidsurv._data.counts import Counts
 from fidsurv._data.covariates import Covariates
 from fidsurv._data.observations import Observations
 from fidsurv._estimators.record import Display, Record
 from fidsurv._methods.current_status.model import CurrentStatusModel
+from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._models.fiducial import RateModel, TimeModel
 from fidsurv._models.incidence import IncidenceModel
 from fidsurv._models.parametric import ParametricModel

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from fidsurv._data.counts import Counts
 from fidsurv._data.observations import Observations
 from fidsurv._memo import Memo
+from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._models.base import Model
 from fidsurv._typing import Array
 

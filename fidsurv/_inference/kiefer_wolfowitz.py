@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fidsurv._data.counts import Counts
 from fidsurv._data.limits import check_limit
 from fidsurv._inference.npmle import Steps
-from fidsurv._inference.rate_likelihood import at_rates
 from fidsurv._kernels import mixing
+from fidsurv._methods.deconvolution.data import Counts
+from fidsurv._methods.deconvolution.likelihood import at_rates
 from fidsurv._typing import Array
 from fidsurv._warn import warn
 from fidsurv.exceptions import ConvergenceWarning

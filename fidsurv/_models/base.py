@@ -6,12 +6,12 @@ from typing import ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from fidsurv._data.counts import Counts
 from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
 from fidsurv._inference.estimate import Estimate
 from fidsurv._inference.npmle import Steps, nonparametric_estimate
 from fidsurv._memo import Memo
+from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._typing import Array
 from fidsurv.exceptions import FollowUpError
 

@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.counts import Counts
 from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import warn_of_empty_risk_set
@@ -19,13 +18,14 @@ from fidsurv._inference.kiefer_wolfowitz import kiefer_wolfowitz
 from fidsurv._inference.kinds.choice import conditional_kinds, kinds_for
 from fidsurv._inference.kinds.published import Kind
 from fidsurv._inference.npmle import Steps
-from fidsurv._inference.unit_rates import priors_from, unit_estimates
 from fidsurv._memo import kept
+from fidsurv._methods.deconvolution.data import Counts
+from fidsurv._methods.deconvolution.sampler import centre_for
+from fidsurv._methods.deconvolution.unit_rates import priors_from, unit_estimates
 from fidsurv._methods.interval.guard import condition
 from fidsurv._methods.right_censored.sampler import sample_one_sided
 from fidsurv._models.base import Data, Limits, Model, classical_survival, latest_start, rows_from
 from fidsurv._sampling.convergence import Diagnostics
-from fidsurv._sampling.deconvolution import centre_for
 from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array

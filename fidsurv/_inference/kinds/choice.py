@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from functools import cache
 
-from fidsurv._data.counts import Counts
 from fidsurv._data.observations import Observations
 from fidsurv._inference.kinds.guards import (
     GuardAndBounds,
@@ -13,7 +12,8 @@ from fidsurv._inference.kinds.guards import (
     TowardsBounds,
 )
 from fidsurv._inference.kinds.published import Bounds, Interpolated, Kind, Mixture
-from fidsurv._inference.likelihood_range import Histograms
+from fidsurv._methods.deconvolution.data import Counts
+from fidsurv._methods.deconvolution.guard import Histograms
 from fidsurv._methods.interval.guard import ConditionalGuard
 from fidsurv._sampling.draws import Draws
 

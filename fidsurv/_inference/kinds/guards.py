@@ -17,9 +17,9 @@ from fidsurv._inference.kinds.published import (
     hull,
     widen_outside,
 )
-from fidsurv._inference.likelihood_range import Range
 from fidsurv._inference.pointwise import CURVE
 from fidsurv._inference.ranks import median, middle_ranks, tail_rank
+from fidsurv._methods.deconvolution.guard import Range
 from fidsurv._methods.interval.safe_times import SafeTimes
 from fidsurv._sampling.draws import Draws
 from fidsurv._typing import Array

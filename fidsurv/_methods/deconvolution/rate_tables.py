@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fidsurv._data.counts import Units
 from fidsurv._data.observations import distinct_pairs
-from fidsurv._kernels.deconvolution import MAX_SCORE
+from fidsurv._methods.deconvolution.data import Units
+from fidsurv._methods.deconvolution.kernels import MAX_SCORE
 from fidsurv._sampling.threads import map_on_threads
 from fidsurv._special import beta_quantile
 from fidsurv._typing import Array

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from fidsurv._data.counts import Counts
-from fidsurv._inference.rate_likelihood import RateDensities
+from fidsurv._methods.deconvolution.data import Counts
+from fidsurv._methods.deconvolution.likelihood import RateDensities
 from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.threads import map_on_threads
 from fidsurv._typing import Array

@@ -9,7 +9,7 @@ from cases import BINOMIAL, DECONVOLVERS, POISSON, across
 from montecarlo import share_error
 from scipy import stats
 
-from fidsurv._inference import likelihood_range
+from fidsurv._methods.deconvolution import guard as likelihood_range
 from fidsurv.simulation import SCENARIOS, coverage_by_method
 from fidsurv.statistics import goodness_of_fit
 

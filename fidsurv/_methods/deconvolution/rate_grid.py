@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fidsurv._data.counts import Counts
 from fidsurv._data.instants import just_before
-from fidsurv._sampling.rate_tables import SCORES, RateTables, to_rates
+from fidsurv._methods.deconvolution.data import Counts
+from fidsurv._methods.deconvolution.rate_tables import SCORES, RateTables, to_rates
 from fidsurv._typing import Array
 
 _MANTISSAS = np.r_[10:20:2, 20:50:5, 50:100:10]

@@ -4,8 +4,8 @@ import numpy as np
 from lifelines.statistics import StatisticalResult
 from numpy.random import Generator
 
-from fidsurv._data.counts import Counts
-from fidsurv._inference.rate_likelihood import pooled_rate
+from fidsurv._methods.deconvolution.data import Counts
+from fidsurv._methods.deconvolution.likelihood import pooled_rate
 from fidsurv._sampling.seeds import spawn_generators
 from fidsurv._sampling.threads import map_on_threads
 from fidsurv._typing import Array, Seed

@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
-from fidsurv._data.counts import Counts, read_binomial, read_poisson, read_rate_grid
 from fidsurv._data.queries import read_count
 from fidsurv._estimators import draw_queries
 from fidsurv._estimators.base import Estimator
 from fidsurv._estimators.parameters import CHAINS, settings_of
 from fidsurv._estimators.plots import plot_curve
-from fidsurv._inference.homogeneity import homogeneity_test
 from fidsurv._inference.kinds.choice import BY_CAUTION
 from fidsurv._memo import kept
+from fidsurv._methods.deconvolution.data import Counts, read_binomial, read_poisson, read_rate_grid
+from fidsurv._methods.deconvolution.homogeneity import homogeneity_test
+from fidsurv._methods.deconvolution.rate_grid import default_grid
+from fidsurv._methods.deconvolution.rate_tables import tabulate
+from fidsurv._methods.deconvolution.sampler import sample_rates
 from fidsurv._models.fiducial import RateModel
-from fidsurv._sampling.deconvolution import sample_rates
-from fidsurv._sampling.rate_grid import default_grid
-from fidsurv._sampling.rate_tables import tabulate
 from fidsurv._typing import Array, Column, Seed
 
 if TYPE_CHECKING:

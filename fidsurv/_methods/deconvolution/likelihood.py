@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from fidsurv._data.counts import Counts
 from fidsurv._kernels.mixing import FLOOR
+from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._special import beta_quantile
 from fidsurv._typing import Array
 
