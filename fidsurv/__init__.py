@@ -2,7 +2,6 @@
 
 from fidsurv import exceptions, simulation, statistics
 from fidsurv._estimators.competing_risks import CompetingRisksFiducialFitter
-from fidsurv._estimators.possibility import PossibilityParametricFitter
 from fidsurv._estimators.predicted_curve import PredictedCurve
 from fidsurv._estimators.regression import CoxRankFitter
 from fidsurv._inference.estimate import Estimate
@@ -10,6 +9,7 @@ from fidsurv._many.groups import GroupedFits, fit_groups
 from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver
 from fidsurv._methods.interval.fitter import IntervalFiducialFitter
+from fidsurv._methods.possibility.fitter import PossibilityParametricFitter
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 from fidsurv._public import pickle_publicly
 from fidsurv._public import unpickle as unpickle

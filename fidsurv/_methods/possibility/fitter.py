@@ -19,10 +19,10 @@ from fidsurv._data.censored import (
 from fidsurv._data.limits import check_stored_values
 from fidsurv._data.observations import Observations
 from fidsurv._estimators.parameters import SIMULATING, one_of
-from fidsurv._estimators.possibility_queries import PossibilityQueries
-from fidsurv._inference.possibility.contour import STORED_LAWS
-from fidsurv._inference.possibility.families import FAMILIES, read_shape
-from fidsurv._models.parametric import ParametricModel
+from fidsurv._methods.possibility.contour import STORED_LAWS
+from fidsurv._methods.possibility.families import FAMILIES, read_shape
+from fidsurv._methods.possibility.model import ParametricModel
+from fidsurv._methods.possibility.queries import PossibilityQueries
 from fidsurv._sampling.seeds import as_integer, spawn_seeds
 from fidsurv._typing import Column, Seed
 

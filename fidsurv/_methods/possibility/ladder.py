@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fidsurv._inference.possibility.replicates import share_at_least
+from fidsurv._methods.possibility.sampler import share_at_least
 from fidsurv._typing import Array
 
 _FAR_RUNGS = [5, 6.5, 8.5, 11, 15, 20]

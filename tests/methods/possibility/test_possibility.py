@@ -268,7 +268,7 @@ def test_bad_questions():
 
 
 def test_regions_are_computed_on_first_use_and_kept(monkeypatch):
-    from fidsurv._inference.possibility.replicates import Replicates
+    from fidsurv._methods.possibility.sampler import Replicates
 
     calls, depths = [], Replicates.depths
     monkeypatch.setattr(Replicates, "depths", lambda *a: calls.append(1) or depths(*a))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fidsurv._inference.possibility.contour import Contour, Quantity, crossing_heights
-from fidsurv._inference.possibility.ladder import CLOSE_RUNGS, Ladder
-from fidsurv._inference.possibility.likelihood import NO_CURVE
-from fidsurv._kernels.parametric import FIXED_SHAPE, ON_CURVE, Constraint, expand
+from fidsurv._methods.possibility.contour import Contour, Quantity, crossing_heights
+from fidsurv._methods.possibility.kernels import FIXED_SHAPE, ON_CURVE, Constraint, expand
+from fidsurv._methods.possibility.ladder import CLOSE_RUNGS, Ladder
+from fidsurv._methods.possibility.likelihood import NO_CURVE
 from fidsurv._typing import Array
 
 # A constraint is tabulated at these multiples of the constrained estimate of 1 / sigma.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fidsurv._inference.possibility.contour import Quantity
-from fidsurv._inference.possibility.families import Family
+from fidsurv._methods.possibility.contour import Quantity
+from fidsurv._methods.possibility.families import Family
 from fidsurv._typing import Array
 
 

@@ -11,8 +11,8 @@ from scipy import integrate, special, stats
 from sklearn.model_selection import GridSearchCV
 
 from fidsurv import PossibilityParametricFitter
-from fidsurv._inference.possibility import designs
-from fidsurv._kernels.parametric import _binomial_at
+from fidsurv._methods.possibility import designs
+from fidsurv._methods.possibility.kernels import _binomial_at
 from fidsurv.exceptions import NoEstimateError
 from fidsurv.simulation import SCENARIOS, Scenario
 

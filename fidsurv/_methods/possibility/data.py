@@ -3,8 +3,8 @@
 import numpy as np
 
 from fidsurv._data.observations import Observations
-from fidsurv._inference.possibility.families import Family
-from fidsurv._kernels.parametric import Sample
+from fidsurv._methods.possibility.families import Family
+from fidsurv._methods.possibility.kernels import Sample
 from fidsurv.exceptions import NoEstimateError
 
 _GIVE_A_SHAPE = "If the shape is known, give it as in fixed={{{!r}: 2}}"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fidsurv._inference.possibility.families import Family
+from fidsurv._methods.possibility.families import Family
 from fidsurv._typing import Array
 
 # The tanh-sinh rule on (0, 1), which does not mind a quantile function's steep ends.

@@ -3,15 +3,15 @@
 import numpy as np
 
 from fidsurv._data.observations import Observations
-from fidsurv._inference.possibility.families import Family
-from fidsurv._inference.possibility.samples import (
+from fidsurv._methods.possibility import kernels
+from fidsurv._methods.possibility.data import (
     check_estimate_exists,
     has_no_failures,
     no_maximum,
     sample_of,
 )
-from fidsurv._kernels import parametric as kernels
-from fidsurv._kernels.parametric import Constraint, Sample
+from fidsurv._methods.possibility.families import Family
+from fidsurv._methods.possibility.kernels import Constraint, Sample
 from fidsurv._sampling.threads import chunks
 from fidsurv._typing import Array
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fidsurv._inference.possibility.ladder import CLOSE_RUNGS, RUNGS, Ladder
-from fidsurv._inference.possibility.replicates import Replicates, share_at_least
+from fidsurv._methods.possibility.ladder import CLOSE_RUNGS, RUNGS, Ladder
+from fidsurv._methods.possibility.sampler import Replicates, share_at_least
 from fidsurv._typing import Array
 
 # A function of arrays of mu and sigma.

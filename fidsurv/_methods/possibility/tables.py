@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._estimators.base import Estimator
-from fidsurv._models.parametric import ParametricModel
+from fidsurv._methods.possibility.model import ParametricModel
+from fidsurv._methods.possibility.plots import draw_probability_paper
 from fidsurv._plotting.curves import Ribbon, Trace, draw_curve
-from fidsurv._plotting.possibility import draw_probability_paper
 from fidsurv._typing import Column
 
 if TYPE_CHECKING:

@@ -13,18 +13,18 @@ from fidsurv._data.observations import Observations
 from fidsurv._inference.estimate import Estimate, on_side
 from fidsurv._inference.npmle import Steps
 from fidsurv._inference.pointwise import blocks_of
-from fidsurv._inference.possibility.contour import Contour, Quantity
-from fidsurv._inference.possibility.curve import Curve
-from fidsurv._inference.possibility.designs import design_of
-from fidsurv._inference.possibility.families import FAMILIES, Family
-from fidsurv._inference.possibility.likelihood import Likelihood
-from fidsurv._inference.possibility.no_failures import NoFailures
-from fidsurv._inference.possibility.profile import Profile
-from fidsurv._inference.possibility.quantities import read_quantity
-from fidsurv._inference.possibility.replicates import Replicates
 from fidsurv._memo import kept
+from fidsurv._methods.possibility.contour import Contour, Quantity
+from fidsurv._methods.possibility.curve import Curve
+from fidsurv._methods.possibility.designs import design_of
+from fidsurv._methods.possibility.families import FAMILIES, Family
+from fidsurv._methods.possibility.likelihood import Likelihood
+from fidsurv._methods.possibility.no_failures import NoFailures
+from fidsurv._methods.possibility.plots import is_wide
+from fidsurv._methods.possibility.profile import Profile
+from fidsurv._methods.possibility.quantities import read_quantity
+from fidsurv._methods.possibility.sampler import Replicates
 from fidsurv._models.base import Limits, Model, classical_survival, rows_from
-from fidsurv._plotting.possibility import is_wide
 from fidsurv._sampling.threads import Progress
 from fidsurv._typing import Array
 

@@ -10,9 +10,9 @@ from scipy import special
 from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._data.observations import Observations, distinct_pairs
 from fidsurv._data.risk_sets import risk_sets
-from fidsurv._inference.possibility.likelihood import Likelihood
-from fidsurv._kernels import parametric as kernels
-from fidsurv._kernels.parametric import Refit
+from fidsurv._methods.possibility import kernels
+from fidsurv._methods.possibility.kernels import Refit
+from fidsurv._methods.possibility.likelihood import Likelihood
 from fidsurv._typing import Array
 
 # block(a, b, refit, out) fills `out` with the losses of some replicates at one point.

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fidsurv._inference.possibility.designs import Design
-from fidsurv._inference.possibility.likelihood import Likelihood
-from fidsurv._kernels.parametric import Constraint, Refit
+from fidsurv._methods.possibility.designs import Design
+from fidsurv._methods.possibility.kernels import Constraint, Refit
+from fidsurv._methods.possibility.likelihood import Likelihood
 from fidsurv._sampling.seeds import N_STREAMS
 from fidsurv._sampling.threads import Progress, run_tasks
 from fidsurv._typing import Array

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 from scipy import special
 
-from fidsurv._kernels import parametric as kernels
+from fidsurv._methods.possibility import kernels
 from fidsurv._typing import Array
 
 Function = Callable[[Array], Array]

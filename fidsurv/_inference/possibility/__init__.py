@@ -1,1 +1,0 @@
-"""Possibility contours for parametric models (Cahoon and Martin, 2019)."""
