@@ -10,8 +10,8 @@ from fidsurv._data.reference_curve import ReferenceCurve
 from fidsurv._estimators.persistence import saved_as
 from fidsurv._inference.curves import Departure, Difference, nodes_within
 from fidsurv._inference.kinds.published import Bounds, Interpolated, Kind, Mixture
+from fidsurv._methods.competing_risks.model import IncidenceModel
 from fidsurv._models.fiducial import FiducialModel
-from fidsurv._models.incidence import IncidenceModel
 from fidsurv._sampling.draws import Draws
 from fidsurv._typing import Array
 

@@ -7,8 +7,8 @@ import numpy as np
 from fidsurv._data.instants import just_after, just_before
 from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import RiskSets, risk_sets
-from fidsurv._kernels import incidence as kernels
-from fidsurv._kernels.incidence import AFTER_ALL, N_LEADING, NONE, Steps
+from fidsurv._methods.competing_risks import kernels
+from fidsurv._methods.competing_risks.kernels import AFTER_ALL, N_LEADING, NONE, Steps
 from fidsurv._methods.right_censored.delayed_entry import exposed
 from fidsurv._methods.right_censored.sampler import sample_one_sided
 from fidsurv._sampling.draws import Draws

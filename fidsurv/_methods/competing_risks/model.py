@@ -11,8 +11,8 @@ from fidsurv._inference.kinds.choice import incidence_kinds
 from fidsurv._inference.kinds.published import Kind
 from fidsurv._inference.npmle import Steps
 from fidsurv._memo import kept
+from fidsurv._methods.competing_risks.sampler import aalen_johansen_jumps, events_of_interest
 from fidsurv._models.fiducial import FiducialModel
-from fidsurv._sampling.incidence import aalen_johansen_jumps, events_of_interest
 from fidsurv._typing import Array
 
 
