@@ -1,8 +1,6 @@
 """Prior-free inference for censored data, with intervals that keep their coverage."""
 
 from fidsurv import exceptions, simulation, statistics
-from fidsurv._estimators.predicted_curve import PredictedCurve
-from fidsurv._estimators.regression import CoxRankFitter
 from fidsurv._inference.estimate import Estimate
 from fidsurv._many.groups import GroupedFits, fit_groups
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
@@ -10,6 +8,8 @@ from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver
 from fidsurv._methods.interval.fitter import IntervalFiducialFitter
 from fidsurv._methods.possibility.fitter import PossibilityParametricFitter
+from fidsurv._methods.regression.cox.fitter import CoxRankFitter
+from fidsurv._methods.regression.predicted_curve import PredictedCurve
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 from fidsurv._public import pickle_publicly
 from fidsurv._public import unpickle as unpickle

@@ -16,9 +16,9 @@ from fidsurv._data.reference_curve import read_reference_curve
 from fidsurv._estimators.base import Estimator
 from fidsurv._inference.curves import Departure
 from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._methods.regression.cox.model import PredictedModel
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 from fidsurv._models.fiducial import FiducialModel
-from fidsurv._models.regression import PredictedModel
 from fidsurv._public import pickle_publicly
 from fidsurv._sampling.seeds import spawn_seeds
 from fidsurv._typing import Column, Seed, Window

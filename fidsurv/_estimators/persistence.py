@@ -8,15 +8,15 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from fidsurv._data.covariates import Covariates
 from fidsurv._data.observations import Observations
 from fidsurv._estimators.record import Display, Record
 from fidsurv._methods.competing_risks.model import IncidenceModel
 from fidsurv._methods.current_status.model import CurrentStatusModel
 from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._methods.possibility.model import ParametricModel
+from fidsurv._methods.regression.covariates import Covariates
+from fidsurv._methods.regression.cox.model import CoxModel, PredictedModel
 from fidsurv._models.fiducial import RateModel, TimeModel
-from fidsurv._models.regression import CoxModel, PredictedModel
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws
 from fidsurv.exceptions import FormatVersionError

@@ -11,13 +11,13 @@ from lifelines import AalenJohansenFitter
 
 from fidsurv._data.context import naming_errors
 from fidsurv._data.queries import read_choice, read_count, read_timeline
-from fidsurv._estimators.regression import CoxRankFitter
 from fidsurv._many.designs import SCENARIOS
 from fidsurv._many.jobs import copy_of, run_jobs, worker_settings
 from fidsurv._many.scenario import KINDS, Scenario
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver
+from fidsurv._methods.regression.cox.fitter import CoxRankFitter
 from fidsurv._sampling.seeds import as_integer, spawn_seeds
 from fidsurv._sampling.threads import Progress
 from fidsurv._typing import Array, Column, Seed

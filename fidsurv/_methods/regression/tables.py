@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from fidsurv._data.covariates import read_table
 from fidsurv._data.queries import read_points, read_probability
 from fidsurv._estimators import draw_queries
 from fidsurv._estimators.base import Estimator, print_facts_and_table
-from fidsurv._estimators.predicted_curve import PredictedCurve
 from fidsurv._estimators.record import Display
 from fidsurv._inference.ranks import tail_rank
-from fidsurv._models.regression import CoxModel
+from fidsurv._methods.regression.covariates import read_table
+from fidsurv._methods.regression.cox.model import CoxModel
+from fidsurv._methods.regression.plots import draw_forest
+from fidsurv._methods.regression.predicted_curve import PredictedCurve
 from fidsurv._plotting.axes import current_axes
-from fidsurv._plotting.forest import draw_forest
 from fidsurv._typing import Column
 
 if TYPE_CHECKING:

@@ -9,14 +9,14 @@ from scipy import linalg
 
 from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._data.observations import DistinctIntervals, Observations
-from fidsurv._kernels import regression as kernels
-from fidsurv._kernels.regression import BEND, Rows
 from fidsurv._methods.interval.sampler import (
     START_SHAPES,
     bound_columns,
     innermost_cells,
     place_knots,
 )
+from fidsurv._methods.regression.cox import kernels
+from fidsurv._methods.regression.cox.kernels import BEND, Rows
 from fidsurv._sampling.chains import run_chains
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws

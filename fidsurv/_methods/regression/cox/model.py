@@ -6,15 +6,15 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.covariates import Covariates
 from fidsurv._data.observations import Observations
 from fidsurv._inference import pointwise
-from fidsurv._kernels.concordance import count_pairs
 from fidsurv._memo import Memo, kept
+from fidsurv._methods.regression.concordance import count_pairs
+from fidsurv._methods.regression.covariates import Covariates
+from fidsurv._methods.regression.cox.sampler import hazard_of
 from fidsurv._models.fiducial import TimeModel
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.regression import hazard_of
 from fidsurv._typing import Array
 
 

@@ -5,15 +5,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.covariates import Covariates, check_identified, read_table
 from fidsurv._data.frames import names_in
-from fidsurv._data.outcomes import Outcome, read_outcome
 from fidsurv._data.queries import read_choice
 from fidsurv._estimators.parameters import CHAINS, settings_of
-from fidsurv._estimators.regression_tables import RegressionTables
-from fidsurv._inference.coarse_bias import deflated, inflation, warn_of_confounded_inspections
-from fidsurv._models.regression import CoxModel
-from fidsurv._sampling.regression import list_subjects, sample_coefficients
+from fidsurv._methods.regression.covariates import Covariates, check_identified, read_table
+from fidsurv._methods.regression.cox.coarse_bias import (
+    deflated,
+    inflation,
+    warn_of_confounded_inspections,
+)
+from fidsurv._methods.regression.cox.model import CoxModel
+from fidsurv._methods.regression.cox.sampler import list_subjects, sample_coefficients
+from fidsurv._methods.regression.data import Outcome, read_outcome
+from fidsurv._methods.regression.tables import RegressionTables
 from fidsurv._typing import Column, Seed
 from fidsurv._warn import warn
 from fidsurv.exceptions import StatisticalWarning

@@ -1,0 +1,1 @@
+"""Models with covariates: what they share, and a folder for each. Start at `cox.fitter`."""
