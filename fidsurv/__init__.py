@@ -1,8 +1,8 @@
 """Prior-free inference for censored data, with intervals that keep their coverage."""
 
 from fidsurv import exceptions, simulation, statistics
+from fidsurv._analyses.many.groups import GroupedFits, fit_groups
 from fidsurv._inference.estimate import Estimate
-from fidsurv._many.groups import GroupedFits, fit_groups
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver

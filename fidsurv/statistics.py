@@ -8,9 +8,9 @@ power when curves cross.
 from functools import partial
 from typing import Any
 
-from fidsurv._comparisons.ranks import RankTestResult, rank_test
-from fidsurv._comparisons.result import FiducialTestResult, run_test
-from fidsurv._comparisons.sources import FitAndCurve, TwoFits
+from fidsurv._analyses.comparisons.ranks import RankTestResult, rank_test
+from fidsurv._analyses.comparisons.result import FiducialTestResult, run_test
+from fidsurv._analyses.comparisons.sources import FitAndCurve, TwoFits
 from fidsurv._data.context import naming_errors
 from fidsurv._data.reference_curve import read_reference_curve
 from fidsurv._estimators.base import Estimator

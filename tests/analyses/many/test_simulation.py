@@ -4,14 +4,14 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from analyses.many.test_groups import by
 from cases import BINOMIAL, COMPETING, INTERVAL, POISSON, POSSIBILITY, RIGHT, STATUS
 from lifelines import KaplanMeierFitter
-from many.test_groups import by
 from montecarlo import Z, share_error
 from scipy import stats
 
 from fidsurv import RightCensoredFiducialFitter
-from fidsurv._many.jobs import copy_of, worker_settings
+from fidsurv._analyses.many.jobs import copy_of, worker_settings
 from fidsurv.exceptions import StatisticalWarning
 from fidsurv.simulation import SCENARIOS, Scenario, coverage_by_method, coverage_study
 

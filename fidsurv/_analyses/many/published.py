@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from fidsurv._many.laws import Mixture
-from fidsurv._many.scenario import Scenario
+from fidsurv._analyses.many.laws import Mixture
+from fidsurv._analyses.many.scenario import Scenario
 from fidsurv._typing import Array
 
 

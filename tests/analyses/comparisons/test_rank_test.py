@@ -13,7 +13,7 @@ from lifelines.statistics import multivariate_logrank_test
 from montecarlo import share_error
 from scipy import stats
 
-from fidsurv._inference import permutation
+from fidsurv._analyses.comparisons import permutation
 from fidsurv.simulation import Scenario
 from fidsurv.statistics import rank_test
 

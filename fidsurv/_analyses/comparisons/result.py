@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
-from fidsurv._comparisons.sources import BareDraws, FitAndCurve, TwoFits
+from fidsurv._analyses.comparisons.sources import BareDraws, FitAndCurve, TwoFits
 from fidsurv._data.instants import TINY, touches_previous
 from fidsurv._data.levels import read_level
 from fidsurv._data.queries import (

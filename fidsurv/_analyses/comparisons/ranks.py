@@ -9,12 +9,17 @@ import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
+from fidsurv._analyses.comparisons.data import Labelled, read_labelled
+from fidsurv._analyses.comparisons.permutation import (
+    MOST_SHUFFLED,
+    Question,
+    Relabelling,
+    RiskRelabelling,
+)
+from fidsurv._analyses.comparisons.rank_scores import SCORES, rank_scores, risk_factors
 from fidsurv._data.frames import index_of_keys
-from fidsurv._data.labelled import Labelled, read_labelled
 from fidsurv._data.queries import read_choice, read_count, read_points
 from fidsurv._estimators import persistence
-from fidsurv._inference.permutation import MOST_SHUFFLED, Question, Relabelling, RiskRelabelling
-from fidsurv._inference.rank_scores import SCORES, rank_scores, risk_factors
 from fidsurv._sampling.seeds import as_integer, spawn_seeds
 from fidsurv._typing import Array, Seed
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from lifelines import AalenJohansenFitter
 
+from fidsurv._analyses.many.designs import SCENARIOS
+from fidsurv._analyses.many.jobs import copy_of, run_jobs, worker_settings
+from fidsurv._analyses.many.scenario import KINDS, Scenario
 from fidsurv._data.context import naming_errors
 from fidsurv._data.queries import read_choice, read_count, read_timeline
-from fidsurv._many.designs import SCENARIOS
-from fidsurv._many.jobs import copy_of, run_jobs, worker_settings
-from fidsurv._many.scenario import KINDS, Scenario
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fidsurv._analyses.many.laws import Incidence
 from fidsurv._data.queries import read_choice, read_count
-from fidsurv._many.laws import Incidence
 from fidsurv._sampling.seeds import spawn_generators
 from fidsurv._typing import Array, Seed
 

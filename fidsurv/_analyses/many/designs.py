@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy import stats
 
-from fidsurv._many.laws import Atom, Mixture
-from fidsurv._many.published import published_designs, rate_laws
-from fidsurv._many.scenario import Scenario
+from fidsurv._analyses.many.laws import Atom, Mixture
+from fidsurv._analyses.many.published import published_designs, rate_laws
+from fidsurv._analyses.many.scenario import Scenario
 from fidsurv._typing import Array
 
 

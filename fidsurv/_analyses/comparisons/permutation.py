@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import stats
 
+from fidsurv._analyses.comparisons.kernels import permute, permute_at_risk
 from fidsurv._data.observations import distinct_pairs
-from fidsurv._kernels.permutation import permute, permute_at_risk
 from fidsurv._sampling.seeds import N_STREAMS, spawn_generators
 from fidsurv._sampling.threads import chunks, run_tasks
 from fidsurv._typing import Array, Seed
