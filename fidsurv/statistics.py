@@ -8,13 +8,13 @@ power when curves cross.
 from functools import partial
 from typing import Any
 
+from fidsurv._analyses.comparisons.differences import Departure
 from fidsurv._analyses.comparisons.ranks import RankTestResult, rank_test
+from fidsurv._analyses.comparisons.reference_curve import read_reference_curve
 from fidsurv._analyses.comparisons.result import FiducialTestResult, run_test
 from fidsurv._analyses.comparisons.sources import FitAndCurve, TwoFits
 from fidsurv._data.context import naming_errors
-from fidsurv._data.reference_curve import read_reference_curve
 from fidsurv._estimators.base import Estimator
-from fidsurv._inference.curves import Departure
 from fidsurv._inference.kinds.choice import BY_CAUTION
 from fidsurv._methods.regression.cox.model import PredictedModel
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter

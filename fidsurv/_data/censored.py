@@ -8,6 +8,7 @@ from fidsurv._data.columns import (
     check_paired,
     is_indicator,
     read_events,
+    read_out_of,
     read_times,
     read_weights,
     refuse_empty,
@@ -18,7 +19,6 @@ from fidsurv._data.columns import (
 from fidsurv._data.limits import MAX_TOTAL_WEIGHT, check_limit
 from fidsurv._data.observations import Observations
 from fidsurv._data.packed import Packed, unpack
-from fidsurv._methods.deconvolution.data import read_out_of
 from fidsurv._typing import Array, Column
 from fidsurv._warn import warn
 from fidsurv.exceptions import MissingBoundWarning

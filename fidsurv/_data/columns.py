@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import CensoredData
 
-from fidsurv._data.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_TOTAL_WEIGHT, check_limit
+from fidsurv._data.limits import (
+    MAX_COUNT,
+    MAX_MAGNITUDE,
+    MAX_ROWS,
+    MAX_TOTAL_WEIGHT,
+    check_limit,
+)
 from fidsurv._data.tables import foreign_to_pandas
 from fidsurv._typing import Array, Column
 from fidsurv._warn import warn
@@ -288,3 +294,46 @@ def refuse_empty(name: str, values: Array) -> None:
     """Raise if there is no row."""
     if len(values) == 0:
         raise ValueError(f"{name} is empty. Give at least one row.")
+
+
+def read_out_of(name: str, successes: Column, trials: Column) -> tuple[Array, Array]:
+    """Read whole numbers, each at most its number of trials."""
+    counts = read_whole(name, successes)
+    sizes = for_each_row(read_whole("trials", trials), trials, counts)
+    refuse_rows(
+        counts > sizes,
+        f"{name} is above trials",
+        f"Are the arguments swapped? The order is ({name}, trials)."
+        if (counts >= sizes).all()
+        else "Correct those rows: trials counts all who were tested, not only the negatives.",
+        counts,
+    )
+    return counts, sizes
+
+
+def read_whole(name: str, values: Column, order: str | None = None) -> Array:
+    """Read counts. `order` names the arguments, if they may have been swapped."""
+    numbers = read_amounts(name, values)
+    refuse_empty(name, numbers)
+    refuse_rows(
+        numbers != np.floor(numbers),
+        f"{name} is not a whole number",
+        "Give counts, not proportions or rates."
+        + (f" Are the arguments swapped? The order is {order}." if order else ""),
+        numbers,
+    )
+    check_limit(
+        f"The largest of {name}",
+        numbers.max(),
+        MAX_COUNT,
+        "Scale that unit's count and size down together.",
+    )
+    return numbers
+
+
+def for_each_row(sizes: Array, given: Column, counts: Array) -> Array:
+    """Repeat a size that was `given` as a single number."""
+    if not pd.api.types.is_list_like(given):
+        return np.full(len(counts), sizes[0])
+    check_paired(counts=counts, sizes=sizes)
+    return sizes

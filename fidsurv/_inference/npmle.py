@@ -8,7 +8,6 @@ from scipy.optimize import isotonic_regression
 from fidsurv._data.observations import DistinctIntervals, Observations, distinct_pairs
 from fidsurv._data.risk_sets import risk_sets
 from fidsurv._inference.truncated_npmle import truncated_turnbull
-from fidsurv._methods.interval.sampler import innermost_cells
 from fidsurv._typing import Array
 from fidsurv._warn import warn
 from fidsurv.exceptions import ConvergenceWarning
@@ -129,3 +128,13 @@ class _Likelihood(NamedTuple):
             if moved.min() > -0.999 and (self.weights * np.log1p(moved)).sum() > 0:
                 return np.maximum.accumulate(cdf + length * step)
         return cdf
+
+
+def innermost_cells(intervals: DistinctIntervals) -> tuple[Array, Array, Array]:
+    """Turnbull's innermost intervals: each row's first cell, the cell after its last, and the
+    right end of each cell."""
+    lefts, rights = np.unique(intervals.left), np.unique(intervals.right)
+    # A cell ends at the first right end after a left end.
+    ends = np.unique(rights[rights.searchsorted(lefts, side="right")])
+    first = ends.searchsorted(intervals.left, side="right")
+    return first, ends.searchsorted(intervals.right, side="right"), ends

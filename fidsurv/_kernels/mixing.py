@@ -16,6 +16,7 @@ from fidsurv._typing import Array
 # Likelihoods are scaled to at most 1 for each unit. The floor keeps every logarithm finite.
 FLOOR = 1e-100
 _NEGLIGIBLE = 1e-12
+_MAX_STEPS = 500
 
 
 class Work(NamedTuple):
@@ -242,3 +243,13 @@ def largest_share(
                 break
             discount = np.sqrt(too_small * too_large)
     return max(bound, 0.0), discount
+
+
+def best_mixture(table: Array, shares: Array, tolerance: float) -> tuple[Array, float, float]:
+    """The masses of the rows of `table`, their mean log-likelihood, and its shortfall."""
+    mass, work = np.bincount(table.argmax(axis=0), shares, len(table)), work_for(table)
+    for _ in range(_MAX_STEPS // 2):  # short calls, so that Ctrl-C is answered
+        value, shortfall = maximise(table, shares, mass, tolerance, 2, work)
+        if shortfall < tolerance:
+            break
+    return mass, value, shortfall

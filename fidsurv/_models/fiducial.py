@@ -14,12 +14,12 @@ from fidsurv._data.risk_sets import warn_of_empty_risk_set
 from fidsurv._inference import pointwise, quantiles
 from fidsurv._inference.curves import nodes_within
 from fidsurv._inference.estimate import Estimate, on_side
-from fidsurv._inference.kiefer_wolfowitz import kiefer_wolfowitz
 from fidsurv._inference.kinds.choice import conditional_kinds, kinds_for
 from fidsurv._inference.kinds.published import Kind
 from fidsurv._inference.npmle import Steps
 from fidsurv._memo import kept
 from fidsurv._methods.deconvolution.data import Counts
+from fidsurv._methods.deconvolution.likelihood import kiefer_wolfowitz
 from fidsurv._methods.deconvolution.sampler import centre_for
 from fidsurv._methods.deconvolution.unit_rates import priors_from, unit_estimates
 from fidsurv._methods.interval.guard import condition

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fidsurv._data.reference_curve import ReferenceCurve
+from fidsurv._analyses.comparisons.differences import Departure, Difference
+from fidsurv._analyses.comparisons.reference_curve import ReferenceCurve
 from fidsurv._estimators.persistence import saved_as
-from fidsurv._inference.curves import Departure, Difference, nodes_within
+from fidsurv._inference.curves import nodes_within
 from fidsurv._inference.kinds.published import Bounds, Interpolated, Kind, Mixture
 from fidsurv._methods.competing_risks.model import IncidenceModel
 from fidsurv._models.fiducial import FiducialModel

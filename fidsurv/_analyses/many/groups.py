@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from fidsurv._analyses.many.jobs import copy_of, run_jobs, worker_settings
+from fidsurv._analyses.many.splitting import read_fit_method, split_groups, split_tables
 from fidsurv._data.context import naming_errors
-from fidsurv._data.frames import index_of_keys, read_fit_method, split_groups, split_tables
+from fidsurv._data.frames import index_of_keys
 from fidsurv._estimators.base import Estimator
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
 from fidsurv._plotting.at_risk import draw_at_risk_counts

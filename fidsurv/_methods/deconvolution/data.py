@@ -9,12 +9,15 @@ import pandas as pd
 
 from fidsurv._data.columns import (
     check_paired,
+    for_each_row,
     read_amounts,
+    read_out_of,
     read_weights,
-    refuse_empty,
+    read_whole,
     refuse_rows,
 )
-from fidsurv._data.limits import MAX_COUNT, MAX_SIMULATED_UNITS, check_limit
+from fidsurv._data.frames import describe_level, restore_level
+from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._data.observations import distinct_pairs
 from fidsurv._data.queries import read_grid
 from fidsurv._typing import Array, Column
@@ -83,29 +86,14 @@ def read_binomial(successes: Column, trials: Column, weights: Column) -> Counts:
     return _assemble("binomial", counts, sizes, weights, (successes, trials))
 
 
-def read_out_of(name: str, successes: Column, trials: Column) -> tuple[Array, Array]:
-    """Read whole numbers, each at most its number of trials."""
-    counts = _read_whole(name, successes)
-    sizes = _for_each_row(_read_whole("trials", trials), trials, counts)
-    refuse_rows(
-        counts > sizes,
-        f"{name} is above trials",
-        f"Are the arguments swapped? The order is ({name}, trials)."
-        if (counts >= sizes).all()
-        else "Correct those rows: trials counts all who were tested, not only the negatives.",
-        counts,
-    )
-    return counts, sizes
-
-
 def read_poisson(counts: Column, exposure: Column, weights: Column) -> Counts:
     """Read counts over exposures, which are 1 by default. Timedeltas are read as days."""
     check_paired(counts=counts, exposure=exposure, weights=weights)
     given = 1 if exposure is None else exposure
     amounts = read_amounts("exposure", given, allow_timedeltas=True)
     swap_fits = exposure is not None and (amounts == np.floor(amounts)).all()
-    events = _read_whole("counts", counts, "(counts, exposure)" if swap_fits else None)
-    sizes = _for_each_row(amounts, given, events)
+    events = read_whole("counts", counts, "(counts, exposure)" if swap_fits else None)
+    sizes = for_each_row(amounts, given, events)
     refuse_rows(
         (sizes == 0) & (events > 0),
         "counts is positive with an exposure of 0",
@@ -128,32 +116,6 @@ def read_rate_grid(grid: Column, family: str, default: Array) -> Array:
     return rates
 
 
-def _read_whole(name: str, values: Column, order: str | None = None) -> Array:
-    numbers = read_amounts(name, values)
-    refuse_empty(name, numbers)
-    refuse_rows(
-        numbers != np.floor(numbers),
-        f"{name} is not a whole number",
-        "Give counts, not proportions or rates."
-        + (f" Are the arguments swapped? The order is {order}." if order else ""),
-        numbers,
-    )
-    check_limit(
-        f"The largest of {name}",
-        numbers.max(),
-        MAX_COUNT,
-        "Scale that unit's count and size down together.",
-    )
-    return numbers
-
-
-def _for_each_row(sizes: Array, given: Column, counts: Array) -> Array:
-    if not pd.api.types.is_list_like(given):
-        return np.full(len(counts), sizes[0])
-    check_paired(counts=counts, sizes=sizes)
-    return sizes
-
-
 def _assemble(family: str, counts: Array, sizes: Array, weights: Column, given: tuple) -> Counts:
     repeats = read_weights(weights, len(counts))
     indexes = (x.index for x in given if isinstance(x, pd.Series | pd.DataFrame))
@@ -163,27 +125,3 @@ def _assemble(family: str, counts: Array, sizes: Array, weights: Column, given: 
     levels = [describe_level(index.get_level_values(k)) for k in range(index.nlevels)]
     multiple = isinstance(index, pd.MultiIndex)
     return Counts(family, counts, sizes, repeats, {"levels": levels, "multiple": multiple})
-
-
-def describe_level(level: pd.Index) -> dict[str, Any]:
-    """Labels as plain values, which can be saved."""
-    described = {"name": level.name, "dtype": str(level.dtype)}
-    if isinstance(level, pd.CategoricalIndex):
-        categories = describe_level(level.categories)
-        return described | {"codes": level.codes, "of": categories, "ordered": level.ordered}
-    return described | {"values": level.to_numpy(copy=True)}
-
-
-def restore_level(level: dict[str, Any]) -> pd.Index:
-    """The inverse of `describe_level`."""
-    if "codes" in level:
-        values = pd.Categorical.from_codes(
-            level["codes"], restore_level(level["of"]), level["ordered"]
-        )
-        return pd.Index(values, name=level["name"])
-    try:
-        return pd.Index(
-            level["values"], dtype=level["dtype"], name=level["name"], tupleize_cols=False
-        )
-    except (TypeError, ImportError):  # a dtype that its own name does not rebuild
-        return pd.Index(level["values"], name=level["name"])

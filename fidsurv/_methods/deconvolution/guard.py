@@ -12,10 +12,15 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from fidsurv._data.instants import just_after, just_before
-from fidsurv._inference.kiefer_wolfowitz import MAX_MATRIX_ENTRIES, best_mixture
 from fidsurv._kernels import mixing
+from fidsurv._kernels.mixing import best_mixture
 from fidsurv._methods.deconvolution.data import Counts
-from fidsurv._methods.deconvolution.likelihood import RateDensities, log_likelihoods, pooled_rate
+from fidsurv._methods.deconvolution.likelihood import (
+    MAX_MATRIX_ENTRIES,
+    RateDensities,
+    log_likelihoods,
+    pooled_rate,
+)
 from fidsurv._sampling.draws import Draws
 from fidsurv._sampling.threads import map_on_threads, run_tasks
 from fidsurv._typing import Array

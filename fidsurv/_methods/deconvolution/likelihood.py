@@ -1,12 +1,21 @@
-"""The likelihood of each unit's rate: at points, and averaged over cells."""
+"""The likelihood of each unit's rate: at points, over cells, and at its nonparametric maximum."""
 
 import numpy as np
 from scipy import special
 
-from fidsurv._kernels.mixing import FLOOR
+from fidsurv._data.limits import check_limit
+from fidsurv._inference.npmle import Steps
+from fidsurv._kernels.mixing import FLOOR, best_mixture
 from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._special import beta_quantile
 from fidsurv._typing import Array
+from fidsurv._warn import warn
+from fidsurv.exceptions import ConvergenceWarning
+
+MAX_MATRIX_ENTRIES = 100_000_000
+# The log-likelihood is certified to within this much for each unit, on the candidate rates.
+_TOLERANCE = 1e-8
+_MOST_RAW_RATES = 300
 
 
 def log_likelihoods(family: str, counts: Array, sizes: Array, rates: Array) -> Array:
@@ -68,3 +77,25 @@ class RateDensities:
         """The density at 0, its mean in each cell, and the density at 1, as (unit, cell)."""
         at_one = (self.b == 1) * self.a * self.binomial
         return np.c_[(self.a == 1) * self.b, np.maximum(np.diff(cdf), 0) / np.diff(edges), at_one]
+
+
+def kiefer_wolfowitz(data: Counts, knots: Array) -> Steps:
+    """Maximise the likelihood over masses at the knots and at the units' raw rates."""
+    counts, sizes, weights = data.units
+    raw = np.unique(counts / sizes)
+    rates = np.union1d(knots, raw[:: 1 + len(raw) // _MOST_RAW_RATES])
+    check_limit(
+        "For npmle_, distinct units times candidate rates",
+        len(counts) * len(rates),
+        MAX_MATRIX_ENTRIES,
+        "Fit a sample of the units, or round the exposures.",
+    )
+    mass, _, shortfall = best_mixture(at_rates(data, rates), weights / weights.sum(), _TOLERANCE)
+    if not shortfall < 10 * _TOLERANCE:
+        warn(
+            f"The Kiefer-Wolfowitz estimate stopped within {shortfall:.1g} a unit of the "
+            "largest log-likelihood. Only npmle_ is affected.",
+            ConvergenceWarning,
+        )
+    held = mass > 0
+    return Steps(rates[held], np.minimum(np.r_[0, np.cumsum(mass[held])], 1))

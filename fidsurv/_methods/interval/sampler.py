@@ -8,6 +8,7 @@ from numpy.random import Generator
 from fidsurv._data.instants import TINY, just_before
 from fidsurv._data.limits import MAX_ROWS, check_limit
 from fidsurv._data.observations import DistinctIntervals, Observations, distinct_pairs
+from fidsurv._inference.npmle import innermost_cells
 from fidsurv._kernels.taut_string import ARCSINE, FREE, ON_EITHER, ON_FLOOR
 from fidsurv._methods.interval import kernels
 from fidsurv._sampling.chains import run_chains
@@ -63,16 +64,6 @@ def sample_intervals(
 def _is_heavy(data: Observations) -> bool:
     """Whether the draws need double precision, and so fewer knots."""
     return bool(data.weights.sum() > _PRECISE_FROM)
-
-
-def innermost_cells(intervals: DistinctIntervals) -> tuple[Array, Array, Array]:
-    """Turnbull's innermost intervals: each row's first cell, the cell after its last, and the
-    right end of each cell."""
-    lefts, rights = np.unique(intervals.left), np.unique(intervals.right)
-    # A cell ends at the first right end after a left end.
-    ends = np.unique(rights[rights.searchsorted(lefts, side="right")])
-    first = ends.searchsorted(intervals.left, side="right")
-    return first, ends.searchsorted(intervals.right, side="right"), ends
 
 
 def place_knots(data: Observations, grid: Array | None, room: float) -> tuple[Array, Array, bool]:

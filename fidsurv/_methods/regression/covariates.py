@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._data.columns import refuse_rows
-from fidsurv._data.frames import column_of, number_groups, read_frame
-from fidsurv._methods.deconvolution.data import describe_level, restore_level
+from fidsurv._data.frames import column_of, describe_level, number_groups, read_frame, restore_level
 from fidsurv._typing import Array
 
 _COLLINEAR = 1e-7

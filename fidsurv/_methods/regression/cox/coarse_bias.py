@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from fidsurv._data.observations import Observations
-from fidsurv._methods.interval.sampler import innermost_cells
+from fidsurv._inference.npmle import innermost_cells
 from fidsurv._typing import Array
 from fidsurv._warn import warn
 from fidsurv.exceptions import StatisticalWarning

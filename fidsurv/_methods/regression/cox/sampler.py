@@ -9,12 +9,8 @@ from scipy import linalg
 
 from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._data.observations import DistinctIntervals, Observations
-from fidsurv._methods.interval.sampler import (
-    START_SHAPES,
-    bound_columns,
-    innermost_cells,
-    place_knots,
-)
+from fidsurv._inference.npmle import innermost_cells
+from fidsurv._methods.interval.sampler import START_SHAPES, bound_columns, place_knots
 from fidsurv._methods.regression.cox import kernels
 from fidsurv._methods.regression.cox.kernels import BEND, Rows
 from fidsurv._sampling.chains import run_chains

@@ -1,0 +1,73 @@
+"""A fit's difference from another fit, or from a given curve."""
+
+import numpy as np
+
+from fidsurv._analyses.comparisons.reference_curve import ReferenceCurve
+from fidsurv._inference.curves import paired
+from fidsurv._inference.kinds.published import Kind, Pair, hull
+from fidsurv._typing import Array
+
+
+class Difference:
+    """S_a - S_b, for independent fits.
+
+    If they share no follow-up but are `bridged`, it is taken over the gap, where their bounds
+    still say which has risen.
+    """
+
+    def __init__(self, a: Kind, b: Kind, bridged: bool = False) -> None:
+        self.a, self.b = a, b
+        self.knots, self.n_samples = np.union1d(a.knots, b.knots), max(a.n_samples, b.n_samples)
+        self.origin = min(a.origin, b.origin)
+        self.first, self.last = max(a.first, b.first), min(a.last, b.last)
+        if bridged and self.first > self.last:
+            self.first, self.last = self.last, self.first
+        self.has_steps = a.has_steps or b.has_steps
+        seen = [kind.inspections for kind in (a, b) if kind.inspections is not None]
+        self.inspections = np.unique(np.concatenate(seen)) if seen else None
+
+    def central(self, times: Array) -> Array:
+        f_a, f_b = paired(*(kind.draws.at(times, "interpolated") for kind in (self.a, self.b)))
+        return f_b - f_a
+
+    def envelope(self, times: Array) -> Pair:
+        low, high = _subtract(self.a.envelope(times), self.b.envelope(times))
+        outside = (times < self.first) | (times > self.last)
+        if outside.any():
+            bounds = _subtract(self.a.bounds(times[outside]), self.b.bounds(times[outside]))
+            low[outside], high[outside] = hull((low[outside], high[outside]), bounds)
+        return low, high
+
+    def slack(self, times: Array) -> Pair:
+        (a_below, a_above), (b_below, b_above) = self.a.slack(times), self.b.slack(times)
+        return b_below + a_above, b_above + a_below
+
+
+class Departure:
+    """S - S_0, for a given curve S_0."""
+
+    def __init__(self, kind: Kind, reference: ReferenceCurve) -> None:
+        self.kind, self.reference = kind, reference
+        self.knots, self.n_samples = np.union1d(kind.knots, reference.knots), kind.n_samples
+        self.origin, self.first, self.last = kind.origin, kind.first, kind.last
+        self.has_steps, self.inspections = kind.has_steps, kind.inspections
+
+    def central(self, times: Array) -> Array:
+        return self._given(times) - self.kind.central(times)
+
+    def envelope(self, times: Array) -> Pair:
+        (low, high), given = self.kind.envelope(times), self._given(times)
+        return given - high, given - low
+
+    def slack(self, times: Array) -> Pair:
+        below, above = self.kind.slack(times)
+        return above, below
+
+    def _given(self, times: Array) -> Array:
+        return (1 - self.reference.survival(times))[:, None]
+
+
+def _subtract(a: Pair, b: Pair) -> Pair:
+    """The envelope of F_b - F_a."""
+    (a_low, b_high), (a_high, b_low) = paired(a[0], b[1]), paired(a[1], b[0])
+    return b_low - a_high, b_high - a_low
