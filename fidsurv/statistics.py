@@ -15,7 +15,7 @@ from fidsurv._analyses.comparisons.result import FiducialTestResult, run_test
 from fidsurv._analyses.comparisons.sources import FitAndCurve, TwoFits
 from fidsurv._data.context import naming_errors
 from fidsurv._estimators.base import Estimator
-from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._inference.kinds.published import BY_CAUTION
 from fidsurv._methods.regression.cox.model import PredictedModel
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 from fidsurv._models.fiducial import FiducialModel

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._data.limits import check_stored_values
-from fidsurv._data.observations import Observations
 from fidsurv._data.queries import read_choice, read_window
 from fidsurv._estimators.base import Estimator
 from fidsurv._inference import bands
-from fidsurv._methods.deconvolution.data import Counts
+from fidsurv._models.base import Rows
 from fidsurv._models.fiducial import FiducialModel
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import OPPOSITE
 from fidsurv._typing import Array, Column, Window
 
-Fiducial: TypeAlias = Estimator[FiducialModel[Observations | Counts]]
+Fiducial: TypeAlias = Estimator[FiducialModel[Rows]]
 
 
 def draws_at(self: Fiducial, name: str, values: Column, kind: str) -> Array:

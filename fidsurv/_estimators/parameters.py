@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils._param_validation import Interval, StrOptions, validate_parameter_constraints
 
-from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._inference.kinds.published import BY_CAUTION
 from fidsurv._sampling.settings import Settings
 
 Constraints = dict[str, list[Any]]

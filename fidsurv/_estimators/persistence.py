@@ -9,14 +9,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from fidsurv._data.observations import Observations
-from fidsurv._estimators.record import Display, Record
-from fidsurv._methods.competing_risks.model import IncidenceModel
-from fidsurv._methods.current_status.model import CurrentStatusModel
-from fidsurv._methods.deconvolution.data import Counts
-from fidsurv._methods.possibility.model import ParametricModel
-from fidsurv._methods.regression.covariates import Covariates
-from fidsurv._methods.regression.cox.model import CoxModel, PredictedModel
-from fidsurv._models.fiducial import RateModel, TimeModel
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws
 from fidsurv.exceptions import FormatVersionError
@@ -24,34 +16,25 @@ from fidsurv.exceptions import FormatVersionError
 FORMAT = 2
 Saved = TypeVar("Saved", bound=type)
 
+Fields = dict[str, Any]
+
 # The tags and the names of the fields are the format.
-_CLASSES: dict[str, Any] = {
-    "record": Record,
-    "display": Display,
-    "times": TimeModel,
-    "rates": RateModel,
-    "current status": CurrentStatusModel,
-    "incidence": IncidenceModel,
-    "cox": CoxModel,
-    "predicted": PredictedModel,
-    "covariates": Covariates,
-    "parametric": ParametricModel,
-    "observations": Observations,
-    "counts": Counts,
-    "draws": Draws,
-    "diagnostics": Diagnostics,
-}
-_TAGS = {cls: tag for tag, cls in _CLASSES.items()}
+_TAGS: dict[type, tuple[str, Callable[[Fields], bool]]] = {}
 
 
-def saved_as(tag: str) -> Callable[[Saved], Saved]:
-    """Add a dataclass of a later layer to the format."""
+def saved_as(tag: str, when: Callable[[Fields], bool] = bool) -> Callable[[Saved], Saved]:
+    """Add a dataclass to the format. Classes that share a tag say `when` the fields are theirs."""
 
     def register(cls: Saved) -> Saved:
-        _CLASSES[tag], _TAGS[cls] = cls, tag
+        _TAGS[cls] = tag, when
         return cls
 
     return register
+
+
+saved_as("observations")(Observations)
+saved_as("draws")(Draws)
+saved_as("diagnostics")(Diagnostics)
 
 
 def _gather_into_model(state: dict[str, Any]) -> dict[str, Any]:
@@ -100,7 +83,7 @@ def _encode(value: Any) -> Any:
     if type(value) not in _TAGS:
         return value
     saved = (field.name for field in dataclasses.fields(value) if not field.kw_only)
-    return {"tag": _TAGS[type(value)]} | {name: _encode(getattr(value, name)) for name in saved}
+    return {"tag": _TAGS[type(value)][0]} | {name: _encode(getattr(value, name)) for name in saved}
 
 
 def _decode(value: Any) -> Any:
@@ -109,4 +92,5 @@ def _decode(value: Any) -> Any:
     if not (isinstance(value, dict) and "tag" in value):
         return value
     fields = {name: _decode(item) for name, item in value.items() if name != "tag"}
-    return _CLASSES[value["tag"]](**fields)
+    (cls,) = (c for c, (tag, when) in _TAGS.items() if tag == value["tag"] and when(fields))
+    return cls(**fields)

@@ -3,15 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from fidsurv._data.observations import Observations
+from fidsurv._estimators.persistence import saved_as
 from fidsurv._memo import Memo
-from fidsurv._methods.deconvolution.data import Counts
-from fidsurv._models.base import Model
+from fidsurv._models.base import Fit, Rows
 from fidsurv._typing import Array
 
-Fitted = TypeVar("Fitted", bound=Model[Observations | Counts])
+Fitted = TypeVar("Fitted", bound=Fit[Rows])
 
 
+@saved_as("display")
 @dataclass(frozen=True, eq=False)
 class Display:
     """How a fit is shown. `shown` is the rows of the tables, if not the default ones."""
@@ -22,6 +22,7 @@ class Display:
     ci_labels: list[str] | None = None
 
 
+@saved_as("record")
 @dataclass(frozen=True, eq=False)
 class Record(Generic[Fitted]):
     """A fit. It is attached in one step, so a failed fit leaves the last one as it was."""

@@ -1,4 +1,6 @@
-"""Order statistics of the draws of F, time by time."""
+"""Order statistics of the draws of F, time by time, and the draws given survival to a time."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -80,3 +82,26 @@ def _rank(
 
     blocks = blocks_of(len(located[kinds[0]][0]), draws.n_samples * len(kinds))
     return np.concatenate(map_on_threads(rank_block, blocks, n_jobs), axis=1)
+
+
+def condition(draws: Draws, start: float, reference: Array | None = None) -> Draws:
+    """Draws of F given survival to `start`. `reference` replaces the curves' own F there."""
+    knots, at = np.union1d(draws.knots, start), np.r_[start]
+    size, values = len(knots), np.empty((draws.n_samples, 3 * len(knots)), draws.values.dtype)
+    then = {"lower": draws.at(at, "upper"), "upper": draws.at(at, "lower")}
+    then["interpolated"] = draws.at(at, "interpolated") if reference is None else reference
+    for part, (kind, failed) in zip(np.split(values, 3, axis=1), then.items(), strict=True):
+        for block in blocks_of(size, draws.n_samples):
+            risen = np.maximum(draws.at(knots[block], kind) - failed, 0)
+            part[:, block] = np.divide(risen, 1 - failed, out=risen, where=failed < 1).T
+    values[:, size : 2 * size][:, knots <= start] = 0
+    lower, upper, curve = np.arange(3 * size).reshape(3, size)
+    return replace(
+        draws,
+        knots=knots,
+        values=values,
+        lower=lower,
+        upper=upper,
+        curve=curve,
+        scale="probability",
+    )

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, Self, TypeVar
+from typing import ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -11,17 +11,27 @@ from fidsurv._data.observations import Observations
 from fidsurv._inference.estimate import Estimate
 from fidsurv._inference.npmle import Steps, nonparametric_estimate
 from fidsurv._memo import Memo
-from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._typing import Array
 from fidsurv.exceptions import FollowUpError
 
-Data = TypeVar("Data", bound=Observations | Counts, covariant=True)
 Limits = tuple[Array, Array, Array]
 
 
+class Rows(Protocol):
+    """What shared code asks of any method's data."""
+
+    @property
+    def in_days(self) -> bool: ...
+
+    def totals(self) -> tuple[float, float]: ...
+
+
+Data = TypeVar("Data", bound=Rows, covariant=True)
+
+
 @dataclass(frozen=True, eq=False)
-class Model(ABC, Generic[Data]):
-    """An estimate of a distribution function F. `method` is its own kind of interval.
+class Fit(Generic[Data]):
+    """What a fitter holds. `method` is its own kind of interval.
 
     The fields that are not keyword-only are saved, and every result follows from them.
     """
@@ -31,6 +41,11 @@ class Model(ABC, Generic[Data]):
     n_jobs: int | None = field(default=None, kw_only=True)
     progress: bool | str = field(default=False, kw_only=True)
     _memo: Memo = field(default_factory=Memo, init=False, kw_only=True)
+
+
+class Model(Fit[Data], ABC):
+    """An estimate of a distribution function F."""
+
     drawn_as_steps: ClassVar[bool] = False
 
     @abstractmethod

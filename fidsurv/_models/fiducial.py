@@ -1,33 +1,23 @@
 """Models that hold fiducial draws."""
 
-import zlib
-from collections.abc import Callable, Mapping
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
-from fidsurv._data.risk_sets import warn_of_empty_risk_set
 from fidsurv._inference import pointwise, quantiles
 from fidsurv._inference.curves import nodes_within
 from fidsurv._inference.estimate import Estimate, on_side
-from fidsurv._inference.kinds.choice import conditional_kinds, kinds_for
-from fidsurv._inference.kinds.published import Kind
+from fidsurv._inference.kinds.published import Kind, Kinds
 from fidsurv._inference.npmle import Steps
+from fidsurv._inference.pointwise import condition
 from fidsurv._memo import kept
-from fidsurv._methods.deconvolution.data import Counts
-from fidsurv._methods.deconvolution.likelihood import kiefer_wolfowitz
-from fidsurv._methods.deconvolution.sampler import centre_for
-from fidsurv._methods.deconvolution.unit_rates import priors_from, unit_estimates
-from fidsurv._methods.interval.guard import condition
-from fidsurv._methods.right_censored.sampler import sample_one_sided
 from fidsurv._models.base import Data, Limits, Model, classical_survival, latest_start, rows_from
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.settings import Settings
 from fidsurv._typing import Array
 
 _SMALLEST_SURVIVAL = 1e-12
@@ -50,9 +40,9 @@ class FiducialModel(Model[Data]):
         """The range of what F is the distribution of."""
         return self.draws.origin, np.inf
 
-    @kept
-    def _kinds(self) -> Mapping[str, Callable[[], Kind]]:
-        return kinds_for(self.data, self.draws, self.n_jobs)
+    @abstractmethod
+    def _kinds(self) -> Kinds:
+        """The kind of interval that each name stands for."""
 
     @kept
     def kind(self, method: str | None = None) -> Kind:
@@ -100,27 +90,9 @@ class TimeModel(FiducialModel[Observations]):
     def draws(self) -> Draws:
         return self.sampled if self.given is None else condition(self.sampled, self.given)
 
-    @kept
-    def _kinds(self) -> Mapping[str, Callable[[], Kind]]:
-        if self.given is None:
-            return kinds_for(self.data, self.draws, self.n_jobs)
-        return conditional_kinds(self.data, self.sampled, self.draws, self.given, self.n_jobs)
-
     def given_survival_to(self, start: float) -> Self:
-        data, sampled = self.data, self.sampled
-        start = latest_start(data, self.given, start)
-        if start < sampled.origin:
-            return self
-        if self.diagnostics is not None or data.censoring == "left":
-            return replace(self, given=start)
-        # Right-censored data start afresh at any time. The old draws seed the new.
-        survivors = data.take(data.lower > start)
-        entry = np.zeros(len(survivors.lower)) if survivors.entry is None else survivors.entry
-        survivors = replace(survivors, entry=np.maximum(entry, start))
-        warn_of_empty_risk_set(survivors)
-        seed = zlib.crc32(sampled.values[:16].tobytes())
-        settings = Settings(sampled.n_samples, seed, self.n_jobs, self.progress)
-        return replace(self, data=survivors, sampled=sample_one_sided(survivors, settings))
+        start = latest_start(self.data, self.given, start)
+        return self if start < self.sampled.origin else replace(self, given=start)
 
     def default_rows(self) -> Array:
         return rows_from(self.data.default_timeline(), self.given)
@@ -144,35 +116,3 @@ class TimeModel(FiducialModel[Observations]):
         survival = np.maximum(1 - self.estimate(times), _SMALLEST_SURVIVAL)
         bias = np.maximum(*self.kind().slack(times)) / survival
         return times, (np.sqrt(np.concatenate(variance)) + bias / 1.96) ** 2
-
-
-class RateModel(FiducialModel[Counts]):
-    """The distribution of the rates behind counts."""
-
-    def with_method(self, method: str) -> Self:
-        return replace(self, method=method, sampled=replace(self.draws, centre=centre_for(method)))
-
-    def default_rows(self) -> Array:
-        return self.draws.knots[1:-1]
-
-    @kept
-    def classical(self) -> tuple[str, Steps]:
-        return "Kiefer-Wolfowitz", kiefer_wolfowitz(self.data, self.draws.knots[1:-1])
-
-    @property
-    def axis(self) -> tuple[float, float]:
-        return 0, 1 if self.data.family == "binomial" else np.inf
-
-    @kept
-    def _priors(self) -> tuple[Array, Array]:
-        contract = self.method in ("guarded", "conservative")
-        return priors_from(self.draws, self.data, contract, self.n_jobs)
-
-    def unit_table(self, units: Counts, level: Level) -> pd.DataFrame:
-        """The shrunken rate of each row of `units`, with its limits."""
-        values = unit_estimates(*self._priors(), units, level.two_sided, self.n_jobs)
-        values[:, 1], values[:, 2] = level.opened(values[:, 1], values[:, 2], *self.axis)
-        return pd.DataFrame(values, units.row_labels(), ["estimate", "lower", "upper"])
-
-    def facts(self) -> dict[str, str]:
-        return super().facts() | {"units": f"{self.data.units.weights.sum():,.0f}"}

@@ -11,6 +11,7 @@ from fidsurv._data.censored import read_current_status, read_durations, read_int
 from fidsurv._data.columns import read_out_of, read_weights, refuse_rows
 from fidsurv._data.frames import column_of, names_in, number_groups, read_frame
 from fidsurv._data.observations import Observations
+from fidsurv._estimators.persistence import saved_as
 from fidsurv._typing import Array
 
 # The column that marks each form of data, and the others that may go with it.
@@ -21,6 +22,7 @@ _FORMS = {
 }
 
 
+@saved_as("labelled")
 @dataclass(frozen=True, eq=False)
 class Labelled:
     """Rows, with the number of the group and of the stratum of each. `keys` name the groups."""

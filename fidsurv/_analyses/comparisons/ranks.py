@@ -23,8 +23,6 @@ from fidsurv._estimators import persistence
 from fidsurv._sampling.seeds import as_integer, spawn_seeds
 from fidsurv._typing import Array, Seed
 
-persistence.saved_as("labelled")(Labelled)
-
 
 @persistence.saved_as("rank test")
 @dataclass(frozen=True, eq=False)

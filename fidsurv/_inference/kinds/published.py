@@ -1,5 +1,7 @@
-"""What a kind of interval answers, and the papers' three kinds."""
+"""What a kind of interval answers, the papers' three kinds, and what a guard adds to them."""
 
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +14,9 @@ from fidsurv._sampling.draws import Draws
 from fidsurv._typing import Array
 
 Pair = tuple[Array, Array]
+# For each name, a function that gives its kind, so that a guard is worked out on first use.
+Kinds = Mapping[str, Callable[[], "Kind"]]
+BY_CAUTION = ("interpolated", "mixture", "guarded", "conservative")
 
 
 class Kind:
@@ -142,3 +147,45 @@ def hull(pooled: Pair, single: Pair) -> Pair:
     copies = pooled[0].shape[-1] // single[0].shape[-1]
     low, high = (np.tile(side, copies) for side in single)
     return np.minimum(pooled[0], low), np.maximum(pooled[1], high)
+
+
+class GuardAndBounds(Bounds):
+    """The widest kind: whatever a guard allows, and whatever the bounds do."""
+
+    def __init__(self, guard: Kind) -> None:
+        super().__init__(guard.draws, guard.n_jobs)
+        self._guard, self.inspections = guard, guard.inspections
+
+    @property
+    def knots(self) -> Array:
+        return self._guard.knots
+
+    def envelope(self, times: Array) -> Pair:
+        return hull(self._guard.envelope(times), self.bounds(times))
+
+    def slack(self, times: Array) -> Pair:
+        return self._guard.slack(times)
+
+    def crossings(self, level: float) -> Pair:
+        return hull(self._guard.crossings(level), super().crossings(level))
+
+    def quantile_interval(self, level: float, alpha: float) -> Estimate:
+        guarded = self._guard.quantile_interval(level, alpha)
+        plain = Bounds(self.draws, self.n_jobs).quantile_interval(level, alpha)
+        lower, upper = min(guarded.lower, plain.lower), max(guarded.upper, plain.upper)
+        return Estimate(plain.estimate, lower, upper)
+
+    def _limits_within(self, times: Array, alpha: float) -> tuple[Array, Array, Array]:
+        centre, lower, upper = self._guard.limits(times, alpha)
+        return centre, *hull((lower, upper), self._tails(times, alpha, self.low, self.high))
+
+
+def with_guard(draws: Draws, n_jobs: int | None, make_guard: Callable[[], Kind]) -> Kinds:
+    """The papers' kinds, and those that rest on a guard."""
+    guard = cache(make_guard)
+    return {
+        "interpolated": lambda: Interpolated(draws, n_jobs),
+        "mixture": lambda: Mixture(draws, n_jobs),
+        "guarded": guard,
+        "conservative": lambda: GuardAndBounds(guard()),
+    }

@@ -1,21 +1,26 @@
 """The cumulative incidence of one cause among several."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import risk_sets
-from fidsurv._inference.kinds.choice import incidence_kinds
-from fidsurv._inference.kinds.published import Kind
+from fidsurv._estimators.persistence import saved_as
+from fidsurv._inference.kinds.published import (
+    Interpolated,
+    Kind,
+    Kinds,
+)
 from fidsurv._inference.npmle import Steps
 from fidsurv._memo import kept
 from fidsurv._methods.competing_risks.sampler import aalen_johansen_jumps, events_of_interest
+from fidsurv._methods.right_censored.model import exact_time_kinds
 from fidsurv._models.fiducial import FiducialModel
 from fidsurv._typing import Array
 
 
+@saved_as("incidence")
 @dataclass(frozen=True, eq=False)
 class IncidenceModel(FiducialModel[Observations]):
     """`data` end at an event of any cause, and `of_interest` marks the rows of this one."""
@@ -23,8 +28,10 @@ class IncidenceModel(FiducialModel[Observations]):
     of_interest: Array = field(default_factory=lambda: np.empty(0, bool))
 
     @kept
-    def _kinds(self) -> Mapping[str, Callable[[], Kind]]:
-        return incidence_kinds(self.data, self.draws, self.n_jobs)
+    def _kinds(self) -> Kinds:
+        has_rivals = self.draws.scale == "probability"
+        default = TowardsBounds if has_rivals else Interpolated
+        return exact_time_kinds(self.data, self.draws, self.n_jobs, default)
 
     def default_rows(self) -> Array:
         return self.data.default_timeline()
@@ -42,3 +49,10 @@ class IncidenceModel(FiducialModel[Observations]):
         (n, mine), events = self.totals(), self.data.totals()[1]
         counts = {"observations": n, "events of interest": mine, "competing events": events - mine}
         return {name: f"{count:,}" for name, count in counts.items()} | super().facts()
+
+
+class TowardsBounds(Kind):
+    """For an incidence: each limit leans two to one to its own bound. The mid-p rule, at one to
+    one, covers too seldom at some values."""
+
+    low, high = ("lower", "lower", "upper"), ("upper", "upper", "lower")

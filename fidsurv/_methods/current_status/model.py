@@ -7,6 +7,7 @@ import numpy as np
 
 from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
+from fidsurv._estimators.persistence import saved_as
 from fidsurv._inference.estimate import Estimate, on_side
 from fidsurv._inference.npmle import Steps
 from fidsurv._memo import kept
@@ -15,6 +16,7 @@ from fidsurv._models.base import Limits, Model, latest_start, rows_from
 from fidsurv._typing import Array
 
 
+@saved_as("current status")
 @dataclass(frozen=True, eq=False)
 class CurrentStatusModel(Model[Observations]):
     """`window` and `time_scale` are the estimator's parameters. The curve may be `given` survival

@@ -20,6 +20,7 @@ from fidsurv._data.frames import describe_level, restore_level
 from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._data.observations import distinct_pairs
 from fidsurv._data.queries import read_grid
+from fidsurv._estimators.persistence import saved_as
 from fidsurv._typing import Array, Column
 
 
@@ -31,6 +32,7 @@ class Units(NamedTuple):
     weights: Array
 
 
+@saved_as("counts")
 @dataclass(frozen=True, eq=False)
 class Counts:
     """Every input row, in the user's order. `sizes` are trials or exposures.

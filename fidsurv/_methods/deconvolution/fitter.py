@@ -12,14 +12,14 @@ from fidsurv._estimators import draw_queries
 from fidsurv._estimators.base import Estimator
 from fidsurv._estimators.parameters import CHAINS, settings_of
 from fidsurv._estimators.plots import plot_curve
-from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._inference.kinds.published import BY_CAUTION
 from fidsurv._memo import kept
 from fidsurv._methods.deconvolution.data import Counts, read_binomial, read_poisson, read_rate_grid
 from fidsurv._methods.deconvolution.homogeneity import homogeneity_test
+from fidsurv._methods.deconvolution.model import RateModel
 from fidsurv._methods.deconvolution.rate_grid import default_grid
 from fidsurv._methods.deconvolution.rate_tables import tabulate
 from fidsurv._methods.deconvolution.sampler import sample_rates
-from fidsurv._models.fiducial import RateModel
 from fidsurv._typing import Array, Column, Seed
 
 if TYPE_CHECKING:

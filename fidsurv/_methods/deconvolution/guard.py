@@ -5,13 +5,19 @@ range is not, and the guarded interval takes it in. docs/deconvolution.md has th
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special, stats
 
 from fidsurv._data.instants import just_after, just_before
+from fidsurv._inference.estimate import Estimate
+from fidsurv._inference.kinds.published import (
+    Mixture,
+    Pair,
+    hull,
+)
 from fidsurv._kernels import mixing
 from fidsurv._kernels.mixing import best_mixture
 from fidsurv._methods.deconvolution.data import Counts
@@ -33,6 +39,8 @@ _SAMPLING_SHARE = 0.62
 _MOST_EDGES = 100
 _KEPT_LEVELS = 16
 _UNITS_PER_BLOCK = 2000
+# Bands and p-values serve every level at once, so their slack is taken at this one.
+_SLACK_ALPHA = 0.05
 
 
 class Range(NamedTuple):
@@ -144,3 +152,40 @@ def _crossing(rates: Array, values: Array, level: float) -> float:
     after = int(values.searchsorted(level))
     share = (level - values[after - 1]) / (values[after] - values[after - 1])
     return max(float(rates[after - 1] + share * (rates[after] - rates[after - 1])), 0.0)
+
+
+class RangeGuard(Mixture):
+    """For counts: the mixture interval, widened to the range that the likelihood allows."""
+
+    def __init__(self, draws: Draws, n_jobs: int | None, data: Counts) -> None:
+        super().__init__(draws, n_jobs)
+        self._range_at = Histograms(data, draws, n_jobs).range
+
+    @cached_property
+    def knots(self) -> Array:
+        return np.union1d(self.draws.knots, self._range_at(_SLACK_ALPHA).rates)
+
+    def envelope(self, times: Array) -> Pair:
+        (low, high), (below, above) = super().envelope(times), self.slack(times)
+        return np.maximum(low - below[:, None], 0), np.minimum(high + above[:, None], 1)
+
+    def slack(self, times: Array) -> Pair:
+        lower, upper = self._tails(times, _SLACK_ALPHA, self.low, self.high)
+        least, most = self._range_at(_SLACK_ALPHA).at(times)
+        return np.maximum(lower - least, 0), np.maximum(most - upper, 0)
+
+    def crossings(self, level: float) -> Pair:
+        soonest, latest = super().crossings(level)
+        plain = Mixture(self.draws, self.n_jobs).quantile_interval(level, _SLACK_ALPHA)
+        first, last = self._range_at(_SLACK_ALPHA).crossings(level)
+        sooner, later = max(plain.lower - first, 0), max(last - plain.upper, 0)
+        return np.maximum(soonest - sooner, 0), latest + later
+
+    def quantile_interval(self, level: float, alpha: float) -> Estimate:
+        plain = Mixture(self.draws, self.n_jobs).quantile_interval(level, alpha)
+        first, last = self._range_at(alpha).crossings(level)
+        return Estimate(plain.estimate, min(plain.lower, first), max(plain.upper, last))
+
+    def _limits_within(self, times: Array, alpha: float) -> tuple[Array, Array, Array]:
+        centre, lower, upper = super()._limits_within(times, alpha)
+        return centre, *hull((lower, upper), self._range_at(alpha).at(times))

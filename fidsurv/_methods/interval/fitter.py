@@ -10,9 +10,9 @@ from fidsurv._data.queries import read_grid
 from fidsurv._estimators import draw_queries
 from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._estimators.parameters import CHAINS, one_of, settings_of
-from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._inference.kinds.published import BY_CAUTION
+from fidsurv._methods.interval.model import IntervalModel
 from fidsurv._methods.interval.sampler import sample_intervals
-from fidsurv._models.fiducial import TimeModel
 from fidsurv._typing import Column, Seed
 
 
@@ -264,4 +264,4 @@ class IntervalFiducialFitter(FiducialSurvivalFitter):
         span = times[0], times[-1]
         grid = None if self.grid is None else read_grid(self.grid, span, data.in_days)
         draws, diagnostics = sample_intervals(data, settings_of(self), grid, self.solver)
-        return self._attach(TimeModel(data, self.ci_method, draws, diagnostics), display)
+        return self._attach(IntervalModel(data, self.ci_method, draws, diagnostics), display)

@@ -1,39 +1,84 @@
-"""Survival given survival to a time, as the ratio of each draw to its value then."""
-
-from dataclasses import replace
+"""The guarded interval, which allows for what the inspections did not see."""
 
 import numpy as np
 
 from fidsurv._data.observations import Observations
 from fidsurv._inference import pointwise, quantiles
 from fidsurv._inference.estimate import Estimate
-from fidsurv._inference.kinds.guards import TimeGuard
-from fidsurv._inference.kinds.published import Interpolated, Pair
+from fidsurv._inference.kinds.published import Interpolated, Pair, widen_outside
+from fidsurv._inference.pointwise import CURVE, condition
+from fidsurv._inference.ranks import median, middle_ranks, tail_rank
+from fidsurv._methods.interval.safe_times import SafeTimes
 from fidsurv._sampling.draws import Draws
 from fidsurv._typing import Array
 
 
-def condition(draws: Draws, start: float, reference: Array | None = None) -> Draws:
-    """Draws of F given survival to `start`. `reference` replaces the curves' own F there."""
-    knots, at = np.union1d(draws.knots, start), np.r_[start]
-    size, values = len(knots), np.empty((draws.n_samples, 3 * len(knots)), draws.values.dtype)
-    then = {"lower": draws.at(at, "upper"), "upper": draws.at(at, "lower")}
-    then["interpolated"] = draws.at(at, "interpolated") if reference is None else reference
-    for part, (kind, failed) in zip(np.split(values, 3, axis=1), then.items(), strict=True):
-        for block in pointwise.blocks_of(size, draws.n_samples):
-            risen = np.maximum(draws.at(knots[block], kind) - failed, 0)
-            part[:, block] = np.divide(risen, 1 - failed, out=risen, where=failed < 1).T
-    values[:, size : 2 * size][:, knots <= start] = 0
-    lower, upper, curve = np.arange(3 * size).reshape(3, size)
-    return replace(
-        draws,
-        knots=knots,
-        values=values,
-        lower=lower,
-        upper=upper,
-        curve=curve,
-        scale="probability",
-    )
+class TimeGuard(Interpolated):
+    """For interval data: each limit is read from the curves at a safer time."""
+
+    has_steps = True
+
+    def __init__(self, draws: Draws, n_jobs: int | None, data: Observations) -> None:
+        super().__init__(draws, n_jobs)
+        self.inspections = draws.knots
+        self._safe = SafeTimes(data, draws.knots)
+
+    def envelope(self, times: Array) -> Pair:
+        early, late = self._safe.at(times)
+        low, high = self.draws.at(early, "interpolated"), self.draws.at(late, "interpolated")
+        return widen_outside(self, times, *self._open_ends(times, early, late, low, high))
+
+    def slack(self, times: Array) -> Pair:
+        early, late = self._safe.at(times)
+        medians = self._between_knots([early, times, late], middle_ranks(self.n_samples))
+        low, centre, high = (pair.mean(axis=0) for pair in medians)
+        low, high = self._open_ends(times, early, late, low, high)
+        return np.maximum(centre - low, 0), np.maximum(high - centre, 0)
+
+    def crossings(self, level: float) -> Pair:
+        reached = quantiles.crossings(self.draws, level, CURVE)
+        return self._read_back(reached, reached)
+
+    def quantile_interval(self, level: float, alpha: float) -> Estimate:
+        reached = np.sort(quantiles.crossings(self.draws, level, CURVE))
+        rank, centre = tail_rank(self.n_samples, alpha / 2), median(reached)
+        ends = reached[[rank, -1 - rank]]
+        # The pointwise limits are straight between knots, where the draws' crossings are not.
+        for side, opposite in enumerate([-1 - rank, rank]):
+            if np.isfinite(ends[side]) and ends[side] not in self.knots:
+                gap = self.knots[self.knots.searchsorted(ends[side]) - 1 :][:2]
+                ends[side] = np.interp(level, self._ranked(gap, CURVE, [opposite])[0], gap)
+        (lower,), (upper,) = self._read_back(ends[:1], ends[1:])
+        return Estimate(centre, min(float(lower), centre), max(float(upper), centre))
+
+    def _read_back(self, soonest: Array, latest: Array) -> Pair:
+        """The times whose limits are read from the curves at these."""
+        soonest, latest = self._safe.first_late_at(soonest), self._safe.first_early_at(latest)
+        latest = np.where(latest > self.last, np.inf, np.maximum(latest, self.first))
+        return np.where(soonest < self.first, self.origin, np.minimum(soonest, self.last)), latest
+
+    def _limits_within(self, times: Array, alpha: float) -> tuple[Array, Array, Array]:
+        early, late = self._safe.at(times)
+        rank = tail_rank(self.n_samples, alpha / 2)
+        ranks = [rank, -1 - rank, *middle_ranks(self.n_samples)]
+        before, here, after = self._between_knots([early, times, late], ranks)
+        centre = here[2:].mean(axis=0)
+        if not self.draws.thinned:
+            between = ~np.isin(times, self.knots)
+            centre[between] = pointwise.estimate(self.draws, times[between], self.n_jobs)
+        return centre, *self._open_ends(times, early, late, before[0], after[1])
+
+    def _between_knots(self, times: list[Array], ranks: list[int]) -> list[Array]:
+        """The curves' order statistics at several sets of times, from those at the knots."""
+        ranked = pointwise.between_knots(self.draws, np.concatenate(times), ranks, self.n_jobs)
+        return np.split(ranked, len(times), axis=1)
+
+    def _open_ends(self, times: Array, early: Array, late: Array, low: Array, high: Array) -> Pair:
+        """A safe time outside follow-up leaves that side without a limit."""
+        low[early < self.first] = 0
+        high[late > self.last] = 1
+        high[times < self.origin] = 0
+        return low, high
 
 
 class ConditionalGuard(Interpolated):

@@ -10,6 +10,7 @@ import numpy as np
 
 from fidsurv._data.levels import Level
 from fidsurv._data.observations import Observations
+from fidsurv._estimators.persistence import saved_as
 from fidsurv._inference.estimate import Estimate, on_side
 from fidsurv._inference.npmle import Steps
 from fidsurv._inference.pointwise import blocks_of
@@ -31,6 +32,7 @@ from fidsurv._typing import Array
 Asked = str | Callable[..., Any]
 
 
+@saved_as("parametric")
 @dataclass(frozen=True, eq=False)
 class ParametricModel(Model[Observations]):
     """The contour is not saved: it follows from the data, the family and the seed.

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fidsurv._data.columns import refuse_rows
 from fidsurv._data.frames import column_of, describe_level, number_groups, read_frame, restore_level
+from fidsurv._estimators.persistence import saved_as
 from fidsurv._typing import Array
 
 _COLLINEAR = 1e-7
@@ -28,6 +29,7 @@ def read_table(table: Any) -> pd.DataFrame:
     return read_frame(table)
 
 
+@saved_as("covariates")
 @dataclass(frozen=True, eq=False)
 class Covariates:
     """How the covariates and strata were made. `columns` are the fitted ones, in plain values,

@@ -3,7 +3,7 @@
 from typing import Any, NoReturn
 
 from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._inference.kinds.choice import BY_CAUTION
+from fidsurv._inference.kinds.published import BY_CAUTION
 
 
 class PredictedCurve(FiducialSurvivalFitter):

@@ -8,8 +8,8 @@ from fidsurv._data.observations import Observations
 from fidsurv._data.risk_sets import warn_of_empty_risk_set
 from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._estimators.parameters import SIMULATING, one_of, settings_of
+from fidsurv._methods.right_censored.model import OneSidedModel
 from fidsurv._methods.right_censored.sampler import sample_one_sided
-from fidsurv._models.fiducial import TimeModel
 from fidsurv._typing import Column, Seed
 
 
@@ -176,4 +176,4 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter):
     def _fit_one_sided(self, data: Observations, *given: Any) -> Self:
         display = self._read_display(data.in_days, *given)
         draws = sample_one_sided(data, settings_of(self))
-        return self._attach(TimeModel(data, self.ci_method, draws), display)
+        return self._attach(OneSidedModel(data, self.ci_method, draws), display)

@@ -1,39 +1,41 @@
 """Cox's model: draws of the coefficients, and of each stratum's baseline."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._data.observations import Observations
+from fidsurv._estimators.persistence import saved_as
 from fidsurv._inference import pointwise
-from fidsurv._memo import Memo, kept
+from fidsurv._memo import kept
+from fidsurv._methods.interval.model import IntervalModel
 from fidsurv._methods.regression.concordance import count_pairs
 from fidsurv._methods.regression.covariates import Covariates
 from fidsurv._methods.regression.cox.sampler import hazard_of
-from fidsurv._models.fiducial import TimeModel
+from fidsurv._models.base import Fit
 from fidsurv._sampling.convergence import Diagnostics
 from fidsurv._sampling.draws import Draws
 from fidsurv._typing import Array
 
 
-class PredictedModel(TimeModel):
+@saved_as("predicted")
+class PredictedModel(IntervalModel):
     """The curve at one set of covariates. `data` are those of its whole stratum."""
 
     def classical(self) -> NoReturn:
         raise AttributeError("A curve predicted from covariates has no classical estimate.")
 
 
+@saved_as("cox")
 @dataclass(frozen=True, eq=False)
-class CoxModel:
+class CoxModel(Fit[Observations]):
     """`coefficients` is (draw, term). The baselines are those at the covariates `centre`.
 
     `outcome` holds the fields of an `Outcome`.
     """
 
-    data: Observations
-    method: str
     covariates: Covariates
     outcome: list[Any]
     terms: list[str]
@@ -42,9 +44,6 @@ class CoxModel:
     coefficients: Array
     baselines: list[Draws]
     diagnostics: Diagnostics
-    n_jobs: int | None = field(default=None, kw_only=True)
-    progress: bool | str = field(default=False, kw_only=True)
-    _memo: Memo = field(default_factory=Memo, init=False, kw_only=True)
 
     @property
     @kept

@@ -1,1 +1,0 @@
-"""One small object for each kind of interval."""

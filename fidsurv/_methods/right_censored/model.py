@@ -1,0 +1,74 @@
+"""A curve censored on one side: its kinds of interval, and how it starts afresh at a time."""
+
+import zlib
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from fidsurv._data.observations import Observations
+from fidsurv._data.risk_sets import warn_of_empty_risk_set
+from fidsurv._estimators.persistence import saved_as
+from fidsurv._inference.kinds.published import (
+    BY_CAUTION,
+    Bounds,
+    Interpolated,
+    Kind,
+    Kinds,
+    Mixture,
+)
+from fidsurv._memo import kept
+from fidsurv._methods.right_censored.sampler import sample_one_sided
+from fidsurv._models.base import latest_start
+from fidsurv._models.fiducial import TimeModel
+from fidsurv._sampling.draws import Draws
+from fidsurv._sampling.settings import Settings
+from fidsurv._typing import Array
+
+# Entry is late if fewer than this share of the subjects are there from the start.
+_EARLY_SHARE = 1 / 3
+
+
+class LateEntry(Bounds):
+    """For risk sets that start small: a curve through so few is no guide, so use the bounds."""
+
+    def limits(self, times: Array, alpha: float) -> tuple[Array, Array, Array]:
+        centre, lower, upper = super().limits(times, alpha)
+        upper[(times > 0) & (times < self.first)] = 1  # nobody was watched
+        return centre, lower, upper
+
+
+@saved_as("times", when=lambda fields: fields["sampled"].scale != "probability")
+class OneSidedModel(TimeModel):
+    """Independent draws of the cumulative hazard, or of its mirror image."""
+
+    @kept
+    def _kinds(self) -> Kinds:
+        if self.given is not None:  # a left-censored curve is too free just after a time
+            return dict.fromkeys(BY_CAUTION, lambda: Bounds(self.draws, self.n_jobs))
+        return exact_time_kinds(self.data, self.draws, self.n_jobs, Interpolated)
+
+    def given_survival_to(self, start: float) -> Self:
+        data, sampled = self.data, self.sampled
+        if data.censoring == "left" or latest_start(data, None, start) < sampled.origin:
+            return super().given_survival_to(start)
+        # Right-censored data start afresh at any time. The old draws seed the new.
+        survivors = data.take(data.lower > start)
+        entry = np.zeros(len(survivors.lower)) if survivors.entry is None else survivors.entry
+        survivors = replace(survivors, entry=np.maximum(entry, start))
+        warn_of_empty_risk_set(survivors)
+        seed = zlib.crc32(sampled.values[:16].tobytes())
+        settings = Settings(sampled.n_samples, seed, self.n_jobs, self.progress)
+        return replace(self, data=survivors, sampled=sample_one_sided(survivors, settings))
+
+
+def exact_time_kinds(
+    data: Observations, draws: Draws, n_jobs: int | None, default: type[Kind]
+) -> Kinds:
+    """Exact times leave nothing to guard against, unless most subjects enter late."""
+    early = data.weights if data.entry is None else data.weights[data.entry == data.entry.min()]
+    kinds: list[type[Kind]] = [default, Mixture, default, Bounds]
+    if early.sum() < _EARLY_SHARE * data.weights.sum():
+        kinds = [LateEntry] * len(kinds)
+    return {x: partial(kind, draws, n_jobs) for x, kind in zip(BY_CAUTION, kinds, strict=True)}
