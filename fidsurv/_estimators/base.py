@@ -1,102 +1,35 @@
-"""What every estimator shares: parameters, the fit's record, tables, printing and pickling."""
+"""The tables, limits and printed summary of any estimator of one curve."""
 
-import inspect
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, ClassVar, Generic, Self
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 
-from fidsurv._data.levels import Level, read_level
 from fidsurv._data.queries import (
     read_choice,
-    read_ci_labels,
-    read_points,
     read_probability,
-    read_timeline,
 )
-from fidsurv._estimators import persistence
-from fidsurv._estimators.parameters import Constraints, validate
-from fidsurv._estimators.record import Display, Fitted, Record
+from fidsurv._estimators.record import Fitter
 from fidsurv._inference.estimate import Estimate
-from fidsurv._memo import Memo, kept
-from fidsurv._models.base import Limits
+from fidsurv._memo import kept
+from fidsurv._models.base import Limits, Model, Rows
 from fidsurv._typing import Array, Column
-from fidsurv.exceptions import NotFittedError
 
 _PRINTED_ROWS = 12
+Curve = TypeVar("Curve", bound=Model[Rows])
 
 
-class Estimator(BaseEstimator, Generic[Fitted]):
+class Estimator(Fitter[Curve]):
     """The front of a model of F. Results are shown for S = 1 - F where `_shows_survival` is set."""
 
-    alpha: float
-    label: str | None
-    _constraints: ClassVar[Constraints]
     _methods: ClassVar[tuple[str, ...]]
-    _default_label: ClassVar[str] = "fiducial_estimate"
     _shows_survival: ClassVar[bool] = False
     _axis_name: ClassVar[str] = "timeline"
-
-    @property
-    def _record(self) -> Record[Fitted]:
-        if "_record_" not in vars(self):
-            raise NotFittedError(
-                f"This {type(self).__name__} is not fitted yet. Call fit before using it."
-            )
-        return self._record_
-
-    @property
-    def _memo(self) -> Memo:
-        return self._record.memo
-
-    @property
-    def _display(self) -> Display:
-        return self._record.display
-
-    @property
-    def _model(self) -> Fitted:
-        """The model, set to work with this estimator's threads and progress bar."""
-        model, wanted = self._record.model, self._resources()
-        if (model.n_jobs, model.progress) == tuple(wanted.values()):
-            return model
-        return self._memo.keep(tuple(wanted.values()), lambda: replace(model, **wanted))
-
-    def _resources(self) -> dict[str, Any]:
-        return {"n_jobs": vars(self).get("n_jobs"), "progress": vars(self).get("progress", False)}
-
-    def _attach(self, model: Fitted, display: Display) -> Self:
-        self._record_ = Record(model, display)
-        return self
-
-    def _read_display(
-        self,
-        in_days: bool,
-        timeline: Column = None,
-        label: str | None = None,
-        alpha: float | None = None,
-        ci_labels: Sequence[str] | None = None,
-    ) -> Display:
-        """Check the parameters, and read the options of `fit`."""
-        validate(self, self._constraints)
-        return Display(
-            next(x for x in (label, self.label, self._default_label) if x is not None),
-            read_probability("alpha", self.alpha if alpha is None else alpha),
-            read_timeline(timeline, in_days),
-            read_ci_labels(ci_labels),
-        )
 
     def _facts(self) -> dict[str, Any]:
         """What `print_summary` says above the table."""
         return {"label": self._display.label, "interval": self._interval_name()}
-
-    def _read_points(self, name: str, values: Column) -> Array:
-        return read_points(name, values, self._model.data.in_days)
-
-    def _read_level(self, alpha: float | None, side: str = "both") -> Level:
-        return read_level(alpha, self._display.alpha, side)
 
     def _interval_name(self) -> str:
         return f"{100 * (1 - self._display.alpha):g}% {self._model.method}"
@@ -190,11 +123,6 @@ class Estimator(BaseEstimator, Generic[Fitted]):
         return self._model.quantile_interval(1 - p if self._shows_survival else p, level)
 
     @property
-    def label_(self) -> str:
-        """The name of this fit in its tables and legends."""
-        return self._display.label
-
-    @property
     @kept
     def cumulative_density_(self) -> pd.DataFrame:
         """The estimate of the distribution function F, in one column."""
@@ -239,33 +167,6 @@ class Estimator(BaseEstimator, Generic[Fitted]):
         """
         facts, table = self._facts() | self._model.facts(), self.summary
         rows = np.unique(np.linspace(0, len(table) - 1, _PRINTED_ROWS).round().astype(int))
-        print_facts_and_table(self, facts, table.iloc[rows], decimals)
+        self._print(facts, table.iloc[rows], decimals)
         if len(rows) < len(table):
             print(f"({len(rows)} of {len(table):,} rows; summary has them all)")
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_record_" in vars(self)
-
-    def __dir__(self) -> list[str]:
-        # scikit-learn's version evaluates every property, which would run each lazy result.
-        return list(object.__dir__(self))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return persistence.save(self.__dict__)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A parameter added since the fit was saved takes its default.
-        parameters = inspect.signature(type(self)).parameters.values()
-        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        self.__dict__.update(defaults | persistence.load(state))
-
-
-def print_facts_and_table(
-    fit: Any, facts: dict[str, Any], table: pd.DataFrame, decimals: int
-) -> None:
-    """Print a fit's summary."""
-    width = max(map(len, facts))
-    print(f"<fidsurv.{type(fit).__name__}>")
-    for name, value in facts.items():
-        print(f"{name:>{width}} = {value}")
-    print("\n" + table.to_string(float_format=f"{{:.{decimals}f}}".format))

@@ -97,5 +97,5 @@ def test_an_estimator_has_one_short_line_of_our_own_ancestors():
     classes = [x for x in vars(fidsurv).values() if isinstance(x, type)]
     for cls in [cls for cls in classes if issubclass(cls, BaseEstimator)]:
         ours = [parent for parent in cls.__mro__ if parent.__module__.startswith("fidsurv")]
-        assert len(ours) <= 4, cls
+        assert len(ours) <= 5, cls
         assert all(len(set(member.__bases__) & set(ours)) <= 1 for member in ours), cls

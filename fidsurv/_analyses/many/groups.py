@@ -9,7 +9,7 @@ from fidsurv._analyses.many.jobs import copy_of, run_jobs, worker_settings
 from fidsurv._analyses.many.splitting import read_fit_method, split_groups, split_tables
 from fidsurv._data.context import naming_errors
 from fidsurv._data.frames import index_of_keys
-from fidsurv._estimators.base import Estimator
+from fidsurv._estimators.record import Fitter
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
 from fidsurv._plotting.at_risk import draw_at_risk_counts
 from fidsurv._plotting.axes import current_axes, show_legend
@@ -185,7 +185,7 @@ def fit_groups(
     """
     inner = worker_settings(n_jobs)
     template = copy_of(estimator)
-    if not isinstance(template, Estimator | CoxRankFitter):
+    if not isinstance(template, Fitter):
         raise TypeError(f"estimator must be one of fidsurv's, not {type(estimator).__name__}.")
     takes_table = isinstance(template, CoxRankFitter)
     method = read_fit_method(template, fit_method, ["df"] * takes_table + list(columns))

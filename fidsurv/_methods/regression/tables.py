@@ -5,12 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 
 from fidsurv._data.queries import read_points, read_probability
 from fidsurv._estimators import draw_queries
-from fidsurv._estimators.base import Estimator, print_facts_and_table
-from fidsurv._estimators.record import Display
+from fidsurv._estimators.record import Display, Fitter
 from fidsurv._inference.ranks import tail_rank
 from fidsurv._methods.regression.covariates import read_table
 from fidsurv._methods.regression.cox.model import CoxModel
@@ -22,18 +20,10 @@ from fidsurv._typing import Column
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SHARED: Any = vars(Estimator)
 
+class RegressionTables(Fitter[CoxModel]):
+    """A regression is no single curve, so it shares only the life cycle of an `Estimator`."""
 
-class RegressionTables(BaseEstimator):
-    """A regression is no single curve, so it borrows only the life cycle of `Estimator`."""
-
-    _model: CoxModel = _SHARED["_model"]
-    _display: Display = _SHARED["_display"]
-    _record, _memo, _resources = (_SHARED[x] for x in ("_record", "_memo", "_resources"))
-    _attach, _read_display, label_ = (_SHARED[x] for x in ("_attach", "_read_display", "label_"))
-    __getstate__, __setstate__ = _SHARED["__getstate__"], _SHARED["__setstate__"]
-    __sklearn_is_fitted__, __dir__ = _SHARED["__sklearn_is_fitted__"], _SHARED["__dir__"]
     diagnostics_ = property(draw_queries.diagnostics_)
 
     def _by_term(self, values: Any, name: str) -> pd.Series:
@@ -106,9 +96,7 @@ class RegressionTables(BaseEstimator):
         model, chains = self._model, self._model.diagnostics
         facts = model.data.describe() | {"strata": f"{len(model.baselines):,}"}
         facts["effective draws"] = f"{chains.ess:,.0f} (R-hat {chains.rhat:.3f})"
-        print_facts_and_table(
-            self, facts, self.summary.drop(columns=["cmp to", "-log2(p)"]), decimals
-        )
+        self._print(facts, self.summary.drop(columns=["cmp to", "-log2(p)"]), decimals)
 
     def _rows(self) -> Any:
         shown = self._display.shown
