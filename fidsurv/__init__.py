@@ -2,7 +2,10 @@
 
 from fidsurv import exceptions, simulation, statistics
 from fidsurv._analyses.many.groups import GroupedFits, fit_groups
-from fidsurv._inference.estimate import Estimate
+from fidsurv._core.base.public import pickle_publicly
+from fidsurv._core.base.public import unpickle as unpickle
+from fidsurv._core.curves.estimate import Estimate
+from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver
@@ -11,9 +14,6 @@ from fidsurv._methods.possibility.fitter import PossibilityParametricFitter
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
 from fidsurv._methods.regression.predicted_curve import PredictedCurve
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
-from fidsurv._public import pickle_publicly
-from fidsurv._public import unpickle as unpickle
-from fidsurv._sampling.convergence import Diagnostics
 
 __version__ = "0.2.0"
 __all__ = [

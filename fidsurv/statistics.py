@@ -13,15 +13,15 @@ from fidsurv._analyses.comparisons.ranks import RankTestResult, rank_test
 from fidsurv._analyses.comparisons.reference_curve import read_reference_curve
 from fidsurv._analyses.comparisons.result import FiducialTestResult, run_test
 from fidsurv._analyses.comparisons.sources import FitAndCurve, TwoFits
-from fidsurv._data.context import naming_errors
-from fidsurv._estimators.base import Estimator
-from fidsurv._inference.kinds.published import BY_CAUTION
+from fidsurv._core.base.estimator import Estimator
+from fidsurv._core.base.fiducial_model import FiducialModel
+from fidsurv._core.base.public import pickle_publicly
+from fidsurv._core.curves.kinds import BY_CAUTION
+from fidsurv._core.data.context import naming_errors
+from fidsurv._core.runtime.seeds import spawn_seeds
+from fidsurv._core.runtime.types import Column, Seed, Window
 from fidsurv._methods.regression.cox.model import PredictedModel
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
-from fidsurv._models.fiducial import FiducialModel
-from fidsurv._public import pickle_publicly
-from fidsurv._sampling.seeds import spawn_seeds
-from fidsurv._typing import Column, Seed, Window
 
 __all__ = [
     "FiducialTestResult",

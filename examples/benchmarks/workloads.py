@@ -30,14 +30,14 @@ from measure import at_most, faster, peak_mb, seconds, side_by_side
 from scipy import stats
 
 import fidsurv
-from fidsurv._data.censored import read_intervals
+from fidsurv._core.data.censored import read_intervals
+from fidsurv._core.runtime.seeds import spawn_generators
 from fidsurv._methods.deconvolution import kernels as rate_kernels
 from fidsurv._methods.deconvolution import rate_tables
 from fidsurv._methods.deconvolution import sampler as deconvolution
 from fidsurv._methods.deconvolution.data import read_binomial
 from fidsurv._methods.interval import kernels as interval_kernels
 from fidsurv._methods.interval import sampler as interval
-from fidsurv._sampling.seeds import spawn_generators
 from fidsurv.simulation import Scenario
 
 
@@ -116,7 +116,7 @@ def common_visits():
 
 
 def turnbull():
-    from fidsurv._inference.npmle import nonparametric_estimate
+    from fidsurv._core.classical.npmle import nonparametric_estimate
 
     lower, upper = sample("interval-two-visits", 10_000)
     ours, peak = seconds(lambda: nonparametric_estimate(read_intervals(lower, upper))), peak_mb()

@@ -12,8 +12,8 @@ from cases import POSSIBILITY, RIGHT
 from scipy.stats import CensoredData
 
 import fidsurv
-from fidsurv._data.packed import unpack
-from fidsurv._kernels.jit import kernel
+from fidsurv._core.data.packed import unpack
+from fidsurv._core.runtime.jit import kernel
 
 LIFELINES = ["_label", "_class_name", "_censoring_type", "_estimate_name", "_estimation_method"]
 LIFELINES += ["_cumulative_sq_", "_compute_variance_of_transform"]

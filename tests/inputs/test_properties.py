@@ -20,7 +20,7 @@ from cases import (
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from fidsurv._data.observations import distinct
+from fidsurv._core.data.observations import distinct
 from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 
 ROUNDING = 1e-12

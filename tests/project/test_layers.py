@@ -17,6 +17,7 @@ USES = dict.fromkeys(
     "competing_risks": ("right_censored",),
     "regression": ("interval", "right_censored", "possibility"),
 }
+PUBLIC = ["__init__", "exceptions", "simulation", "statistics"]
 METHODS = [f"_methods.{name}" for name in USES]
 ALLOWED = {part: CORE[:k] for k, part in enumerate(CORE)}
 ALLOWED |= {f"_methods.{name}": CORE + [f"_methods.{x}" for x in USES[name]] for name in USES}
@@ -54,7 +55,7 @@ def part_of(module):
 
 def forbidden(module, imported):
     own = part_of(module)
-    return {part_of(name) for name in imported} & set(ALLOWED) - {own, *ALLOWED[own]}
+    return {part_of(name) for name in imported} - {own, "exceptions", *ALLOWED[own]}
 
 
 @pytest.mark.parametrize(
@@ -86,7 +87,17 @@ def test_a_wrong_import_is_caught(module, imported):
 
 def test_each_part_imports_only_what_it_may():
     for module, imported in IMPORTS.items():
-        assert part_of(module) not in ALLOWED or not forbidden(module, imported), module
+        if module not in PUBLIC:
+            assert not imported or not forbidden(module, imported), module
+    assert {part_of(x) for x in SOURCES if not x.endswith("__init__")} <= {*ALLOWED, *PUBLIC}
+
+
+@pytest.mark.parametrize(
+    "method", [x.replace("regression", "regression.cox") for x in METHODS], ids=str
+)
+def test_each_method_has_the_same_files_and_says_where_to_start(method):
+    assert {f"{method}.{name}" for name in ("fitter", "model")} <= set(SOURCES)
+    assert "Start at `fitter`" in SOURCES[f"{method}.__init__"]
 
 
 def test_there_is_no_cycle():

@@ -12,7 +12,7 @@ import pytest
 from cases import ALL, BINOMIAL, COUNTS, INTERVAL, RIGHT, across, answers, table_of
 
 import fidsurv
-from fidsurv._estimators import persistence
+from fidsurv._core.base import persistence
 from fidsurv.exceptions import FormatVersionError
 from fidsurv.statistics import compare, goodness_of_fit
 

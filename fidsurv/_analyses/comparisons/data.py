@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.censored import read_current_status, read_durations, read_intervals
-from fidsurv._data.columns import read_out_of, read_weights, refuse_rows
-from fidsurv._data.frames import column_of, names_in, number_groups, read_frame
-from fidsurv._data.observations import Observations
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._typing import Array
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.data.censored import read_current_status, read_durations, read_intervals
+from fidsurv._core.data.columns import read_out_of, read_weights, refuse_rows
+from fidsurv._core.data.frames import column_of, names_in, number_groups, read_frame
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.types import Array
 
 # The column that marks each form of data, and the others that may go with it.
 _FORMS = {

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fidsurv._analyses.comparisons.reference_curve import ReferenceCurve
-from fidsurv._inference.curves import paired
-from fidsurv._inference.kinds.published import Kind, Pair, hull
-from fidsurv._typing import Array
+from fidsurv._core.curves.kinds import Kind, Pair, hull
+from fidsurv._core.curves.random_curves import paired
+from fidsurv._core.runtime.types import Array
 
 
 class Difference:

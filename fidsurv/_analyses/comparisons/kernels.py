@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._kernels.jit import kernel
-from fidsurv._kernels.streams import next_uniform, start_stream
-from fidsurv._typing import Array
+from fidsurv._core.runtime.jit import kernel
+from fidsurv._core.runtime.streams import next_uniform, start_stream
+from fidsurv._core.runtime.types import Array
 
 
 @kernel

@@ -8,10 +8,10 @@ from numpy.random import Generator
 from scipy import stats
 
 from fidsurv._analyses.comparisons.kernels import permute, permute_at_risk
-from fidsurv._data.observations import distinct_pairs
-from fidsurv._sampling.seeds import N_STREAMS, spawn_generators
-from fidsurv._sampling.threads import chunks, run_tasks
-from fidsurv._typing import Array, Seed
+from fidsurv._core.data.observations import distinct_pairs
+from fidsurv._core.runtime.seeds import N_STREAMS, spawn_generators
+from fidsurv._core.runtime.threads import chunks, run_tasks
+from fidsurv._core.runtime.types import Array, Seed
 
 MOST_SHUFFLED = 20_000
 # Heavier data are dealt out by distinct score, if that takes at most this many draws.

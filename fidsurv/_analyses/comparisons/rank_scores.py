@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fidsurv._data.observations import Observations, half_open_intervals
-from fidsurv._data.risk_sets import risk_sets
-from fidsurv._inference.npmle import nonparametric_estimate
-from fidsurv._typing import Array
+from fidsurv._core.classical.npmle import nonparametric_estimate
+from fidsurv._core.data.observations import Observations, half_open_intervals
+from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.runtime.types import Array
 
 SCORES = ("logrank", "wilcoxon")
 

@@ -17,11 +17,11 @@ from fidsurv._analyses.comparisons.permutation import (
     RiskRelabelling,
 )
 from fidsurv._analyses.comparisons.rank_scores import SCORES, rank_scores, risk_factors
-from fidsurv._data.frames import index_of_keys
-from fidsurv._data.queries import read_choice, read_count, read_points
-from fidsurv._estimators import persistence
-from fidsurv._sampling.seeds import as_integer, spawn_seeds
-from fidsurv._typing import Array, Seed
+from fidsurv._core.base import persistence
+from fidsurv._core.data.frames import index_of_keys
+from fidsurv._core.data.queries import read_choice, read_count, read_points
+from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.types import Array, Seed
 
 
 @persistence.saved_as("rank test")

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from lifelines.fitters import ParametricUnivariateFitter
 
-from fidsurv._data.instants import just_before
-from fidsurv._typing import Array
+from fidsurv._core.data.instants import just_before
+from fidsurv._core.runtime.types import Array
 
 _ROUNDING = 1e-9
 _MOST_JUMPS = 5000

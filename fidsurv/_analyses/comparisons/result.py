@@ -8,24 +8,24 @@ import pandas as pd
 from lifelines.statistics import StatisticalResult
 
 from fidsurv._analyses.comparisons.sources import BareDraws, FitAndCurve, TwoFits
-from fidsurv._data.instants import TINY, touches_previous
-from fidsurv._data.levels import read_level
-from fidsurv._data.queries import (
+from fidsurv._core.base import persistence
+from fidsurv._core.curves import effects
+from fidsurv._core.curves.areas import area
+from fidsurv._core.curves.bands import TEST_NORMS, measure_spread
+from fidsurv._core.curves.estimate import Estimate, on_side
+from fidsurv._core.curves.kinds import Kind
+from fidsurv._core.curves.random_curves import RandomCurve
+from fidsurv._core.data.instants import TINY, touches_previous
+from fidsurv._core.data.levels import read_level
+from fidsurv._core.data.queries import (
     read_choice,
     read_horizon,
     read_points,
     read_probability,
     read_window,
 )
-from fidsurv._estimators import persistence
-from fidsurv._inference import effects
-from fidsurv._inference.areas import area
-from fidsurv._inference.bands import TEST_NORMS, measure_spread
-from fidsurv._inference.curves import RandomCurve
-from fidsurv._inference.estimate import Estimate, on_side
-from fidsurv._inference.kinds.published import Kind
-from fidsurv._plotting.curves import Ribbon, Trace, draw_curve
-from fidsurv._typing import Array, Column, Window
+from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
+from fidsurv._core.runtime.types import Array, Column, Window
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,22 +1,29 @@
 """What a test compared, in a form that can be saved."""
 
+import sys
 from dataclasses import dataclass
 from functools import cached_property
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from fidsurv._analyses.comparisons.differences import Departure, Difference
 from fidsurv._analyses.comparisons.reference_curve import ReferenceCurve
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._inference.curves import nodes_within
-from fidsurv._inference.kinds.published import Bounds, Interpolated, Kind, Mixture
+from fidsurv._core.base.fiducial_model import FiducialModel
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.kinds import Bounds, Interpolated, Kind, Mixture
+from fidsurv._core.curves.random_curves import nodes_within
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks.model import IncidenceModel
-from fidsurv._models.fiducial import FiducialModel
-from fidsurv._sampling.draws import Draws
-from fidsurv._typing import Array
 
 _TABULATED_TIMES = 4001
+
+# Results saved in format 1 name two private classes, by the modules that they had then.
+for _old, _class in (("_sampling.draws", Draws), ("_inference.curves", Difference)):
+    sys.modules[f"fidsurv.{_old}"] = ModuleType(f"fidsurv.{_old}")
+    setattr(sys.modules[f"fidsurv.{_old}"], _class.__name__, _class)
 
 
 @saved_as("bare draws")

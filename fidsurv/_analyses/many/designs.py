@@ -10,7 +10,7 @@ from scipy import stats
 from fidsurv._analyses.many.laws import Atom, Mixture
 from fidsurv._analyses.many.published import published_designs, rate_laws
 from fidsurv._analyses.many.scenario import Scenario
-from fidsurv._typing import Array
+from fidsurv._core.runtime.types import Array
 
 
 def _trial_visits(n: int, rng: Generator) -> Array:

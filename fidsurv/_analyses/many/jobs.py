@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import joblib
 from sklearn.base import BaseEstimator, clone
 
-from fidsurv._warn import Held, holding_warnings
+from fidsurv._core.runtime.warn import Held, holding_warnings
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fidsurv._typing import Array
+from fidsurv._core.runtime.types import Array
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from scipy import stats
 
 from fidsurv._analyses.many.laws import Mixture
 from fidsurv._analyses.many.scenario import Scenario
-from fidsurv._typing import Array
+from fidsurv._core.runtime.types import Array
 
 
 def _two_visits(n: int, rng: np.random.Generator) -> Array:

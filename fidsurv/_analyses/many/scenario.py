@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._analyses.many.laws import Incidence
-from fidsurv._data.queries import read_choice, read_count
-from fidsurv._sampling.seeds import spawn_generators
-from fidsurv._typing import Array, Seed
+from fidsurv._core.data.queries import read_choice, read_count
+from fidsurv._core.runtime.seeds import spawn_generators
+from fidsurv._core.runtime.types import Array, Seed
 
 # For each kind of data: its columns, and the method that fits it if plain `fit` does not.
 KINDS = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from fidsurv._data.frames import column_of, names_in, number_groups, read_frame
+from fidsurv._core.data.frames import column_of, names_in, number_groups, read_frame
 
 # Arguments of a fit that are passed as they are, not looked up in the table.
 _OPTIONS = ("timeline", "alpha", "event_of_interest", "censored")

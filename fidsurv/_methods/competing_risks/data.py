@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.censored import read_durations
-from fidsurv._data.columns import as_series, check_paired, read_weights, refuse_missing
-from fidsurv._data.observations import Observations
-from fidsurv._typing import Array, Column
-from fidsurv._warn import warn
+from fidsurv._core.data.censored import read_durations
+from fidsurv._core.data.columns import as_series, check_paired, read_weights, refuse_missing
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.types import Array, Column
+from fidsurv._core.runtime.warn import warn
 from fidsurv.exceptions import StatisticalWarning
 
 

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from fidsurv._data.risk_sets import warn_of_empty_risk_set
-from fidsurv._estimators import draw_queries
-from fidsurv._estimators.base import Estimator
-from fidsurv._estimators.parameters import SIMULATING, one_of, settings_of
-from fidsurv._estimators.plots import plot_curve
+from fidsurv._core.base import draw_queries
+from fidsurv._core.base.estimator import Estimator
+from fidsurv._core.base.parameters import SIMULATING, one_of, settings_of
+from fidsurv._core.base.plots import plot_curve
+from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
+from fidsurv._core.runtime.types import Array, Column, Seed
 from fidsurv._methods.competing_risks.data import read_causes
 from fidsurv._methods.competing_risks.model import IncidenceModel
 from fidsurv._methods.competing_risks.sampler import sample_incidence
-from fidsurv._typing import Array, Column, Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

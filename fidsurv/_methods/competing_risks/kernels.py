@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._kernels.jit import inlined, kernel
-from fidsurv._typing import Array
+from fidsurv._core.runtime.jit import inlined, kernel
+from fidsurv._core.runtime.types import Array
 
 LOWER, UPPER_BEFORE, UPPER, CURVE_BEFORE, CURVE = range(5)
 # The columns before those of the steps hold 0, and the upper bound after follow-up.

@@ -4,20 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fidsurv._data.observations import Observations
-from fidsurv._data.risk_sets import risk_sets
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._inference.kinds.published import (
-    Interpolated,
-    Kind,
-    Kinds,
-)
-from fidsurv._inference.npmle import Steps
-from fidsurv._memo import kept
+from fidsurv._core.base.fiducial_model import FiducialModel
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.classical.npmle import Steps
+from fidsurv._core.curves.kinds import Interpolated, Kind, Kinds
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks.sampler import aalen_johansen_jumps, events_of_interest
 from fidsurv._methods.right_censored.model import exact_time_kinds
-from fidsurv._models.fiducial import FiducialModel
-from fidsurv._typing import Array
 
 
 @saved_as("incidence")

@@ -4,18 +4,18 @@ from functools import partial
 
 import numpy as np
 
-from fidsurv._data.instants import just_after, just_before
-from fidsurv._data.observations import Observations
-from fidsurv._data.risk_sets import RiskSets, risk_sets
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.knots import thin_times
+from fidsurv._core.data.instants import just_after, just_before
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.risk_sets import RiskSets, risk_sets
+from fidsurv._core.runtime.independent import draw_rows
+from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks import kernels
 from fidsurv._methods.competing_risks.kernels import AFTER_ALL, N_LEADING, NONE, Steps
 from fidsurv._methods.right_censored.delayed_entry import exposed
 from fidsurv._methods.right_censored.sampler import sample_one_sided
-from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.independent import draw_rows
-from fidsurv._sampling.knots import thin_times
-from fidsurv._sampling.settings import Settings
-from fidsurv._typing import Array
 
 
 def sample_incidence(data: Observations, of_interest: Array, settings: Settings) -> Draws:

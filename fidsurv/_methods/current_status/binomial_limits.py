@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
-from fidsurv._data.observations import distinct_pairs
-from fidsurv._special import beta_quantile
-from fidsurv._typing import Array
+from fidsurv._core.data.observations import distinct_pairs
+from fidsurv._core.runtime.special import beta_quantile
+from fidsurv._core.runtime.types import Array
 
 
 def lower_limit(hits: Array, trials: Array, tail: float, mid_p: bool = False) -> Array:

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Self
 
-from fidsurv._data.censored import read_current_status
-from fidsurv._estimators.lifelines_adapter import integrated_exactly
-from fidsurv._estimators.parameters import COMMON, POSITIVE, one_of, whole_from
-from fidsurv._estimators.survival import SurvivalEstimator
+from fidsurv._core.base.lifelines_adapter import integrated_exactly
+from fidsurv._core.base.parameters import COMMON, POSITIVE, one_of, whole_from
+from fidsurv._core.base.survival import SurvivalEstimator
+from fidsurv._core.data.censored import read_current_status
+from fidsurv._core.runtime.types import Column
 from fidsurv._methods.current_status.limits import METHODS
 from fidsurv._methods.current_status.model import CurrentStatusModel
-from fidsurv._typing import Column
 
 
 @integrated_exactly

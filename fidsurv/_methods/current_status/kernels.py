@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fidsurv._kernels.jit import kernel
-from fidsurv._typing import Array
+from fidsurv._core.runtime.jit import kernel
+from fidsurv._core.runtime.types import Array
 
 
 class Prefixes(NamedTuple):

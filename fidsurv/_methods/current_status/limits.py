@@ -7,13 +7,13 @@ next, and position 0 before the first.
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from fidsurv._data.instants import just_before
-from fidsurv._data.observations import Tally
+from fidsurv._core.data.instants import just_before
+from fidsurv._core.data.observations import Tally
+from fidsurv._core.runtime.threads import chunks
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.current_status.binomial_limits import lower_limit, upper_limit
 from fidsurv._methods.current_status.kernels import find_limits, fit_prefixes
 from fidsurv._methods.current_status.window_size import window_sizes
-from fidsurv._sampling.threads import chunks
-from fidsurv._typing import Array
 
 METHODS = ("valid", "aba", "aba-midp", "likelihood-ratio")
 # Quantiles of the limit law of Banerjee and Wellner (2001), by alpha, as in R's csci package.

@@ -5,15 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from fidsurv._data.levels import Level
-from fidsurv._data.observations import Observations
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._inference.estimate import Estimate, on_side
-from fidsurv._inference.npmle import Steps
-from fidsurv._memo import kept
+from fidsurv._core.base.model import Limits, Model, latest_start, rows_from
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.classical.npmle import Steps
+from fidsurv._core.curves.estimate import Estimate, on_side
+from fidsurv._core.data.levels import Level
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.current_status.limits import Assessments
-from fidsurv._models.base import Limits, Model, latest_start, rows_from
-from fidsurv._typing import Array
 
 
 @saved_as("current status")

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from fidsurv._typing import Array
+from fidsurv._core.runtime.types import Array
 
 _GRID_POINTS = 512
 # Past this many times, the smooth parts are computed at as many and interpolated.

@@ -8,9 +8,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._kernels.jit import inlined, kernel
+from fidsurv._core.runtime.jit import inlined, kernel
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution.atom_kernels import FLOOR, State, Types, Work, log_factors
-from fidsurv._typing import Array
 
 _GAUSS = math.sqrt(0.15)
 

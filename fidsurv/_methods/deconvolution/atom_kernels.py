@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._kernels.jit import inlined, kernel, reordering_kernel
-from fidsurv._typing import Array
+from fidsurv._core.runtime.jit import inlined, kernel, reordering_kernel
+from fidsurv._core.runtime.types import Array
 
 FLOOR = 1e-200
 

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution.atom_bounds import record
 from fidsurv._methods.deconvolution.atom_kernels import State, Types, Work, advance
 from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._methods.deconvolution.rate_tables import to_working_scale
-from fidsurv._typing import Array
 
 _MOST_POWERS = 200
 _PILOT_RATES = 200

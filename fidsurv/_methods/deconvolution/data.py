@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.columns import (
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.data.columns import (
     check_paired,
     for_each_row,
     read_amounts,
@@ -16,12 +17,11 @@ from fidsurv._data.columns import (
     read_whole,
     refuse_rows,
 )
-from fidsurv._data.frames import describe_level, restore_level
-from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit
-from fidsurv._data.observations import distinct_pairs
-from fidsurv._data.queries import read_grid
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._typing import Array, Column
+from fidsurv._core.data.frames import describe_level, restore_level
+from fidsurv._core.data.observations import distinct_pairs
+from fidsurv._core.data.queries import read_grid
+from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
+from fidsurv._core.runtime.types import Array, Column
 
 
 class Units(NamedTuple):

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
-from fidsurv._data.queries import read_count
-from fidsurv._estimators import draw_queries
-from fidsurv._estimators.base import Estimator
-from fidsurv._estimators.parameters import CHAINS, settings_of
-from fidsurv._estimators.plots import plot_curve
-from fidsurv._inference.kinds.published import BY_CAUTION
-from fidsurv._memo import kept
+from fidsurv._core.base import draw_queries
+from fidsurv._core.base.estimator import Estimator
+from fidsurv._core.base.parameters import CHAINS, settings_of
+from fidsurv._core.base.plots import plot_curve
+from fidsurv._core.curves.kinds import BY_CAUTION
+from fidsurv._core.data.queries import read_count
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.types import Array, Column, Seed
 from fidsurv._methods.deconvolution.data import Counts, read_binomial, read_poisson, read_rate_grid
 from fidsurv._methods.deconvolution.homogeneity import homogeneity_test
 from fidsurv._methods.deconvolution.model import RateModel
 from fidsurv._methods.deconvolution.rate_grid import default_grid
 from fidsurv._methods.deconvolution.rate_tables import tabulate
 from fidsurv._methods.deconvolution.sampler import sample_rates
-from fidsurv._typing import Array, Column, Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

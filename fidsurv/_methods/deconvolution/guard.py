@@ -11,15 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
-from fidsurv._data.instants import just_after, just_before
-from fidsurv._inference.estimate import Estimate
-from fidsurv._inference.kinds.published import (
-    Mixture,
-    Pair,
-    hull,
-)
-from fidsurv._kernels import mixing
-from fidsurv._kernels.mixing import best_mixture
+from fidsurv._core.classical import mixing
+from fidsurv._core.classical.mixing import best_mixture
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.estimate import Estimate
+from fidsurv._core.curves.kinds import Mixture, Pair, hull
+from fidsurv._core.data.instants import just_after, just_before
+from fidsurv._core.runtime.threads import map_on_threads, run_tasks
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._methods.deconvolution.likelihood import (
     MAX_MATRIX_ENTRIES,
@@ -27,9 +26,6 @@ from fidsurv._methods.deconvolution.likelihood import (
     log_likelihoods,
     pooled_rate,
 )
-from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.threads import map_on_threads, run_tasks
-from fidsurv._typing import Array
 
 # The log-likelihood that a distribution may lose at the 95% level, found by simulation.
 _ALLOWANCE = 0.125

@@ -4,11 +4,11 @@ import numpy as np
 from lifelines.statistics import StatisticalResult
 from numpy.random import Generator
 
+from fidsurv._core.runtime.seeds import spawn_generators
+from fidsurv._core.runtime.threads import map_on_threads
+from fidsurv._core.runtime.types import Array, Seed
 from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._methods.deconvolution.likelihood import pooled_rate
-from fidsurv._sampling.seeds import spawn_generators
-from fidsurv._sampling.threads import map_on_threads
-from fidsurv._typing import Array, Seed
 
 # numpy's hypergeometric draws stop here, where a binomial is as good.
 _LARGEST_URN = 1e9

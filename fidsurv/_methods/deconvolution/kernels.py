@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._kernels.jit import inlined, kernel
-from fidsurv._typing import Array
+from fidsurv._core.runtime.jit import inlined, kernel
+from fidsurv._core.runtime.types import Array
 
 MAX_SCORE = 7.0
 N_BREAKS = 65

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import special
 
-from fidsurv._data.limits import check_limit
-from fidsurv._inference.npmle import Steps
-from fidsurv._kernels.mixing import FLOOR, best_mixture
+from fidsurv._core.classical.mixing import FLOOR, best_mixture
+from fidsurv._core.classical.npmle import Steps
+from fidsurv._core.runtime.limits import check_limit
+from fidsurv._core.runtime.special import beta_quantile
+from fidsurv._core.runtime.types import Array
+from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.deconvolution.data import Counts
-from fidsurv._special import beta_quantile
-from fidsurv._typing import Array
-from fidsurv._warn import warn
 from fidsurv.exceptions import ConvergenceWarning
 
 MAX_MATRIX_ENTRIES = 100_000_000

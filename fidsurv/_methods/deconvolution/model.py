@@ -6,18 +6,18 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.levels import Level
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._inference.kinds.published import Kinds, with_guard
-from fidsurv._inference.npmle import Steps
-from fidsurv._memo import kept
+from fidsurv._core.base.fiducial_model import FiducialModel
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.classical.npmle import Steps
+from fidsurv._core.curves.kinds import Kinds, with_guard
+from fidsurv._core.data.levels import Level
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._methods.deconvolution.guard import RangeGuard
 from fidsurv._methods.deconvolution.likelihood import kiefer_wolfowitz
 from fidsurv._methods.deconvolution.sampler import centre_for
 from fidsurv._methods.deconvolution.unit_rates import priors_from, unit_estimates
-from fidsurv._models.fiducial import FiducialModel
-from fidsurv._typing import Array
 
 
 @saved_as("rates")

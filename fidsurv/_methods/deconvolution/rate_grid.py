@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fidsurv._data.instants import just_before
+from fidsurv._core.data.instants import just_before
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._methods.deconvolution.rate_tables import SCORES, RateTables, to_rates
-from fidsurv._typing import Array
 
 _MANTISSAS = np.r_[10:20:2, 20:50:5, 50:100:10]
 _DATA_KNOTS = 300

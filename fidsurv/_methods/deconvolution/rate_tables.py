@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fidsurv._data.observations import distinct_pairs
+from fidsurv._core.data.observations import distinct_pairs
+from fidsurv._core.runtime.special import beta_quantile
+from fidsurv._core.runtime.threads import map_on_threads
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution.data import Units
 from fidsurv._methods.deconvolution.kernels import MAX_SCORE
-from fidsurv._sampling.threads import map_on_threads
-from fidsurv._special import beta_quantile
-from fidsurv._typing import Array
 
 SCORES = np.linspace(-MAX_SCORE, MAX_SCORE, 29)
 _SHAPES_PER_BLOCK = 200

@@ -6,18 +6,18 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special, stats
 
-from fidsurv._kernels.taut_string import ARCSINE, FREE, ON_FLOOR
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.interpolation import add_curves, with_outer_knots
+from fidsurv._core.curves.taut_string import ARCSINE, FREE, ON_FLOOR
+from fidsurv._core.runtime.chains import Chain, run_chains
+from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv._core.runtime.seeds import spawn_generators
+from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution import atom_kernels, atoms, kernels
 from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._methods.deconvolution.rate_grid import extremes, place_knots, pooled_quantiles
 from fidsurv._methods.deconvolution.rate_tables import RateTables, to_working_scale
-from fidsurv._sampling.chains import Chain, run_chains
-from fidsurv._sampling.convergence import Diagnostics
-from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.interpolation import add_curves, with_outer_knots
-from fidsurv._sampling.seeds import spawn_generators
-from fidsurv._sampling.settings import Settings
-from fidsurv._typing import Array
 
 _UNIT_NANOSECONDS = 200
 _ATOM_SWEEPS = 1.7

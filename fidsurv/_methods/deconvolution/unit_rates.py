@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.runtime.threads import map_on_threads
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._methods.deconvolution.likelihood import RateDensities
-from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.threads import map_on_threads
-from fidsurv._typing import Array
 
 _MOST_DRAWS = 1000
 _MOST_CONTRACTED_DRAWS = 250

@@ -4,16 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from fidsurv._data.censored import read_current_status, read_durations, read_intervals, refuse_entry
-from fidsurv._data.observations import Observations
-from fidsurv._data.queries import read_grid
-from fidsurv._estimators import draw_queries
-from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._estimators.parameters import CHAINS, one_of, settings_of
-from fidsurv._inference.kinds.published import BY_CAUTION
+from fidsurv._core.base import draw_queries
+from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
+from fidsurv._core.base.parameters import CHAINS, one_of, settings_of
+from fidsurv._core.curves.kinds import BY_CAUTION
+from fidsurv._core.data.censored import (
+    read_current_status,
+    read_durations,
+    read_intervals,
+    refuse_entry,
+)
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.queries import read_grid
+from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.interval.model import IntervalModel
 from fidsurv._methods.interval.sampler import sample_intervals
-from fidsurv._typing import Column, Seed
 
 
 class IntervalFiducialFitter(FiducialSurvivalFitter):

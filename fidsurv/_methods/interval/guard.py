@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from fidsurv._data.observations import Observations
-from fidsurv._inference import pointwise, quantiles
-from fidsurv._inference.estimate import Estimate
-from fidsurv._inference.kinds.published import Interpolated, Pair, widen_outside
-from fidsurv._inference.pointwise import CURVE, condition
-from fidsurv._inference.ranks import median, middle_ranks, tail_rank
+from fidsurv._core.curves import pointwise, quantiles
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.estimate import Estimate
+from fidsurv._core.curves.kinds import Interpolated, Pair, widen_outside
+from fidsurv._core.curves.pointwise import CURVE, condition
+from fidsurv._core.curves.ranks import median, middle_ranks, tail_rank
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.safe_times import SafeTimes
-from fidsurv._sampling.draws import Draws
-from fidsurv._typing import Array
 
 
 class TimeGuard(Interpolated):

@@ -1,10 +1,10 @@
 """A curve from interval-censored rows, and its kinds of interval."""
 
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._inference.kinds.published import BY_CAUTION, Bounds, Kind, Kinds, with_guard
-from fidsurv._memo import kept
+from fidsurv._core.base.fiducial_model import TimeModel
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.curves.kinds import BY_CAUTION, Bounds, Kind, Kinds, with_guard
+from fidsurv._core.runtime.memo import kept
 from fidsurv._methods.interval.guard import ConditionalGuard, TimeGuard
-from fidsurv._models.fiducial import TimeModel
 
 
 @saved_as("times", when=lambda fields: fields["sampled"].scale == "probability")

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from fidsurv._data.observations import Observations
-from fidsurv._typing import Array
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.types import Array
 
 # The neighbours of an inspection are N ** this of all N.
 _WINDOW_POWER = 0.75

@@ -5,20 +5,20 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._data.instants import TINY, just_before
-from fidsurv._data.limits import MAX_ROWS, check_limit
-from fidsurv._data.observations import DistinctIntervals, Observations, distinct_pairs
-from fidsurv._inference.npmle import innermost_cells
-from fidsurv._kernels.taut_string import ARCSINE, FREE, ON_EITHER, ON_FLOOR
+from fidsurv._core.classical.npmle import innermost_cells
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.interpolation import add_curves, with_outer_knots
+from fidsurv._core.curves.knots import is_atom, thin_times
+from fidsurv._core.curves.taut_string import ARCSINE, FREE, ON_EITHER, ON_FLOOR
+from fidsurv._core.data.instants import TINY, just_before
+from fidsurv._core.data.observations import DistinctIntervals, Observations, distinct_pairs
+from fidsurv._core.runtime.chains import run_chains
+from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv._core.runtime.limits import MAX_ROWS, check_limit
+from fidsurv._core.runtime.seeds import spawn_generators
+from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval import kernels
-from fidsurv._sampling.chains import run_chains
-from fidsurv._sampling.convergence import Diagnostics
-from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.interpolation import add_curves, with_outer_knots
-from fidsurv._sampling.knots import is_atom, thin_times
-from fidsurv._sampling.seeds import spawn_generators
-from fidsurv._sampling.settings import Settings
-from fidsurv._typing import Array
 
 # One binomial draw costs about as much as this many single rows.
 GROUP_FACTOR = 24

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.ladder import CLOSE_RUNGS, RUNGS, Ladder
 from fidsurv._methods.possibility.sampler import Replicates, share_at_least
-from fidsurv._typing import Array
 
 # A function of arrays of mu and sigma.
 Quantity = Callable[[Array, Array], Array]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fidsurv._data.observations import Observations
+from fidsurv._core.data.observations import Observations
 from fidsurv._methods.possibility.families import Family
 from fidsurv._methods.possibility.kernels import Sample
 from fidsurv.exceptions import NoEstimateError

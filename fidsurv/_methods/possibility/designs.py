@@ -7,13 +7,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit
-from fidsurv._data.observations import Observations, distinct_pairs
-from fidsurv._data.risk_sets import risk_sets
+from fidsurv._core.data.observations import Observations, distinct_pairs
+from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
 from fidsurv._methods.possibility.kernels import Refit
 from fidsurv._methods.possibility.likelihood import Likelihood
-from fidsurv._typing import Array
 
 # block(a, b, refit, out) fills `out` with the losses of some replicates at one point.
 Block = Callable[[float, float, Refit, Array], None]

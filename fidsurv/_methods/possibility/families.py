@@ -7,8 +7,8 @@ from numbers import Real
 import numpy as np
 from scipy import special
 
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
-from fidsurv._typing import Array
 
 Function = Callable[[Array], Array]
 

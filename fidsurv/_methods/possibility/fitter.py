@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fidsurv._data.censored import (
+from fidsurv._core.base.parameters import SIMULATING, one_of
+from fidsurv._core.data.censored import (
     holds_intervals,
     read_current_status,
     read_durations,
@@ -16,15 +17,14 @@ from fidsurv._data.censored import (
     refuse_entry,
     refuse_times_without_a_logarithm,
 )
-from fidsurv._data.limits import check_stored_values
-from fidsurv._data.observations import Observations
-from fidsurv._estimators.parameters import SIMULATING, one_of
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.limits import check_stored_values
+from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.possibility.contour import STORED_LAWS
 from fidsurv._methods.possibility.families import FAMILIES, read_shape
 from fidsurv._methods.possibility.model import ParametricModel
 from fidsurv._methods.possibility.queries import PossibilityQueries
-from fidsurv._sampling.seeds import as_integer, spawn_seeds
-from fidsurv._typing import Column, Seed
 
 
 def _parameter(name: str) -> Any:

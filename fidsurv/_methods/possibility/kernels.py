@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fidsurv._kernels.jit import inlined, kernel
-from fidsurv._typing import Array
+from fidsurv._core.runtime.jit import inlined, kernel
+from fidsurv._core.runtime.types import Array
 
 SMALLEST_EXTREME, LARGEST_EXTREME, NORMAL, LOGISTIC = range(4)
 # What a maximisation may move: both parameters, b alone, or both along a curve.

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.sampler import share_at_least
-from fidsurv._typing import Array
 
 _FAR_RUNGS = [5, 6.5, 8.5, 11, 15, 20]
 RUNGS = np.array([0, 1, 1.75, 2.5, 3.25, 4, *_FAR_RUNGS])

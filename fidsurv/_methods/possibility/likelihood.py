@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from fidsurv._data.observations import Observations
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.threads import chunks
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
 from fidsurv._methods.possibility.data import (
     check_estimate_exists,
@@ -12,8 +14,6 @@ from fidsurv._methods.possibility.data import (
 )
 from fidsurv._methods.possibility.families import Family
 from fidsurv._methods.possibility.kernels import Constraint, Sample
-from fidsurv._sampling.threads import chunks
-from fidsurv._typing import Array
 
 NO_CURVE = np.empty(0)
 # A ray on which sigma grows approaches a = 0, and stops this many factors of e short of it.

@@ -8,13 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from fidsurv._data.levels import Level
-from fidsurv._data.observations import Observations
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._inference.estimate import Estimate, on_side
-from fidsurv._inference.npmle import Steps
-from fidsurv._inference.pointwise import blocks_of
-from fidsurv._memo import kept
+from fidsurv._core.base.model import Limits, Model, classical_survival, rows_from
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.classical.npmle import Steps
+from fidsurv._core.curves.estimate import Estimate, on_side
+from fidsurv._core.curves.pointwise import blocks_of
+from fidsurv._core.data.levels import Level
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.threads import Progress
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.contour import Contour, Quantity
 from fidsurv._methods.possibility.curve import Curve
 from fidsurv._methods.possibility.designs import design_of
@@ -25,9 +28,6 @@ from fidsurv._methods.possibility.plots import is_wide
 from fidsurv._methods.possibility.profile import Profile
 from fidsurv._methods.possibility.quantities import read_quantity
 from fidsurv._methods.possibility.sampler import Replicates
-from fidsurv._models.base import Limits, Model, classical_survival, rows_from
-from fidsurv._sampling.threads import Progress
-from fidsurv._typing import Array
 
 Asked = str | Callable[..., Any]
 

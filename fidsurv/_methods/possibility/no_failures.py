@@ -7,9 +7,9 @@ possibility of a scale is the chance of it, which is the likelihood itself.
 import numpy as np
 from scipy.optimize import elementwise
 
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.contour import Quantity, crossing_heights
 from fidsurv._methods.possibility.likelihood import Likelihood
-from fidsurv._typing import Array
 
 _LEVELS = np.exp(-np.geomspace(1e-12, 30, 2000))
 

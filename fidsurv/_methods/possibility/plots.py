@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fidsurv._plotting.axes import current_axes, literal, show_legend
-from fidsurv._typing import Array
+from fidsurv._core.plotting.axes import current_axes, literal, show_legend
+from fidsurv._core.runtime.types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

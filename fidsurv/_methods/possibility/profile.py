@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.contour import Contour, Quantity, crossing_heights
 from fidsurv._methods.possibility.kernels import FIXED_SHAPE, ON_CURVE, Constraint, expand
 from fidsurv._methods.possibility.ladder import CLOSE_RUNGS, Ladder
 from fidsurv._methods.possibility.likelihood import NO_CURVE
-from fidsurv._typing import Array
 
 # A constraint is tabulated at these multiples of the constrained estimate of 1 / sigma.
 _SHAPES = np.exp(np.sinh(np.linspace(-3, 3, 301)) * 0.7)

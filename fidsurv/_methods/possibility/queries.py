@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from lifelines.fitters import KnownModelParametricUnivariateFitter
 
-from fidsurv._data.levels import Level
-from fidsurv._data.queries import read_choice, read_horizon, read_probability
-from fidsurv._estimators.lifelines_adapter import stands_in_for_parametric_fitter
-from fidsurv._estimators.survival import SurvivalEstimator
-from fidsurv._inference.estimate import Estimate, on_side
-from fidsurv._inference.ranks import tail_rank
+from fidsurv._core.base.lifelines_adapter import stands_in_for_parametric_fitter
+from fidsurv._core.base.survival import SurvivalEstimator
+from fidsurv._core.curves.estimate import Estimate, on_side
+from fidsurv._core.curves.ranks import tail_rank
+from fidsurv._core.data.levels import Level
+from fidsurv._core.data.queries import read_choice, read_horizon, read_probability
+from fidsurv._core.runtime.types import Array, Column
+from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.possibility.model import Asked, ParametricModel
 from fidsurv._methods.possibility.plots import draw_marginal, draw_regions
 from fidsurv._methods.possibility.quantities import read_hypothesis, read_point, read_quantity
 from fidsurv._methods.possibility.tables import members_for, plot_probability
-from fidsurv._typing import Array, Column
-from fidsurv._warn import warn
 from fidsurv.exceptions import StatisticalWarning
 
 if TYPE_CHECKING:

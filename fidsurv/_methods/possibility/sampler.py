@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fidsurv._core.runtime.seeds import N_STREAMS
+from fidsurv._core.runtime.threads import Progress, run_tasks
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.designs import Design
 from fidsurv._methods.possibility.kernels import Constraint, Refit
 from fidsurv._methods.possibility.likelihood import Likelihood
-from fidsurv._sampling.seeds import N_STREAMS
-from fidsurv._sampling.threads import Progress, run_tasks
-from fidsurv._typing import Array
 
 _UNITS_PER_BLOCK = 100_000
 

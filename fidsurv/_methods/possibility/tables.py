@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from fidsurv._estimators.base import Estimator
+from fidsurv._core.base.estimator import Estimator
+from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
+from fidsurv._core.runtime.types import Column
 from fidsurv._methods.possibility.model import ParametricModel
 from fidsurv._methods.possibility.plots import draw_probability_paper
-from fidsurv._plotting.curves import Ribbon, Trace, draw_curve
-from fidsurv._typing import Column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,7 +1,7 @@
 """Count the pairs of rows whose order a risk score gets right."""
 
-from fidsurv._kernels.jit import inlined, kernel
-from fidsurv._typing import Array
+from fidsurv._core.runtime.jit import inlined, kernel
+from fidsurv._core.runtime.types import Array
 
 
 @kernel

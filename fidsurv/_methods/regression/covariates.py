@@ -9,10 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.columns import refuse_rows
-from fidsurv._data.frames import column_of, describe_level, number_groups, read_frame, restore_level
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._typing import Array
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.data.columns import refuse_rows
+from fidsurv._core.data.frames import (
+    column_of,
+    describe_level,
+    number_groups,
+    read_frame,
+    restore_level,
+)
+from fidsurv._core.runtime.types import Array
 
 _COLLINEAR = 1e-7
 

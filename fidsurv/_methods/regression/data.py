@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.censored import read_durations, read_intervals
-from fidsurv._data.columns import check_paired, read_weights
-from fidsurv._data.frames import column_of
-from fidsurv._data.observations import Observations
-from fidsurv._data.packed import unpack
+from fidsurv._core.data.censored import read_durations, read_intervals
+from fidsurv._core.data.columns import check_paired, read_weights
+from fidsurv._core.data.frames import column_of
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.packed import unpack
 
 
 class Outcome(NamedTuple):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fidsurv._plotting.axes import current_axes, literal
+from fidsurv._core.plotting.axes import current_axes, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

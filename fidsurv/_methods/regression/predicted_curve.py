@@ -2,8 +2,8 @@
 
 from typing import Any, NoReturn
 
-from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._inference.kinds.published import BY_CAUTION
+from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
+from fidsurv._core.curves.kinds import BY_CAUTION
 
 
 class PredictedCurve(FiducialSurvivalFitter):

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.queries import read_points, read_probability
-from fidsurv._estimators import draw_queries
-from fidsurv._estimators.record import Display, Fitter
-from fidsurv._inference.ranks import tail_rank
+from fidsurv._core.base import draw_queries
+from fidsurv._core.base.fitter import Display, Fitter
+from fidsurv._core.curves.ranks import tail_rank
+from fidsurv._core.data.queries import read_points, read_probability
+from fidsurv._core.plotting.axes import current_axes
+from fidsurv._core.runtime.types import Column
 from fidsurv._methods.regression.covariates import read_table
 from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.plots import draw_forest
 from fidsurv._methods.regression.predicted_curve import PredictedCurve
-from fidsurv._plotting.axes import current_axes
-from fidsurv._typing import Column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fidsurv._data.observations import Observations
-from fidsurv._data.risk_sets import RiskSets
-from fidsurv._typing import Array
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.risk_sets import RiskSets
+from fidsurv._core.runtime.types import Array
 
 
 def exposed(data: Observations, risk: RiskSets) -> Array:

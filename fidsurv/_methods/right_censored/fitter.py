@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import Any, NoReturn, Self
 
-from fidsurv._data.censored import read_durations, refuse_entry
-from fidsurv._data.observations import Observations
-from fidsurv._data.risk_sets import warn_of_empty_risk_set
-from fidsurv._estimators.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._estimators.parameters import SIMULATING, one_of, settings_of
+from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
+from fidsurv._core.base.parameters import SIMULATING, one_of, settings_of
+from fidsurv._core.data.censored import read_durations, refuse_entry
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
+from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.right_censored.model import OneSidedModel
 from fidsurv._methods.right_censored.sampler import sample_one_sided
-from fidsurv._typing import Column, Seed
 
 
 class RightCensoredFiducialFitter(FiducialSurvivalFitter):

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._kernels.jit import inlined, kernel
-from fidsurv._kernels.streams import next_uniform, start_stream
-from fidsurv._typing import Array
+from fidsurv._core.runtime.jit import inlined, kernel
+from fidsurv._core.runtime.streams import next_uniform, start_stream
+from fidsurv._core.runtime.types import Array
 
 # Stands for an infinite hazard: exp(-CERTAIN) is 0, and arithmetic on it gives no NaN.
 CERTAIN = 1000.0

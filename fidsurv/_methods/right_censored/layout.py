@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fidsurv._data.instants import just_after, just_before
+from fidsurv._core.data.instants import just_after, just_before
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored.kernels import (
     AFTER,
     ARRIVAL,
@@ -14,7 +15,6 @@ from fidsurv._methods.right_censored.kernels import (
     TIED,
     Steps,
 )
-from fidsurv._typing import Array
 
 # The columns that hold no hazard, an infinite one, and the curve at the horizon.
 _NONE, _CERTAIN, _TAIL = 0, 1, -1

@@ -7,24 +7,17 @@ from typing import Self
 
 import numpy as np
 
-from fidsurv._data.observations import Observations
-from fidsurv._data.risk_sets import warn_of_empty_risk_set
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._inference.kinds.published import (
-    BY_CAUTION,
-    Bounds,
-    Interpolated,
-    Kind,
-    Kinds,
-    Mixture,
-)
-from fidsurv._memo import kept
+from fidsurv._core.base.fiducial_model import TimeModel
+from fidsurv._core.base.model import latest_start
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.kinds import BY_CAUTION, Bounds, Interpolated, Kind, Kinds, Mixture
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored.sampler import sample_one_sided
-from fidsurv._models.base import latest_start
-from fidsurv._models.fiducial import TimeModel
-from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.settings import Settings
-from fidsurv._typing import Array
 
 # Entry is late if fewer than this share of the subjects are there from the start.
 _EARLY_SHARE = 1 / 3

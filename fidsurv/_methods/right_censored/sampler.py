@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from fidsurv._data.instants import TINY, just_after
-from fidsurv._data.observations import Observations
-from fidsurv._data.risk_sets import risk_sets
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.knots import is_discrete, thin_times
+from fidsurv._core.data.instants import TINY, just_after
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.runtime.independent import draw_rows
+from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored import kernels
 from fidsurv._methods.right_censored.layout import forward_knots, mirrored_knots
 from fidsurv._methods.right_censored.steps import make_steps
-from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.independent import draw_rows
-from fidsurv._sampling.knots import is_discrete, thin_times
-from fidsurv._sampling.settings import Settings
-from fidsurv._typing import Array
 
 # The tail is a straight line, so a knot this many follow-ups away carries it.
 _HORIZON_SPANS = 1e6

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from fidsurv._data.instants import TINY
-from fidsurv._data.observations import Observations
-from fidsurv._data.risk_sets import RiskSets
+from fidsurv._core.curves.knots import is_atom
+from fidsurv._core.data.instants import TINY
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.risk_sets import RiskSets
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored.delayed_entry import exposed
 from fidsurv._methods.right_censored.kernels import CENSORED, RUN, SINGLE, TIED, Steps
 from fidsurv._methods.right_censored.layout import assign_columns
-from fidsurv._sampling.knots import is_atom
-from fidsurv._typing import Array
 
 
 def make_steps(

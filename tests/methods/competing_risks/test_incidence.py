@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from montecarlo import assert_clopper_pearson, law_distance, with_contrasts
 
 from fidsurv import CompetingRisksFiducialFitter, fit_groups
-from fidsurv._sampling import knots
+from fidsurv._core.curves import knots
 from fidsurv.exceptions import StatisticalWarning
 from fidsurv.simulation import SCENARIOS
 from fidsurv.statistics import compare

@@ -8,12 +8,12 @@ from montecarlo import Z, law_distance, share_error, with_contrasts
 from scipy import special, stats
 
 from fidsurv import BinomialDeconvolver, PoissonDeconvolver
+from fidsurv._core.runtime import chains
 from fidsurv._methods.deconvolution import rate_grid
 from fidsurv._methods.deconvolution import sampler as deconvolution
 from fidsurv._methods.deconvolution.data import Units
 from fidsurv._methods.deconvolution.kernels import tabulated
 from fidsurv._methods.deconvolution.rate_tables import tabulate
-from fidsurv._sampling import chains
 
 CLASSES = {"binomial": BinomialDeconvolver, "poisson": PoissonDeconvolver}
 GRIDS = {"binomial": np.array([0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.97]), "poisson": np.arange(7.0)}

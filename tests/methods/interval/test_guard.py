@@ -10,7 +10,7 @@ from montecarlo import assert_clopper_pearson, effective_size, share_error
 from scipy import stats
 
 from fidsurv import IntervalFiducialFitter
-from fidsurv._data.censored import read_intervals
+from fidsurv._core.data.censored import read_intervals
 from fidsurv._methods.interval import safe_times
 from fidsurv.simulation import SCENARIOS, Scenario, coverage_by_method
 from fidsurv.statistics import compare, goodness_of_fit

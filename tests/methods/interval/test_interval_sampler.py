@@ -7,9 +7,9 @@ from montecarlo import assert_clopper_pearson, assert_is_quantile, law_distance,
 from scipy import stats
 
 from fidsurv import IntervalFiducialFitter
+from fidsurv._core.curves import knots
 from fidsurv._methods.interval import sampler as interval
 from fidsurv._methods.interval.kernels import _binomial
-from fidsurv._sampling import knots
 
 INF = np.inf
 SMALL = {

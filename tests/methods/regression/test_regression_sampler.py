@@ -10,10 +10,10 @@ from montecarlo import Z, law_distance, with_contrasts
 from scipy import stats
 
 from fidsurv import CoxRankFitter, IntervalFiducialFitter
-from fidsurv._data.censored import read_intervals
+from fidsurv._core.data.censored import read_intervals
+from fidsurv._core.runtime.settings import Settings
 from fidsurv._methods.regression.cox.coarse_bias import inflation
 from fidsurv._methods.regression.cox.sampler import hazard_of, list_subjects, sample_coefficients
-from fidsurv._sampling.settings import Settings
 from fidsurv.exceptions import StatisticalWarning
 from fidsurv.simulation import SCENARIOS
 

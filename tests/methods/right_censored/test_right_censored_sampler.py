@@ -14,8 +14,8 @@ from montecarlo import (
 )
 
 from fidsurv import IntervalFiducialFitter, RightCensoredFiducialFitter
+from fidsurv._core.curves import knots
 from fidsurv._methods.right_censored import steps
-from fidsurv._sampling import knots
 from fidsurv.exceptions import StatisticalWarning
 
 KINDS = ("lower", "upper", "interpolated")

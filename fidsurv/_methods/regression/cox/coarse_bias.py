@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fidsurv._data.observations import Observations
-from fidsurv._inference.npmle import innermost_cells
-from fidsurv._typing import Array
-from fidsurv._warn import warn
+from fidsurv._core.classical.npmle import innermost_cells
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.types import Array
+from fidsurv._core.runtime.warn import warn
 from fidsurv.exceptions import StatisticalWarning
 
 # All found by simulation, which did not go below ten subjects.

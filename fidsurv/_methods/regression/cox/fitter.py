@@ -5,9 +5,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.frames import names_in
-from fidsurv._data.queries import read_choice
-from fidsurv._estimators.parameters import CHAINS, settings_of
+from fidsurv._core.base.parameters import CHAINS, settings_of
+from fidsurv._core.data.frames import names_in
+from fidsurv._core.data.queries import read_choice
+from fidsurv._core.runtime.types import Column, Seed
+from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.regression.covariates import Covariates, check_identified, read_table
 from fidsurv._methods.regression.cox.coarse_bias import (
     deflated,
@@ -18,8 +20,6 @@ from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.cox.sampler import list_subjects, sample_coefficients
 from fidsurv._methods.regression.data import Outcome, read_outcome
 from fidsurv._methods.regression.tables import RegressionTables
-from fidsurv._typing import Column, Seed
-from fidsurv._warn import warn
 from fidsurv.exceptions import StatisticalWarning
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._kernels.jit import inlined, kernel
-from fidsurv._typing import Array
+from fidsurv._core.runtime.jit import inlined, kernel
+from fidsurv._core.runtime.types import Array
 
 # Bounds are recorded as 1 - exp(-H) up to this H, and then with a tail that float32 resolves.
 BEND = 4.0

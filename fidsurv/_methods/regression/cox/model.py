@@ -6,18 +6,18 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from fidsurv._data.observations import Observations
-from fidsurv._estimators.persistence import saved_as
-from fidsurv._inference import pointwise
-from fidsurv._memo import kept
+from fidsurv._core.base.model import Fit
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.curves import pointwise
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.model import IntervalModel
 from fidsurv._methods.regression.concordance import count_pairs
 from fidsurv._methods.regression.covariates import Covariates
 from fidsurv._methods.regression.cox.sampler import hazard_of
-from fidsurv._models.base import Fit
-from fidsurv._sampling.convergence import Diagnostics
-from fidsurv._sampling.draws import Draws
-from fidsurv._typing import Array
 
 
 @saved_as("predicted")

@@ -7,19 +7,19 @@ import numpy as np
 from numpy.random import Generator
 from scipy import linalg
 
-from fidsurv._data.limits import MAX_SIMULATED_UNITS, check_limit
-from fidsurv._data.observations import DistinctIntervals, Observations
-from fidsurv._inference.npmle import innermost_cells
+from fidsurv._core.classical.npmle import innermost_cells
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.interpolation import add_curves, with_outer_knots
+from fidsurv._core.data.observations import DistinctIntervals, Observations
+from fidsurv._core.runtime.chains import run_chains
+from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
+from fidsurv._core.runtime.seeds import spawn_generators
+from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.sampler import START_SHAPES, bound_columns, place_knots
 from fidsurv._methods.regression.cox import kernels
 from fidsurv._methods.regression.cox.kernels import BEND, Rows
-from fidsurv._sampling.chains import run_chains
-from fidsurv._sampling.convergence import Diagnostics
-from fidsurv._sampling.draws import Draws
-from fidsurv._sampling.interpolation import add_curves, with_outer_knots
-from fidsurv._sampling.seeds import spawn_generators
-from fidsurv._sampling.settings import Settings
-from fidsurv._typing import Array
 
 # Information added for each standardised coefficient, which keeps the proposal's scale finite.
 _RIDGE = 0.25

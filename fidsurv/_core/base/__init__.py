@@ -1,0 +1,1 @@
+"""The base classes of estimators and models, saving, and the adapter for lifelines."""

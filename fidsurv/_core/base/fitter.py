@@ -1,0 +1,132 @@
+"""The life cycle of every estimator: its parameters, the record of its fit, and pickling."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from fidsurv._core.base import persistence
+from fidsurv._core.base.model import Fit, Rows
+from fidsurv._core.base.parameters import Constraints, validate
+from fidsurv._core.data.levels import Level, read_level
+from fidsurv._core.data.queries import read_ci_labels, read_points, read_probability, read_timeline
+from fidsurv._core.runtime.memo import Memo
+from fidsurv._core.runtime.types import Array, Column
+from fidsurv.exceptions import NotFittedError
+
+Fitted = TypeVar("Fitted", bound=Fit[Rows])
+
+
+@persistence.saved_as("display")
+@dataclass(frozen=True, eq=False)
+class Display:
+    """How a fit is shown. `shown` is the rows of the tables, if not the default ones."""
+
+    label: str
+    alpha: float
+    shown: Array | None = None
+    ci_labels: list[str] | None = None
+
+
+@persistence.saved_as("record")
+@dataclass(frozen=True, eq=False)
+class Record(Generic[Fitted]):
+    """A fit. It is attached in one step, so a failed fit leaves the last one as it was."""
+
+    model: Fitted
+    display: Display
+    memo: Memo = field(default_factory=Memo, init=False, kw_only=True)
+
+
+class Fitter(BaseEstimator, Generic[Fitted]):
+    """The base of every public estimator."""
+
+    alpha: float
+    label: str | None
+    _constraints: ClassVar[Constraints]
+    _default_label: ClassVar[str] = "fiducial_estimate"
+
+    @property
+    def _record(self) -> Record[Fitted]:
+        if "_record_" not in vars(self):
+            raise NotFittedError(
+                f"This {type(self).__name__} is not fitted yet. Call fit before using it."
+            )
+        return self._record_
+
+    @property
+    def _memo(self) -> Memo:
+        return self._record.memo
+
+    @property
+    def _display(self) -> Display:
+        return self._record.display
+
+    @property
+    def _model(self) -> Fitted:
+        """The model, set to work with this estimator's threads and progress bar."""
+        model, wanted = self._record.model, self._resources()
+        if (model.n_jobs, model.progress) == tuple(wanted.values()):
+            return model
+        return self._memo.keep(tuple(wanted.values()), lambda: replace(model, **wanted))
+
+    def _resources(self) -> dict[str, Any]:
+        return {"n_jobs": vars(self).get("n_jobs"), "progress": vars(self).get("progress", False)}
+
+    def _attach(self, model: Fitted, display: Display) -> Self:
+        self._record_ = Record(model, display)
+        return self
+
+    def _read_display(
+        self,
+        in_days: bool,
+        timeline: Column = None,
+        label: str | None = None,
+        alpha: float | None = None,
+        ci_labels: Sequence[str] | None = None,
+    ) -> Display:
+        """Check the parameters, and read the options of `fit`."""
+        validate(self, self._constraints)
+        return Display(
+            next(x for x in (label, self.label, self._default_label) if x is not None),
+            read_probability("alpha", self.alpha if alpha is None else alpha),
+            read_timeline(timeline, in_days),
+            read_ci_labels(ci_labels),
+        )
+
+    def _read_points(self, name: str, values: Column) -> Array:
+        return read_points(name, values, self._model.data.in_days)
+
+    def _read_level(self, alpha: float | None, side: str = "both") -> Level:
+        return read_level(alpha, self._display.alpha, side)
+
+    @property
+    def label_(self) -> str:
+        """The name of this fit in its tables and legends."""
+        return self._display.label
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_record_" in vars(self)
+
+    def __dir__(self) -> list[str]:
+        # scikit-learn's version evaluates every property, which would run each lazy result.
+        return list(object.__dir__(self))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return persistence.save(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A parameter added since the fit was saved takes its default.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        self.__dict__.update(defaults | persistence.load(state))
+
+    def _print(self, facts: dict[str, Any], table: pd.DataFrame, decimals: int) -> None:
+        width = max(map(len, facts))
+        print(f"<fidsurv.{type(self).__name__}>")
+        for name, value in facts.items():
+            print(f"{name:>{width}} = {value}")
+        print("\n" + table.to_string(float_format=f"{{:.{decimals}f}}".format))

@@ -1,0 +1,55 @@
+"""Constraints on the constructors' arguments. Only this module uses scikit-learn's private
+validation, which gives the errors that its users know."""
+
+from collections.abc import Collection, Hashable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils._param_validation import Interval, StrOptions, validate_parameter_constraints
+
+from fidsurv._core.curves.kinds import BY_CAUTION
+from fidsurv._core.runtime.settings import Settings
+
+Constraints = dict[str, list[Any]]
+
+
+def one_of(words: Collection[str]) -> Any:
+    """Any of these words."""
+    return StrOptions(set(words))
+
+
+def whole_from(least: int) -> Any:
+    """A whole number of at least this."""
+    return Interval(Integral, least, None, closed="left")
+
+
+POSITIVE = Interval(Real, 0, None, closed="neither")
+COMMON: Constraints = {"alpha": [Interval(Real, 0, 1, closed="neither")], "label": [Hashable]}
+_SEEDS = np.random.SeedSequence, np.random.Generator, np.random.RandomState
+SIMULATING: Constraints = COMMON | {
+    "n_samples": [whole_from(16)],
+    "random_state": [whole_from(0), *_SEEDS, None],
+    "n_jobs": [whole_from(1), Interval(Integral, None, -1, closed="right"), None],
+    "progress": ["boolean", one_of(["auto"])],
+}
+CHAINS: Constraints = SIMULATING | {
+    "ci_method": [one_of(BY_CAUTION)],
+    "grid": [whole_from(2), "array-like", None],
+    "n_burn": [whole_from(0), one_of(["auto"])],
+    "thin": [whole_from(1), one_of(["auto"])],
+    "min_ess": [Interval(Real, 0, None, closed="left")],
+}
+
+
+def validate(estimator: BaseEstimator, constraints: Constraints) -> None:
+    """Raise if a parameter breaks its constraint."""
+    parameters = estimator.get_params(deep=False)
+    validate_parameter_constraints(constraints, parameters, type(estimator).__name__)
+
+
+def settings_of(estimator: BaseEstimator) -> Settings:
+    """The parameters that concern the sampler."""
+    parameters = estimator.get_params(deep=False)
+    return Settings(**{k: v for k, v in parameters.items() if k in Settings.__dataclass_fields__})

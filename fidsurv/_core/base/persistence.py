@@ -1,0 +1,96 @@
+"""Saved fits: plain values and arrays under a format number.
+
+A pickle names no private class. To change what is saved, raise FORMAT, add a step to
+_MIGRATIONS, and keep the old fixtures in tests/saved_fits/fixtures.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv.exceptions import FormatVersionError
+
+FORMAT = 2
+Saved = TypeVar("Saved", bound=type)
+
+Fields = dict[str, Any]
+
+# The tags and the names of the fields are the format.
+_TAGS: dict[type, tuple[str, Callable[[Fields], bool]]] = {}
+
+
+def saved_as(tag: str, when: Callable[[Fields], bool] = bool) -> Callable[[Saved], Saved]:
+    """Add a dataclass to the format. Classes that share a tag say `when` the fields are theirs."""
+
+    def register(cls: Saved) -> Saved:
+        _TAGS[cls] = tag, when
+        return cls
+
+    return register
+
+
+saved_as("observations")(Observations)
+saved_as("draws")(Draws)
+saved_as("diagnostics")(Diagnostics)
+
+
+def _gather_into_model(state: dict[str, Any]) -> dict[str, Any]:
+    """In format 1 the record held the data and the settings side by side."""
+    if (fit := state["fit"]) is None:
+        return state
+    held, model = fit["model"], {"data": fit["data"], "method": fit["method"]}
+    if "tag" in held:
+        tag = "rates" if fit["data"]["tag"] == "counts" else "times"
+        model |= {"tag": tag, "sampled": held, "diagnostics": fit["diagnostics"]}
+    else:
+        model |= {"tag": "parametric" if "seed" in held else "current status"} | held
+    display = {name: fit[name] for name in ("label", "alpha", "shown", "ci_labels")}
+    return state | {
+        "fit": {"tag": "record", "model": model, "display": {"tag": "display"} | display}
+    }
+
+
+# Each step turns a state of that format into one of the next.
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _gather_into_model}
+
+
+def save(attributes: dict[str, Any]) -> dict[str, Any]:
+    """The state of an estimator or a result, from its attributes."""
+    attributes = dict(attributes)
+    fit = _encode(attributes.pop("_record_", None))
+    return {"format": FORMAT, "attributes": attributes, "fit": fit}
+
+
+def load(state: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of an estimator or a result, from its state."""
+    if state["format"] > FORMAT:
+        raise FormatVersionError(
+            f"This fit was saved in format {state['format']}, and this release of fidsurv reads "
+            f"formats up to {FORMAT}. Upgrade fidsurv to open it."
+        )
+    for version in range(state["format"], FORMAT):
+        state = _MIGRATIONS[version](state)
+    fit = {} if state["fit"] is None else {"_record_": _decode(state["fit"])}
+    return state["attributes"] | fit
+
+
+def _encode(value: Any) -> Any:
+    if type(value) is list:
+        return [_encode(item) for item in value]
+    if type(value) not in _TAGS:
+        return value
+    saved = (field.name for field in dataclasses.fields(value) if not field.kw_only)
+    return {"tag": _TAGS[type(value)][0]} | {name: _encode(getattr(value, name)) for name in saved}
+
+
+def _decode(value: Any) -> Any:
+    if type(value) is list:
+        return [_decode(item) for item in value]
+    if not (isinstance(value, dict) and "tag" in value):
+        return value
+    fields = {name: _decode(item) for name, item in value.items() if name != "tag"}
+    (cls,) = (c for c, (tag, when) in _TAGS.items() if tag == value["tag"] and when(fields))
+    return cls(**fields)

@@ -1,0 +1,103 @@
+"""Gather what a curve's plot shows from a fitted estimator."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._core.base.estimator import Estimator
+from fidsurv._core.base.fiducial_model import FiducialModel
+from fidsurv._core.curves.bands import distribution_band
+from fidsurv._core.plotting.at_risk import draw_at_risk_counts
+from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
+from fidsurv._core.runtime.types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_curve(
+    fit: Estimator,
+    ax: "Axes | None",
+    survival: bool,
+    *,
+    ci_show: bool = True,
+    show_npmle: bool = False,
+    band: bool = False,
+    at_risk_counts: bool = False,
+    show_censors: bool = False,
+    point_in_time: Any = None,
+    loc: Any = None,
+    iloc: Any = None,
+    **keywords: Any,
+) -> "Axes":
+    """Draw a fit's curve, as S if `survival` and otherwise as F."""
+    model, display = fit._model, fit._display
+    points = model.plot_points(_select(fit._rows(), loc, iloc))
+    if keywords.get("logx") or keywords.get("loglog"):
+        points = points[points > 1e-300]
+
+    def trace(times: Array, values: Array, title: str = "") -> Trace:
+        return Trace(times, fit._on_scale(values, survival), title)
+
+    def ribbon(times: Array, lower: Array, upper: Array, title: str) -> Ribbon:
+        return Ribbon(times, *fit._limits_on_scale(lower, upper, survival), title)
+
+    def within(times: Array) -> Array:
+        return times[(times >= points[0]) & (times <= points[-1])]
+
+    extras: dict[str, Any] = {}
+    if ci_show:
+        centre, lower, upper = model.limits(points, display.alpha, model.method)
+        extras["interval"] = ribbon(points, lower, upper, f"{fit._interval_name()} interval")
+    else:
+        centre = model.estimate(points)
+    if band:
+        extras["band"] = ribbon(*_band(fit, points))
+    if show_npmle:
+        title, steps = model.classical()
+        times = np.r_[points[0], within(steps.times), points[-1]]
+        extras["classical"] = trace(times, steps.at(times), f"{title} estimate")
+    if show_censors:
+        times = within(model.data.tally.times[model.data.tally.censored > 0])
+        extras["censored"] = trace(times, model.estimate(times))
+    if point_in_time is not None:
+        times = fit._read_points("point_in_time", point_in_time)
+        extras["marked"] = trace(times, model.estimate(times))
+
+    x_label = fit._axis_name + (" (days)" if model.data.in_days else "")
+    ax = draw_curve(
+        ax,
+        trace(points, centre, display.label),
+        keywords,
+        axis_labels=(x_label, "survival" if survival else "cumulative probability"),
+        steps=model.drawn_as_steps,
+        **extras,
+    )
+    if at_risk_counts:
+        draw_at_risk_counts(ax, [fit], [display.label])
+    return ax
+
+
+def _band(fit: Estimator, points: Array) -> Ribbon:
+    """The simultaneous band for F, at those of `points` that it covers."""
+    if not isinstance(fit._model, FiducialModel):
+        raise TypeError(f"{type(fit).__name__} has no band to plot. Leave band out.")
+    kind, alpha = fit._model.kind(), fit._display.alpha
+    points = points[(points >= kind.first) & (points <= kind.last)]
+    lower, upper = distribution_band(kind, (kind.first, kind.last), points, alpha, "sup")
+    return Ribbon(points, lower, upper, f"{100 * (1 - alpha):g}% band")
+
+
+def _select(rows: Array, loc: Any, iloc: Any) -> Array:
+    if loc is not None and iloc is not None:
+        raise ValueError("Give loc or iloc, not both.")
+    series = pd.Series(rows, index=rows)
+    chosen = (
+        series.loc[loc] if loc is not None else series.iloc[slice(None) if iloc is None else iloc]
+    )
+    chosen = np.unique(chosen)
+    chosen = chosen[np.isfinite(chosen)]
+    if len(chosen) == 0:
+        raise ValueError("loc or iloc selects no row of the timeline.")
+    return chosen

@@ -1,0 +1,1 @@
+"""The estimates of Kaplan and Meier, Turnbull, and Kiefer and Wolfowitz."""

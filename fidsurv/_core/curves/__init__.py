@@ -1,0 +1,1 @@
+"""Inference, written once on `draws`: limits, bands, quantiles, areas and effects."""

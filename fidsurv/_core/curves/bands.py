@@ -1,0 +1,136 @@
+"""Simultaneous bands and the tests that invert them (Cui and Hannig, 2019, section 2.3).
+
+A guarded interval keeps bias and noise apart. The bias is a slack around the estimate, and only
+what lies outside the slack counts as distance.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fidsurv._core.curves import pointwise
+from fidsurv._core.curves.kinds import Bounds, Kind, Pair, hull
+from fidsurv._core.curves.norm_scales import guarded_scale, plain_scale
+from fidsurv._core.curves.random_curves import RandomCurve, nodes_within
+from fidsurv._core.curves.ranks import middle_ranks, tail_rank
+from fidsurv._core.data.instants import just_after
+from fidsurv._core.runtime.threads import map_on_threads
+from fidsurv._core.runtime.types import Array
+
+BAND_NORMS = ("sup", "standardized")
+TEST_NORMS = (*BAND_NORMS, "l2")
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """How far each draw strays from the slack, `low` to `high`, around the pointwise median.
+
+    Only the nodes that are `counted` enter a distance.
+    """
+
+    nodes: Array
+    counted: Array
+    centre: Array
+    low: Array
+    high: Array
+    scale: Array
+    norm: str
+    distances: Array
+
+    def distance_to_zero(self) -> float:
+        """The distance from the slack to the zero curve."""
+        excess = np.maximum(np.maximum(self.low, -self.high), 0)[self.counted, None]
+        return float(
+            _combine([_partial(excess, self.scale[self.counted], self.norm)], self.norm)[0]
+        )
+
+    def p_value(self, distance: float) -> float:
+        """The share of draws at least this far out, counting the hypothesis as one of them."""
+        if np.isnan(distance) or np.isnan(self.distances).any():
+            raise FloatingPointError("The curves are not numbers somewhere in the window.")
+        return float((1 + (self.distances >= distance).sum()) / (1 + len(self.distances)))
+
+    def band(self, alpha: float) -> Pair:
+        """The lower and the upper edge of the band, at each node."""
+        radius = np.sort(self.distances)[-1 - tail_rank(len(self.distances), alpha)]
+        return self.low - radius * self.scale, self.high + radius * self.scale
+
+
+def measure_spread(
+    curve: RandomCurve, window: tuple[float, float], norm: str, n_jobs: int | None
+) -> Spread:
+    """Measure each draw's distance. A draw is as far out as the further side of its envelope."""
+    nodes = nodes_within(curve.knots, *window, steps=curve.has_steps)
+    counted, described = np.ones(len(nodes), bool), nodes
+    if curve.inspections is not None:
+        counted[1:-1] = np.isin(nodes[1:-1], curve.inspections)
+        described = nodes_within(curve.knots, *window)  # the curve itself has no steps
+
+    needs_deviation = norm != "sup" or curve.inspections is not None
+
+    def describe(block: slice) -> Array:
+        values = np.sort(curve.central(described[block]), axis=1)
+        centre = values[:, middle_ranks(values.shape[1])].mean(axis=1)
+        return np.array([centre, values.std(axis=1) if needs_deviation else centre])
+
+    blocks = pointwise.blocks_of(len(described), curve.n_samples)
+    measures = np.concatenate(map_on_threads(describe, blocks, n_jobs), axis=1)
+    centre, deviation = measures[:, described.searchsorted(nodes, side="right") - 1]
+    ahead = ~np.isin(nodes, described) & np.isin(just_after(nodes), described)
+    centre[ahead], deviation[ahead] = measures[:, described.searchsorted(nodes[ahead])]
+    below, above = curve.slack(nodes)
+    low, high = centre - below, centre + above
+    if curve.inspections is None:
+        scale = plain_scale(nodes, deviation, norm)
+    else:
+        scale = guarded_scale(below + above, deviation, counted, norm)
+    chosen = np.flatnonzero(counted)
+
+    def stray(block: slice) -> Array:
+        at = chosen[block]
+        lowest, highest = curve.envelope(nodes[at])
+        beyond = np.maximum(low[at, None] - lowest, highest - high[at, None])
+        return _partial(np.maximum(beyond, 0, out=beyond), scale[at], norm)
+
+    blocks = pointwise.blocks_of(len(chosen), curve.n_samples)
+    distances = _combine(map_on_threads(stray, blocks, n_jobs), norm)
+    return Spread(nodes, counted, centre, low, high, scale, norm, distances)
+
+
+def _partial(deviation: Array, scale: Array, norm: str) -> Array:
+    if norm == "l2":
+        return np.einsum("t,td,td->d", scale, deviation, deviation)
+    return (deviation / scale[:, None]).max(axis=0)
+
+
+def _combine(partials: list[Array], norm: str) -> Array:
+    return np.sqrt(np.sum(partials, axis=0)) if norm == "l2" else np.max(partials, axis=0)
+
+
+def distribution_band(
+    kind: Kind, window: tuple[float, float], times: Array, alpha: float, norm: str
+) -> Pair:
+    """The band for F at `times`: clipped, tightened, and never inside the pointwise limits."""
+    spread = measure_spread(kind, window, norm, kind.n_jobs)
+    nodes, (low, high) = spread.nodes, spread.band(alpha)
+    # F rises, so a lower limit holds for all later times and an upper limit for all earlier.
+    floor = np.maximum.accumulate(np.where(spread.counted, low, -1))
+    ceiling = np.minimum.accumulate(np.where(spread.counted, high, 2)[::-1])[::-1]
+    centre, lower, upper = kind.limits(times, alpha)
+    if kind.inspections is not None:  # a few inspections on a steep drop mislead every curve
+        lower, upper = hull(
+            (lower, upper), Bounds(kind.draws, kind.n_jobs).limits(times, alpha)[1:]
+        )
+    return (
+        np.minimum(np.maximum(_carry(times, nodes, floor, centre, spread.centre), 0), lower),
+        np.maximum(np.minimum(_carry(times, nodes, ceiling, centre, spread.centre), 1), upper),
+    )
+
+
+def _carry(times: Array, nodes: Array, limit: Array, centre: Array, node_centre: Array) -> Array:
+    """Interpolate a limit between nodes in step with the estimate, which keeps it monotone."""
+    before = nodes.searchsorted(times, side="right") - 1
+    after = np.minimum(before + 1, len(nodes) - 1)
+    rise = node_centre[after] - node_centre[before]
+    share = np.divide(centre - node_centre[before], rise, out=np.zeros(len(times)), where=rise > 0)
+    return limit[before] + np.clip(share, 0, 1) * (limit[after] - limit[before])

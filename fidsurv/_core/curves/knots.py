@@ -1,0 +1,45 @@
+"""Choose the times at which draws are held, and those at which they jump."""
+
+import numpy as np
+
+from fidsurv._core.runtime.types import Array
+
+MAX_KNOT_TIMES = 2000
+_THINNED_TIMES = 1800
+
+
+def is_discrete(events: Array) -> bool:
+    """Whether most exact events are tied, given their weight at each time."""
+    return bool(events[events > 1].sum() > events.sum() / 2)
+
+
+def is_atom(events: Array) -> Array:
+    """Whether each time has a probability of its own: if it has ties, or if time is discrete."""
+    return events > (0 if is_discrete(events) else 1)
+
+
+def thin_times(times: Array, events: Array, others: Array, room: float = 1.0) -> Array:
+    """The positions of the times to keep: all of them, or 1,800 times the share of `room`."""
+    if len(times) <= room * MAX_KNOT_TIMES:
+        return np.arange(len(times))
+    # Keeping both ends of a long gap stops the curve from spreading mass across it.
+    even = times.searchsorted(np.linspace(times[0], times[-1], int(100 * room)))
+    chosen = np.r_[
+        _by_weight(events, int(1100 * room)), _by_weight(others, int(400 * room)), even, even - 1
+    ]
+    kept = np.zeros(len(times), bool)
+    kept[np.clip(chosen, 0, len(times) - 1)] = True
+    rest = np.flatnonzero(~kept)
+    kept[
+        rest[np.linspace(0, len(rest) - 1, int(room * _THINNED_TIMES) - kept.sum()).astype(int)]
+    ] = True
+    return np.flatnonzero(kept)
+
+
+def _by_weight(weights: Array, count: int) -> Array:
+    """Quantiles, closer together in the tails, where intervals are narrow."""
+    total = np.cumsum(weights)
+    levels = np.sin(np.linspace(0, np.pi / 2, count)[1:]) ** 2
+    hit, repeats = np.unique(total.searchsorted(levels * total[-1]), return_counts=True)
+    # A time that holds several quantiles is a jump, so the time before it is kept too.
+    return np.r_[hit, hit[repeats > 1] - 1]

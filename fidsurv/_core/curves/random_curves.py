@@ -1,0 +1,50 @@
+"""Random curves, such as one fit's F or the difference of two."""
+
+from typing import Protocol
+
+import numpy as np
+
+from fidsurv._core.curves.kinds import Pair
+from fidsurv._core.data.instants import just_after, just_before
+from fidsurv._core.runtime.types import Array
+
+_EVEN_NODES = 65
+
+
+class RandomCurve(Protocol):
+    """What bands, tests and areas need. A `Kind` is one, and describes each member."""
+
+    n_samples: int
+    origin: float
+    first: float
+    last: float
+    has_steps: bool
+    inspections: Array | None
+
+    @property
+    def knots(self) -> Array: ...
+    def central(self, times: Array) -> Array: ...
+    def envelope(self, times: Array) -> Pair: ...
+    def slack(self, times: Array) -> Pair: ...
+
+
+def paired(a: Array, b: Array) -> Pair:
+    """Two fits' draws in equal numbers, along the last axis, and in opposite orders.
+
+    Fits with the same seed share their random numbers stream by stream, and this always pairs
+    draws from different streams.
+    """
+    count = max(a.shape[-1], b.shape[-1])
+    a, b = (
+        x if x.shape[-1] == count else x[..., np.arange(count) * x.shape[-1] // count]
+        for x in (a, b)
+    )
+    return a, b[..., ::-1]
+
+
+def nodes_within(knots: Array, start: float, end: float, steps: bool = False) -> Array:
+    """Times that show the whole of a curve on [start, end]; with `steps`, both sides of knots."""
+    nodes = np.r_[knots, np.linspace(start, end, _EVEN_NODES)]
+    if steps:
+        nodes = np.r_[nodes, just_before(knots), just_after(knots)]
+    return np.unique(nodes[(nodes >= start) & (nodes <= end)])

@@ -1,0 +1,1 @@
+"""User input in, validated and frozen containers out."""

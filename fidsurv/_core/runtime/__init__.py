@@ -1,0 +1,1 @@
+"""Compiling, random streams, threads, chains, kept results, size limits and warnings."""

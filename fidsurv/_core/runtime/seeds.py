@@ -1,0 +1,29 @@
+"""Turn `random_state` into independent streams."""
+
+import numpy as np
+
+from fidsurv._core.runtime.types import Seed
+
+# Fixed, so that the number of threads changes no result.
+N_STREAMS = 4
+
+
+def spawn_seeds(random_state: Seed, count: int) -> list[np.random.SeedSequence]:
+    """Independent seeds. A generator is advanced; any other seed is left as it was."""
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        root = np.random.SeedSequence(int.from_bytes(random_state.bytes(16), "little"))
+    elif isinstance(random_state, np.random.SeedSequence):
+        root = np.random.SeedSequence(random_state.entropy, spawn_key=random_state.spawn_key)
+    else:
+        root = np.random.SeedSequence(random_state)
+    return root.spawn(count)
+
+
+def spawn_generators(random_state: Seed, count: int = N_STREAMS) -> list[np.random.Generator]:
+    """Independent generators, of NumPy's fastest kind."""
+    return [np.random.Generator(np.random.SFC64(seed)) for seed in spawn_seeds(random_state, count)]
+
+
+def as_integer(seed: np.random.SeedSequence) -> int:
+    """A seed that can stand in an estimator's parameters."""
+    return int(seed.generate_state(1, np.uint64)[0])

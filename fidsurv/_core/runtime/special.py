@@ -1,0 +1,29 @@
+"""Special functions whose library versions need checking."""
+
+import numpy as np
+from scipy import special
+
+from fidsurv._core.runtime.types import Array
+
+
+def beta_quantile(a: Array, b: Array, tail: Array | float, upper: bool = False) -> Array:
+    """The point with `tail` of Beta(a, b) below it, or with `upper` above it.
+
+    scipy's inverse is silently far off for some large shapes, such as a = 1,000 and b = 3e8. So
+    it is checked against the distribution function, and replaced by bisection where it fails.
+    """
+    a, b, tail = np.broadcast_arrays(a, b, tail)
+    forward = special.betaincc if upper else special.betainc
+    found = (special.betainccinv if upper else special.betaincinv)(a, b, tail)
+    doubtful = (np.minimum(a, b) > 30) & (a + b > 1e4)
+    error = np.abs(forward(a[doubtful], b[doubtful], found[doubtful]) - tail[doubtful])
+    doubtful[doubtful] = ~(error <= 1e-7 * tail[doubtful])
+    if doubtful.any():
+        a, b, tail = a[doubtful], b[doubtful], tail[doubtful]
+        low, high = np.full((2, len(a)), [[-60.0], [60.0]])
+        for _ in range(60):
+            middle = (low + high) / 2
+            short = (forward(a, b, special.expit(middle)) < tail) != upper
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        found[doubtful] = special.expit(high)
+    return found

@@ -1,1 +1,0 @@
-"""User input in, validated and frozen containers out. Every input message is written here."""

@@ -1,1 +1,0 @@
-"""The public classes, which hand all work to the other layers."""

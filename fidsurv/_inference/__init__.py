@@ -1,1 +1,0 @@
-"""Estimates, intervals, bands and p-values."""

@@ -1,1 +1,0 @@
-"""What a fit holds: one model, which answers every question about F."""

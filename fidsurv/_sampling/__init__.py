@@ -1,1 +1,0 @@
-"""Seeds, chains, threads and convergence: a container in, draws out."""
