@@ -2,8 +2,8 @@
 
 from fidsurv import exceptions, simulation, statistics
 from fidsurv._analyses.many.groups import GroupedFits, fit_groups
-from fidsurv._core.base.public import pickle_publicly
-from fidsurv._core.base.public import unpickle as unpickle
+from fidsurv._core.base.persistence import pickle_publicly
+from fidsurv._core.base.persistence import unpickle as unpickle
 from fidsurv._core.curves.estimate import Estimate
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter

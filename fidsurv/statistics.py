@@ -15,11 +15,11 @@ from fidsurv._analyses.comparisons.result import FiducialTestResult, run_test
 from fidsurv._analyses.comparisons.sources import FitAndCurve, TwoFits
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.fiducial_model import FiducialModel
-from fidsurv._core.base.public import pickle_publicly
+from fidsurv._core.base.persistence import pickle_publicly
 from fidsurv._core.curves.kinds import BY_CAUTION
-from fidsurv._core.data.context import naming_errors
 from fidsurv._core.runtime.seeds import spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed, Window
+from fidsurv._core.runtime.warn import naming_errors
 from fidsurv._methods.regression.cox.model import PredictedModel
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 

@@ -16,10 +16,10 @@ from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.kinds import Kind
 from fidsurv._core.curves.random_curves import RandomCurve
 from fidsurv._core.data.instants import TINY, touches_previous
-from fidsurv._core.data.levels import read_level
 from fidsurv._core.data.queries import (
     read_choice,
     read_horizon,
+    read_level,
     read_points,
     read_probability,
     read_window,

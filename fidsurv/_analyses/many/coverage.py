@@ -12,12 +12,11 @@ from lifelines import AalenJohansenFitter
 from fidsurv._analyses.many.designs import SCENARIOS
 from fidsurv._analyses.many.jobs import copy_of, run_jobs, worker_settings
 from fidsurv._analyses.many.scenario import KINDS, Scenario
-from fidsurv._core.data.context import naming_errors
 from fidsurv._core.data.queries import read_choice, read_count, read_timeline
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array, Column, Seed
-from fidsurv._core.runtime.warn import warn
+from fidsurv._core.runtime.warn import naming_errors, warn
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver

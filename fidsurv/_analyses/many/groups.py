@@ -8,12 +8,10 @@ import pandas as pd
 from fidsurv._analyses.many.jobs import copy_of, run_jobs, worker_settings
 from fidsurv._analyses.many.splitting import read_fit_method, split_groups, split_tables
 from fidsurv._core.base.fitter import Fitter
-from fidsurv._core.data.context import naming_errors
 from fidsurv._core.data.frames import index_of_keys
-from fidsurv._core.plotting.at_risk import draw_at_risk_counts
-from fidsurv._core.plotting.axes import current_axes, show_legend
+from fidsurv._core.plotting.axes import current_axes, draw_at_risk_counts, show_legend
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
-from fidsurv._core.runtime.warn import warn
+from fidsurv._core.runtime.warn import naming_errors, warn
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
 
 if TYPE_CHECKING:

@@ -21,8 +21,8 @@ from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.kinds import Kind, Kinds
 from fidsurv._core.curves.pointwise import condition
 from fidsurv._core.curves.random_curves import nodes_within
-from fidsurv._core.data.levels import Level
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.queries import Level
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array

@@ -11,8 +11,14 @@ from sklearn.base import BaseEstimator
 from fidsurv._core.base import persistence
 from fidsurv._core.base.model import Fit, Rows
 from fidsurv._core.base.parameters import Constraints, validate
-from fidsurv._core.data.levels import Level, read_level
-from fidsurv._core.data.queries import read_ci_labels, read_points, read_probability, read_timeline
+from fidsurv._core.data.queries import (
+    Level,
+    read_ci_labels,
+    read_level,
+    read_points,
+    read_probability,
+    read_timeline,
+)
 from fidsurv._core.runtime.memo import Memo
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv.exceptions import NotFittedError

@@ -8,8 +8,8 @@ import numpy as np
 
 from fidsurv._core.classical.npmle import Steps, nonparametric_estimate
 from fidsurv._core.curves.estimate import Estimate
-from fidsurv._core.data.levels import Level
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.queries import Level
 from fidsurv._core.runtime.memo import Memo
 from fidsurv._core.runtime.types import Array
 from fidsurv.exceptions import FollowUpError

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils._param_validation import Interval, StrOptions, validate_parameter_constraints
 
 from fidsurv._core.curves.kinds import BY_CAUTION
-from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.seeds import Settings
 
 Constraints = dict[str, list[Any]]
 

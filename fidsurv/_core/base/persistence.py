@@ -5,8 +5,9 @@ _MIGRATIONS, and keep the old fixtures in tests/saved_fits/fixtures.
 """
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any, TypeVar
+import pkgutil
+from collections.abc import Callable, Iterable
+from typing import Any, SupportsIndex, TypeVar
 
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.data.observations import Observations
@@ -94,3 +95,29 @@ def _decode(value: Any) -> Any:
     fields = {name: _decode(item) for name, item in value.items() if name != "tag"}
     (cls,) = (c for c, (tag, when) in _TAGS.items() if tag == value["tag"] and when(fields))
     return cls(**fields)
+
+
+# Setting the ``__module__`` of each class instead would hide its source from ``inspect``.
+def unpickle(name: str) -> Any:
+    """A blank instance of a public class. Saved objects call this as ``fidsurv.unpickle``."""
+    cls = pkgutil.resolve_name(name)
+    return cls.__new__(cls)
+
+
+unpickle.__module__ = "fidsurv"
+
+
+def pickle_publicly(module: str, members: Iterable[Any]) -> None:
+    """Have the classes among a public module's `members` saved under that module."""
+    for cls in members:
+        if isinstance(cls, type):
+            _rename_in_pickles(cls, f"{module}:{cls.__name__}")
+
+
+def _rename_in_pickles(cls: Any, name: str) -> None:
+    def reduce(self: Any, protocol: SupportsIndex) -> Any:
+        if type(self) is not cls:  # a user's subclass
+            return object.__reduce_ex__(self, protocol)
+        return unpickle, (name,), self.__getstate__()
+
+    cls.__reduce_ex__ = reduce

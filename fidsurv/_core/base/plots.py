@@ -8,7 +8,7 @@ import pandas as pd
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.curves.bands import distribution_band
-from fidsurv._core.plotting.at_risk import draw_at_risk_counts
+from fidsurv._core.plotting.axes import draw_at_risk_counts
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.types import Array
 

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fidsurv._core.curves.estimate import Estimate
+from fidsurv._core.curves.estimate import Estimate, estimate_from, median
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.curves.random_curves import RandomCurve, nodes_within
-from fidsurv._core.curves.ranks import estimate_from, median
 from fidsurv._core.data.instants import touches_previous
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array

@@ -1,7 +1,8 @@
 """Simultaneous bands and the tests that invert them (Cui and Hannig, 2019, section 2.3).
 
 A guarded interval keeps bias and noise apart. The bias is a slack around the estimate, and only
-what lies outside the slack counts as distance.
+what lies outside the slack counts as distance. Each time counts in a norm by its scale: what a
+deviation is divided by, or for "l2" the weight of its square.
 """
 
 from dataclasses import dataclass
@@ -9,16 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from fidsurv._core.curves import pointwise
+from fidsurv._core.curves.estimate import middle_ranks, tail_rank
 from fidsurv._core.curves.kinds import Bounds, Kind, Pair, hull
-from fidsurv._core.curves.norm_scales import guarded_scale, plain_scale
 from fidsurv._core.curves.random_curves import RandomCurve, nodes_within
-from fidsurv._core.curves.ranks import middle_ranks, tail_rank
 from fidsurv._core.data.instants import just_after
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
 
 BAND_NORMS = ("sup", "standardized")
 TEST_NORMS = (*BAND_NORMS, "l2")
+# Near a known end the spread goes to 0, and dividing by it would magnify interpolation error.
+_SMALLEST_RELATIVE_SCALE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,3 +136,42 @@ def _carry(times: Array, nodes: Array, limit: Array, centre: Array, node_centre:
     rise = node_centre[after] - node_centre[before]
     share = np.divide(centre - node_centre[before], rise, out=np.zeros(len(times)), where=rise > 0)
     return limit[before] + np.clip(share, 0, 1) * (limit[after] - limit[before])
+
+
+def plain_scale(nodes: Array, deviation: Array, norm: str) -> Array:
+    """For a curve that the data see at all times."""
+    if norm == "standardized" and deviation.max() > 0:
+        return np.maximum(deviation, _SMALLEST_RELATIVE_SCALE * deviation.max())
+    if norm == "l2" and len(nodes) > 1:
+        gaps = np.diff(nodes) / (nodes[-1] - nodes[0])
+        return (np.r_[0, gaps] + np.r_[gaps, 0]) / 2
+    return np.ones(len(nodes))
+
+
+def guarded_scale(slack: Array, deviation: Array, counted: Array, norm: str) -> Array:
+    """For a curve that the data see only at the `counted` nodes.
+
+    At the first and last inspections around a scheduled visit, the spread hardly falls as n grows.
+    So a spread above the typical one widens the band there alone, and not everywhere.
+    """
+    usable = counted & (deviation > 0)
+    if not usable.any():
+        return counted / counted.sum() if norm == "l2" else np.ones(len(counted))
+    # Under these weights, a time that only one group saw drops out.
+    exponent = (slack[usable] / 2 / deviation[usable]) ** 2
+    weights = np.zeros(len(slack))
+    weights[usable] = np.exp(-np.minimum(exponent - exponent.min(), 100))
+    if norm == "l2":
+        return weights / weights.sum()
+    # Weighting by the spread itself keeps a long flat tail from passing for typical.
+    typical = np.quantile(deviation, 0.5, weights=weights * deviation, method="inverted_cdf")
+    deviation = _at_least_neighbours(deviation, counted)
+    if norm == "sup":
+        return np.maximum(deviation / typical, 1)
+    return np.maximum(deviation, min(_SMALLEST_RELATIVE_SCALE * deviation.max(), typical))
+
+
+def _at_least_neighbours(deviation: Array, counted: Array) -> Array:
+    """Between inspections the envelope is read at those on either side, and has their noise."""
+    seen, before = deviation[counted], np.cumsum(counted) - 1
+    return np.maximum(deviation, np.maximum(seen[before], seen[before + ~counted]))

@@ -4,11 +4,10 @@ import numpy as np
 
 from fidsurv._core.curves import pointwise, quantiles
 from fidsurv._core.curves.areas import areas_of_draws
-from fidsurv._core.curves.estimate import Estimate
+from fidsurv._core.curves.estimate import Estimate, estimate_from, median, tail_rank
 from fidsurv._core.curves.kinds import Kind, Pair
 from fidsurv._core.curves.random_curves import paired
-from fidsurv._core.curves.ranks import estimate_from, median, tail_rank
-from fidsurv._core.data.levels import Level
+from fidsurv._core.data.queries import Level
 from fidsurv._core.runtime.types import Array
 
 MEASURES = ("difference", "ratio", "risk-ratio")

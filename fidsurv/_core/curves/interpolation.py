@@ -10,7 +10,7 @@ from numpy.random import Generator
 from fidsurv._core.curves import taut_string
 from fidsurv._core.curves.taut_string import Tube
 from fidsurv._core.data.instants import just_after, just_before, touches_previous
-from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.threads import Progress, chunks, run_tasks
 from fidsurv._core.runtime.types import Array
 

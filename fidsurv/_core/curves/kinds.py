@@ -8,9 +8,8 @@ import numpy as np
 
 from fidsurv._core.curves import pointwise, quantiles
 from fidsurv._core.curves.draws import Draws
-from fidsurv._core.curves.estimate import Estimate
+from fidsurv._core.curves.estimate import Estimate, estimate_from, middle_ranks, tail_rank
 from fidsurv._core.curves.pointwise import BOTH_BOUNDS, CURVE
-from fidsurv._core.curves.ranks import estimate_from, middle_ranks, tail_rank
 from fidsurv._core.runtime.types import Array
 
 Pair = tuple[Array, Array]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fidsurv._core.curves.draws import Draws
-from fidsurv._core.curves.ranks import middle_ranks
+from fidsurv._core.curves.estimate import middle_ranks
 from fidsurv._core.curves.selection import select_ranks
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array

@@ -4,7 +4,7 @@ import numpy as np
 
 from fidsurv._core.curves import pointwise
 from fidsurv._core.curves.draws import Draws
-from fidsurv._core.curves.ranks import median
+from fidsurv._core.curves.estimate import median
 from fidsurv._core.data.instants import as_typed
 from fidsurv._core.runtime.types import Array
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from fidsurv._core.data.columns import read_times, refuse_empty, refuse_missing
 from fidsurv._core.runtime.limits import MAX_STORED_VALUES, check_limit
 from fidsurv._core.runtime.types import Array, Column, Window
 from fidsurv.exceptions import FollowUpError
+
+_OTHER_SIDE = {"both": "both", "lower": "upper", "upper": "lower"}
 
 
 def read_points(name: str, values: Column, in_days: bool) -> Array:
@@ -122,3 +124,37 @@ def read_horizon(t: Any, last: float, origin: float, in_days: bool) -> float:
             f"t = {horizon:g} is beyond follow-up, which ends at {last:g}. Choose t up to that."
         )
     return horizon
+
+
+class Level(NamedTuple):
+    """`side` is "both", or the one limit that gets all of `alpha`."""
+
+    alpha: float
+    side: str = "both"
+
+    @property
+    def two_sided(self) -> float:
+        """The alpha of the equal-tailed interval that has this limit."""
+        return self.alpha if self.side == "both" else 2 * self.alpha
+
+    def flipped(self) -> "Level":
+        """The same level for a quantity that falls as this one rises."""
+        return Level(self.alpha, _OTHER_SIDE[self.side])
+
+    def opened(self, lower: Any, upper: Any, least: float, most: float) -> tuple[Any, Any]:
+        """Move the limit that was not asked for to the end of the quantity's range."""
+        return (
+            np.full_like(lower, least) if self.side == "upper" else lower,
+            np.full_like(upper, most) if self.side == "lower" else upper,
+        )
+
+
+def read_level(alpha: Any, default: float, side: Any) -> Level:
+    """Read `alpha`, which may be None, and `side`."""
+    level = Level(
+        default if alpha is None else read_probability("alpha", alpha),
+        read_choice("side", side, _OTHER_SIDE),
+    )
+    if level.two_sided >= 1:
+        raise ValueError(f"A one-sided limit needs alpha below 0.5, but it is {level.alpha:g}.")
+    return level

@@ -1,8 +1,10 @@
-"""Axes, colours and legends."""
+"""Axes, legends, and the counts at risk under a plot."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
+
+from lifelines.plotting import add_at_risk_counts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,3 +64,12 @@ def show_legend(ax: "Axes", title: str | None = None) -> None:
             handle.set_label(f"{owner}: {name}" if several and owner[:1] != "_" else name)
     if handles:
         left.legend(handles=handles, title=None if title is None else literal(title))
+
+
+def draw_at_risk_counts(ax: "Axes", fits: Sequence[Any], labels: Sequence[str]) -> None:
+    """Add lifelines' table for anything that has an `event_table`."""
+    figure = ax.figure.figure
+    add_at_risk_counts(*fits, labels=[literal(label) for label in labels], ax=ax, fig=figure)
+    if figure.get_layout_engine() is None:
+        figure.tight_layout()
+    figure.sca(ax)  # the table's own Axes would take the next plot

@@ -7,7 +7,7 @@ import numpy as np
 
 from fidsurv._core.runtime.convergence import Diagnostics, assess
 from fidsurv._core.runtime.limits import check_stored_values
-from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.threads import CHUNK_NANOSECONDS, Progress, chunks, run_tasks
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fidsurv._core.runtime.limits import check_stored_values
-from fidsurv._core.runtime.seeds import spawn_generators
-from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.seeds import Settings, spawn_generators
 from fidsurv._core.runtime.threads import Progress, chunks, run_tasks
 from fidsurv._core.runtime.types import Array
 

@@ -1,4 +1,6 @@
-"""Turn `random_state` into independent streams."""
+"""What the user asked of a sampler, and the independent streams of its `random_state`."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,3 +29,16 @@ def spawn_generators(random_state: Seed, count: int = N_STREAMS) -> list[np.rand
 def as_integer(seed: np.random.SeedSequence) -> int:
     """A seed that can stand in an estimator's parameters."""
     return int(seed.generate_state(1, np.uint64)[0])
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The constructor's arguments of the same names. The last three apply to chains only."""
+
+    n_samples: int
+    random_state: Seed
+    n_jobs: int | None
+    progress: bool | str
+    n_burn: int | str = "auto"
+    thin: int | str = "auto"
+    min_ess: float = 400

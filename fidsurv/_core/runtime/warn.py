@@ -1,4 +1,4 @@
-"""Warnings that point at the user's line, and that can be carried back from a worker."""
+"""Warnings that point at the user's line and come back from workers; errors that name their fit."""
 
 import inspect
 import warnings
@@ -30,3 +30,16 @@ def holding_warnings() -> Iterator[Held]:
         yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def naming_errors(name: str) -> Iterator[None]:
+    """Put `name` in front of any error's message, keeping the error's type."""
+    try:
+        yield
+    except Exception as error:
+        if len(error.args) == 1 and isinstance(error.args[0], str):
+            error.args = (f"{name}: {error.args[0]}",)
+        else:
+            error.add_note(name)
+        raise

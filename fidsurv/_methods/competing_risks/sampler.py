@@ -10,12 +10,12 @@ from fidsurv._core.data.instants import just_after, just_before
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import RiskSets, risk_sets
 from fidsurv._core.runtime.independent import draw_rows
-from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks import kernels
 from fidsurv._methods.competing_risks.kernels import AFTER_ALL, N_LEADING, NONE, Steps
-from fidsurv._methods.right_censored.delayed_entry import exposed
 from fidsurv._methods.right_censored.sampler import sample_one_sided
+from fidsurv._methods.right_censored.steps import exposed
 
 
 def sample_incidence(data: Observations, of_interest: Array, settings: Settings) -> Draws:

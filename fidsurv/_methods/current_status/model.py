@@ -9,8 +9,8 @@ from fidsurv._core.base.model import Limits, Model, latest_start, rows_from
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.estimate import Estimate, on_side
-from fidsurv._core.data.levels import Level
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.queries import Level
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.current_status.limits import Assessments

@@ -10,7 +10,7 @@ from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.kinds import Kinds, with_guard
-from fidsurv._core.data.levels import Level
+from fidsurv._core.data.queries import Level
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution.data import Counts

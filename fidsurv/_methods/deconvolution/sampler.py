@@ -11,8 +11,7 @@ from fidsurv._core.curves.interpolation import add_curves, with_outer_knots
 from fidsurv._core.curves.taut_string import ARCSINE, FREE, ON_FLOOR
 from fidsurv._core.runtime.chains import Chain, run_chains
 from fidsurv._core.runtime.convergence import Diagnostics
-from fidsurv._core.runtime.seeds import spawn_generators
-from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.seeds import Settings, spawn_generators
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution import atom_kernels, atoms, kernels
 from fidsurv._methods.deconvolution.data import Counts

@@ -4,10 +4,9 @@ import numpy as np
 
 from fidsurv._core.curves import pointwise, quantiles
 from fidsurv._core.curves.draws import Draws
-from fidsurv._core.curves.estimate import Estimate
+from fidsurv._core.curves.estimate import Estimate, median, middle_ranks, tail_rank
 from fidsurv._core.curves.kinds import Interpolated, Pair, widen_outside
 from fidsurv._core.curves.pointwise import CURVE, condition
-from fidsurv._core.curves.ranks import median, middle_ranks, tail_rank
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.safe_times import SafeTimes

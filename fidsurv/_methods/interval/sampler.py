@@ -15,8 +15,7 @@ from fidsurv._core.data.observations import DistinctIntervals, Observations, dis
 from fidsurv._core.runtime.chains import run_chains
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.limits import MAX_ROWS, check_limit
-from fidsurv._core.runtime.seeds import spawn_generators
-from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.seeds import Settings, spawn_generators
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval import kernels
 

@@ -9,10 +9,8 @@ from lifelines.fitters import KnownModelParametricUnivariateFitter
 
 from fidsurv._core.base.lifelines_adapter import stands_in_for_parametric_fitter
 from fidsurv._core.base.survival import SurvivalEstimator
-from fidsurv._core.curves.estimate import Estimate, on_side
-from fidsurv._core.curves.ranks import tail_rank
-from fidsurv._core.data.levels import Level
-from fidsurv._core.data.queries import read_choice, read_horizon, read_probability
+from fidsurv._core.curves.estimate import Estimate, on_side, tail_rank
+from fidsurv._core.data.queries import Level, read_choice, read_horizon, read_probability
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.possibility.model import Asked, ParametricModel

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fidsurv._core.base import draw_queries
 from fidsurv._core.base.fitter import Display, Fitter
-from fidsurv._core.curves.ranks import tail_rank
+from fidsurv._core.curves.estimate import tail_rank
 from fidsurv._core.data.queries import read_points, read_probability
 from fidsurv._core.plotting.axes import current_axes
 from fidsurv._core.runtime.types import Column

@@ -15,7 +15,7 @@ from fidsurv._core.curves.kinds import BY_CAUTION, Bounds, Interpolated, Kind, K
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
 from fidsurv._core.runtime.memo import kept
-from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored.sampler import sample_one_sided
 

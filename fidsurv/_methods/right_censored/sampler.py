@@ -8,7 +8,7 @@ from fidsurv._core.data.instants import TINY, just_after
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import risk_sets
 from fidsurv._core.runtime.independent import draw_rows
-from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored import kernels
 from fidsurv._methods.right_censored.layout import forward_knots, mirrored_knots

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fidsurv._core.curves.norm_scales import guarded_scale
+from fidsurv._core.curves.bands import guarded_scale
 
 SHARES = st.integers(0, 1000).map(lambda k: k / 1000)
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from fidsurv import CurrentStatusBinomialCI
 from fidsurv._methods.current_status import window_size
-from fidsurv._methods.current_status.binomial_limits import lower_limit
+from fidsurv._methods.current_status.limits import lower_limit
 from fidsurv.simulation import Scenario, coverage_study
 
 NAMES = ["hepatitis_a", "rubella", "mice_conventional", "mice_germ_free"]

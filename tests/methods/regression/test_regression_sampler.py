@@ -11,7 +11,7 @@ from scipy import stats
 
 from fidsurv import CoxRankFitter, IntervalFiducialFitter
 from fidsurv._core.data.censored import read_intervals
-from fidsurv._core.runtime.settings import Settings
+from fidsurv._core.runtime.seeds import Settings
 from fidsurv._methods.regression.cox.coarse_bias import inflation
 from fidsurv._methods.regression.cox.sampler import hazard_of, list_subjects, sample_coefficients
 from fidsurv.exceptions import StatisticalWarning
