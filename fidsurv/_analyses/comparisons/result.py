@@ -1,7 +1,7 @@
 """Test that a random difference of curves is zero."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,10 +25,7 @@ from fidsurv._core.data.queries import (
     read_window,
 )
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
-from fidsurv._core.runtime.types import Array, Column, Window
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from fidsurv._core.runtime.types import Array, Axes, Column, Window
 
 
 class FiducialTestResult(StatisticalResult):
@@ -205,7 +202,7 @@ class FiducialTestResult(StatisticalResult):
         )
         return on_side(result, level, -np.inf, np.inf)
 
-    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+    def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot the difference with its band. Keywords go to matplotlib's ``plot``.
 
         Examples

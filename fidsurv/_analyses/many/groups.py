@@ -1,7 +1,7 @@
 """One fit for each group of a table."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -11,11 +11,9 @@ from fidsurv._core.base.fitter import Fitter
 from fidsurv._core.data.frames import index_of_keys
 from fidsurv._core.plotting.axes import current_axes, draw_at_risk_counts, show_legend
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.types import Axes
 from fidsurv._core.runtime.warn import naming_errors, warn
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class GroupedFits(Mapping[Hashable, Any]):
@@ -103,9 +101,7 @@ class GroupedFits(Mapping[Hashable, Any]):
         keys = keys.loc[keys.index.repeat([len(table) for table in tables])]
         return pd.concat([keys.reset_index(drop=True), curves], axis=1)
 
-    def plot(
-        self, ax: "Axes | None" = None, *, at_risk_counts: bool = False, **kwargs: Any
-    ) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, at_risk_counts: bool = False, **kwargs: Any) -> Axes:
         """Plot every group on the same Axes, with a legend.
 
         Parameters

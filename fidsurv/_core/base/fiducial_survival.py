@@ -1,6 +1,6 @@
 """What the two fiducial survival fitters share."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from lifelines import KaplanMeierFitter
@@ -16,10 +16,7 @@ from fidsurv._core.curves.score import mean_log_likelihood
 from fidsurv._core.data.censored import read_like
 from fidsurv._core.data.queries import read_horizon
 from fidsurv._core.plotting.axes import current_axes
-from fidsurv._core.runtime.types import Array, Column
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from fidsurv._core.runtime.types import Array, Axes, Column
 
 
 @stands_in_for_kaplan_meier
@@ -120,7 +117,7 @@ class FiducialSurvivalFitter(SurvivalEstimator[TimeModel], KaplanMeierFitter):
         """
         return mean_log_likelihood(self._model.draws, read_like(self._model.data, X, y))
 
-    def plot_loglogs(self, *args: Any, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+    def plot_loglogs(self, *args: Any, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot log(-log S) against log time, as lifelines does.
 
         Examples

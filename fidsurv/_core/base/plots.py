@@ -1,6 +1,6 @@
 """Gather what a curve's plot shows from a fitted estimator."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,12 @@ from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.curves.bands import distribution_band
 from fidsurv._core.plotting.axes import draw_at_risk_counts
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
-from fidsurv._core.runtime.types import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from fidsurv._core.runtime.types import Array, Axes
 
 
 def plot_curve(
     fit: Estimator,
-    ax: "Axes | None",
+    ax: Axes | None,
     survival: bool,
     *,
     ci_show: bool = True,
@@ -30,7 +27,7 @@ def plot_curve(
     loc: Any = None,
     iloc: Any = None,
     **keywords: Any,
-) -> "Axes":
+) -> Axes:
     """Draw a fit's curve, as S if `survival` and otherwise as F."""
     model, display = fit._model, fit._display
     points = model.plot_points(_select(fit._rows(), loc, iloc))

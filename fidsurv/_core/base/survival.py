@@ -1,7 +1,7 @@
 """lifelines' tables and plots, for every estimator of a survival curve."""
 
 import copy
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,7 @@ from fidsurv._core.base.plots import plot_curve
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import read_point, read_probability
 from fidsurv._core.runtime.memo import kept
-from fidsurv._core.runtime.types import Array, Column
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from fidsurv._core.runtime.types import Array, Axes, Column
 
 OfTimes = TypeVar("OfTimes", bound=Model[Observations])
 
@@ -268,7 +265,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         times = np.union1d(self._rows(), other.timeline)
         return self.survival_function_at_times(times), other.survival_function_at_times(times)
 
-    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+    def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot the survival curve with its interval shaded.
 
         Parameters
@@ -293,7 +290,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         """
         return plot_curve(self, ax, True, **kwargs)
 
-    def plot_survival_function(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+    def plot_survival_function(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """The same as `plot`, under lifelines' name.
 
         Examples
@@ -304,7 +301,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         """
         return self.plot(ax, **kwargs)
 
-    def plot_cumulative_density(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+    def plot_cumulative_density(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot F = 1 - S. It takes the keywords of `plot`.
 
         Examples

@@ -1,20 +1,19 @@
 """Axes, legends, and the counts at risk under a plot."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from lifelines.plotting import add_at_risk_counts
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from fidsurv._core.runtime.types import Axes
 
 _INVISIBLE = "\u200b"
 # For each interval, band or classical estimate in a legend: its own name, and its curve's.
 _NAMES: WeakKeyDictionary[Any, tuple[str, str]] = WeakKeyDictionary()
 
 
-def current_axes(ax: "Axes | None") -> "Axes":
+def current_axes(ax: Axes | None) -> Axes:
     """The given Axes, or pyplot's current ones."""
     if ax is not None:
         return ax
@@ -33,7 +32,7 @@ def literal(label: Any) -> str:
     return _INVISIBLE + text if text.startswith("_") else text
 
 
-def right_axes(ax: "Axes") -> "Axes":
+def right_axes(ax: Axes) -> Axes:
     """The twin with its scale on the right, kept where pandas keeps it."""
     left: Any = getattr(ax, "left_ax", ax)
     if not hasattr(left, "right_ax"):
@@ -52,7 +51,7 @@ def note_owner(curve: Any, artists: Iterable[Any]) -> None:
             _NAMES[artist] = name, curve.get_label()
 
 
-def show_legend(ax: "Axes", title: str | None = None) -> None:
+def show_legend(ax: Axes, title: str | None = None) -> None:
     """Draw the legend, if anything is labelled. With several curves, their parts name them."""
     left = getattr(ax, "left_ax", ax)
     twins = [left, left.right_ax] if hasattr(left, "right_ax") else [left]
@@ -66,7 +65,7 @@ def show_legend(ax: "Axes", title: str | None = None) -> None:
         left.legend(handles=handles, title=None if title is None else literal(title))
 
 
-def draw_at_risk_counts(ax: "Axes", fits: Sequence[Any], labels: Sequence[str]) -> None:
+def draw_at_risk_counts(ax: Axes, fits: Sequence[Any], labels: Sequence[str]) -> None:
     """Add lifelines' table for anything that has an `event_table`."""
     figure = ax.figure.figure
     add_at_risk_counts(*fits, labels=[literal(label) for label in labels], ax=ax, fig=figure)

@@ -1,15 +1,12 @@
 """Draw an estimate with its interval."""
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from fidsurv._core.plotting.axes import current_axes, literal, note_owner, right_axes, show_legend
-from fidsurv._core.runtime.types import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from fidsurv._core.runtime.types import Array, Axes
 
 
 class Trace(NamedTuple):
@@ -70,7 +67,7 @@ class Style:
 
 
 def draw_curve(
-    ax: "Axes | None",
+    ax: Axes | None,
     curve: Trace,
     keywords: dict[str, Any],
     *,
@@ -81,7 +78,7 @@ def draw_curve(
     classical: Trace | None = None,
     censored: Trace | None = None,
     marked: Trace | None = None,
-) -> "Axes":
+) -> Axes:
     """Draw a line and whatever goes with it, all in one colour."""
     ax, keywords = current_axes(ax), dict(keywords)
     style = Style.take_from(keywords)
@@ -138,7 +135,7 @@ def _choose_colour(keywords: dict[str, Any], style: Style) -> None:
         keywords.setdefault("color", colormaps.get_cmap(style.colormap)(0.0))
 
 
-def _draw_interval(ax: "Axes", ribbon: Ribbon, colour: Any, drawstyle: str, style: Style) -> None:
+def _draw_interval(ax: Axes, ribbon: Ribbon, colour: Any, drawstyle: str, style: Style) -> None:
     ribbon = ribbon if style.ci_legend else ribbon._replace(name="")
     if style.ci_only_lines or style.ci_force_lines:
         _draw_edges(ax, ribbon, color=colour, linewidth=1, alpha=0.6, drawstyle=drawstyle)
@@ -150,12 +147,12 @@ def _draw_interval(ax: "Axes", ribbon: Ribbon, colour: Any, drawstyle: str, styl
     )  # fmt: skip
 
 
-def _draw_edges(ax: "Axes", ribbon: Ribbon, **keywords: Any) -> None:
+def _draw_edges(ax: Axes, ribbon: Ribbon, **keywords: Any) -> None:
     ax.plot(ribbon.times, ribbon.lower, label=literal(ribbon.name), **keywords)
     ax.plot(ribbon.times, ribbon.upper, **keywords)
 
 
-def _finish(ax: "Axes", style: Style, axis_labels: tuple[str, str]) -> None:
+def _finish(ax: Axes, style: Style, axis_labels: tuple[str, str]) -> None:
     ax.set_xlabel(ax.get_xlabel() or axis_labels[0])
     ax.set_ylabel(ax.get_ylabel() or axis_labels[1])
     if style.logx or style.loglog:

@@ -1,7 +1,7 @@
 """The fiducial replacement for AalenJohansenFitter."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -10,13 +10,10 @@ from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.parameters import SIMULATING, one_of, settings_of
 from fidsurv._core.base.plots import plot_curve
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
-from fidsurv._core.runtime.types import Array, Column, Seed
+from fidsurv._core.runtime.types import Array, Axes, Column, Seed
 from fidsurv._methods.competing_risks.data import read_causes
 from fidsurv._methods.competing_risks.model import IncidenceModel
 from fidsurv._methods.competing_risks.sampler import sample_incidence
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
@@ -183,7 +180,7 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         """
         return draw_queries.draws_at(self, "times", times, kind)
 
-    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+    def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot the incidence with its interval. The keywords are those of the survival plots.
 
         Examples

@@ -1,7 +1,7 @@
 """The deconvolvers."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,13 @@ from fidsurv._core.base.plots import plot_curve
 from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._core.data.queries import read_count
 from fidsurv._core.runtime.memo import kept
-from fidsurv._core.runtime.types import Array, Column, Seed
+from fidsurv._core.runtime.types import Array, Axes, Column, Seed
 from fidsurv._methods.deconvolution.data import Counts, read_binomial, read_poisson, read_rate_grid
 from fidsurv._methods.deconvolution.homogeneity import homogeneity_test
 from fidsurv._methods.deconvolution.model import RateModel
 from fidsurv._methods.deconvolution.rate_grid import default_grid
 from fidsurv._methods.deconvolution.rate_tables import tabulate
 from fidsurv._methods.deconvolution.sampler import sample_rates
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Deconvolver(Estimator[RateModel]):
@@ -186,7 +183,7 @@ class Deconvolver(Estimator[RateModel]):
         """
         return draw_queries.draws_at(self, "theta", theta, kind)
 
-    def plot(self, ax: "Axes | None" = None, **kwargs: Any) -> "Axes":
+    def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot F with its interval shaded.
 
         The axis is logarithmic if nearly all rates lie in the lowest twentieth of the grid.

@@ -1,15 +1,12 @@
 """Draw possibility contours."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fidsurv._core.plotting.axes import current_axes, literal, show_legend
-from fidsurv._core.runtime.types import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from fidsurv._core.runtime.types import Array, Axes
 
 # An axis is logarithmic when its positive values span more than this ratio.
 _WIDE_RATIO = 30
@@ -22,14 +19,14 @@ def is_wide(values: Array) -> bool:
 
 
 def draw_marginal(
-    ax: "Axes | None",
+    ax: Axes | None,
     values: Array,
     possibility: Array,
     estimate: float,
     alpha: float,
     names: tuple[str, str],
     keywords: dict[str, Any],
-) -> "Axes":
+) -> Axes:
     """Draw a contour of one quantity. `names` are those of the quantity and of the fit."""
     ax = current_axes(ax)
     keywords = {"label": literal(names[1]), **keywords}
@@ -47,13 +44,13 @@ def draw_marginal(
 
 
 def draw_regions(
-    ax: "Axes | None",
+    ax: Axes | None,
     outlines: dict[float, Array],
     estimate: Sequence[float],
     names: Sequence[str],
     label: str,
     keywords: dict[str, Any],
-) -> "Axes":
+) -> Axes:
     """Draw nested regions. An outline is (2, point), with NaN where it is unbounded."""
     ax = current_axes(ax)
     (mark,) = ax.plot(*estimate, "+", ms=10, label=literal(label), color=keywords.get("color"))
@@ -70,7 +67,7 @@ def draw_regions(
 
 
 def draw_probability_paper(
-    ax: "Axes",
+    ax: Axes,
     times: Array,
     failed: Array,
     quantile: Callable[[Array], Array],

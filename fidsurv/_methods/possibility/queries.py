@@ -1,7 +1,7 @@
 """Questions put to a possibility contour."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,13 @@ from fidsurv._core.base.lifelines_adapter import stands_in_for_parametric_fitter
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.curves.estimate import Estimate, on_side, tail_rank
 from fidsurv._core.data.queries import Level, read_choice, read_horizon, read_probability
-from fidsurv._core.runtime.types import Array, Column
+from fidsurv._core.runtime.types import Array, Axes, Column
 from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.possibility.model import Asked, ParametricModel
 from fidsurv._methods.possibility.plots import draw_marginal, draw_regions
 from fidsurv._methods.possibility.quantities import read_hypothesis, read_point, read_quantity
 from fidsurv._methods.possibility.tables import members_for, plot_probability
 from fidsurv.exceptions import StatisticalWarning
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @stands_in_for_parametric_fitter
@@ -222,8 +219,8 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         return self._model.restricted_mean(horizon, self._read_level(alpha, side))
 
     def plot_marginal(
-        self, quantity: Asked, ax: "Axes | None" = None, *, method: str = "extension", **kwargs: Any
-    ) -> "Axes":
+        self, quantity: Asked, ax: Axes | None = None, *, method: str = "extension", **kwargs: Any
+    ) -> Axes:
         """Plot `marginal`, with the interval shaded. Keywords go to matplotlib's ``plot``.
 
         Examples
@@ -238,8 +235,8 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         return draw_marginal(ax, values, heights, estimate, display.alpha, names, kwargs)
 
     def plot_contour(
-        self, ax: "Axes | None" = None, *, levels: Sequence[float] | None = None, **kwargs: Any
-    ) -> "Axes":
+        self, ax: Axes | None = None, *, levels: Sequence[float] | None = None, **kwargs: Any
+    ) -> Axes:
         """Plot the contour: a curve for one parameter, and nested regions for two.
 
         Parameters

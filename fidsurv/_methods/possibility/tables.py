@@ -1,19 +1,16 @@
 """lifelines' hazard, cumulative hazard and density of a parametric fit, as members to bind."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
-from fidsurv._core.runtime.types import Column
+from fidsurv._core.runtime.types import Axes, Column
 from fidsurv._methods.possibility.model import ParametricModel
 from fidsurv._methods.possibility.plots import draw_probability_paper
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Parametric: TypeAlias = Estimator[ParametricModel]
 _EXAMPLE = """
@@ -43,8 +40,8 @@ def members_for(name: str) -> tuple[property, property, Callable[..., Any], Call
         return pd.Series(values, index=points, name=self.label_ if label is None else label)
 
     def plot(
-        self: Parametric, ax: "Axes | None" = None, *, ci_show: bool = True, **kwargs: Any
-    ) -> "Axes":
+        self: Parametric, ax: Axes | None = None, *, ci_show: bool = True, **kwargs: Any
+    ) -> Axes:
         model, rows = self._model, self._rows()
         points = model.plot_points(rows[(rows > 0) & np.isfinite(rows)])
         ribbon = (
@@ -64,8 +61,8 @@ def members_for(name: str) -> tuple[property, property, Callable[..., Any], Call
 
 
 def plot_probability(
-    self: Parametric, ax: "Axes | None" = None, *, ci_show: bool = True, **kwargs: Any
-) -> "Axes":
+    self: Parametric, ax: Axes | None = None, *, ci_show: bool = True, **kwargs: Any
+) -> Axes:
     """Plot the data, the fit and its band on the paper where the model is a straight line.
 
     An exact time is drawn halfway up its step of the classical estimate. With interval data,

@@ -1,19 +1,17 @@
 """Draw coefficients with their intervals."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.plotting.axes import current_axes, literal
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from fidsurv._core.runtime.types import Axes
 
 
 def draw_forest(
-    ax: "Axes | None", table: pd.DataFrame, as_ratios: bool, level: str, keywords: dict[str, Any]
-) -> "Axes":
+    ax: Axes | None, table: pd.DataFrame, as_ratios: bool, level: str, keywords: dict[str, Any]
+) -> Axes:
     """`table` has the estimate and both limits of each term, on the log scale."""
     from matplotlib import ticker  # slow to import
 

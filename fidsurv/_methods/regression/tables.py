@@ -1,7 +1,7 @@
 """lifelines' tables, predictions and plots of a fitted Cox model."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,11 @@ from fidsurv._core.base.fitter import Display, Fitter
 from fidsurv._core.curves.estimate import tail_rank
 from fidsurv._core.data.queries import read_points, read_probability
 from fidsurv._core.plotting.axes import current_axes
-from fidsurv._core.runtime.types import Column
+from fidsurv._core.runtime.types import Axes, Column
 from fidsurv._methods.regression.covariates import read_table
 from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.plots import draw_forest
 from fidsurv._methods.regression.predicted_curve import PredictedCurve
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class RegressionTables(Fitter[CoxModel]):
@@ -231,12 +228,12 @@ class RegressionTables(Fitter[CoxModel]):
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         columns: Any = None,
         hazard_ratios: bool = False,
         **kwargs: Any,
-    ) -> "Axes":
+    ) -> Axes:
         """A forest plot of all or some `columns`. Other keywords go to matplotlib's ``errorbar``.
 
         Examples
@@ -253,9 +250,9 @@ class RegressionTables(Fitter[CoxModel]):
         covariates: Any,
         values: Any,
         plot_baseline: bool = True,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         **kwargs: Any,
-    ) -> "Axes":
+    ) -> Axes:
         """Plot the curve with its interval at each of `values` of one or more `covariates`.
 
         The others are held at their median or commonest value, which alone gives the baseline.
