@@ -46,15 +46,14 @@ def permute(
 
 @kernel
 def permute_at_risk(
-    rng: Generator, shuffle: bool, labels: Array, scores: Array, factors: Array,
-    stops: Array, at_risk: Array, sums: Array, variances: Array,
-) -> None:  # fmt: skip
+    rng: Generator, shuffle: bool, rows: tuple, at_risk: Array, sums: Array, variances: Array
+) -> None:
     """Add each relabelling's sums to `sums[r]`, and their variance to `variances[r]`.
 
     In each stratum, which ends at one of `stops`, rows lie in the reverse of the order in which
     they leave. `factors` is 0 but at the row that completes a risk set with events.
     """
-    n_groups = len(at_risk)
+    (labels, scores, factors, stops), n_groups = rows, len(at_risk)
     for r in range(len(sums)):
         start, stream = 0, start_stream(rng)
         for stop in stops:

@@ -172,7 +172,7 @@ class RiskRelabelling(Relabelling):
 
     def _shuffle(self, rng: Generator, count: int, shuffle: bool = True) -> tuple[Array, Array]:
         found, at_risk = self._blank(count), np.empty(len(self.sums))
-        permute_at_risk(rng, shuffle, self._labels.copy(), *self._rows, at_risk, *found)
+        permute_at_risk(rng, shuffle, (self._labels.copy(), *self._rows), at_risk, *found)
         return found
 
 

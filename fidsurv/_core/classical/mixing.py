@@ -34,16 +34,23 @@ class Work(NamedTuple):
     factor: Array
 
 
+class NearBest(NamedTuple):
+    """The mixtures whose mean log-likelihood is within `allowance` of its `peak`."""
+
+    table: Array
+    shares: Array
+    peak: float
+    allowance: float
+
+
 def work_for(table: Array) -> Work:
     """Work arrays for one thread, with every cost at 1."""
     size, n_units = table.shape
     fitted, ratio, change = np.empty((3, n_units))
+    gain, cost, vectors = np.empty(size), np.ones(size), np.empty((4, size))
     active, free = np.empty((2, size), np.int64)
     hessian, factor = np.empty((2, size, size))
-    return Work(
-        fitted, ratio, change, np.empty(size), np.ones(size), active, free,
-        np.empty((4, size)), hessian, factor,
-    )  # fmt: skip
+    return Work(fitted, ratio, change, gain, cost, active, free, vectors, hessian, factor)
 
 
 @kernel
@@ -210,15 +217,15 @@ def _add(total: Array, factor: float, x: Array) -> None:
 
 @kernel
 def largest_share(
-    table: Array, shares: Array, mass: Array, count: int,
-    peak: float, allowance: float, discount: float, work: Work,
-) -> tuple[float, float]:  # fmt: skip
-    """The most mass that the first `count` components can hold within `allowance` of `peak`.
+    near: NearBest, mass: Array, count: int, discount: float, work: Work
+) -> tuple[float, float]:
+    """The most mass that the first `count` components can hold in a mixture that is `near` best.
 
     Their cost is lowered by the factor exp(-discount) until the maximum has lost that much. By
     duality every discount gives an upper bound, so stopping early errs on the safe side.
     Returns the bound, and the discount to try next time.
     """
+    table, shares, peak, allowance = near
     bound, too_small, too_large = 1.0, 0.0, np.inf
     for _ in range(30):
         for j in range(len(mass)):

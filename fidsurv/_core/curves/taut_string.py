@@ -25,6 +25,15 @@ class Tube(NamedTuple):
     touches_previous: Array
 
 
+class Hull(NamedTuple):
+    """The corners of one staircase that the string may yet touch: `corners[head:tail]`."""
+
+    heights: Array
+    corners: Array
+    head: int
+    tail: int
+
+
 def interpolate(rng: Generator, tube: Tube, values: Array) -> None:
     """Write each draw's curve into the last columns of its row."""
     n = len(tube.knots)
@@ -75,35 +84,27 @@ def pull_string(x: Array, floor: Array, ceiling: Array, y: Array, hulls: Array) 
     only the corners of the two staircases can touch it.
     """
     n = len(x)
-    under, over = hulls[0], hulls[1]
-    under_head = under_tail = over_head = over_tail = apex = 0
+    under, over, apex = Hull(floor, hulls[0], 0, 0), Hull(ceiling, hulls[1], 0, 0), 0
     y[0] = floor[0]
     for k in range(1, n):
         pinned = floor[k] >= ceiling[k] or k == n - 1
         if pinned or ceiling[k] < ceiling[k + 1]:
-            over_tail, under_head, apex = _add_corner(
-                x, y, k, 1.0, ceiling, over, over_head, over_tail,
-                floor, under, under_head, under_tail, apex,
-            )  # fmt: skip
+            over, under, apex = _add_corner(x, y, k, 1.0, over, under, apex)
         if pinned:
-            for position in range(over_head, over_tail):
-                apex = _draw_line(x, y, apex, over[position], ceiling[over[position]])
-            under_head = under_tail = over_head = over_tail = 0
+            for bend in over.corners[over.head : over.tail]:
+                apex = _draw_line(x, y, apex, bend, ceiling[bend])
+            under, over = Hull(floor, hulls[0], 0, 0), Hull(ceiling, hulls[1], 0, 0)
         elif floor[k] > floor[k - 1]:
-            under_tail, over_head, apex = _add_corner(
-                x, y, k, -1.0, floor, under, under_head, under_tail,
-                ceiling, over, over_head, over_tail, apex,
-            )  # fmt: skip
+            under, over, apex = _add_corner(x, y, k, -1.0, under, over, apex)
     for k in range(n):
         y[k] = min(max(y[k], floor[k]), ceiling[k])  # against rounding
 
 
 @inlined
 def _add_corner(
-    x: Array, y: Array, k: int, sign: float,
-    side: Array, hull: Array, head: int, tail: int,
-    far_side: Array, far_hull: Array, far_head: int, far_tail: int, apex: int,
-) -> tuple[int, int, int]:  # fmt: skip
+    x: Array, y: Array, k: int, sign: float, own: Hull, far: Hull, apex: int
+) -> tuple[Hull, Hull, int]:
+    (side, hull, head, tail), (far_side, far_hull, far_head, far_tail) = own, far
     while tail > head:
         last = hull[tail - 1]
         base = hull[tail - 2] if tail - head > 1 else apex
@@ -120,7 +121,7 @@ def _add_corner(
         apex = _draw_line(x, y, apex, bend, far_side[bend])
         far_head += 1
     hull[tail] = k
-    return tail + 1, far_head, apex
+    return Hull(side, hull, head, tail + 1), Hull(far_side, far_hull, far_head, far_tail), apex
 
 
 @inlined

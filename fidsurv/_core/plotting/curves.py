@@ -103,10 +103,8 @@ def draw_curve(
     if band is not None:
         _draw_edges(ax, band, color=colour, linestyle="--", linewidth=1)
     if classical is not None:
-        ax.plot(
-            classical.times, classical.values, label=literal(classical.name),
-            color=colour, drawstyle="steps-post", linestyle=":", linewidth=1.5,
-        )  # fmt: skip
+        dotted: dict[str, Any] = {"drawstyle": "steps-post", "linestyle": ":", "linewidth": 1.5}
+        ax.plot(*classical[:2], label=literal(classical.name), color=colour, **dotted)
     if censored is not None:
         marks: dict[str, Any] = {"marker": "+", "ms": 12, "mew": 1, "color": colour}
         marks |= style.censor_styles or {}
@@ -141,10 +139,8 @@ def _draw_interval(ax: Axes, ribbon: Ribbon, colour: Any, drawstyle: str, style:
         _draw_edges(ax, ribbon, color=colour, linewidth=1, alpha=0.6, drawstyle=drawstyle)
         return
     step: Any = {"default": None, "steps": "pre"}.get(drawstyle, drawstyle.removeprefix("steps-"))
-    ax.fill_between(
-        ribbon.times, ribbon.lower, ribbon.upper, step=step, label=literal(ribbon.name),
-        color=colour, alpha=style.ci_alpha, linewidth=0 if style.ci_no_lines else 0.5,
-    )  # fmt: skip
+    shade: dict[str, Any] = {"alpha": style.ci_alpha, "linewidth": 0 if style.ci_no_lines else 0.5}
+    ax.fill_between(*ribbon[:3], step=step, label=literal(ribbon.name), color=colour, **shade)
 
 
 def _draw_edges(ax: Axes, ribbon: Ribbon, **keywords: Any) -> None:

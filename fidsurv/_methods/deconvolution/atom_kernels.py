@@ -60,15 +60,21 @@ class Work(NamedTuple):
     upper: Array
 
 
+class Sums(NamedTuple):
+    """All atoms' `mass`, the units that hold none, and the total by which a holder is chosen."""
+
+    mass: float
+    n_free: float
+    choice: float
+
+
 def work_for(types: Types) -> Work:
     """Work arrays for one chain. There is room for every unit to hold an atom."""
     room, n_knots = int(types.weights.sum()) + 2, len(types.knots)
     chances, inverse, changes = np.empty((3, len(types.counts)))
-    return Work(
-        chances, inverse, changes, np.empty((2, types.highest_power + 1)),
-        np.empty((2, room), np.int32), np.empty(n_knots + 2, np.int32),
-        np.empty((7, room)), np.empty(n_knots),
-    )  # fmt: skip
+    powers, upper = np.empty((2, types.highest_power + 1)), np.empty(n_knots)
+    order, starts = np.empty((2, room), np.int32), np.empty(n_knots + 2, np.int32)
+    return Work(chances, inverse, changes, powers, order, starts, np.empty((7, room)), upper)
 
 
 @kernel
@@ -157,72 +163,87 @@ def _gain(types: Types, state: State, work: Work, mass: float) -> tuple[float, f
 
 @kernel
 def _sweep(rng: Generator, types: Types, state: State, work: Work) -> None:
-    places, masses, holders, free = state.places, state.masses, state.holders, state.free
+    """Each move is a Metropolis-Hastings step, on the density in docs/deconvolution.md."""
     count, whole, n_free = state.size[0], 0.0, 0.0
     for k in range(count):
-        whole += masses[k]
+        whole += state.masses[k]
     # Only the masses' shares matter, so their total is drawn afresh.
     factor = rng.standard_gamma(float(count)) / whole
-    whole *= factor
     for k in range(count):
-        masses[k] *= factor
-    for d in range(len(free)):
-        state.fitted[d], work.chances[d], n_free = state.fitted[d] * factor, 0.0, n_free + free[d]
-    total = _add(types, state, work, 0.0)
+        state.masses[k] *= factor
+    for d in range(len(state.free)):
+        state.fitted[d], work.chances[d] = state.fitted[d] * factor, 0.0
+        n_free += state.free[d]
+    sums = Sums(whole * factor, n_free, _add(types, state, work, 0.0))
     for move in range(types.moves):
-        threshold = -rng.standard_exponential()
+        bar = -rng.standard_exponential()  # the log ratio that a move must beat
         if move % 16 == 15:
-            step = rng.standard_normal() * 1000 ** -rng.random()
-            mass = masses[0] * math.expm1(step)
-            _set_chances(types, np.inf, work)
-            ratio = _gain(types, state, work, mass)[0] - n_free * math.log1p(mass / whole)
-            if ratio + step - mass > threshold:
-                masses[0], whole, total = (
-                    masses[0] + mass,
-                    whole + mass,
-                    _add(types, state, work, mass),
-                )
+            sums = _rescale_leftover(rng, types, state, work, sums, bar)
         elif move % 2 == 1:
-            if count > 1:
-                k = 1 + int(rng.random() * (count - 1))
-                whole, total = _replace(rng, types, state, work, k, n_free, whole, total)
+            sums = _replace(rng, types, state, work, sums) if state.size[0] > 1 else sums
         elif rng.random() < 0.5:
-            if total == 0:
-                continue
-            d, mass = _choose(types, state, work, rng.random() * total), rng.standard_exponential()
-            place = _propose(rng, types, d)
-            _set_chances(types, place, work)
-            free[d] -= 1
-            ratio = _gain(types, state, work, mass)[0] - (n_free - 1) * math.log1p(mass / whole)
-            if ratio + math.log(total * whole / count**2) > threshold:
-                places[count], masses[count], holders[count] = place, mass, d
-                count, n_free, whole = count + 1, n_free - 1, whole + mass
-                total = _add(types, state, work, mass)
-            else:
-                free[d] += 1
-        elif count > 1:
-            k = 1 + int(rng.random() * (count - 1))
-            d, mass = holders[k], masses[k]
-            _set_chances(types, places[k], work)
-            gain, without = _gain(types, state, work, -mass)
-            without += work.inverse[d] / (1 + work.changes[d])
-            ratio = gain - n_free * math.log1p(-mass / whole)
-            if ratio - math.log(without * (whole - mass) / (count - 1) ** 2) > threshold:
-                count, n_free, whole, free[d] = count - 1, n_free + 1, whole - mass, free[d] + 1
-                places[k], masses[k], holders[k] = places[count], masses[count], holders[count]
-                total = _add(types, state, work, -mass)
-    state.size[0] = count
+            sums = _give_birth(rng, types, state, work, sums, bar) if sums.choice != 0 else sums
+        elif state.size[0] > 1:
+            sums = _remove(rng, types, state, work, sums, bar)
+
+
+@inlined
+def _rescale_leftover(
+    rng: Generator, types: Types, state: State, work: Work, sums: Sums, bar: float
+) -> Sums:
+    """A random walk on the log of the mass at the end of the axis, at any of several scales."""
+    step = rng.standard_normal() * 1000 ** -rng.random()
+    added = state.masses[0] * math.expm1(step)
+    _set_chances(types, np.inf, work)
+    fit = _gain(types, state, work, added)[0] - sums.n_free * math.log1p(added / sums.mass)
+    if not fit + step - added > bar:  # with the walk's Jacobian, and the mass's Exp(1) law
+        return sums
+    state.masses[0] += added
+    return Sums(sums.mass + added, sums.n_free, _add(types, state, work, added))
+
+
+@inlined
+def _give_birth(
+    rng: Generator, types: Types, state: State, work: Work, sums: Sums, bar: float
+) -> Sums:
+    """A free unit takes a new atom. The worse its type is fitted, the likelier it is chosen."""
+    d, mass = _choose(types, state, work, rng.random() * sums.choice), rng.standard_exponential()
+    place, count = _propose(rng, types, d), state.size[0]
+    _set_chances(types, place, work)
+    state.free[d] -= 1
+    fit = _gain(types, state, work, mass)[0] - (sums.n_free - 1) * math.log1p(mass / sums.mass)
+    if not fit + math.log(sums.choice * sums.mass / count**2) > bar:
+        state.free[d] += 1
+        return sums
+    state.places[count], state.masses[count], state.holders[count] = place, mass, d
+    state.size[0] += 1
+    return Sums(sums.mass + mass, sums.n_free - 1, _add(types, state, work, mass))
+
+
+@inlined
+def _remove(rng: Generator, types: Types, state: State, work: Work, sums: Sums, bar: float) -> Sums:
+    """The reverse of a birth, for an atom chosen uniformly. The last atom takes its slot."""
+    places, masses, holders, last = state.places, state.masses, state.holders, state.size[0] - 1
+    k = 1 + int(rng.random() * last)
+    d, mass = holders[k], masses[k]
+    _set_chances(types, places[k], work)
+    gain, choice = _gain(types, state, work, -mass)
+    choice += work.inverse[d] / (1 + work.changes[d])  # its holder is free again
+    fit = gain - sums.n_free * math.log1p(-mass / sums.mass)
+    if not fit - math.log(choice * (sums.mass - mass) / last**2) > bar:
+        return sums
+    places[k], masses[k], holders[k] = places[last], masses[last], holders[last]
+    state.size[0], state.free[d] = last, state.free[d] + 1
+    return Sums(sums.mass - mass, sums.n_free + 1, _add(types, state, work, -mass))
 
 
 @kernel
-def _replace(
-    rng: Generator, types: Types, state: State, work: Work, k: int,
-    n_free: float, whole: float, total: float,
-) -> tuple[float, float]:  # fmt: skip
+def _replace(rng: Generator, types: Types, state: State, work: Work, sums: Sums) -> Sums:
     """Move an atom, which keeps its holder. That of an outlying unit could never die.
 
     Most steps are local: where rates pile up at an end, a fresh atom seldom lands among them.
     """
+    k = 1 + int(rng.random() * (state.size[0] - 1))
     holder, old, ratio = state.holders[k], state.places[k], 0.0
     if rng.random() < 0.25:
         place, mass = _propose(rng, types, holder), rng.standard_exponential()
@@ -240,11 +261,11 @@ def _replace(
     for d in range(len(work.chances)):
         work.chances[d] = mass * work.chances[d] - work.changes[d]
     added = mass - state.masses[k]
-    ratio += _gain(types, state, work, 1.0)[0] - n_free * math.log1p(added / whole)
+    ratio += _gain(types, state, work, 1.0)[0] - sums.n_free * math.log1p(added / sums.mass)
     if not ratio > -rng.standard_exponential():
-        return whole, total
+        return sums
     state.places[k], state.masses[k] = place, mass
-    return whole + added, _add(types, state, work, 1.0)
+    return Sums(sums.mass + added, sums.n_free, _add(types, state, work, 1.0))
 
 
 @inlined

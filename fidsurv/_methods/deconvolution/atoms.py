@@ -36,11 +36,16 @@ def make_types(data: Counts, knots: Array) -> tuple[Types, Array]:
     held = np.minimum(wanted / np.sqrt(max(wanted.sum(), 1)), weights)
 
     highest = int(sizes.max()) if binomial and sizes.max() <= min(_MOST_POWERS, len(counts)) else 0
-    exponents = np.array([counts, sizes - counts], np.uint32)
     types = Types(
-        binomial, counts, sizes, weights, np.exp(logs) if highest else logs, can_hold, exponents,
-        highest, to_working_scale(data.family, knots), 16 + int(3 * held.sum()),
-    )  # fmt: skip
+        binomial,
+        *data.units,
+        constants=np.exp(logs) if highest else logs,
+        can_hold=can_hold,
+        exponents=np.array([counts, sizes - counts], np.uint32),
+        highest_power=highest,
+        knots=to_working_scale(data.family, knots),
+        moves=16 + int(3 * held.sum()),
+    )
     return types, held
 
 
@@ -62,10 +67,8 @@ def starting_atoms(rng: Generator, types: Types, held: Array, pooled: bool) -> S
         error = np.sqrt(1 / (counts + 1) + types.binomial / below)
         places += np.clip((np.median(places) - places) / 2, -error, error)
     room, count = int(types.weights.sum()) + 2, len(holders) + 1
-    state = State(
-        np.array([count]), np.zeros(room), np.zeros(room), np.zeros(room, np.int32),
-        types.weights - numbers, np.empty(len(held)),
-    )  # fmt: skip
+    atoms = np.zeros(room), np.zeros(room), np.zeros(room, np.int32)
+    state = State(np.array([count]), *atoms, types.weights - numbers, np.empty(len(held)))
     state.places[:count], state.holders[1:count] = np.r_[np.inf, places], holders
     # Masses in proportion to the units that each atom stands for, and the leftover likewise.
     full = types.weights @ (1 - types.can_hold)

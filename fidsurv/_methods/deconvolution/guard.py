@@ -102,10 +102,9 @@ class Histograms:
         """The largest share up to each edge, counted from one end. Each starts from the last."""
         table, mass = np.ascontiguousarray(self._table[::way]), self._mass[::way].copy()
         work, discount = mixing.work_for(table), 1 / np.sqrt(self._n)
+        near = mixing.NearBest(table, self._shares, self._peak, allowance / self._n)
         for k in range(len(out)):
-            out[k], discount = mixing.largest_share(
-                table, self._shares, mass, k + 1, self._peak, allowance / self._n, discount, work
-            )
+            out[k], discount = mixing.largest_share(near, mass, k + 1, discount, work)
             yield 1
 
     def _common_rates(self, alpha: float) -> tuple[float, float] | None:

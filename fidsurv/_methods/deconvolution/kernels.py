@@ -8,10 +8,6 @@ Rates are mapped to positions from 1 to n_buckets - 1, in which the ends are abo
 an open end is half a step outside. A bound is then a running maximum over buckets, refined by
 scanning one bucket's list. Side 0 is the lower bound: the largest w among upper ends at or
 below a position. Side 1 is the same thing upside down: positions reversed and w negated.
-
-- ``keys[unit, side]``: the position of the end that bounds that side
-- ``head[side, bucket]`` and ``links[unit, side] = (next, previous)``: each bucket's list
-- ``best[side, bucket]``: the largest value in all earlier buckets
 """
 
 from typing import NamedTuple
@@ -39,6 +35,18 @@ class Model(NamedTuple):
     breaks: Array
     n_buckets: int
     knot_positions: Array
+
+
+class Bounds(NamedTuple):
+    """`keys[unit, side]` is the position of the end that bounds that side. Each bucket's list is in
+    `head[side, bucket]` and `links[unit, side] = (next, previous)`. `best[side, bucket]` is the
+    largest value in all earlier buckets."""
+
+    keys: Array
+    w: Array
+    links: Array
+    head: Array
+    best: Array
 
 
 @kernel
@@ -83,19 +91,17 @@ def place_units(model: Model, scores: Array, keys: Array) -> None:
 def run_chain(rng: Generator, model: Model, keys: Array, w: Array, thin: int, out: Array) -> None:
     """Fill each row of `out` with the bounds at the knots after `thin` more sweeps."""
     n, size = len(w), model.n_buckets
-    lists = np.empty((n, 2, 2), np.int32), np.full((2, size), -1, np.int32)
-    sorting = np.empty(n, np.int32), np.empty(n + 2, np.int32)
-    _run_chain(rng, model, keys, w, thin, out, (*lists, np.empty((2, size + 1)), *sorting))
+    links, head = np.empty((n, 2, 2), np.int32), np.full((2, size), -1, np.int32)
+    bounds = Bounds(keys, w, links, head, np.empty((2, size + 1)))
+    _run_chain(rng, model, bounds, thin, out, np.empty(n, np.int32), np.empty(n + 2, np.int32))
 
 
 @kernel
 def _run_chain(
-    rng: Generator, model: Model, keys: Array, w: Array, thin: int, out: Array,
-    work: tuple[Array, ...],
-) -> None:  # fmt: skip
-    table, rows, offset, breaks, size, knots = model
-    links, head, best, order, starts = work
-    n = len(w)
+    rng: Generator, model: Model, bounds: Bounds, thin: int, out: Array, order: Array, starts: Array
+) -> None:
+    keys, w, links, head, best = bounds
+    n, size, knots = len(w), model.n_buckets, model.knot_positions
     for i in range(n):
         for side in range(2):
             _link(keys, links, head, side, i)
@@ -103,29 +109,26 @@ def _run_chain(
     for draw in range(len(out)):
         for _ in range(thin):
             for i in range(n):
-                _update(rng, table, rows, offset, breaks, keys, w, links, head, best, i)
+                _update(rng, model, bounds, i)
             _refresh(rng, w, order, starts)
             _rebuild(keys, w, best)
         for k in range(len(knots)):
-            out[draw, k] = _largest(keys, w, links, head, best, 0, knots[k])
-            out[draw, len(knots) + k] = -_largest(keys, w, links, head, best, 1, size - knots[k])
+            out[draw, k] = _largest(bounds, 0, knots[k])
+            out[draw, len(knots) + k] = -_largest(bounds, 1, size - knots[k])
 
 
 @inlined
-def _update(
-    rng: Generator, table: Array, rows: Array, offset: Array, breaks: Array,
-    keys: Array, w: Array, links: Array, head: Array, best: Array, i: int,
-) -> None:  # fmt: skip
-    size = head.shape[1]
+def _update(rng: Generator, model: Model, bounds: Bounds, i: int) -> None:
+    (table, rows, offset, breaks, size, _), (keys, w, links, head, best) = model, bounds
     for side in range(2):
-        _remove(keys, w, links, head, best, side, i)
-    floor = _largest(keys, w, links, head, best, 0, size - keys[i, 1])
-    gap = -_largest(keys, w, links, head, best, 1, size - keys[i, 0]) - floor
+        _remove(bounds, side, i)
+    floor = _largest(bounds, 0, size - keys[i, 1])
+    gap = -_largest(bounds, 1, size - keys[i, 0]) - floor
     score = rng.standard_normal()
     low = _end(table, breaks, size, rows[i, 0], offset[i], score, 0.5)
     high = _end(table, breaks, size, rows[i, 1], offset[i], score, size - 0.5)
-    new_floor = _largest(keys, w, links, head, best, 0, low)
-    new_gap = -_largest(keys, w, links, head, best, 1, size - high) - new_floor
+    new_floor = _largest(bounds, 0, low)
+    new_gap = -_largest(bounds, 1, size - high) - new_floor
     if rng.random() * gap < new_gap and low < high:
         floor, gap = new_floor, new_gap
         keys[i, 0], keys[i, 1] = high, size - low
@@ -151,9 +154,8 @@ def _link(keys: Array, links: Array, head: Array, side: int, i: int) -> None:
 
 
 @inlined
-def _remove(
-    keys: Array, w: Array, links: Array, head: Array, best: Array, side: int, i: int
-) -> None:
+def _remove(bounds: Bounds, side: int, i: int) -> None:
+    keys, w, links, head, best = bounds
     bucket, size = int(keys[i, side]), head.shape[1]
     if bucket < size - 1:
         following, previous = links[i, side, 0], links[i, side, 1]
@@ -167,15 +169,13 @@ def _remove(
         # up to the number of buckets.
         value = w[i] * (1 - 2 * side)
         while bucket < size - 1 and best[side, bucket + 1] == value:
-            best[side, bucket + 1] = _scan(keys, w, links, head, best, side, bucket, bucket + 1.0)
+            best[side, bucket + 1] = _scan(bounds, side, bucket, bucket + 1.0)
             bucket += 1
 
 
 @inlined
-def _scan(
-    keys: Array, w: Array, links: Array, head: Array, best: Array,
-    side: int, bucket: int, key: float,
-) -> float:  # fmt: skip
+def _scan(bounds: Bounds, side: int, bucket: int, key: float) -> float:
+    keys, w, links, head, best = bounds
     largest, j = best[side, bucket], head[side, bucket]
     while j >= 0:
         if keys[j, side] <= key:
@@ -185,14 +185,12 @@ def _scan(
 
 
 @inlined
-def _largest(
-    keys: Array, w: Array, links: Array, head: Array, best: Array, side: int, key: float
-) -> float:
+def _largest(bounds: Bounds, side: int, key: float) -> float:
     """The largest value among keys at or below `key`."""
     bucket = int(key)
-    largest = best[side, bucket]
-    if best[side, bucket + 1] > largest:
-        largest = _scan(keys, w, links, head, best, side, bucket, key)
+    largest = bounds.best[side, bucket]
+    if bounds.best[side, bucket + 1] > largest:
+        largest = _scan(bounds, side, bucket, key)
     return largest
 
 

@@ -67,13 +67,7 @@ def run_chain(
 
 @kernel
 def _run_chain(
-    rng: Generator,
-    entries: Entries,
-    ties: Ties,
-    u: Array,
-    thin: int,
-    out: Array,
-    work: tuple[Array, ...],
+    rng: Generator, entries: Entries, ties: Ties, u: Array, thin: int, out: Array, work: tuple
 ) -> None:
     ceiling, cuts, top, counts, pending, cut_of_cell, lookup, bounds, powers = work
     for draw in range(len(out)):
@@ -82,7 +76,7 @@ def _run_chain(
             buckets = lookup[: 1 + min(len(u), 16 * (n_cuts + 1))]
             _count_entries(u, cuts[: n_cuts + 1], buckets, counts)
             for pool in range(len(entries.pools)):
-                _count_pool(rng, entries, pool, u, cuts, buckets, counts, pending)
+                _count_pool(rng, entries, pool, u, (cuts, buckets, counts, pending))
             _respace(rng, counts[: n_cuts + 1], cuts, cut_of_cell, ceiling)
             if len(powers):
                 _slide(rng, ties, ceiling, powers)
@@ -131,18 +125,15 @@ def _gap_of(value: float, cuts: Array, buckets: Array) -> np.uint64:
 
 @kernel
 def _count_pool(
-    rng: Generator, entries: Entries, pool: int, u: Array,
-    cuts: Array, buckets: Array, counts: Array, pending: Array,
-) -> None:  # fmt: skip
+    rng: Generator, entries: Entries, pool: int, u: Array, gaps: tuple[Array, ...]
+) -> None:
     """Add the rest of each group, who are uniform between its two entries.
 
     Past the gaps that hold the shared end, and short of its own far gap, a group's members are
     uniform from one common cut. So they wait in `pending`, and all are shared out in one pass.
     """
-    groups, way = (
-        entries.groups[entries.pools[pool, 0] : entries.pools[pool, 1]],
-        entries.pools[pool, 2],
-    )
+    (cuts, buckets, counts, pending), way = gaps, entries.pools[pool, 2]
+    groups = entries.groups[entries.pools[pool, 0] : entries.pools[pool, 1]]
     anchor = -len(cuts)
     for i in groups:
         anchor = max(anchor, way * np.int64(_gap_of(u[i + (way < 0)], cuts, buckets)))

@@ -146,13 +146,11 @@ def arrange(
     pools = np.c_[np.cumsum(counts) - counts, np.cumsum(counts), np.where(ends_shared < 0, -1, 1)]
     groups = groups[np.argsort(shared_end, kind="stable")]
 
-    def expand(column: Array) -> Array:
-        return np.repeat(column.astype(np.uint32), copies)
-
-    entries = kernels.Entries(
-        expand(first), expand(after), size, groups, np.ascontiguousarray(pools),
-        expand(lower_column), expand(upper_column), len(ends), *sizes,
-    )  # fmt: skip
+    pools = np.ascontiguousarray(pools)
+    first, after, raised, lowered = (
+        np.repeat(x.astype(np.uint32), copies) for x in (first, after, lower_column, upper_column)
+    )
+    entries = kernels.Entries(first, after, size, groups, pools, raised, lowered, len(ends), *sizes)
     return entries, lower, upper
 
 

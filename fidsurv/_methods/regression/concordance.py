@@ -6,15 +6,14 @@ from fidsurv._core.runtime.types import Array
 
 @kernel
 def count_pairs(
-    left: Array, right: Array, by_left: Array, by_right: Array,
-    ranks: Array, weights: Array, tree: Array,
-) -> tuple[float, float]:  # fmt: skip
+    ends: tuple, orders: tuple[Array, ...], ranks: Array, weights: Array, tree: Array
+) -> tuple[float, float]:
     """The weight of the pairs in which the earlier row ranks higher, and of all ordered pairs.
 
     Ties count half. `ranks` start at 1, and `tree` is a zeroed Fenwick tree over them.
     """
     right_way = pairs = earlier = 0.0
-    added = 0
+    (left, right), (by_left, by_right), added = ends, orders, 0
     for j in by_left:
         while added < len(by_right) and right[by_right[added]] <= left[j]:
             i = by_right[added]

@@ -39,10 +39,9 @@ def make_steps(
     columns = assign_columns(kind, deaths, present, surviving, delayed)
     # Only the sign changes: measured from a huge start, small times would round together.
     sign = -1.0 if mirrored else 1.0
-    return Steps(
-        sign * times, kind.astype(np.uint8), deaths, at_risk, present, surviving, shape, scale,
-        columns, sign * ends[0], sign * ends[1], delayed, mirrored,
-    )  # fmt: skip
+    counts, run = (deaths, at_risk, present, surviving), (shape, scale)
+    axis = sign * ends[0], sign * ends[1], delayed, mirrored
+    return Steps(sign * times, kind.astype(np.uint8), *counts, *run, columns, *axis)
 
 
 def _kinds_by_ties(

@@ -114,7 +114,7 @@ class CoxModel(Fit[Observations]):
             own_ranks = 1 + np.unique(risks[own], return_inverse=True)[1]
             orders = np.argsort(left), np.argsort(right)
             totals += count_pairs(
-                left, right, *orders, own_ranks, rows.weights[own], np.zeros(len(own) + 1)
+                (left, right), orders, own_ranks, rows.weights[own], np.zeros(len(own) + 1)
             )
         if totals[1] == 0:
             raise ValueError("No two of these rows have a known order, so they cannot be scored.")
