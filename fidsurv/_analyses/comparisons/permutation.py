@@ -40,22 +40,26 @@ class Outcome(NamedTuple):
 
 
 class Relabelling:
-    """Scores that add up to 0 in each stratum, with their groups and weights."""
+    """Scores that add up to 0 in each stratum, with their groups and weights.
+
+    A relabelling gives `sums[g]`, the scores of group g, and `squares[g, h]`, their squares times
+    the share of group h in the stratum.
+    """
 
     def __init__(self, scores: Array, groups: Array, strata: Array, weights: Array) -> None:
         strata, count = np.unique(strata, return_inverse=True)[1], groups.max() + 1
 
-        def tabulate(values: Array) -> Array:
+        def by_stratum_and_group(values: Array) -> Array:
             size = (strata.max() + 1) * count
             return np.bincount(strata * count + groups, values, size).reshape(-1, count)
 
-        self._sizes, squares = tabulate(weights), tabulate(weights * scores**2)
-        self.sums, self._totals = tabulate(weights * scores).sum(axis=0), squares.sum(axis=1)
-        n = self._sizes.sum(axis=1)
+        self._sizes, sums, squares = (by_stratum_and_group(weights * scores**k) for k in range(3))
+        n, self._stratum_squares = self._sizes.sum(axis=1), squares.sum(axis=1)
         self._shares = shares = self._sizes / n[:, None]
-        self._squares = squares.T @ shares
-        self._common = (shares.T * self._totals) @ shares
-        weighted = shares.T * self._totals * n / np.maximum(n - 1, 1)
+        self.sums, self._squares = sums.sum(axis=0), squares.T @ shares
+        self._share_products = (shares.T * self._stratum_squares) @ shares
+        # Drawing without replacement: n / (n - 1) sum(score^2) (diag(share) - share share').
+        weighted = shares.T * self._stratum_squares * n / np.maximum(n - 1, 1)
         self._variance = np.diag(weighted.sum(axis=1)) - weighted @ shares
         self._strata, self._scores, position = distinct_pairs(strata, scores)
         self._weights = np.bincount(position, weights).astype(np.int64)
@@ -71,32 +75,39 @@ class Relabelling:
             return Outcome(0.0, 1.0, 0, "permutation")
         observed = self._statistics(basis, question, self.sums[None], self._squares[None])
         statistic = float(observed[0, 0]) * (-1 if question.alternative == "less" else 1)
-        total = self._sizes.sum()
-        if total > MOST_SHUFFLED and not self._is_worth_dealing():
-            two_sided = question.alternative == "two-sided"
-            law = stats.chi2(basis.shape[1]) if two_sided else stats.norm()
-            name = "chi squared" if two_sided else "normal"
-            return Outcome(statistic, _larger(law.sf(observed[:, 0])), basis.shape[1], name)
+        if self._sizes.sum() <= MOST_SHUFFLED or self._is_worth_dealing():
+            p_values, law = self._relabelled(basis, question, observed, count, seed), "permutation"
+        elif question.alternative == "two-sided":
+            p_values, law = stats.chi2.sf(observed[:, 0], basis.shape[1]), "chi squared"
+        else:
+            p_values, law = stats.norm.sf(observed[:, 0]), "normal"
+        p_value = max(p_values[0], min(p_values[-1], _GUARDED_BELOW))
+        return Outcome(statistic, float(p_value), basis.shape[1], law)
 
-        reached, relabel = [], self._shuffle if total <= MOST_SHUFFLED else self._deal
+    def _relabelled(
+        self, basis: Array, question: Question, observed: Array, count: int, seed: Seed
+    ) -> Array:
+        """The share of `count` relabellings, and the real one, that reach each statistic."""
+        total, reached = self._sizes.sum(), []
+        relabel = self._shuffle if total <= MOST_SHUFFLED else self._deal
         threshold = observed - 1e-9 * (1 + np.abs(observed))  # ties count, despite rounding
 
         def task(rng: Generator, share: int) -> Iterator[int]:
-            for block in chunks(share, 5 * min(total, MOST_SHUFFLED) + 50 * self._common.size):
+            for block in chunks(share, 5 * min(total, MOST_SHUFFLED) + 50 * self._variance.size):
                 found = self._statistics(basis, question, *relabel(rng, block.stop - block.start))
                 reached.append((found >= threshold).sum(axis=1))
                 yield 1
 
         shares = np.diff(np.linspace(0, count, N_STREAMS + 1).round().astype(int))
         run_tasks(list(map(task, spawn_generators(seed), shares)), None)
-        p_value = _larger((1 + np.sum(reached, axis=0)) / (1 + count))
-        return Outcome(statistic, p_value, basis.shape[1], "permutation")
+        return (1 + np.sum(reached, axis=0)) / (1 + count)
 
     def _is_worth_dealing(self) -> bool:
         """Whether it is affordable, and some group's sum rests on few subjects."""
         deals, shares = len(self._scores) * (len(self.sums) - 1), self._shares
         if deals > _MOST_DEALS or self._sizes.sum() >= _LARGEST_URN:
             return False
+        # Lyapunov's ratio: the third absolute moments over the variance to the power 3/2.
         cubes = np.bincount(self._strata, self._weights * np.abs(self._scores) ** 3)
         third_moments = cubes @ (shares * (1 - shares) * (shares**2 + (1 - shares) ** 2))
         return bool((third_moments > _NEARLY_NORMAL * np.diag(self._variance).clip(0) ** 1.5).any())
@@ -114,16 +125,17 @@ class Relabelling:
     def _statistics(self, basis: Array, question: Question, sums: Array, squares: Array) -> Array:
         """Both statistics of each relabelling, as (2, relabelling). Large is extreme."""
         # The sum over rows of score^2 (z - share)(z - share)', where z marks the row's group.
-        both = squares + squares.swapaxes(1, 2)
-        own = basis.T @ (squares.sum(axis=2)[..., None] * basis + (self._common - both) @ basis)
+        diagonal = squares.sum(axis=2)[..., None] * basis
+        crossed = self._share_products - (squares + squares.swapaxes(1, 2))
+        own = basis.T @ (diagonal + crossed @ basis)
         return np.array([_standardised(sums @ basis, x, question) for x in (None, own)])
 
     def _blank(self, count: int) -> tuple[Array, Array]:
-        return np.zeros((count, *self.sums.shape)), np.zeros((count, *self._common.shape))
+        return np.zeros((count, *self.sums.shape)), np.zeros((count, *self._variance.shape))
 
     def _shuffle(self, rng: Generator, count: int) -> tuple[Array, Array]:
         scores, (sums, squares) = np.repeat(self._scores, self._weights), self._blank(count)
-        permute(rng, scores, self._sizes.astype(np.int64), self._totals, sums, squares)
+        permute(rng, scores, self._sizes.astype(np.int64), self._stratum_squares, sums, squares)
         return sums, squares
 
     def _deal(self, rng: Generator, count: int) -> tuple[Array, Array]:
@@ -150,15 +162,10 @@ class RiskRelabelling(Relabelling):
     """
 
     def __init__(
-        self,
-        scores: Array,
-        groups: Array,
-        strata: Array,
-        weights: Array,
-        places: Array,
-        factors: Array,
+        self, scores: Array, groups: Array, strata: Array, weights: Array, risk: Array
     ) -> None:
         super().__init__(scores, groups, strata, weights)
+        places, factors = risk  # see `risk_factors`
         rows = np.lexsort((groups, scores, -places, strata))
         rows = np.repeat(rows, weights[rows].astype(int))
         ends_stratum = np.r_[np.diff(strata[rows]) != 0, True]
@@ -185,10 +192,5 @@ def _standardised(contrasts: Array, variance: Array | None, question: Question) 
     form = np.maximum((contrasts * solved).sum(axis=1), 0)
     if question.alternative == "two-sided":
         return form
-    return (
-        np.sign(contrasts[:, 0]) * np.sqrt(form) * (1 if question.alternative == "greater" else -1)
-    )
-
-
-def _larger(p_values: Array) -> float:
-    return float(max(p_values[0], min(p_values[-1], _GUARDED_BELOW)))
+    root = np.sign(contrasts[:, 0]) * np.sqrt(form)
+    return root if question.alternative == "greater" else -root

@@ -188,15 +188,15 @@ def rank_test(
 
 
 def _relabelling(rows: Labelled, kind: str) -> Relabelling:
-    data, (scores, places, factors) = rows.data, np.empty((3, len(rows.groups)))
+    data, scores, risk = rows.data, np.empty(len(rows.groups)), np.empty((2, len(rows.groups)))
     by_risk = data.censoring != "interval" and data.weights.sum() <= MOST_SHUFFLED
     for members in pd.Series(rows.strata).groupby(rows.strata).indices.values():
         stratum = data.take(members)
         scores[members] = rank_scores(stratum, kind)
         if by_risk:
-            places[members], factors[members] = risk_factors(stratum, kind)
+            risk[:, members] = risk_factors(stratum, kind)
     if by_risk:
-        return RiskRelabelling(scores, rows.groups, rows.strata, data.weights, places, factors)
+        return RiskRelabelling(scores, rows.groups, rows.strata, data.weights, risk)
     return Relabelling(scores, rows.groups, rows.strata, data.weights)
 
 

@@ -29,7 +29,7 @@ class Steps(NamedTuple):
 
 
 @kernel
-def draw_incidence(rng: Generator, steps: Steps, out: Array) -> None:
+def draw_incidence(steps: Steps, rng: Generator, out: Array) -> None:
     """Fill each row of `out` with the leading columns, and five more for each step."""
     for row in out:
         # S is the share of the `extra` subject plus that `held` by those `present`.

@@ -14,6 +14,7 @@ from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks import kernels
 from fidsurv._methods.competing_risks.kernels import AFTER_ALL, N_LEADING, NONE, Steps
+from fidsurv._methods.right_censored.layout import interleave
 from fidsurv._methods.right_censored.sampler import sample_one_sided
 from fidsurv._methods.right_censored.steps import exposed
 
@@ -27,29 +28,27 @@ def sample_incidence(data: Observations, of_interest: Array, settings: Settings)
     kept = thin_times(risk.times, mine + risk.deaths, risk.censored)
     steps, is_run = _make_steps(data, risk, mine, kept)
     n_columns = N_LEADING + 5 * len(kept)
-    values = draw_rows(partial(_fill, steps), n_columns, 80 * len(kept), settings)
+    values = draw_rows(partial(kernels.draw_incidence, steps), n_columns, 80 * len(kept), settings)
 
     start, times = 0.0 if data.entry is None else data.entry.min(), risk.times[kept]
-    base = N_LEADING + 5 * np.arange(len(kept))
-    at = base + np.c_[[kernels.LOWER, kernels.UPPER, kernels.CURVE]]
-    before = np.array(
-        [np.r_[NONE, at[0, :-1]], base + kernels.UPPER_BEFORE, base + kernels.CURVE_BEFORE]
-    )
     jumps = (steps.of_interest > 0) & ~is_run & (times > start)
-    wanted = np.c_[jumps, np.ones(len(kept), bool)].ravel()
-    knots = np.c_[just_before(times), times].ravel()[wanted]
-    columns = np.stack([before, at], axis=2).reshape(3, -1)[:, wanted]
-    opening = np.r_[just_before(start), start, just_after(start)]
-    early, first_columns = opening < knots[0], np.c_[np.full((3, 2), NONE), before[:, 0]]
-    knots = np.r_[opening[early], knots, just_after(times[-1])]
-    columns = np.c_[first_columns[:, early], columns, [at[0, -1], AFTER_ALL, at[2, -1]]]
-    lower, upper, curve = columns
+    knots, (lower, upper, curve) = _lay_out(times, jumps, start)
     thinned = len(kept) < len(risk.times)
     return Draws(knots, values, lower, upper, curve, "probability", 0.0, start, times[-1], thinned)
 
 
-def _fill(steps: Steps, rng: np.random.Generator, rows: Array) -> None:
-    kernels.draw_incidence(rng, steps, rows)
+def _lay_out(times: Array, jumps: Array, start: float) -> tuple[Array, Array]:
+    """The knots, and the columns of the lower bound, the upper bound and the curve at each."""
+    step = N_LEADING + 5 * np.arange(len(times))
+    leaving = step + np.c_[[kernels.LOWER, kernels.UPPER, kernels.CURVE]]
+    lower_before = np.r_[NONE, leaving[0, :-1]]  # it has not moved since the last step
+    reaching = np.array([lower_before, step + kernels.UPPER_BEFORE, step + kernels.CURVE_BEFORE])
+    knots, columns = interleave(times, reaching, leaving, jumps)
+    # All three are 0 at the start, and just after it take their values before the first step.
+    opening = np.r_[just_before(start), start, just_after(start)]
+    early, head = opening < knots[0], np.c_[np.full((3, 2), NONE), reaching[:, 0]]
+    tail = leaving[0, -1], AFTER_ALL, leaving[2, -1]
+    return np.r_[opening[early], knots, just_after(times[-1])], np.c_[head[:, early], columns, tail]
 
 
 def events_of_interest(data: Observations, of_interest: Array, risk: RiskSets) -> Array:

@@ -66,10 +66,8 @@ class OneSided:
 
         def block(a: float, b: float, refit: Refit, out: Array) -> None:
             limits = np.maximum(a * self._limits - b, -1e100)
-            work = np.empty((3, self.size))
-            kernels.refit_censored(
-                refit, noise, censoring, limits, work, np.zeros(len(limits)), out
-            )
+            work = np.zeros((4, max(self.size, len(limits))))
+            kernels.refit_censored(refit, noise, censoring, limits, work, out)
 
         return block
 

@@ -104,16 +104,20 @@ def expand(sample: Sample, a: float, b: float) -> Expansion:
         else:
             term, slope, bend = known if low == last else _terms(family, a * low - b, i < n_events)
         if i >= n_events and upper[i] < np.inf:
-            last, known = upper[i], _terms(family, a * upper[i] - b, False)
-            share = max(-math.expm1(known[0] - term), 1e-300)
+            # log(S(low) - S(high)) = log S(low) + log(share), where share = 1 - S(high) / S(low).
+            high, at_high = upper[i], _terms(family, a * upper[i] - b, False)
+            share = max(-math.expm1(at_high[0] - term), 1e-300)
             odds = (1 - share) / share
-            term, slope, far = term + math.log(share), slope / share, -odds * known[1]
+            # Its derivatives by the z of each end: `slope` and `bend` below, `far` ones above.
+            term, slope, far = term + math.log(share), slope / share, -odds * at_high[1]
             bend = bend / share - (1 - share) * slope * slope
-            far_bend, cross = far * (known[1] - far) - odds * known[2], -slope * far
-            by_a, by_b = by_a + w * far * last, by_b - w * far
-            by_aa += w * last * (far_bend * last + 2 * cross * low)
-            by_ab -= w * (far_bend * last + cross * (low + last))
+            far_bend, cross = far * (at_high[1] - far) - odds * at_high[2], -slope * far
+            # The chain rule, with dz / da = y and dz / db = -1. The lower end's part follows.
+            by_a, by_b = by_a + w * far * high, by_b - w * far
+            by_aa += w * high * (far_bend * high + 2 * cross * low)
+            by_ab -= w * (far_bend * high + cross * (low + high))
             by_bb += w * (far_bend + 2 * cross)
+            last, known = high, at_high
         slope, bend = slope * w, bend * w
         value += w * term
         by_a, by_b = by_a + slope * low, by_b - slope
@@ -208,16 +212,10 @@ def _loss(refit: Refit, sample: Sample) -> float:
 
 @kernel
 def refit_censored(
-    refit: Refit,
-    noise: Array,
-    censoring: Array,
-    limits: Array,
-    work: Array,
-    counts: Array,
-    out: Array,
+    refit: Refit, noise: Array, censoring: Array, limits: Array, work: Array, out: Array
 ) -> None:
     """Replicate r holds the standardised times `noise[r]`, censored at `limits[censoring[r]]`."""
-    y, upper, weights = work[0], work[1], work[2]
+    y, upper, weights, counts = work[0], work[1], work[2], work[3]
     for r in range(len(out)):
         n_events = 0
         for i in range(noise.shape[1]):

@@ -50,7 +50,7 @@ def _both_sides(steps: Steps) -> tuple[Array, Array]:
     return reaching, columns[[TAKEN, AFTER, LANDING]]
 
 
-def _interleave(times: Array, before: Array, at: Array, has_limit: Array) -> tuple[Array, Array]:
+def interleave(times: Array, before: Array, at: Array, has_limit: Array) -> tuple[Array, Array]:
     """Put a knot just before each time that `has_limit`."""
     wanted = np.c_[has_limit, np.ones(len(times), bool)].ravel()
     knots = np.c_[just_before(times), times].ravel()[wanted]
@@ -61,7 +61,7 @@ def forward_knots(steps: Steps, times: Array, start: float, horizon: float) -> t
     """The knots, and the columns of the lower bound, the upper bound and the curve at each."""
     reaching, leaving = _both_sides(steps)
     has_limit = np.isin(steps.kind, (SINGLE, TIED)) & (times > start)
-    knots, columns = _interleave(times, reaching, leaving, has_limit)
+    knots, columns = interleave(times, reaching, leaving, has_limit)
     upper_at_start = columns[1, 0] if times[0] > start else _NONE
     head = np.array([[_NONE, _NONE], [_NONE, upper_at_start], [_NONE, _NONE]])
     tail = np.array([[leaving[0, -1]], [_CERTAIN], [_TAIL]])
@@ -76,7 +76,7 @@ def mirrored_knots(
     has_limit = np.isin(steps.kind, (SINGLE, TIED))[::-1]
     # A run has passed its last failure only just below that time.
     times = np.where((steps.kind == RUN) & (times > origin), just_before(times), times)[::-1]
-    knots, columns = _interleave(
+    knots, columns = interleave(
         times, leaving, np.where(has_limit, reaching, leaving), has_limit & (times > origin)
     )
     below = leaving[1, 0]
