@@ -266,10 +266,25 @@ def interruption():
 BENCHMARKS = {
     function.__name__: function
     for function in (
-        interval_against_turnbull, interval_sweep, interval_scaling, common_visits, turnbull,
-        right_censored, current_status, deconvolution_sweep, deconvolution_scaling,
-        deconvolution_distinct, survey, ranks, regression, competing_risks, possibility, read_outs,
-        threads, start_up, interruption,
+        interval_against_turnbull,
+        interval_sweep,
+        interval_scaling,
+        common_visits,
+        turnbull,
+        right_censored,
+        current_status,
+        deconvolution_sweep,
+        deconvolution_scaling,
+        deconvolution_distinct,
+        survey,
+        ranks,
+        regression,
+        competing_risks,
+        possibility,
+        read_outs,
+        threads,
+        start_up,
+        interruption,
     )
-}  # fmt: skip
+}
 NEEDS_SHARED_DATA = {"deconvolution_sweep", "possibility", "read_outs"}

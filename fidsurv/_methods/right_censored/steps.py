@@ -39,9 +39,21 @@ def make_steps(
     columns = assign_columns(kind, deaths, present, surviving, delayed)
     # Only the sign changes: measured from a huge start, small times would round together.
     sign = -1.0 if mirrored else 1.0
-    counts, run = (deaths, at_risk, present, surviving), (shape, scale)
-    axis = sign * ends[0], sign * ends[1], delayed, mirrored
-    return Steps(sign * times, kind.astype(np.uint8), *counts, *run, columns, *axis)
+    return Steps(
+        times=sign * times,
+        kind=kind.astype(np.uint8),
+        deaths=deaths,
+        at_risk=at_risk,
+        exposed=present,
+        surviving=surviving,
+        run_shape=shape,
+        run_scale=scale,
+        columns=columns,
+        start=sign * ends[0],
+        horizon=sign * ends[1],
+        delayed_entry=delayed,
+        mirrored=mirrored,
+    )
 
 
 def _kinds_by_ties(
