@@ -13,7 +13,7 @@ from lifelines.statistics import multivariate_logrank_test
 from montecarlo import share_error
 from scipy import stats
 
-from fidsurv._analyses.comparisons import permutation
+from fidsurv._analyses.comparisons import permutation, ranks
 from fidsurv.simulation import Scenario
 from fidsurv.statistics import rank_test
 
@@ -120,6 +120,36 @@ def test_large_data_use_the_chi_square_law():
     assert result.p_value == pytest.approx(theirs.p_value, abs=0.01)
 
 
+@pytest.mark.parametrize("columns", [BOUNDS])
+@pytest.mark.parametrize("options", [{}, {"trend": [0, 1, 2], "alternative": "less"}])
+def test_the_large_sample_law_agrees_with_relabelling(columns, options, monkeypatch):
+    rng, arm = np.random.default_rng(0), np.arange(1500) % 3
+    days, event = rng.exponential(1 + 0.1 * arm), rng.random(1500) < 0.8
+    frame = pd.DataFrame({"days": days, "event": event, "arm": arm, "lower": days})
+    frame["upper"] = frame.days.where(frame.event, np.inf)
+    relabelled = run(frame, columns=columns, n_permutations=40_000, **options)
+    monkeypatch.setattr(permutation, "MOST_SHUFFLED", 0)
+    monkeypatch.setattr(ranks, "MOST_SHUFFLED", 0)
+    large = run(frame, columns=columns, **options)
+    assert large.null_distribution == ("normal" if options else "chi squared")
+    assert 0.001 < relabelled.p_value < 0.2  # where a wrong law would show
+    assert large.p_value == pytest.approx(
+        relabelled.p_value, abs=share_error(relabelled.p_value, 40_000)
+    )
+
+
+def test_the_wilcoxon_statistic_has_its_own_variance():
+    survival, sums, variance = 1.0, 0.0, 0.0
+    frame = SMALL.assign(arm=SMALL.arm == "a")
+    for day in sorted(set(frame.days[frame.event == 1])):
+        at_risk, died = frame.arm[frame.days >= day], frame.arm[(frame.days == day) & frame.event]
+        n, d, share = len(at_risk), len(died), at_risk.mean()
+        sums += survival * (died.sum() - d * share)
+        variance += survival**2 * share * (1 - share) * d * (n - d) / (n - 1)
+        survival *= 1 - d / n
+    assert run(frame, scores="wilcoxon").test_statistic == pytest.approx(sums**2 / variance)
+
+
 @pytest.mark.slow
 def test_a_small_group_followed_longer_is_not_rejected_too_often():
     rng, rejected = np.random.default_rng(0), []
@@ -144,6 +174,11 @@ def test_pairs_are_tested_alone_and_adjusted():
     )
     ordered = pairs.sort_values("p_value")
     assert ordered.p_adjusted.tolist() == (ordered.p_value * [3, 2, 1]).cummax().clip(0, 1).tolist()
+    assert (
+        result.pairwise("bonferroni").p_adjusted.tolist() == (3 * pairs.p_value).clip(0, 1).tolist()
+    )
+    for none in ("none", None):
+        assert result.pairwise(none).p_adjusted.tolist() == pairs.p_value.tolist()
     saved = pickle.dumps(result)
     assert b"fidsurv._" not in saved
     assert pickle.loads(saved).pairwise().equals(pairs)

@@ -6,6 +6,7 @@ import lifelines
 import numpy as np
 import pytest
 from cases import PARAMETRIC, across
+from matplotlib.figure import Figure
 from montecarlo import share_error
 from scipy import integrate, special, stats
 from sklearn.model_selection import GridSearchCV
@@ -147,7 +148,7 @@ def test_the_upper_limit_of_a_mean_with_non_detects_covers():
 @pytest.mark.parametrize(
     ("params", "shape"), [({"distribution": "exponential"}, 1), ({"fixed": {"rho_": 2}}, 2)]
 )
-def test_a_test_without_failures_gives_the_classical_bound(params, shape):
+def test_a_test_without_failures_gives_the_classical_bound(params, shape, capsys):
     times = np.array([300, 500, 500, 900.0])
     fit = pickle.loads(pickle.dumps(fitter(**params).fit(times, [0] * 4)))
     bound = ((times**shape).sum() / -np.log(0.05)) ** (1 / shape)
@@ -167,7 +168,13 @@ def test_a_test_without_failures_gives_the_classical_bound(params, shape):
         fit.summary.lower.item(),
         fit.restricted_mean(100).upper,
     ) == pytest.approx((1, bound, 100))
-    fit.print_summary(), fit.plot(), fit.plot_probability(), fit.plot_contour(), fit.hazard_
+    fit.print_summary()
+    assert f"{bound:.3f}" in capsys.readouterr().out
+    assert (fit.plot(Figure().gca()).lines[0].get_ydata() == 1).all()
+    assert fit.plot_probability(Figure().gca()).lines[-1].get_xdata().size == 0  # no failure
+    values, heights = fit.plot_contour(Figure().gca()).lines[0].get_data()
+    assert np.interp(bound, values, heights) == pytest.approx(0.05, rel=0.05)
+    assert fit.hazard_at_times(100).item() == 0
     with pytest.raises(NoEstimateError, match=r"no events.*fixed=\{'rho_'"):
         fitter().fit(times, [0] * 4)
 
