@@ -2,8 +2,9 @@
 
 Kernels release the GIL and run on a thread pool: numba's own ``parallel=True`` is unsafe in
 forked children and under threads. numba's cache misses edits to a callee in another file, so
-kernels that call each other share a file. The exceptions are `streams`, and one helper that
-`atom_bounds` borrows from `atoms`: clear the cache after editing those.
+kernels that call each other share a file. The exceptions are `streams`, one helper that
+`atom_bounds` borrows from `atom_kernels`, and the families' terms that regression borrows from the
+possibility method: clear the cache after editing those.
 
 Kernels allocate nothing: a plain function beside each one makes its work arrays. numba's
 reference counting can then be off, which would otherwise cost more than the arithmetic.

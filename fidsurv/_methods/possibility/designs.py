@@ -34,7 +34,7 @@ def design_of(likelihood: Likelihood, data: Observations) -> Design:
         entry, lower = _entries(data), np.maximum(data.lower, 0)
         if ((lower == entry) | np.isinf(data.upper)).all():
             return _one_look_each(likelihood, data)
-        if _has_common_readouts(data):
+        if has_common_readouts(data):
             return _common_readouts(likelihood, data)
     check_limit(
         "The number of subjects (total weight)",
@@ -86,7 +86,7 @@ class Subjects:
         self._likelihood, self.size, self._entry = likelihood, len(rows), entry[rows]
         self._phase = np.maximum(data.lower[donors], 0)
         self._gap = data.upper[donors] - self._phase
-        self._ends, shares = _withdrawals(data)
+        self._ends, shares = withdrawals(data)
         self._hazard = np.r_[0, np.cumsum(-np.log1p(-np.minimum(shares, 1 - 1e-12)))]
 
     def draw(self, rng: Generator, count: int) -> Block:
@@ -164,7 +164,7 @@ def _one_look_each(likelihood: Likelihood, data: Observations) -> Cohorts:
     return Cohorts(likelihood, entry, sizes, list(times[:, None]), [np.ones(len(times))])
 
 
-def _has_common_readouts(data: Observations) -> bool:
+def has_common_readouts(data: Observations) -> bool:
     """Whether bounds repeat, and most failures lie between neighbouring ones."""
     times, ending, starting = data.endpoints
     failed = np.isfinite(data.upper)
@@ -174,7 +174,7 @@ def _has_common_readouts(data: Observations) -> bool:
 
 
 def _common_readouts(likelihood: Likelihood, data: Observations) -> Cohorts:
-    times, (ends, shares) = data.endpoints.times, _withdrawals(data)
+    times, (ends, shares) = data.endpoints.times, withdrawals(data)
     if not (len(ends) and ends[-1] == times[-1]):  # the test would have gone on
         times = np.r_[times, times[-1] + (times[-1] - times[-2]) * np.arange(1, len(times))]
     leaving = np.zeros(len(times))
@@ -186,7 +186,7 @@ def _common_readouts(likelihood: Likelihood, data: Observations) -> Cohorts:
     return Cohorts(likelihood, entry, sizes, [times[x] for x in later], [leaving[x] for x in later])
 
 
-def _withdrawals(data: Observations) -> tuple[Array, Array]:
+def withdrawals(data: Observations) -> tuple[Array, Array]:
     """The times at which subjects were censored, and the share of those left who were."""
     entry, exits = _entries(data), data.exit_times
     censored = np.isinf(data.upper) & (exits > entry)

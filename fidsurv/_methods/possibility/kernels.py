@@ -19,10 +19,13 @@ FREE, FIXED_SHAPE, ON_CURVE = range(3)
 
 # A binomial count is found by search up to this mean, and beyond it from its first three moments.
 SEARCHED_MEAN = 30
+# The derivatives by an interval's two ends cancel, so one narrower than this counts by its density.
+NARROW = 1e-4
 _FLATTEST = 1e-7
 _HALF_LOG_2_PI = 0.5 * math.log(2 * math.pi)
 # The log-likelihood with its first derivatives by a and b, and its second by aa, ab and bb.
 Expansion = tuple[float, float, float, float, float, float]
+Terms = tuple[float, float, float]
 
 
 class Sample(NamedTuple):
@@ -59,7 +62,7 @@ class Refit(NamedTuple):
 
 
 @inlined
-def _terms(family: int, z: float, event: bool) -> tuple[float, float, float]:
+def terms(family: int, z: float, event: bool) -> Terms:
     """The log density, or the log survival, with its two derivatives."""
     if family == SMALLEST_EXTREME:
         e = math.exp(min(z, 600.0))
@@ -91,6 +94,21 @@ def _terms(family: int, z: float, event: bool) -> tuple[float, float, float]:
     return (z - 2 * softplus, 1 - 2 * p, 2 * bend) if event else (-softplus, -p, bend)
 
 
+@inlined
+def between(at_low: Terms, at_high: Terms) -> tuple[Terms, Terms]:
+    """log(S(low) - S(high)) and its derivatives by the z of each end, from the `terms` of both.
+
+    The first three are as in `terms`, for the lower end. Then come the cross derivative, and the
+    two by the upper end.
+    """
+    share = max(-math.expm1(at_high[0] - at_low[0]), 1e-300)  # 1 - S(high) / S(low)
+    odds = (1 - share) / share
+    slope, far = at_low[1] / share, -odds * at_high[1]
+    bend = at_low[2] / share - (1 - share) * slope * slope
+    far_bend = far * (at_high[1] - far) - odds * at_high[2]
+    return (at_low[0] + math.log(share), slope, bend), (-slope * far, far, far_bend)
+
+
 @kernel
 def expand(sample: Sample, a: float, b: float) -> Expansion:
     """The log-likelihood of the log times, and its derivatives."""
@@ -98,20 +116,18 @@ def expand(sample: Sample, a: float, b: float) -> Expansion:
     value = by_a = by_b = by_aa = by_ab = by_bb = events = 0.0
     last, known = np.nan, (0.0, 0.0, 0.0)  # read-outs share their ends
     for i in range(len(y)):
-        low, w = y[i], weights[i]
+        low, w, exact = y[i], weights[i], i < n_events
+        if not exact and 0 < a * (upper[i] - low) < NARROW:
+            value, low, exact = value + w * math.log(upper[i] - low), (low + upper[i]) / 2, True
         if low == -np.inf:
             low = term = slope = bend = 0.0
         else:
-            term, slope, bend = known if low == last else _terms(family, a * low - b, i < n_events)
-        if i >= n_events and upper[i] < np.inf:
-            # log(S(low) - S(high)) = log S(low) + log(share), where share = 1 - S(high) / S(low).
-            high, at_high = upper[i], _terms(family, a * upper[i] - b, False)
-            share = max(-math.expm1(at_high[0] - term), 1e-300)
-            odds = (1 - share) / share
-            # Its derivatives by the z of each end: `slope` and `bend` below, `far` ones above.
-            term, slope, far = term + math.log(share), slope / share, -odds * at_high[1]
-            bend = bend / share - (1 - share) * slope * slope
-            far_bend, cross = far * (at_high[1] - far) - odds * at_high[2], -slope * far
+            term, slope, bend = (
+                known if low == last and not exact else terms(family, a * low - b, exact)
+            )
+        if not exact and upper[i] < np.inf:
+            high, at_high = upper[i], terms(family, a * upper[i] - b, False)
+            (term, slope, bend), (cross, far, far_bend) = between((term, slope, bend), at_high)
             # The chain rule, with dz / da = y and dz / db = -1. The lower end's part follows.
             by_a, by_b = by_a + w * far * high, by_b - w * far
             by_aa += w * high * (far_bend * high + 2 * cross * low)
@@ -122,7 +138,7 @@ def expand(sample: Sample, a: float, b: float) -> Expansion:
         value += w * term
         by_a, by_b = by_a + slope * low, by_b - slope
         by_aa, by_ab, by_bb = by_aa + bend * low * low, by_ab - bend * low, by_bb + bend
-        events += w * (i < n_events)
+        events += w * exact
     value += events * math.log(a)
     return value, by_a + events / a, by_b, by_aa - events / (a * a), by_ab, by_bb
 
@@ -261,9 +277,9 @@ def refit_cohorts(
     entry, sizes, stops, visits, leaving = cohorts
     chances, first = work[3], 0
     for c in range(len(sizes)):
-        before = _terms(refit.family, entry[c], False)[0] if entry[c] > -np.inf else 0.0
+        before = terms(refit.family, entry[c], False)[0] if entry[c] > -np.inf else 0.0
         for j in range(first, stops[c]):
-            now = _terms(refit.family, visits[j], False)[0]
+            now = terms(refit.family, visits[j], False)[0]
             chances[j], before = -math.expm1(now - before), now
         first = stops[c]
     for r in range(len(out)):

@@ -279,3 +279,13 @@ def test_regions_are_computed_on_first_use_and_kept(monkeypatch):
     made = len(calls)
     fit.summary, fit.confidence_interval_, fit.marginal_interval("mean"), fit.plot_contour()
     assert len(calls) == made > 0
+
+
+@pytest.mark.parametrize("width", [1e-9, 1e-5, 1e-2, 1])
+def test_narrow_intervals_are_as_good_as_exact_times(width):
+    times = np.arange(100.0, 3001, 100)
+    exact = PossibilityParametricFitter().fit(times + width / 2)
+    narrow = PossibilityParametricFitter().fit_interval_censoring(times, times + width)
+    np.testing.assert_allclose(narrow.variance_matrix_, exact.variance_matrix_, rtol=1e-4)
+    gap = narrow.log_likelihood_ - exact.log_likelihood_
+    assert gap == pytest.approx(30 * np.log(width), abs=0.02)
