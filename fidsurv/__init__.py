@@ -12,7 +12,7 @@ from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDe
 from fidsurv._methods.interval.fitter import IntervalFiducialFitter
 from fidsurv._methods.possibility.fitter import PossibilityParametricFitter
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
-from fidsurv._methods.regression.predicted_curve import PredictedCurve
+from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 
 __version__ = "0.2.0"

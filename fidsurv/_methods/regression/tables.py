@@ -15,7 +15,7 @@ from fidsurv._core.runtime.types import Axes, Column
 from fidsurv._methods.regression.covariates import read_table
 from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.plots import draw_forest
-from fidsurv._methods.regression.predicted_curve import PredictedCurve
+from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
 
 
 class RegressionTables(Fitter[CoxModel]):
