@@ -19,6 +19,7 @@ __all__ = [
     "FollowUpError",
     "FormatVersionError",
     "LimitError",
+    "LookAlikeWarning",
     "MissingBoundWarning",
     "NoEstimateError",
     "NotFittedError",
@@ -38,6 +39,10 @@ class StatisticalWarning(lifelines.exceptions.StatisticalWarning):
 
 class MissingBoundWarning(UserWarning):
     """Missing bounds were read as open ends."""
+
+
+class LookAlikeWarning(UserWarning):
+    """Values were read as separate labels, though they may be one label, or numbers."""
 
 
 class FollowUpError(ValueError):

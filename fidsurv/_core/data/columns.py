@@ -3,7 +3,9 @@
 import datetime
 import itertools
 import re
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -20,13 +22,13 @@ from fidsurv._core.runtime.limits import (
 )
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv._core.runtime.warn import warn
-from fidsurv.exceptions import StatisticalWarning
+from fidsurv.exceptions import LookAlikeWarning, StatisticalWarning
 
 _EVENT_WORDS = {"1": 1, "1.0": 1, "true": 1, "yes": 1, "0": 0, "0.0": 0, "false": 0, "no": 0}
 _COUNTS_BY_WEIGHTS = (
     "If they are counts, give each time one row of events and one of censorings, with weights."
 )
-_MISSING_WORDS = {"", "na", "nan", "none", "<na>", "null"}
+MISSING_WORDS = {"", "na", "n/a", "nan", "none", "<na>", "null"}
 _TEXT_REMEDIES = {
     r"^[<≤]": "A value below a limit is left-censored: strip the sign, give the row event 0 and "
     "call fit_left_censoring. Among bounds, write it as (-inf, limit].",
@@ -42,18 +44,55 @@ _TEXT_REMEDIES = {
 }
 
 
+# Where the rows being read stand in the user's table, if they are only a part of it.
+_positions: ContextVar[Array | None] = ContextVar("positions", default=None)
+
+
+@contextmanager
+def among_rows(positions: Array) -> Iterator[None]:
+    """Have errors number rows by these, their rising positions among the rows so far."""
+    outer = _positions.get()
+    token = _positions.set(positions if outer is None else outer[positions])
+    try:
+        yield
+    finally:
+        _positions.reset(token)
+
+
 def refuse_rows(bad: Array, problem: str, remedy: str, values: Any = None) -> None:
     """Raise if any row is bad, naming the first few by position."""
     if not bad.any():
         return
-    rows = np.flatnonzero(bad)
-    shown = [
-        f"{row}" if values is None else f"{row} ({np.asarray(values)[row : row + 1].tolist()[0]!r})"
-        for row in rows[:5]
-    ]
+    rows, positions = np.flatnonzero(bad), _positions.get()
+    numbers = positions[rows] if positions is not None and len(positions) == len(bad) else rows
+    shown = [f"{number}" for number in numbers[:5]]
+    if values is not None:
+        cells = np.asarray(values)[rows[:5]].tolist()
+        shown = [f"{number} ({cell!r})" for number, cell in zip(shown, cells, strict=True)]
     more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
     noun = "row" if len(rows) == 1 else "rows"
     raise ValueError(f"{problem} in {noun} {', '.join(shown)}{more}, counting from 0. {remedy}")
+
+
+def warn_of_look_alikes(name: str, labels: Iterable[Any]) -> None:
+    """Warn of distinct labels that differ only in case or in spaces."""
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        if isinstance(label, str):
+            spellings.setdefault(" ".join(label.casefold().split()), []).append(label)
+    # In "Aa" and "AA", as in genotypes and grades, the case is the meaning.
+    alike = [
+        x
+        for key, x in spellings.items()
+        if len(x) > 1 and (len(key) > 2 or len({y.strip() for y in x}) < len(x))
+    ]
+    if alike:
+        warn(
+            f"{name} has labels that look alike, and each is kept apart: "
+            f"{'; '.join(', '.join(map(repr, x)) for x in alike[:5])}. If they mean the same, "
+            "merge them first, as with .str.strip().str.lower().",
+            LookAlikeWarning,
+        )
 
 
 def _has_length(values: Column) -> bool:
@@ -151,7 +190,7 @@ def _parse_objects(name: str, series: pd.Series) -> tuple[Array, bool]:
         try:
             numbers[row] = float(objects[row])
         except (TypeError, ValueError):
-            bad[row] = str(objects[row]).strip().lower() not in _MISSING_WORDS
+            bad[row] = str(objects[row]).strip().lower() not in MISSING_WORDS
     if bad.any():
         text = str(objects[bad][0]).strip()
         remedies = (remedy for form, remedy in _TEXT_REMEDIES.items() if re.search(form, text))

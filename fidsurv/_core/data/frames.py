@@ -40,6 +40,12 @@ def number_groups(frame: pd.DataFrame, argument: str, names: list[Hashable]) -> 
     return numbers, [key if len(key) > 1 else key[0] for key in keys]
 
 
+def members_of(numbers: Array) -> list[Array]:
+    """The rows of each group that has any, in the order of the groups' numbers."""
+    order = np.argsort(numbers, kind="stable")
+    return np.split(order, 1 + np.flatnonzero(np.diff(numbers[order])))
+
+
 def index_of_keys(keys: list[Any], names: list[Hashable]) -> pd.Index:
     """The keys of groups as an index. Whole numbers stay exact beside a missing one."""
     levels = []

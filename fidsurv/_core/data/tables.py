@@ -23,9 +23,10 @@ def foreign_to_pandas(values: Any, names: Iterable[Any] | None = None) -> Any:
     wanted = columns if names is None else [name for name in names if isinstance(name, str)]
     if not set(wanted) <= set(columns):
         return pd.DataFrame(index=[0], columns=columns)  # enough to word the error
-    table = wrapped.select(nw.col(name) for name in dict.fromkeys(wanted))
-    table = table.collect() if isinstance(table, nw.LazyFrame) else table
-    return pd.DataFrame({name: _series(table[name]) for name in table.columns})
+    if isinstance(wrapped, nw.LazyFrame):
+        is_pattern = any(name.startswith(("^", "*")) for name in wanted)  # as polars would read it
+        wrapped = (wrapped if is_pattern else wrapped.select(*dict.fromkeys(wanted))).collect()
+    return pd.DataFrame({name: _series(wrapped.get_column(name)) for name in wanted})
 
 
 def _series(column: nw.Series) -> pd.Series:

@@ -9,6 +9,9 @@ MAX_TOTAL_WEIGHT = 1_000_000_000
 MAX_SIMULATED_UNITS = 2_000_000
 MAX_COUNT = 1_000_000_000
 MAX_STORED_VALUES = 500_000_000
+# A regression's limits cost the cube of its terms, and each stratum has a baseline.
+MAX_TERMS = 500
+MAX_STRATA = 100_000
 # Squares of times must not overflow.
 MAX_MAGNITUDE = 1e150
 

@@ -56,7 +56,7 @@ def _start_and_horizon(data: Observations, times: Array) -> tuple[float, float]:
     """Where the hazard starts from 0, and the far knot. Left censoring runs down the axis."""
     if data.censoring != "left":
         start = 0.0 if data.entry is None else data.entry.min()
-        return start, times[-1] + _HORIZON_SPANS * (times[-1] or 1.0)
+        return start, times[-1] + _HORIZON_SPANS * (max(times[-1], -start) or 1.0)
     if data.origin == 0:
         return times[0], min(TINY, times[-1])
     return times[0], times[-1] - _HORIZON_SPANS * (abs(times[0]) + abs(times[-1]) or 1.0)
