@@ -1,0 +1,181 @@
+"""Newton's method for every likelihood of regression, on a batch of problems at once.
+
+A point holds the coefficients, then a block of parameters for each stratum's baseline. Every array
+has the member of the batch as its first axis.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fidsurv._core.runtime.types import Array
+
+# A gain in log-likelihood small enough for Newton's forecast of it to stand in for the step.
+NEAR_ENOUGH = 1e-4
+# A ridge that changes no estimate, but keeps each one finite.
+FAINT_RIDGE = 1e-9
+_MAX_STEPS = 300
+# The most that a first step may change any row's log hazard.
+_FIRST_RADIUS = 10.0
+
+
+class Expansion(NamedTuple):
+    """A log-likelihood, its gradient, and its information in three parts: `dense` for the
+    coefficients, `blocks` as (member, stratum, knot, knot), and `cross` between the two."""
+
+    value: Array
+    gradient: Array
+    dense: Array
+    cross: Array
+    blocks: Array
+
+    def take(self, members: Array) -> "Expansion":
+        """Some members."""
+        return Expansion(*(part[members] for part in self))
+
+    def put(self, members: Array, other: "Expansion") -> None:
+        """Overwrite some members."""
+        for part, new in zip(self, other, strict=True):
+            part[members] = new
+
+    def solve(self, right: Array) -> Array:
+        """The inverse information times `right`, which is (member, parameter, column)."""
+        size, n_strata, n_knots, p = self.cross.shape
+        if n_strata == 0:
+            return _inverse(self.dense) @ right
+        # Eliminate each stratum's block, so that the cost is linear in the strata.
+        inverse, flat = _inverse(self.blocks), (size, n_strata * n_knots)
+        across = self.cross.reshape(*flat, p).mT
+        follow = (inverse @ self.cross).reshape(*flat, p)
+        rest = (inverse @ right[:, p:].reshape(size, n_strata, n_knots, -1)).reshape(*flat, -1)
+        first = _inverse(self.dense - across @ follow) @ (right[:, :p] - across @ rest)
+        return np.concatenate([first, rest - follow @ first], axis=1)
+
+    def information_along(self, direction: Array) -> Array:
+        """Each member's information in one direction."""
+        p = self.dense.shape[1]
+        first, rest = direction[:p], direction[p:].reshape(self.blocks.shape[1:3])
+        by_rest = 2 * self.cross @ first + (self.blocks @ rest[..., None])[..., 0]
+        return self.dense @ first @ first + (by_rest * rest).sum(axis=(1, 2))
+
+
+def _inverse(matrices: Array) -> Array:
+    """Negative curvature, as late entry can bring, is turned round so that each step climbs."""
+    try:
+        np.linalg.cholesky(matrices)
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        sizes, axes = np.linalg.eigh(matrices)
+        sizes = np.maximum(np.abs(sizes), 1e-15 * np.abs(sizes).max(axis=-1, keepdims=True))
+        return axes / np.maximum(sizes, 1e-300)[..., None, :] @ axes.mT
+
+
+class Likelihood(ABC):
+    """A log-likelihood with its penalties.
+
+    Attributes
+    ----------
+    start : ndarray
+        A point with no effects, at which it is finite.
+    reach : ndarray
+        How far a unit of each parameter can move one row's log hazard against another's.
+    ridge : float
+        The ridge on every parameter that only keeps the maximum finite.
+    """
+
+    start: Array
+    reach: Array
+    ridge: float
+
+    @abstractmethod
+    def expand(self, points: Array, members: Array) -> Expansion:
+        """The penalised expansion at each point. `members` tells simulated data sets apart."""
+
+    def room(self, points: Array, steps: Array) -> Array:
+        """The share of each step that keeps the baseline rising."""
+        return np.ones(len(points))
+
+    def sideways(self, directions: Array) -> Array:
+        """Directions near these that leave the baseline's shape as it is."""
+        return directions
+
+    def about(self, point: Array) -> "Likelihood":
+        """The same, perhaps in a quicker form for profiles about its maximum."""
+        return self
+
+
+@dataclass
+class Maxima:
+    """`multipliers` are Lagrange's. `expansion` is that before the last, forecast step."""
+
+    points: Array
+    values: Array
+    converged: Array
+    multipliers: Array
+    expansion: Expansion
+
+
+@np.errstate(all="ignore")
+def maximise(
+    likelihood: Likelihood,
+    points: Array,
+    held: Array | None = None,
+    tolerance: Array | float = NEAR_ENOUGH,
+    here: Expansion | None = None,
+) -> Maxima:
+    """Climb from each point, keeping ``held @ point`` as it is. `here` is their expansion.
+
+    `held` is (member, constraint, parameter). A member that starts where the likelihood is 0 stays
+    there, with a value of -inf.
+    """
+    size, points = len(points), points.copy()
+    held = np.empty((size, 0, points.shape[1])) if held is None else held
+    here = likelihood.expand(points, np.arange(size)) if here is None else here
+    tolerance, forecast = np.broadcast_to(tolerance, size), np.zeros(size)
+    converged, multipliers = np.zeros(size, bool), np.zeros(held.shape[:2])
+    longest, radius = np.ones(size), np.full(size, _FIRST_RADIUS)
+    active = np.flatnonzero(_is_finite(here))
+    for _ in range(_MAX_STEPS):
+        if len(active) == 0:
+            break
+        steps, promised, multipliers[active] = _newton_steps(here.take(active), held[active])
+        room = likelihood.room(points[active], steps)
+        length = (np.abs(steps) * likelihood.reach).max(axis=1)
+        shares = np.minimum(np.minimum(room, longest[active]), radius[active] / length)
+
+        done = np.abs(promised) <= tolerance[active]
+        finished = active[done]
+        points[finished] += shares[done, None] * steps[done]
+        converged[finished], forecast[finished] = True, (promised * shares * (2 - shares))[done]
+        going = ~done & (shares * length > 1e-12) & (promised > 0)
+        active, steps, promised, shares = (x[going] for x in (active, steps, promised, shares))
+        if len(active) == 0:
+            break
+
+        trial = points[active] + shares[:, None] * steps
+        there, before = likelihood.expand(trial, active), here.value[active]
+        wanted = 0.3 * shares * promised - 1e-13 * np.abs(before)  # less what rounding may hide
+        better = _is_finite(there) & (there.value - before > wanted)
+        points[active[better]] = trial[better]
+        here.put(active[better], there.take(better))
+        longest[active] = np.where(better, np.minimum(100 * shares, 1), shares / 2)
+        radius[active[better]] *= 1.5
+    values = np.where(_is_finite(here), here.value + forecast, -np.inf)
+    return Maxima(points, values, converged, multipliers, here)
+
+
+def _is_finite(expansion: Expansion) -> Array:
+    return np.isfinite(sum(part.sum(axis=tuple(range(1, part.ndim))) for part in expansion))
+
+
+def _newton_steps(here: Expansion, held: Array) -> tuple[Array, Array, Array]:
+    """Each step along the constraints, the gain that it promises, and the multipliers."""
+    solved = here.solve(np.concatenate([here.gradient[:, :, None], held.mT], axis=2))
+    steps, multipliers = solved[:, :, :1], np.empty((len(held), 0, 1))
+    if held.shape[1]:
+        normals = held @ solved[:, :, 1:]
+        multipliers = (1 / normals if held.shape[1] == 1 else _inverse(normals)) @ (held @ steps)
+        steps = steps - solved[:, :, 1:] @ multipliers
+    return steps[..., 0], (steps[..., 0] * here.gradient).sum(axis=1) / 2, multipliers[..., 0]

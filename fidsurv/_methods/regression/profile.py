@@ -1,0 +1,200 @@
+"""A likelihood's maximum, and the signed root of its profile for any quantity.
+
+The root at a value is sign(estimate - value) sqrt(2 (maximum - best with the quantity held there)).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fidsurv._core.runtime.types import Array
+from fidsurv._core.runtime.warn import warn
+from fidsurv._methods.regression.newton import NEAR_ENOUGH, Likelihood, Maxima, maximise
+from fidsurv.exceptions import ConvergenceWarning
+
+# A change in log hazard so large that a profile which is still flat there stays flat.
+_FAR = 30.0
+# Within this of the wanted root, one more step of Newton's is right to about 1e-4 standard errors.
+_NEAR_ROOT = 0.02
+_VALUES_PER_BATCH = 2_000_000
+
+
+class Quantities(NamedTuple):
+    """Ratios of two affine functions of a point. A row has the slopes, then the constant.
+
+    The denominator is positive, so holding a quantity at a value is a linear constraint.
+    """
+
+    above: Array
+    below: Array
+
+    @classmethod
+    def linear(cls, slopes: Array, size: int) -> "Quantities":
+        """Sums over the first parameters of a point of this size."""
+        above, below = np.zeros((2, len(slopes), size + 1))
+        above[:, : slopes.shape[1]], below[:, -1] = slopes, 1
+        return cls(above, below)
+
+    def take(self, rows: Array | slice) -> "Quantities":
+        """Some of them."""
+        return Quantities(self.above[rows], self.below[rows])
+
+    def at(self, points: Array) -> Array:
+        """Their values at one point, or each at its own."""
+        return _affine(self.above, points) / _affine(self.below, points)
+
+    def holding(self, values: Array) -> Array:
+        """The affine functions that are 0 where they have these values."""
+        return self.above - values[:, None] * self.below
+
+    def gradients(self, point: Array) -> Array:
+        """As (quantity, parameter)."""
+        return self.holding(self.at(point))[:, :-1] / _affine(self.below, point)[:, None]
+
+
+def _affine(functions: Array, points: Array) -> Array:
+    return (functions[:, :-1] * points).sum(axis=1) + functions[:, -1]
+
+
+class Profile:
+    """`point` is the maximum, `value` the penalised log-likelihood there, `top` its expansion."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        found = maximise(likelihood, likelihood.start[None], tolerance=1e-11)
+        self.point, self.value, self.top = found.points[0], found.values[0], found.expansion
+        self.converged, self.likelihood = bool(found.converged[0]), likelihood.about(self.point)
+        self._batch = max(1, _VALUES_PER_BATCH // sum(part.size for part in self.top))
+
+    def influence(self, gradients: Array) -> Array:
+        """The inverse information times each row."""
+        return self.top.solve(gradients.T[None])[0].T
+
+    def covariance(self, quantities: Quantities) -> Array:
+        """By the delta method."""
+        gradients = quantities.gradients(self.point)
+        return self.influence(gradients) @ gradients.T
+
+    def scales(self, quantities: Quantities) -> tuple[Array, Array]:
+        """Each quantity's standard error, and a change in it that is far beyond any likely one."""
+        gradients = quantities.gradients(self.point)
+        errors = np.sqrt(np.abs((self.influence(gradients) * gradients).sum(axis=1)))
+        return errors, _FAR * (np.abs(gradients) / self.likelihood.reach).sum(axis=1)
+
+    def open_sides(self, quantities: Quantities) -> Array:
+        """Whether each can fall, and rise, without end at no cost, as (quantity, side)."""
+        errors, far = self.scales(quantities)
+        is_open, doubtful = np.zeros((len(far), 2), bool), np.flatnonzero(~(errors < far / 10))
+        if len(doubtful):
+            some = quantities.take(doubtful)
+            ends = np.sort([some.at(self.point), some.at(self.likelihood.start)], axis=0)
+            for side, way in enumerate((-1, 1)):
+                held = self._hold(some, ends[side] + way * far[doubtful])
+                squares = (held.points**2).sum(axis=1) - self.point @ self.point
+                loss = self.value - held.values - self.likelihood.ridge * squares / 2
+                is_open[doubtful, side] = loss < 0.1
+        return is_open
+
+    def roots_at(self, quantities: Quantities, values: Array) -> Array:
+        """The signed root of each quantity at its value."""
+        held = self._hold(quantities, values)
+        _warn_unless(held.converged | np.isinf(held.values))
+        return np.sign(quantities.at(self.point) - values) * self._depths(held)
+
+    @np.errstate(all="ignore")
+    def values_at(
+        self, quantities: Quantities, roots: Array, is_open: Array
+    ) -> tuple[Array, Array]:
+        """The value at which each quantity has its root, and the best point near there.
+
+        It is Newton's method on the distance from the estimate, within a bracket.
+        """
+        estimates, (errors, far) = quantities.at(self.point), self.scales(quantities)
+        ways, goals = -np.sign(roots), np.abs(roots)
+        distances, points = np.minimum(goals * errors, far / 6), np.tile(self.point, (len(far), 1))
+        distances[(goals > 0) & np.where(ways > 0, is_open[:, 1], is_open[:, 0])] = np.inf
+        low, high, sound = np.zeros(len(far)), np.full(len(far), np.inf), np.ones(len(far), bool)
+        active = np.flatnonzero((goals > _NEAR_ROOT) & np.isfinite(distances))
+        for _ in range(100):
+            if len(active) == 0:
+                break
+            some, here, way = quantities.take(active), distances[active], ways[active]
+            held = self._hold(some, estimates[active] + way * here, points[active])
+            depths, sound[active] = self._depths(held), held.converged
+            points[active[held.converged]] = held.points[held.converged]
+            excess = depths - goals[active]
+            low[active] = np.where(excess < 0, here, low[active])
+            high[active] = np.where(excess < 0, high[active], here)
+            speeds = -way * held.multipliers[:, 0] * _affine(some.below, held.points) / depths
+            step = here - excess / speeds
+            inside = (step >= low[active]) & (step <= np.minimum(high[active], 4 * here))
+            middle = (low[active] + high[active]) / 2
+            distances[active] = np.where(inside, step, np.minimum(middle, 4 * here))
+            endless = low[active] > 1e3 * (far + np.abs(estimates))[active]
+            distances[active[endless]] = np.inf
+            found = inside & (np.abs(excess) < _NEAR_ROOT) & (np.abs(step - here) < 0.05 * here)
+            squeezed = low[active] > (1 - 1e-7) * high[active]
+            sound[active[endless | (squeezed & np.isinf(depths))]] = True
+            active = active[~(found | endless | squeezed)]
+        sound[active] = False
+        _warn_unless(sound)
+        return estimates + ways * distances, points
+
+    def holding_coefficients(self, slopes: Array, values: Array) -> Maxima:
+        """The best point at which ``slopes @ coefficients`` has these values."""
+        held, p = np.zeros((1, len(slopes), len(self.point))), slopes.shape[1]
+        held[0, :, :p], starts = slopes, np.array([self.point, self.likelihood.start])
+        starts[:, :p] += np.linalg.lstsq(slopes, values[:, None] - slopes @ starts[:, :p].T)[0].T
+        with np.errstate(all="ignore"):
+            better = np.nan_to_num(self.likelihood.expand(starts, np.arange(2)).value, nan=-np.inf)
+        found = maximise(self.likelihood, starts[[better.argmax()]], held, 1e-7)
+        _warn_unless(found.converged)
+        return found
+
+    def _depths(self, held: Maxima) -> Array:
+        return np.sqrt(2 * np.maximum(self.value - held.values, 0))
+
+    def _hold(self, quantities: Quantities, values: Array, near: Array | None = None) -> Maxima:
+        """The best point with each quantity at its value, found from a point `near` it."""
+        near = np.tile(self.point, (len(values), 1)) if near is None else near
+        batches = (slice(k, k + self._batch) for k in range(0, len(values), self._batch))
+        parts = [self._hold_batch(quantities.take(b).holding(values[b]), near[b]) for b in batches]
+        fields = zip(
+            *((x.points, x.values, x.converged, x.multipliers) for x in parts), strict=True
+        )
+        points, maxima, converged, multipliers = map(np.concatenate, fields)
+        return Maxima(points, maxima, converged, multipliers, self.top)
+
+    @np.errstate(all="ignore")
+    def _hold_batch(self, constraints: Array, near: Array) -> Maxima:
+        likelihood, normals = self.likelihood, constraints[:, :-1]
+
+        def onto(points: Array, directions: Array) -> Array:
+            distances = -_affine(constraints, points) / (normals * directions).sum(axis=1)
+            return points + distances[:, None] * directions
+
+        directions = self.influence(normals)
+        points = onto(near, directions)
+        here = likelihood.expand(points, np.arange(len(points)))
+        # The quadratic approximation is no guide where it is far too hopeful.
+        expected = _affine(constraints, self.point) ** 2 / (normals * directions).sum(axis=1) / 2
+        for origin in (near, likelihood.start):
+            poor = np.flatnonzero(~(self.value - here.value < 20 + 2 * np.minimum(expected, 1e9)))
+            if len(poor):
+                others = onto(origin, likelihood.sideways(normals))[poor]
+                there = likelihood.expand(others, poor)
+                better = there.value > np.nan_to_num(here.value[poor], nan=-np.inf)
+                points[poor[better]] = others[better]
+                here.put(poor[better], there.take(better))
+        # Far from the estimate the root is large, and needs no more digits than it does nearby.
+        loss = np.nan_to_num(np.minimum(expected, self.value - here.value), posinf=0)
+        tolerance = NEAR_ENOUGH * np.clip(loss, 1, 1e4)
+        return maximise(likelihood, points, normals[:, None], tolerance, here)
+
+
+def _warn_unless(converged: Array) -> None:
+    if not converged.all():
+        warn(
+            "A search along the profile likelihood did not converge, so a limit or p-value may be "
+            "off. Look for outlying covariates, or terms that nearly order the events.",
+            ConvergenceWarning,
+        )
