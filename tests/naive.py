@@ -1,7 +1,7 @@
 """Slow, plain versions of each method, written from the definitions."""
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import interpolate, optimize, special, stats
 
 
 def precedes(lower, upper):
@@ -221,3 +221,41 @@ def safe_times(inspections, window, points):
     before = [times[times <= t].max(initial=0) for t in points]
     after = [times[times >= t].min(initial=np.inf) for t in points]
     return np.minimum(before, read_at), np.maximum(after, read_at)
+
+
+def efron(beta, x, times, events, entry, strata, firth=False):
+    """Efron's partial log-likelihood by loops, perhaps with Firth's penalty."""
+    rates, total, information = np.exp(x @ beta), 0.0, 0.0
+    for stratum, time in set(zip(strata[events], times[events], strict=True)):
+        dead = (strata == stratum) & (times == time) & events
+        present = (strata == stratum) & (times >= time) & (entry < time)
+        total += (x[dead] @ beta).sum()
+        for k in range(dead.sum()):
+            weights = rates * (present - dead * k / dead.sum())
+            total -= np.log(weights.sum())
+            information = information + np.atleast_2d(np.cov(x.T, aweights=weights, ddof=0))
+    return total + firth * np.linalg.slogdet(information)[1] / 2
+
+
+def broken_line_likelihood(law, linear, knots, heights, lower, upper, entry):
+    """Each row's log-likelihood when linear + g(log t) has `law`, with g through the knots."""
+    g = interpolate.make_interp_spline(knots, heights, k=1)
+
+    def survival(t, shift):
+        return 1.0 if t <= 0 else 0.0 if np.isinf(t) else law.sf(shift + g(np.log(t)))
+
+    def chance(low, high, shift):
+        if low < high:
+            return survival(low, shift) - survival(high, shift)
+        return law.pdf(shift + g(np.log(low))) * g(np.log(low), 1) / low
+
+    rows = zip(lower, upper, entry, linear, strict=True)
+    return np.log([chance(low, high, s) / survival(start, s) for low, high, start, s in rows])
+
+
+def concordance(risks, lower, upper, weights, entry, strata):
+    """Over all pairs of one stratum in which the first is known to end first."""
+    ends, exact = upper[:, None], lower == upper
+    known = (ends < lower) | ((ends == lower) & ~exact)
+    pairs = np.outer(weights, weights) * known * (entry < ends) * (strata[:, None] == strata)
+    return (pairs * (1 + np.sign(risks[:, None] - risks)) / 2).sum() / pairs.sum()

@@ -1,0 +1,142 @@
+"""The likelihood of rows whose standardised time is z = x beta + g(u), with g piecewise linear.
+
+A position u counts knots: g has a parameter at each whole u, and goes on straight past its ends.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fidsurv._core.runtime.jit import inlined, reordering_kernel
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.possibility.kernels import NARROW, between, terms
+
+# The knots on either side of a position, and how far it is from the first to the second.
+Place = tuple[int, int, float]
+
+
+class Rows(NamedTuple):
+    """`low` and `high` are positions, as (data set, row). `entry` is -inf for no delay.
+
+    `tilt` adds that multiple of u to each row's z. With one knot, it is the known slope of g.
+    """
+
+    family: int
+    x: Array
+    weights: Array
+    strata: Array
+    n_knots: Array
+    low: Array
+    high: Array
+    entry: Array
+    tilt: Array
+
+
+@reordering_kernel
+def expand(
+    rows: Rows, data_set: int, beta: Array, heights: Array, out: tuple, each: Array
+) -> float:
+    """The log-likelihood. Its gradient and the information's lower triangle are added to `out`.
+
+    If `each` is not empty, it gets each row's own log-likelihood.
+    """
+    by_beta, dense, x, total = out[0], out[2], rows.x, 0.0
+    for i in range(len(x)):
+        low, high, entry = rows.low[data_set, i], rows.high[data_set, i], rows.entry[i]
+        s, w, tilt, linear = rows.strata[i], rows.weights[i], rows.tilt[i], 0.0
+        g, last = heights[s], rows.n_knots[s] - 1
+        for j in range(len(beta)):
+            linear += x[i, j] * beta[j]
+
+        # `slope` and `bend` are the derivatives by the z of the lower end, `far` of the upper.
+        value, exact, own, first = 0.0, high - low < NARROW, (0.0, 0.0, 0.0), (0, 0, 0.0)
+        if exact and high > low:
+            value, low = math.log(high - low), (low + high) / 2
+        if low > -np.inf:
+            first = _place(low, last)
+            own = terms(rows.family, linear + _height(g, first) + tilt * low, exact)
+        cross = far = far_bend = 0.0
+        if exact:
+            value += _add_rise(out, s, first, g[first[1]] - g[first[0]] + tilt, w)
+        elif high < np.inf:
+            second = _place(high, last)
+            at_high = terms(rows.family, linear + _height(g, second) + tilt * high, False)
+            own, (cross, far, far_bend) = between(own, at_high)
+            _add_end(out, s, x[i], second, w * far, w * far_bend, w * cross)
+            _add_pair(out[4][s], first, second, w * cross)
+            _add_pair(out[4][s], second, first, w * cross)
+        if low > -np.inf:
+            _add_end(out, s, x[i], first, w * own[1], w * own[2], w * cross)
+        value, slope, bend = value + own[0], own[1] + far, own[2] + 2 * cross + far_bend
+        if entry > -np.inf:  # divide by the chance of reaching the entry
+            first = _place(entry, last)
+            own = terms(rows.family, linear + _height(g, first) + tilt * entry, False)
+            _add_end(out, s, x[i], first, -w * own[1], -w * own[2], 0.0)
+            value, slope, bend = value - own[0], slope - own[1], bend - own[2]
+
+        total += w * value
+        if len(each):
+            each[i] = value
+        for j in range(len(beta)):
+            by_beta[j] += w * slope * x[i, j]
+            part = w * bend * x[i, j]
+            for k in range(j + 1):
+                dense[j, k] -= part * x[i, k]
+    return total
+
+
+@reordering_kernel
+def expand_batch(
+    rows: Rows, data_sets: Array, beta: Array, heights: Array, out: tuple, each: Array
+) -> None:
+    """`expand` for each member. `out` has the values, then what `expand` fills."""
+    for m in range(len(beta)):
+        own = out[1][m], out[2][m], out[3][m], out[4][m], out[5][m]
+        out[0][m] = expand(rows, data_sets[m], beta[m], heights[m], own, each)
+
+
+@inlined
+def _place(position: float, last: int) -> Place:
+    knot = int(max(min(position, last - 1.0), 0.0))
+    return knot, min(knot + 1, last), (position - knot) * (last > 0)
+
+
+@inlined
+def _height(g: Array, place: Place) -> float:
+    return g[place[0]] + place[2] * (g[place[1]] - g[place[0]])
+
+
+@reordering_kernel
+def _add_end(
+    out: tuple, s: int, x: Array, place: Place, slope: float, bend: float, cross: float
+) -> None:
+    before, after, share = place
+    out[1][s, before] += slope * (1 - share)
+    out[1][s, after] += slope * share
+    for j in range(len(x)):
+        out[3][s, before, j] -= (bend + cross) * (1 - share) * x[j]
+        out[3][s, after, j] -= (bend + cross) * share * x[j]
+    _add_pair(out[4][s], place, place, bend)
+
+
+@inlined
+def _add_pair(block: Array, one: Place, other: Place, bend: float) -> None:
+    block[one[0], other[0]] -= bend * (1 - one[2]) * (1 - other[2])
+    block[one[0], other[1]] -= bend * (1 - one[2]) * other[2]
+    block[one[1], other[0]] -= bend * one[2] * (1 - other[2])
+    block[one[1], other[1]] -= bend * one[2] * other[2]
+
+
+@inlined
+def _add_rise(out: tuple, s: int, place: Place, rise: float, weight: float) -> float:
+    """A density has g's slope as a factor. Returns its log."""
+    before, after, bend = place[0], place[1], weight / rise**2
+    if after > before:
+        out[1][s, before] -= weight / rise
+        out[1][s, after] += weight / rise
+        out[4][s, before, before] += bend
+        out[4][s, after, after] += bend
+        out[4][s, before, after] -= bend
+        out[4][s, after, before] -= bend
+    return math.log(rise) if rise > 0 else -np.inf

@@ -1,0 +1,148 @@
+"""The full likelihood of censored rows: of Cox's model with a smooth baseline, and of accelerated
+failure times. Both say that x beta + g(t) has a known law, and differ in that law and g's knots."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.threads import chunks, map_on_threads
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.possibility.families import Family
+from fidsurv._methods.regression import kernels
+from fidsurv._methods.regression.axis import Axis, range_of
+from fidsurv._methods.regression.kernels import Rows
+from fidsurv._methods.regression.newton import FAINT_RIDGE, Expansion, Likelihood
+
+_NOT_WANTED = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class RowLikelihood(Likelihood):
+    """A point is beta, then g at each stratum's knots; or at the first alone if its slope is known.
+
+    `ridge` also weighs the log of each rise of g, which keeps g rising. `penalty` is the user's.
+    """
+
+    family: Family
+    axis: Axis
+    rows: Rows
+    penalty: Array
+    ridge: float = FAINT_RIDGE
+    n_jobs: int | None = None
+
+    @staticmethod
+    def rows_of(family: Family, axis: Axis, data: Observations, x: Array, strata: Array) -> Rows:
+        """The data as the kernel takes them."""
+        low, high = (axis.positions(ends, strata)[None] for ends in (data.lower, data.upper))
+        entry = np.full(len(x), -np.inf)
+        if data.entry is not None:
+            entry = np.where(data.entry > 0, axis.positions(data.entry, strata), entry)
+        counts = axis.counts if family.has_shape else np.ones_like(axis.counts)
+        tilt = np.full(
+            len(x), 0 if family.sigma is None else np.ptp(axis.knots) / family.sigma, float
+        )
+        x, weights, strata = (
+            np.array(x, order="C"),
+            np.array(data.weights),
+            np.array(strata, np.intp),
+        )
+        return Rows(family.codes[0], x, weights, strata, counts, low, high, entry, tilt)
+
+    @property
+    def n_terms(self) -> int:
+        """The number of coefficients."""
+        return self.rows.x.shape[1]
+
+    @cached_property
+    def _rises(self) -> Array:
+        """Which segments each stratum has."""
+        return np.arange(1, self.rows.n_knots.max()) < self.rows.n_knots[:, None]
+
+    @cached_property
+    def start(self) -> Array:  # type: ignore[override]
+        rows, knots = self.rows, self.axis.knots
+        if not self.family.has_shape:
+            latest = range_of(np.r_[rows.low[0], rows.high[0]])[1]
+            return np.r_[np.zeros(self.n_terms), -rows.tilt[0] * latest]
+        first, last = knots[:, :1], knots[np.arange(len(knots)), self.axis.counts - 1, None]
+        heights = np.where(knots <= last, 2 * (knots - last) / (last - first), 0)
+        return np.r_[np.zeros(self.n_terms), heights.ravel()]
+
+    @cached_property
+    def reach(self) -> Array:  # type: ignore[override]
+        return np.r_[np.ptp(self.rows.x, axis=0), np.ones(len(self.start) - self.n_terms)]
+
+    def heights(self, point: Array) -> Array:
+        """g at the knots of the axis."""
+        own = self._split(point[None])[1][0]
+        return own if self.family.has_shape else own + np.array([0, self.rows.tilt[0]])
+
+    def _split(self, points: Array) -> tuple[Array, Array]:
+        rest = points[:, self.n_terms :].reshape(len(points), len(self.rows.n_knots), -1)
+        return np.array(points[:, : self.n_terms], order="C"), np.array(rest, order="C")
+
+    def plain(self, points: Array, members: Array, each: Array = _NOT_WANTED) -> Expansion:
+        """The expansion without penalties. A density is that of the position."""
+        (beta, heights), rows, p = self._split(points), self.rows, self.n_terms
+        size, shape = len(points), heights.shape
+        shapes: tuple = size, beta.shape, shape, (size, p, p), (*shape, p), (*shape, shape[2])
+        out = tuple(map(np.zeros, shapes))
+        data_sets = np.array(members if len(rows.low) > 1 else np.zeros(size), np.intp)
+
+        def fill(batch: slice) -> None:
+            own = tuple(part[batch] for part in out)
+            kernels.expand_batch(rows, data_sets[batch], beta[batch], heights[batch], own, each)
+
+        # Pieces of a few milliseconds, so that threads can share them.
+        map_on_threads(fill, chunks(size, 20 * len(rows.x) * (100 + p * p)), self.n_jobs)
+        value, by_beta, by_heights, lower, cross, blocks = out
+        gradient = np.concatenate([by_beta, by_heights.reshape(size, -1)], axis=1)
+        return Expansion(value, gradient, lower + np.tril(lower, -1).mT, cross, blocks)
+
+    def expand(self, points: Array, members: Array) -> Expansion:
+        value, gradient, dense, cross, blocks = self.plain(points, members)
+        (beta, heights), ridge, p = self._split(points), self.ridge, self.n_terms
+        rises = np.where(self._rises, np.diff(heights), 1)
+        pull = self._rises * ridge / rises
+        value += ridge * (np.log(rises).sum(axis=(1, 2)) - (points**2).sum(axis=1) / 2)
+        value -= (beta @ self.penalty * beta).sum(axis=1) / 2
+        steps = np.diff(np.eye(heights.shape[2]), axis=0)
+        gradient -= ridge * points
+        gradient[:, :p] -= beta @ self.penalty
+        gradient[:, p:] += (pull @ steps).reshape(len(points), -1)
+        blocks += steps.T * (pull / rises)[:, :, None] @ steps + ridge * np.eye(heights.shape[2])
+        return Expansion(value, gradient, dense + self.penalty + ridge * np.eye(p), cross, blocks)
+
+    def room(self, points: Array, steps: Array) -> Array:
+        falls = -np.diff(self._split(steps)[1]) / np.diff(self._split(points)[1])
+        return 0.9 / np.max(falls, axis=(1, 2), where=self._rises, initial=0.9)
+
+    def sideways(self, directions: Array) -> Array:
+        beta, heights = self._split(directions)
+        level = np.broadcast_to(heights.mean(axis=2, keepdims=True), heights.shape)
+        # The trace of the directions themselves serves where only the shape is held.
+        return np.c_[beta, level.reshape(len(beta), -1)] + 1e-9 * directions
+
+    def by_row(self, point: Array) -> Array:
+        """Each row's log-likelihood."""
+        each = np.empty(len(self.rows.x))
+        self.plain(point[None], np.zeros(1), each)
+        return each
+
+    def slopes_by_row(self, point: Array, direction: Array) -> Array:
+        """Each row's score in a direction."""
+        step = 1e-5 / np.abs(direction * self.reach).max()
+        ahead, behind = (self.by_row(point + way * step * direction) for way in (1, -1))
+        return (ahead - behind) / (2 * step)
+
+    def total(self, point: Array, data: Observations) -> float:
+        """The log-likelihood of the times themselves, without penalties."""
+        exact = data.exact
+        stretch = self.axis.log_stretch(data.lower[exact], self.rows.strata[exact])
+        return float(data.weights @ self.by_row(point) - data.weights[exact] @ stretch)
+
+    def with_rows(self, **changes: Array) -> "RowLikelihood":
+        """The same model for other rows."""
+        return replace(self, rows=self.rows._replace(**changes))  # type: ignore[arg-type]
