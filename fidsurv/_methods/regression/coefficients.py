@@ -1,0 +1,128 @@
+"""Estimates, limits, p-values and draws of quantities: by their profiles, or by Wald's rule."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import special
+
+from fidsurv._core.runtime.memo import Memo, kept
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.calibration import Calibration, Law
+from fidsurv._methods.regression.profile import Profile, Quantities
+
+# The normal scores at which a profile is found, for mapping draws through it.
+_NODES = np.array([-4, -2.8, -1.96, -1, 0, 1, 1.96, 2.8, 4])
+# Contrasts with less variance than this, in units of their terms' own, are left linear.
+_NARROW_CONTRAST = 0.01
+
+
+class Coefficients(ABC):
+    """`is_open` is (quantity, side), and says where the data set no limit."""
+
+    def __init__(self, covariance: Array, is_open: Array) -> None:
+        self.covariance, self.is_open, self._memo = covariance, is_open, Memo()
+
+    @abstractmethod
+    def values_at(self, scores: Array) -> Array:
+        """The limits that lie these normal scores above the estimate, as (quantity, score)."""
+
+    @abstractmethod
+    def scores_at(self, rows: Array, values: Array) -> Array:
+        """The inverse: the score of each value, for the quantity of its row."""
+
+    @kept
+    def estimate(self) -> Array:
+        """Where the score is 0."""
+        return self.values_at(np.zeros(1))[:, 0]
+
+    def errors(self) -> Array:
+        """The standard errors."""
+        return np.where(self.is_open.any(axis=1), np.inf, np.sqrt(np.abs(np.diag(self.covariance))))
+
+    @kept
+    def limits(self, alpha: float) -> Array:
+        """As (quantity, side)."""
+        return self.values_at(special.ndtri(alpha / 2) * np.array([1, -1]))
+
+    @kept
+    def log_p_values(self) -> Array:
+        """For a value of 0."""
+        rows = np.arange(len(self.is_open))
+        return np.log(2) + special.log_ndtr(-np.abs(self.scores_at(rows, 0.0 * rows)))
+
+    def draws(self, count: int, seed: int, far: Array) -> Array:
+        """Correlated normal scores, each mapped to its own limit. `far` stands in for infinity."""
+        errors, estimate = np.sqrt(np.abs(np.diag(self.covariance))), self.estimate()
+        sizes, axes = np.linalg.eigh(self.covariance / np.outer(errors, errors))
+        sizes = np.maximum(sizes, 0)
+        noise = np.random.default_rng(seed).standard_normal((count, len(errors)))
+        scores = noise @ (axes * np.sqrt(sizes) @ axes.T)
+        limits = self.values_at(_NODES) - estimate[:, None]
+        limits = np.where(np.isfinite(limits), limits, far[:, None] * _NODES / 2)
+        scales = (limits[:, _NODES == 1] - limits[:, _NODES == -1])[:, 0] / 2
+        bends = limits / scales[:, None] - _NODES
+        bent = np.transpose([np.interp(z, _NODES, b) for z, b in zip(scores.T, bends, strict=True)])
+        # Each term's skew would swamp a contrast between nearly collinear terms, as age and age^2.
+        kept_share = sizes / (sizes + _NARROW_CONTRAST) * (1 + _NARROW_CONTRAST)
+        return estimate + scales * (scores + bent @ (axes * np.minimum(kept_share, 1) @ axes.T))
+
+
+class Profiled(Coefficients):
+    """From the signed root, and its simulated law if there is a calibration."""
+
+    def __init__(
+        self, profile: Profile, quantities: Quantities, calibration: Calibration | None
+    ) -> None:
+        super().__init__(profile.covariance(quantities), profile.open_sides(quantities))
+        self._profile, self._quantities, self._calibration = profile, quantities, calibration
+        self.maximum = quantities.at(profile.point)
+
+    @kept
+    def law(self) -> Law:
+        """The law of each root."""
+        if self._calibration is None:
+            return Law.normal(len(self.is_open))
+        return self._calibration.law(self._quantities, self.is_open)
+
+    @kept
+    def estimate(self) -> Array:
+        centre = self.values_at(np.zeros(1))[:, 0]
+        return np.where(np.isfinite(centre), centre, self.maximum)
+
+    def values_at(self, scores: Array) -> Array:
+        return self.values_under(self.law(), scores)
+
+    def values_under(self, law: Law, scores: Array) -> Array:
+        """`values_at`, with another law of the roots."""
+        roots = law.roots(-scores)
+        if not roots.any():
+            return roots + self.maximum[:, None]
+        rows = np.repeat(np.arange(len(roots)), len(scores))
+        found = self._profile.values_at(
+            self._quantities.take(rows), roots.ravel(), self.is_open[rows]
+        )
+        return found[0].reshape(roots.shape)
+
+    def scores_at(self, rows: Array, values: Array) -> Array:
+        roots = self._profile.roots_at(self._quantities.take(rows), values)
+        # On an open side the ridge alone holds the profile down.
+        roots[np.where(roots < 0, self.is_open[rows, 1], self.is_open[rows, 0])] = 0
+        law = self.law()
+        return -Law(law.means[rows], law.spreads[rows]).scores(roots[:, None])[:, 0]
+
+
+class Wald(Coefficients):
+    """From a covariance, and Student's law with `freedom` degrees, which may be infinite."""
+
+    def __init__(self, centre: Array, covariance: Array, is_open: Array, freedom: float) -> None:
+        super().__init__(covariance, is_open)
+        self._centre, self.freedom = centre, min(freedom, 1e12)
+
+    def values_at(self, scores: Array) -> Array:
+        multiples = -np.sign(scores) * special.stdtrit(self.freedom, special.ndtr(-np.abs(scores)))
+        return self._centre[:, None] + np.where(scores == 0, 0, self.errors()[:, None]) * multiples
+
+    def scores_at(self, rows: Array, values: Array) -> Array:
+        ratios = (values - self._centre[rows]) / self.errors()[rows]
+        tails = special.stdtr(self.freedom, -np.abs(ratios))
+        return np.where(tails > 0, -np.sign(ratios) * special.ndtri(tails), ratios)

@@ -1,0 +1,110 @@
+"""Simulate data sets with the observed covariates, seen as the observed rows were.
+
+A subject has a first look, visits or continuous watch after it, and an end. It keeps those that
+its own row shows, and takes the rest from the other rows.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.possibility.designs import has_common_readouts, withdrawals
+from fidsurv._methods.regression.likelihood import RowLikelihood
+
+# Covariates with no more distinct rows than this are levels, each with its own end of test.
+_MAX_LEVELS = 12
+
+
+def list_subjects(data: Observations, x: Array, strata: Array) -> Array:
+    """The row of each subject, in an order that neither the user's nor rounding affects."""
+    entry = [] if data.entry is None else [data.entry]
+    rows = np.lexsort((*x.round(8).T, *entry, data.upper, data.lower, strata))
+    return np.repeat(rows, data.weights[rows].astype(int))
+
+
+class Replicates:
+    """`size` data sets, from the same random numbers at every point."""
+
+    def __init__(self, likelihood: RowLikelihood, data: Observations, size: int, seed: int) -> None:
+        rows, rng = likelihood.rows, np.random.default_rng(seed)
+        order = list_subjects(data, rows.x, rows.strata)
+        self.size, ones = size, np.ones(len(order))
+        kept = {name: getattr(rows, name)[order] for name in ("x", "strata", "entry", "tilt")}
+        self._likelihood = likelihood.with_rows(weights=ones, **kept)
+        data = replace(data.take(order), weights=ones)
+        self._lives = rng.standard_exponential((size, len(order)))
+
+        entry = np.zeros(len(order)) if data.entry is None else data.entry
+        self._entry = entry = np.where(entry > 0, entry, 0 if likelihood.axis.logged else -np.inf)
+        ended = np.isinf(data.upper)
+        early = ~ended & ~data.exact & (data.lower <= np.maximum(entry, data.origin))
+        seen = np.flatnonzero(~ended & ~early)
+        self._readouts = None
+        if len(seen) == 0:  # one inspection each
+            self._first = self._end = data.exit_times
+            self._phase, self._gap = np.zeros((2, len(order)))
+            return
+        donors = np.where(ended | early, rng.choice(seen, len(order)), np.arange(len(order)))
+        self._phase, self._gap = data.exit_times, (data.upper - data.lower)[donors]
+        if not data.exact.any() and has_common_readouts(data):
+            self._readouts = np.r_[-np.inf, data.endpoints.times, np.inf]
+
+        forward = replace(data, entry=entry)
+        # The first look censors on the left, so it is an end on the mirrored axis.
+        lower, upper = (
+            np.where(early, -data.upper, -data.lower),
+            np.where(early, np.inf, -data.lower),
+        )
+        mirrored = replace(data, lower=lower, upper=upper, entry=np.full(len(order), -np.inf))
+        self._end, self._first = np.empty((2, size, len(order)))
+        for own in _levels(kept["x"]):
+            self._end[:, own] = _draw_ends(rng, forward.take(own), size)
+            self._first[:, own] = -_draw_ends(rng, mirrored.take(own), size)
+
+    @np.errstate(all="ignore")
+    def at(self, point: Array) -> RowLikelihood:
+        """The likelihood of each data set, drawn at this point."""
+        likelihood = self._likelihood
+        family, axis, rows = likelihood.family, likelihood.axis, likelihood.rows
+        heights, linear = likelihood.heights(point), rows.x @ point[: likelihood.n_terms]
+        reached = family.log_survival(linear + axis.follow(heights, rows.entry, rows.strata))
+        z = family.at_log_survival(np.where(rows.entry > -np.inf, reached, 0) - self._lives)
+        times = axis.times(axis.invert(heights, z - linear, rows.strata), rows.strata)
+        times = np.clip(times, 1e-100 if axis.logged else -1e100, 1e100)
+
+        lower, upper = self._visits_around(times)
+        lower, upper = np.maximum(lower, self._first), np.minimum(upper, self._end)
+        lower = np.where(times <= self._first, -np.inf, np.minimum(lower, self._end))
+        upper = np.where(times > self._end, np.inf, np.maximum(upper, self._first))
+        lower = np.maximum(np.where(times > self._end, self._end, lower), self._entry)
+        low, high = (axis.positions(ends, rows.strata) for ends in (lower, upper))
+        return likelihood.with_rows(low=low, high=high)
+
+    def _visits_around(self, times: Array) -> tuple[Array, Array]:
+        if self._readouts is not None:
+            after = self._readouts.searchsorted(times)
+            return self._readouts[after - 1], self._readouts[after]
+        before = self._phase + self._gap * np.floor((times - self._phase) / self._gap)
+        lower = np.where(self._gap > 0, before, times)
+        return lower, lower + self._gap
+
+
+def _levels(x: Array) -> list[Array]:
+    """The subjects of each distinct row of covariates, if those are few; otherwise all."""
+    level = np.unique(x.round(8), axis=0, return_inverse=True)[1].ravel()
+    if level.max() >= min(_MAX_LEVELS, len(x) / 2):
+        return [np.arange(len(x))]
+    return [np.flatnonzero(level == k) for k in range(level.max() + 1)]
+
+
+def _draw_ends(rng: np.random.Generator, data: Observations, size: int) -> Array:
+    """A censored subject's own end. Another's is a later one, by the reverse Kaplan-Meier law."""
+    times, shares = withdrawals(data)
+    hazard = np.r_[0, np.cumsum(-np.log1p(-np.minimum(shares, 1 - 1e-12)))]
+    used = hazard[times.searchsorted(data.exit_times)]
+    stays = used + rng.standard_exponential((size, len(used)))
+    return np.where(
+        np.isinf(data.upper), data.lower, np.r_[times, np.inf][hazard[1:].searchsorted(stays)]
+    )
