@@ -1,0 +1,136 @@
+"""Efron's partial likelihood, with Firth's penalty (Heinze and Schemper, 2001).
+
+It is in NumPy alone, so that a first fit waits for no compiler.
+"""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.cox.risk_sums import RiskSums
+from fidsurv._methods.regression.newton import FAINT_RIDGE, Expansion, Likelihood
+
+# With the information of this many events, the slope of Firth's penalty is all but constant.
+_AMPLE_EVENTS = 200
+
+
+class Risk(NamedTuple):
+    """Each row's `rates` and weighted `expected` events. Each step's `totals` of the rates at risk,
+    and `means` of x under them. `value` is the log-likelihood."""
+
+    value: float
+    rates: Array
+    expected: Array
+    totals: Array
+    means: Array
+
+
+class PartialLikelihood(Likelihood):
+    """A point is the coefficients of `x`. `penalty` is the user's ridge."""
+
+    ridge = FAINT_RIDGE
+
+    def __init__(
+        self, x: Array, data: Observations, sums: RiskSums, penalty: Array, firth: bool
+    ) -> None:
+        self.x, self.sums, self._firth = x, sums, firth
+        self.events = data.weights * data.exact
+        self.start = np.zeros(x.shape[1])
+        self._columns = np.ascontiguousarray(x.T)
+        self.reach = np.ptp(self._columns, axis=1)
+        self._observed = self._columns @ self.events
+        self._penalty = penalty + self.ridge * np.eye(x.shape[1])
+        self._steady_slope: Array | None = None
+
+    def risk(self, beta: Array) -> Risk:
+        """The sums that everything else is made from."""
+        linear = beta @ self._columns
+        linear -= (linear.max() + linear.min()) / 2
+        rates, sums = np.exp(linear), self.sums
+        totals = sums.at_risk(rates)
+        means = sums.at_risk(self.x * rates[:, None])
+        means /= totals[:, None]
+        value = self.events @ linear - sums.weights @ np.log(totals)
+        return Risk(value, rates, rates * sums.while_at_risk(sums.weights / totals), totals, means)
+
+    def information(self, risk: Risk, factors: Array | None = None) -> Array:
+        """The sum of the covariances of x at each step, perhaps times a factor for each."""
+        weights, expected = self.sums.weights, risk.expected
+        if factors is not None:
+            weights = weights * factors
+            expected = risk.rates * self.sums.while_at_risk(weights / risk.totals)
+        return self._columns * expected @ self.x - risk.means.T * weights @ risk.means
+
+    def expand(self, points: Array, members: Array) -> Expansion:
+        """The information leaves out the curvature of Firth's penalty."""
+        size, p = points.shape
+        out = Expansion(
+            np.empty(size),
+            np.empty((size, p)),
+            np.empty((size, p, p)),
+            np.empty((size, 0, 0, p)),
+            np.empty((size, 0, 0, 0)),
+        )
+        for k, beta in enumerate(points):
+            risk, pull = self.risk(beta), self._penalty @ beta
+            value, gradient = (
+                risk.value - pull @ beta / 2,
+                self._observed - self._columns @ risk.expected - pull,
+            )
+            out.dense[k] = information = self.information(risk) + self._penalty
+            if self._firth:
+                sign, size_of = np.linalg.slogdet(information)
+                value += size_of / 2 if sign > 0 else np.nan
+                if self._steady_slope is not None:
+                    gradient += self._steady_slope
+                elif sign > 0:
+                    gradient += self._firth_slope(risk, information)
+            out.value[k], out.gradient[k] = value, gradient
+        return out
+
+    def _firth_slope(self, risk: Risk, information: Array) -> Array:
+        """Half the sum over the steps of E[(x - m)' V (x - m) (x - m)], with V the inverse
+        information and m the mean, expanded into sums that cost no more than the information."""
+        sums, means, inverse = self.sums, risk.means, np.linalg.inv(information)
+        squares, turned = np.einsum("ij,ij->i", self.x @ inverse, self.x), means @ inverse
+        mixed = sums.while_at_risk(turned * (sums.weights / risk.totals)[:, None])
+        by_row = risk.expected * squares - 2 * risk.rates * np.einsum("ij,ij->i", mixed, self.x)
+        by_step = (
+            2 * np.einsum("ij,ij->i", turned, means)
+            - sums.at_risk(risk.rates * squares) / risk.totals
+        )
+        return (self._columns @ by_row + (sums.weights * by_step) @ means) / 2
+
+    def about(self, point: Array) -> "PartialLikelihood":
+        """With ample events, hold the penalty's slope: it is half the cost. Values stay exact."""
+        if not self._firth or self.events.sum() < _AMPLE_EVENTS:
+            return self
+        with np.errstate(all="ignore"):
+            risk = self.risk(point)
+            information = self.information(risk) + self._penalty
+            leverage = np.einsum("ij,ij->i", self.x @ np.linalg.inv(information), self.x)
+        # The right side is what normal covariates would give. A rare one gives far more.
+        if not risk.expected @ leverage**2 < len(point) * (len(point) + 2) / _AMPLE_EVENTS:
+            return self
+        quick = copy.copy(self)
+        quick._steady_slope = self._firth_slope(risk, information)
+        return quick
+
+    def scores_by_row(self, beta: Array, factors: Array | None = None) -> Array:
+        """Each row's part of the gradient, with its weight. Each slot may have a factor."""
+        risk, sums, failed = self.risk(beta), self.sums, self.events > 0
+        factors = np.ones(len(sums.times)) if factors is None else factors
+        hazards = factors[sums.slots] * sums.weights / risk.totals
+        pulled = sums.while_at_risk(risk.means * hazards[:, None])
+        scores = risk.rates[:, None] * (pulled - sums.while_at_risk(hazards)[:, None] * self.x)
+        scores[failed] += (self.events[failed] * factors[sums.own])[:, None] * self.schoenfeld(risk)
+        return scores
+
+    def schoenfeld(self, risk: Risk) -> Array:
+        """Each event's x, less the mean among those at risk."""
+        sums = self.sums
+        means = sums.by_slot(risk.means * sums.weights[:, None]) / sums.deaths[:, None]
+        return self.x[self.events > 0] - means[sums.own]

@@ -1,0 +1,115 @@
+"""Sums over the rows at risk at each event, as sparse products and running sums.
+
+An event time of a stratum is a slot. A row counts from the last slot at or before its exit, back to
+its entry. Each of the d events at a time is a step, and by Efron's rule the l-th has l / d of each
+tied row taken out.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
+from fidsurv._core.runtime.types import Array
+
+
+class RiskSums:
+    """With `sampling`, a weight counts no tied subjects, and tied rows share their mean weight.
+
+    Attributes
+    ----------
+    times, strata, deaths : ndarray
+        Of each slot. Slots go by stratum, and back in time.
+    slots, weights, firsts : ndarray
+        The slot and the weight of each step, and the first step of each slot.
+    own : ndarray
+        The slot of each row that is an event.
+    """
+
+    def __init__(self, data: Observations, strata: Array, sampling: bool) -> None:
+        events, weights = np.flatnonzero(data.exact), data.weights
+        entry = np.empty(0) if data.entry is None else np.where(data.entry > 0, data.entry, -np.inf)
+        # One whole number orders the pairs of a stratum and a time.
+        distinct, rank = np.unique(-np.r_[data.lower, entry], return_inverse=True)
+        keys = np.resize(strata, len(rank)) * len(distinct) + rank
+        is_slot = (
+            np.unique(keys[events]) if strata.any() else np.flatnonzero(np.bincount(keys[events]))
+        )
+        self.strata, self.times = is_slot // len(distinct), -distinct[is_slot % len(distinct)]
+        size = len(is_slot)
+        reached = is_slot.searchsorted(keys if strata.any() else np.arange(len(distinct)))
+        reached = reached if strata.any() else reached[rank]
+        self.own = reached[events]
+        self.deaths = np.bincount(self.own, weights[events], size)
+
+        counts = np.bincount(self.own, minlength=size) if sampling else self.deaths.astype(np.intp)
+        check_limit(
+            "The number of tied events",
+            counts.sum() - size,
+            5 * MAX_SIMULATED_UNITS,
+            "Give intervals.",
+        )
+        self.slots, self.firsts = np.repeat(np.arange(size), counts), np.cumsum(counts) - counts
+        self.weights = (self.deaths / counts)[self.slots]
+        self.shares = (np.arange(len(self.slots)) - self.firsts[self.slots]) / counts[self.slots]
+
+        self._places, self._blocks, n_places = _lay_out(self.strata)
+        counted = np.flatnonzero(np.r_[self.strata, -1][reached] == np.resize(strata, len(rank)))
+        rows, tied = counted % len(weights), events[counts[self.own] > 1]
+        signed = np.r_[weights[rows] * np.where(counted < len(weights), 1, -1), weights[tied]]
+        # Below the places come the sums over the tied rows of each time.
+        is_tie = counts > 1
+        tie_places, n_all = n_places + np.cumsum(is_tie) - 1, n_places + is_tie.sum()
+        places = np.r_[self._places[reached[counted]], tie_places[reached[tied]]]
+        self._gather = sparse.csr_array(
+            (signed, (places, np.r_[rows, tied])), (n_all, len(weights))
+        )
+        self._scatter, self._to_steps, self._from_steps = self._gather.T, None, None
+        if n_all > size or len(self._blocks) > 1:
+            steps, later = np.arange(len(self.slots)), np.flatnonzero(self.shares)
+            entries = np.r_[np.ones(len(steps)), -self.shares[later]]
+            places = np.r_[self._places[self.slots], tie_places[self.slots[later]]]
+            self._to_steps = sparse.csr_array(
+                (entries, (np.r_[steps, later], places)), (len(steps), n_all)
+            )
+            self._from_steps = self._to_steps.T
+
+    def at_risk(self, values: Array) -> Array:
+        """For each step, the weighted sum of the values of the rows at risk."""
+        sums = self._run(self._gather @ values, 1)
+        return sums if self._to_steps is None else self._to_steps @ sums
+
+    def while_at_risk(self, values: Array) -> Array:
+        """For each row, its weight times the sum of the values of its steps: the transpose."""
+        sums = (
+            np.array(values, order="C") if self._from_steps is None else self._from_steps @ values
+        )
+        return self._scatter @ self._run(sums, -1)
+
+    def by_slot(self, values: Array) -> Array:
+        """The sum over the steps of each slot."""
+        return np.add.reduceat(values, self.firsts) if len(values) else values
+
+    def _run(self, sums: Array, way: int) -> Array:
+        for start, count, length in self._blocks:
+            block = sums[start : start + count * length].reshape(count, length, -1)[:, ::way]
+            np.cumsum(block, axis=1, out=block)
+        return sums
+
+
+def _lay_out(strata: Array) -> tuple[Array, list[tuple[int, int, int]], int]:
+    """Each slot's place, each block's start, strata and length, and the number of places.
+
+    Strata of like size are padded into one block, so that no running sum passes from one stratum
+    into another, whose rates may be smaller by more than rounding allows.
+    """
+    starts = np.flatnonzero(np.diff(strata, prepend=-1))
+    sizes = np.diff(starts, append=len(strata))
+    classes, offsets, blocks, total = np.frexp(sizes)[1], np.zeros(len(sizes), np.intp), [], 0
+    for size_class in np.unique(classes):
+        own = np.flatnonzero(classes == size_class)
+        length = int(sizes[own].max())
+        offsets[own] = total + length * np.arange(len(own))
+        blocks.append((total, len(own), length))
+        total += len(own) * length
+    return np.arange(len(strata)) + np.repeat(offsets - starts, sizes), blocks, total
