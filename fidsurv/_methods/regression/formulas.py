@@ -1,0 +1,140 @@
+"""What regression asks of formulaic: the columns that a formula needs, and its matrix."""
+
+import ast
+import re
+import threading
+import warnings
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._core.data.frames import column_of
+from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, MAX_TERMS, check_limit
+from fidsurv._core.runtime.types import Array
+
+_ARGUMENTS = {"strata": "strata", "cluster": "cluster_col", "weights": "weights_col"}
+_WARNINGS_LOCK = threading.Lock()  # formulaic only warns of unseen levels, and filters are global
+_PROBED_ROWS = 6
+
+
+def parse(formula: str) -> Any:
+    """The terms of a right-hand side."""
+    from formulaic import Formula, errors  # slow to import
+
+    if not isinstance(formula, str):
+        raise TypeError(f"formula must be text, such as 'age + arm', not {formula!r}.")
+    try:
+        parsed = Formula(formula)
+    except (errors.FormulaicError, SyntaxError) as error:
+        raise ValueError(f"formula={formula!r} cannot be read. {error}") from None
+    if not all(hasattr(term, "factors") for term in parsed):
+        raise ValueError(
+            f"formula is the right-hand side only, as in 'age + arm', not {formula!r}."
+        )
+    return parsed
+
+
+def columns_used(formula: str, frame: pd.DataFrame) -> dict[Hashable, bool]:
+    """The columns that a formula reads, and whether it makes labels of each."""
+    used: dict[Hashable, bool] = {}
+    available = [*frame.columns, *frame.index.names]
+    for factor in (factor for term in parse(formula) for factor in term.factors):
+        if factor.eval_method.value == "lookup":
+            column_of(frame, "formula", factor.expr)
+            used.setdefault(factor.expr, False)
+        elif factor.eval_method.value == "python":
+            if (call := factor.expr.split("(")[0]) in _ARGUMENTS:
+                raise ValueError(
+                    f"A formula cannot hold {factor.expr}. Use the argument {_ARGUMENTS[call]}=."
+                )
+            for name in _names_in(factor.expr) & set(available):
+                used[name] = used.get(name, False) or call == "C"
+    return {name: used[name] for name in available if name in used}
+
+
+def _names_in(code: str) -> set[str]:
+    """The names that are read and not called. formulaic's own list leaves out a column named like
+    one of its functions, and cuts a quoted name at a dot."""
+    quoted = re.findall(r"`([^`]*)`", code) + re.findall(r"""\bQ\(['"](.*?)['"]\)""", code)
+    nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "None", code).strip())))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    return {*quoted, *(x.id for x in nodes if isinstance(x, ast.Name) and x not in called)}
+
+
+class Formula:
+    """A formula with the state, such as levels and knots, that it takes from the fitted rows."""
+
+    def __init__(self, text: str, fitted: pd.DataFrame, counts: Array | None) -> None:
+        from formulaic import ModelSpec  # slow to import
+
+        self._text, self._fitted = text, fitted
+        self._spec = ModelSpec(formula=parse(text), na_action="ignore", output="sparse")
+        self._spec = self._evaluate(fitted).model_spec.update(output="numpy")
+        check_limit(
+            "The number of terms", len(self._spec.column_names) - 1, MAX_TERMS, "Use fewer levels."
+        )
+        if counts is not None and self._spec.transform_state:
+            check_limit(
+                "The total weight", counts.sum(), MAX_SIMULATED_UNITS, "Make those columns first."
+            )
+            self._spec = ModelSpec(formula=parse(text), na_action="ignore", output="numpy")
+            self._spec = self._evaluate(
+                fitted.iloc[np.repeat(fitted.index, counts.astype(int))]
+            ).model_spec
+        parts = [(str(part.term), name) for part in self._spec.structure for name in part.columns]
+        self._kept = [k for k, (term, _) in enumerate(parts) if term != "1"]
+        self.has_intercept = len(self._kept) < len(parts)
+        self.sources, self.names = ([parts[k][side] for k in self._kept] for side in (0, 1))
+
+    def _evaluate(self, columns: pd.DataFrame) -> Any:
+        from formulaic import errors  # slow to import
+
+        with _WARNINGS_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", errors.DataMismatchWarning)
+            try:
+                return self._spec.get_model_matrix(columns.reset_index(drop=True), context={})
+            except errors.DataMismatchWarning as error:
+                levels = str(error).split(". They")[0]
+                raise ValueError(
+                    f"formula={self._text!r} meets an unseen category. {levels}."
+                ) from None
+            except errors.FormulaicError as error:
+                raise ValueError(f"formula={self._text!r} cannot be worked out. {error}") from None
+
+    def matrix(self, columns: pd.DataFrame) -> Array:
+        """The terms, without the intercept."""
+        return np.asarray(self._evaluate(columns), float)[:, self._kept]
+
+    @cached_property
+    def _dependent_terms(self) -> list[str]:
+        """Terms whose value for a row changes when that row stands alone."""
+        factors = [factor for term in self._spec.formula for factor in term.factors]
+        if not any(factor.eval_method.value == "python" for factor in factors):
+            return []
+        whole = self.matrix(self._fitted)
+        computed = whole[
+            :, ["(" in source or "[" in source or " " in source for source in self.sources]
+        ]
+        rows = pd.unique(np.r_[np.c_[computed.argmin(axis=0), computed.argmax(axis=0)].ravel(), 0])
+        changed = np.zeros(len(self.names), bool)
+        for row in rows[: _PROBED_ROWS * max(1, len(set(self.sources)) // 2)]:
+            try:
+                alone = self.matrix(self._fitted.iloc[[row]])[0]
+            except ValueError:
+                return [self._text]
+            changed |= ~np.isclose(
+                alone, whole[row], rtol=1e-6, atol=1e-9 * np.abs(whole).max(axis=0)
+            )
+        return list(dict.fromkeys(np.compress(changed, self.sources).tolist()))
+
+    def check_row_by_row(self) -> None:
+        """Refuse to predict if a row's terms would depend on the rows beside it."""
+        if self._dependent_terms:
+            raise ValueError(
+                f"{self._dependent_terms} in the formula would be worked out afresh from the new "
+                "rows, and not from the fitted ones. Use scale() or center(), which remember the "
+                "fit, or write the number itself; then fit again."
+            )
