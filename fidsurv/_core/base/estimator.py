@@ -28,6 +28,10 @@ class Estimator(Fitter[Curve]):
         """What `print_summary` says above the table."""
         return {"label": self._display.label, "interval": self._interval_name()}
 
+    def _name_of_curve(self, survival: bool) -> str:
+        """What the numbers of S, or of F, are."""
+        return "survival" if survival else "cumulative probability"
+
     def _interval_name(self) -> str:
         return f"{100 * (1 - self._display.alpha):g}% {self._model.method}"
 

@@ -20,6 +20,7 @@ from fidsurv._core.data.queries import (
     read_timeline,
 )
 from fidsurv._core.runtime.memo import Memo
+from fidsurv._core.runtime.printing import print_facts, print_table
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv.exceptions import NotFittedError
 
@@ -131,8 +132,5 @@ class Fitter(BaseEstimator, Generic[Fitted]):
         self.__dict__.update(defaults | persistence.load(state))
 
     def _print(self, facts: dict[str, Any], table: pd.DataFrame, decimals: int) -> None:
-        width = max(map(len, facts))
-        print(f"<fidsurv.{type(self).__name__}>")
-        for name, value in facts.items():
-            print(f"{name:>{width}} = {value}")
-        print("\n" + table.to_string(float_format=f"{{:.{decimals}f}}".format))
+        print_facts(f"<fidsurv.{type(self).__name__}>", facts)
+        print_table(table, decimals)

@@ -57,6 +57,12 @@ def stands_in_for_parametric_fitter(cls: Fitter) -> Fitter:
     return _with(cls, members)
 
 
+def stands_in_for_regression(cls: Fitter) -> Fitter:
+    """Give a class what lifelines' helpers read from its own regressions."""
+    cls._censoring_type = _SHARED["_censoring_type"]  # type: ignore[attr-defined]
+    return cls
+
+
 def _with(cls: Fitter, members: dict[str, Any]) -> Fitter:
     for name, member in (_SHARED | members).items():
         setattr(cls, name, member)
@@ -85,7 +91,7 @@ def _moment(power: int) -> Callable[[Any, Any], float]:
             raise ValueError("A restricted mean runs from 0, but this fit's axis runs below 0.")
         if np.isinf(horizon):  # as with Kaplan-Meier, it is finite only if nobody is left
             horizon = model.default_rows()[-1]
-            if model.classical()[1].values[-1] < 1 - 1e-9:
+            if not model.leaves_nobody():
                 return np.inf
         nodes = model.plot_points(np.array([0, max(horizon, 0)]))
         return moment_of_estimate(model.estimate, nodes, power)

@@ -89,6 +89,10 @@ class Model(Fit[Data], ABC):
         levels = (1 + self.estimate(points)) / 2
         return np.maximum(np.array([self.quantile(level) for level in levels]) - points, 0)
 
+    def leaves_nobody(self) -> bool:
+        """Whether the classical estimate of F reaches 1."""
+        return bool(self.classical()[1].values[-1] >= 1 - 1e-9)
+
     def totals(self) -> tuple[float, float]:
         """The number of subjects or units, and of their events."""
         return self.data.totals()

@@ -26,6 +26,7 @@ def whole_from(least: int) -> Any:
 
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
+NOT_NEGATIVE = Interval(Real, 0, None, closed="left")
 COMMON: Constraints = {"alpha": [Interval(Real, 0, 1, closed="neither")], "label": [Hashable]}
 _SEEDS = np.random.SeedSequence, np.random.Generator, np.random.RandomState
 SIMULATING: Constraints = COMMON | {
@@ -39,7 +40,7 @@ CHAINS: Constraints = SIMULATING | {
     "grid": [whole_from(2), "array-like", None],
     "n_burn": [whole_from(0), one_of(["auto"])],
     "thin": [whole_from(1), one_of(["auto"])],
-    "min_ess": [Interval(Real, 0, None, closed="left")],
+    "min_ess": [NOT_NEGATIVE],
 }
 
 

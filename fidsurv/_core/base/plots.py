@@ -18,6 +18,7 @@ def plot_curve(
     ax: Axes | None,
     survival: bool,
     *,
+    as_hazard: bool = False,
     ci_show: bool = True,
     show_npmle: bool = False,
     band: bool = False,
@@ -28,17 +29,20 @@ def plot_curve(
     iloc: Any = None,
     **keywords: Any,
 ) -> Axes:
-    """Draw a fit's curve, as S if `survival` and otherwise as F."""
+    """Draw a fit's curve, as S if `survival`, and otherwise as F or `as_hazard`, -log S."""
     model, display = fit._model, fit._display
     points = model.plot_points(_select(fit._rows(), loc, iloc))
     if keywords.get("logx") or keywords.get("loglog"):
         points = points[points > 1e-300]
 
+    def bent(values: Array) -> Array:
+        return -np.log1p(-np.where(values < 1, values, np.nan)) if as_hazard else values
+
     def trace(times: Array, values: Array, title: str = "") -> Trace:
-        return Trace(times, fit._on_scale(values, survival), title)
+        return Trace(times, fit._on_scale(bent(values), survival), title)
 
     def ribbon(times: Array, lower: Array, upper: Array, title: str) -> Ribbon:
-        return Ribbon(times, *fit._limits_on_scale(lower, upper, survival), title)
+        return Ribbon(times, *fit._limits_on_scale(bent(lower), bent(upper), survival), title)
 
     def within(times: Array) -> Array:
         return times[(times >= points[0]) & (times <= points[-1])]
@@ -67,7 +71,7 @@ def plot_curve(
         ax,
         trace(points, centre, display.label),
         keywords,
-        axis_labels=(x_label, "survival" if survival else "cumulative probability"),
+        axis_labels=(x_label, "cumulative hazard" if as_hazard else fit._name_of_curve(survival)),
         steps=model.drawn_as_steps,
         **extras,
     )

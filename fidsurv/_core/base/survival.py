@@ -25,7 +25,10 @@ class SurvivalEstimator(Estimator[OfTimes]):
     def _facts(self) -> dict[str, Any]:
         data = self._model.data
         median = f"{self.median_survival_time_:.4g}" + (" days" if data.in_days else "")
-        return super()._facts() | data.describe() | {"median": median}
+        return super()._facts() | self._data_facts() | {"median": median}
+
+    def _data_facts(self) -> dict[str, str]:
+        return self._model.data.describe()
 
     @property
     def timeline(self) -> Array:

@@ -1,0 +1,52 @@
+"""Print facts and tables within a fixed width."""
+
+import textwrap
+from typing import Any
+
+import pandas as pd
+
+WIDTH = 100
+_LONGEST_LABEL = 40
+
+
+def wrapped(text: str, indent: int = 0) -> str:
+    """Break text into lines. Those after the first are indented."""
+    return textwrap.fill(text, WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def print_facts(title: str, facts: dict[str, Any]) -> None:
+    """Print a title, a line for each fact, and a blank line."""
+    width = max(map(len, facts))
+    print(title)
+    for name, value in facts.items():
+        print(wrapped(f"{name:>{width}} = {value}", width + 3))
+    print()
+
+
+def formats(table: pd.DataFrame, decimals: int) -> dict[str, Any]:
+    """pandas' arguments for numbers that neither vanish nor run on. A small p-value is a bound."""
+
+    def number(value: float) -> str:
+        plain = value == 0 or 10.0**-decimals <= abs(value) < 1e9
+        return f"{value:.{decimals}f}" if plain else f"{value:.{max(decimals - 2, 1)}e}"
+
+    def p_value(value: float) -> str:
+        return f"<{10.0**-decimals:.{decimals}f}" if value < 10.0**-decimals else number(value)
+
+    columns = [name for name in table if name in ("p", "p_value", "p_adjusted")]
+    return {"float_format": number, "formatters": dict.fromkeys(columns, p_value)}
+
+
+def print_table(table: pd.DataFrame, decimals: int) -> None:
+    """Print every row. Columns that do not fit go on below."""
+
+    def shortened(label: Any) -> Any:
+        half = _LONGEST_LABEL // 2 - 1
+        too_long = len(text := str(label)) > _LONGEST_LABEL
+        return f"{text[:half]}..{text[-half:]}" if too_long else label
+
+    table = table.rename(index=shortened, columns=shortened)
+    text = table.to_string(**formats(table, decimals))
+    if max(map(len, text.splitlines())) > WIDTH:
+        text = table.to_string(line_width=WIDTH - 6, **formats(table, decimals))
+    print("\n".join(line.rstrip() for line in text.splitlines()))
