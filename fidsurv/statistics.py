@@ -20,7 +20,7 @@ from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._core.runtime.seeds import spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed, Window
 from fidsurv._core.runtime.warn import naming_errors
-from fidsurv._methods.regression.cox.model import PredictedModel
+from fidsurv._methods.regression.cox.hazards import PredictedModel
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 
 __all__ = [
@@ -77,10 +77,14 @@ def compare(
         raise TypeError(
             "fit_a and fit_b must both be survival fits, both incidences, or both deconvolvers."
         )
-    if isinstance(a, PredictedModel) and isinstance(b, PredictedModel):
+    if (
+        isinstance(a, PredictedModel)
+        and isinstance(b, PredictedModel)
+        and not a.is_independent_of(b)
+    ):
         raise TypeError(
-            "Curves predicted by one regression are not independent. Read its coefficients, or "
-            "subtract the curves' draws, which are paired row by row."
+            "Curves predicted from the same rows are not independent. Read the coefficients, or "
+            "subtract the draws of one fit's curves, which are paired row by row."
         )
     method = max(a.method, b.method, key=BY_CAUTION.index)
     # A curve that starts at a late entry says nothing about earlier times.

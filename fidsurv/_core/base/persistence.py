@@ -14,7 +14,7 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv.exceptions import FormatVersionError
 
-FORMAT = 2
+FORMAT = 3
 Saved = TypeVar("Saved", bound=type)
 
 Fields = dict[str, Any]
@@ -54,8 +54,19 @@ def _gather_into_model(state: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _rename_centre(state: dict[str, Any]) -> dict[str, Any]:
+    """A Cox fit of format 2 keeps its draws. Only the name of one field changes."""
+    if (fit := state["fit"]) is None or fit.get("model", {}).get("tag") != "cox":
+        return state
+    model = {"origin" if name == "centre" else name: x for name, x in fit["model"].items()}
+    return state | {"fit": fit | {"model": model}}
+
+
 # Each step turns a state of that format into one of the next.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _gather_into_model}
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: _gather_into_model,
+    2: _rename_centre,
+}
 
 
 def save(attributes: dict[str, Any]) -> dict[str, Any]:

@@ -1,11 +1,36 @@
 """Count the pairs of rows whose order a risk score gets right."""
 
+import numpy as np
+
+from fidsurv._core.data.frames import members_of
+from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.jit import inlined, kernel
 from fidsurv._core.runtime.types import Array
 
 
+def concordance(risks: Array, strata: Array, rows: Observations) -> float:
+    """Among pairs of one stratum whose order is known, the share that the risks get right.
+
+    It is NaN if there is no such pair. With late entry, the later row must have entered before
+    the earlier one's interval ends.
+    """
+    totals = np.zeros(2)
+    # Equal rows must tie, however the sums of their risks were rounded.
+    risks = np.round(risks / (np.abs(risks).max() or 1), 12)
+    for own in members_of(strata):
+        left, right = (side[own] for side in rows.half_open)
+        ranks, weights = 1 + np.unique(risks[own], return_inverse=True)[1], rows.weights[own]
+        starts = {1: left}
+        if rows.entry is not None:
+            starts[-1] = np.where(rows.entry[own] > 0, rows.entry[own], -np.inf)
+        for sign, start in starts.items():
+            orders, tree = (np.argsort(start), np.argsort(right)), np.zeros(len(own) + 1)
+            totals += sign * np.array(_count_pairs((start, right), orders, ranks, weights, tree))
+    return float(totals[0] / totals[1]) if totals[1] > 0 else np.nan
+
+
 @kernel
-def count_pairs(
+def _count_pairs(
     ends: tuple, orders: tuple[Array, ...], ranks: Array, weights: Array, tree: Array
 ) -> tuple[float, float]:
     """The weight of the pairs in which the earlier row ranks higher, and of all ordered pairs.

@@ -1,16 +1,15 @@
 """Turn the columns of a table into a matrix of covariates, and do so again for new rows."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.base.persistence import saved_as
-from fidsurv._core.data.columns import refuse_rows
+from fidsurv._core.data.columns import refuse_rows, warn_of_look_alikes
 from fidsurv._core.data.frames import (
     column_of,
     describe_level,
@@ -18,9 +17,15 @@ from fidsurv._core.data.frames import (
     read_frame,
     restore_level,
 )
+from fidsurv._core.runtime.limits import MAX_STRATA, MAX_TERMS, check_limit
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.formulas import Formula, columns_used
+from fidsurv._methods.regression.variables import learn_variable, read_variable, refuse_gaps
 
-_COLLINEAR = 1e-7
+
+def is_unnamed(table: Any) -> bool:
+    """Whether a table is a bare array."""
+    return isinstance(table, np.ndarray | list | tuple)
 
 
 def read_table(table: Any) -> pd.DataFrame:
@@ -29,86 +34,157 @@ def read_table(table: Any) -> pd.DataFrame:
         one_row = not any(pd.api.types.is_list_like(value) for value in dict(table).values())
         index = [getattr(table, "name", None) or 0] if one_row else None
         return pd.DataFrame(dict(table), index=index)
-    if isinstance(table, np.ndarray | list | tuple):
-        values = np.atleast_2d(table)
+    if is_unnamed(table):
+        values = np.atleast_2d(table if isinstance(table, np.ndarray) else np.array(table, object))
         return read_frame(pd.DataFrame(values).add_prefix("x").infer_objects())
     return read_frame(table)
 
 
-@saved_as("covariates")
+class Terms(NamedTuple):
+    """A matrix, the name of each of its columns, and the column or formula's term behind each."""
+
+    values: Array
+    names: list[Any]
+    sources: list[Any]
+
+
+@saved_as("variables")
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """How the covariates and strata were made. `columns` are the fitted ones, in plain values,
-    because a formula's state, such as the knots of a spline, follows from them."""
+    """How the covariates and strata were made.
+
+    `columns` are the fitted ones, in plain values, because a formula's state, such as the knots of
+    a spline, follows from them and their `counts`. `table` names all of the table's columns, and
+    `features` those that are no part of the outcome.
+    """
 
     formula: str | None
     columns: list[dict[str, Any]]
     strata: list[Hashable]
     stratum_keys: list[Any]
+    counts: Array | None = None
+    table: tuple[Hashable, ...] = ()
+    features: tuple[Hashable, ...] = ()
+    named: bool = True
 
-    @classmethod
-    def learn(
-        cls, frame: pd.DataFrame, formula: str | None, strata: list[Hashable], others: list[Any]
-    ) -> "Covariates":
-        """Without a formula, every column but the strata and `others` is a covariate."""
-        names = [name for name in frame.columns if name not in (*strata, *others)]
-        if formula is not None:
-            names = _names_used(formula, frame)
-        columns = []
-        for name in names:
-            column = column_of(frame, "formula", name).infer_objects()
-            if isinstance(column.dtype, pd.CategoricalDtype):
-                column = column.cat.remove_unused_categories()
-            is_text = formula is None and column.dtype.kind not in "biufmM"
-            if is_text and column.nunique() > max(20, len(column) // 3):
+    @staticmethod
+    def read_columns(frame: pd.DataFrame, formula: str | None, others: list[Any]) -> list[dict]:
+        """Without a formula, every column but `others` is a covariate."""
+        used = {name: False for name in frame.columns if name not in others}
+        columns, n_terms = [], 0
+        for name, as_labels in (used if formula is None else columns_used(formula, frame)).items():
+            column = learn_variable(name, column_of(frame, "formula", name), as_labels)
+            n_labels = len(getattr(column, "categories", ()))
+            if formula is None and n_labels > max(20, len(column) // 3):
                 raise ValueError(
-                    f"The covariate {name!r} has {column.nunique():,} labels, as an identifier or "
-                    "numbers read as text would. Drop or convert it, or give a formula."
+                    f"The covariate {name!r} has {n_labels:,} labels, as an identifier would. Drop "
+                    "it, or give a formula."
                 )
-            columns.append(describe_level(pd.Index(column, name=name, tupleize_cols=False)))
-        keys = number_groups(frame, "strata", strata)[1] if strata else [None]
-        return cls(formula, columns, strata, keys)
+            n_terms += max(n_labels - 1, 1) * (formula is None)
+            check_limit("The number of terms", n_terms, MAX_TERMS, "Use fewer columns or levels.")
+            columns.append(describe_level(column))
+        return columns
+
+    @staticmethod
+    def read_strata(frame: pd.DataFrame, strata: list[Hashable]) -> tuple[Array, list[Any]]:
+        """The number of each row's stratum, and the key of each stratum."""
+        if not strata:
+            return np.zeros(len(frame), int), [None]
+        for name in strata:
+            refuse_gaps(column_of(frame, "strata", name), f"The stratum {name!r}")
+        numbers, keys = number_groups(frame, "strata", strata)
+        check_limit(
+            "The number of strata", len(keys), MAX_STRATA, "Merge them, or use cluster_col."
+        )
+        return numbers, keys
+
+    def warn_of_strata(self) -> None:
+        """Warn of strata whose labels look alike."""
+        for k, name in enumerate(self.strata):
+            labels = (key[k] if len(self.strata) > 1 else key for key in self.stratum_keys)
+            warn_of_look_alikes(f"The stratum {name!r}", dict.fromkeys(labels))
 
     @cached_property
-    def fitted(self) -> pd.DataFrame:
+    def fitted(self) -> dict[Hashable, pd.Series]:
         """The columns as they were fitted."""
-        return pd.DataFrame({c["name"]: pd.Series(restore_level(c)) for c in self.columns})
+        return {c["name"]: pd.Series(restore_level(c), copy=False) for c in self.columns}
 
     @cached_property
-    def _specification(self) -> Any:
-        from formulaic import model_matrix  # slow to import
+    def _formula(self) -> Formula:
+        assert self.formula is not None
+        return Formula(self.formula, pd.DataFrame(self.fitted), self.counts)
 
-        return model_matrix(
-            self.formula, self._checked(self.fitted), na_action="ignore", context={}
-        ).model_spec
+    @property
+    def has_intercept(self) -> bool:
+        """Whether no formula takes the intercept out."""
+        return self.formula is None or not self.columns or self._formula.has_intercept
 
-    def matrix(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The covariates of each row, under lifelines' names for the terms."""
-        checked = self._checked(frame)
+    @cached_property
+    def design(self) -> Terms:
+        """The terms of the fitted rows."""
+        return self._terms(self.fitted)
+
+    @property
+    def feature_names(self) -> tuple[Hashable, ...]:
+        """The table's columns that are no part of the outcome."""
+        return self.features or (*self.fitted, *self.strata)
+
+    def describe(self, row: pd.DataFrame) -> str:
+        """The covariates and stratum that one row gives, as text."""
+        names = [
+            x for x in (*self.fitted, *self.strata) if x in row.columns or x in row.index.names
+        ]
+        values = {name: column_of(row, "row", name).iloc[0] for name in names}
+        return ", ".join(
+            f"{k}={x:g}" if isinstance(x, float) else f"{k}={x}" for k, x in values.items()
+        )
+
+    def read_rows(self, table: Any) -> pd.DataFrame:
+        """New rows. An array's columns are named as those of the fitted table."""
+        frame = read_table(table)
+        if not is_unnamed(table):
+            return frame
+        choices = [list(x) for x in (self.features, self.table, [*self.fitted, *self.strata]) if x]
+        for names in choices if self.named else choices[:2]:
+            if len(names) == frame.shape[1]:
+                return frame.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
+        raise ValueError(
+            f"X has {frame.shape[1]} columns, but the fit had {len(choices[0])}: {choices[0]}."
+        )
+
+    def matrix(self, frame: pd.DataFrame, names: list[Any]) -> Array:
+        """The terms of these names, for any rows."""
+        columns = {}
+        for name, fitted in self.fitted.items():
+            if name not in frame.columns and name not in frame.index.names:
+                raise ValueError(f"The covariate {name!r} is not among {list(frame.columns)}.")
+            columns[name] = read_variable(fitted, column_of(frame, "covariate", name))
+        if not columns:
+            return np.empty((len(frame), 0))
+        if self.formula is not None and not all(
+            x.equals(columns[k]) for k, x in self.fitted.items()
+        ):
+            self._formula.check_row_by_row()
+        return in_order(self._terms(columns), names)
+
+    def _terms(self, columns: dict[Hashable, pd.Series]) -> Terms:
+        if not columns:
+            return Terms(np.empty((0, 0)), [], [])
         if self.formula is None:
-            terms = _dummies(checked)
+            terms = _indicators(columns)
         else:
-            with np.errstate(all="ignore"):
-                terms = pd.DataFrame(self._specification.get_model_matrix(checked))
-            terms = terms.drop(columns="Intercept", errors="ignore")
-        if terms.shape[1] == 0:
-            raise ValueError("There is no covariate. For one curve, use IntervalFiducialFitter.")
-        terms = terms.astype(float)
-        for name, term in terms.items():
-            refuse_rows(
-                ~np.isfinite(term.to_numpy()),
-                f"The covariate {name!r} is not finite",
-                "Correct it.",
-            )
+            formula = self._formula
+            terms = Terms(formula.matrix(pd.DataFrame(columns)), formula.names, formula.sources)
+        if not np.isfinite(terms.values).all():
+            for name, values in zip(terms.names, terms.values.T, strict=True):
+                refuse_rows(
+                    ~np.isfinite(values), f"The covariate {name!r} is not finite", "Correct it."
+                )
         return terms
 
     def stratum_of(self, frame: pd.DataFrame) -> Array:
         """The number of each row's stratum."""
-        if not self.strata:
-            return np.zeros(len(frame), int)
-        for name in self.strata:
-            _refuse_gaps(column_of(frame, "strata", name), f"The stratum {name!r}")
-        numbers, keys = number_groups(frame, "strata", self.strata)
+        numbers, keys = self.read_strata(frame, self.strata)
         known = {key: number for number, key in enumerate(self.stratum_keys)}
         if unseen := [key for key in keys if key not in known]:
             raise ValueError(
@@ -116,89 +192,44 @@ class Covariates:
             )
         return np.array([known[key] for key in keys])[numbers]
 
-    def is_categorical(self, name: Hashable) -> bool:
-        """Whether a column holds labels, by its type or by the formula."""
-        marked = re.search(rf"\bC\(\s*`?{re.escape(str(name))}`?\s*[,)]", self.formula or "")
-        return self.fitted[name].dtype.kind not in "biuf" or bool(marked)
-
-    def _checked(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The columns that are used: numbers, or labels with the fitted categories."""
-        columns = {}
-        for name, fitted in self.fitted.items():
-            if name not in frame.columns and name not in frame.index.names:
-                raise ValueError(f"The covariate {name!r} is not among {list(frame.columns)}.")
-            column = column_of(frame, "covariate", name).reset_index(drop=True)
-            _refuse_gaps(column, f"The covariate {name!r}")
-            if fitted.dtype.kind in "mM":
-                raise TypeError(f"The covariate {name!r} holds dates or timedeltas. Give numbers.")
-            if self.is_categorical(name):
-                labels = pd.Categorical(fitted).categories
-                unseen = ~column.isin(labels).to_numpy()
-                remedy = f"The fit knows {list(labels)[:10]}."
-                refuse_rows(
-                    unseen, f"The covariate {name!r} has an unseen category", remedy, column
-                )
-                columns[name] = pd.Categorical(column.astype(object), labels)
+    def typical_row(self, weights: Array) -> dict[Any, Any]:
+        """Each column's median, or its commonest value if it holds labels or flags."""
+        row = {}
+        for name, column in self.fitted.items():
+            if column.dtype.kind == "f" and column.nunique() > 2 and not self._is_factor(name):
+                middle = 0.5 + np.array([-1e-12, 1e-12])
+                row[name] = np.quantile(
+                    column, middle, weights=weights, method="inverted_cdf"
+                ).mean()
             else:
-                numbers = pd.to_numeric(column, errors="coerce")
-                refuse_rows(
-                    numbers.isna().to_numpy(),
-                    f"The covariate {name!r} is not a number",
-                    "Correct it.",
-                    column,
-                )
-                is_flag = fitted.dtype.kind == "b" and self.formula is not None
-                columns[name] = numbers.to_numpy(dtype=bool if is_flag else float)
-        return pd.DataFrame(columns, index=range(len(frame)))
+                row[name] = pd.Series(weights).groupby(column, observed=True).sum().idxmax()
+        return row
 
-
-def _dummies(columns: pd.DataFrame) -> pd.DataFrame:
-    terms = {}
-    for name, column in columns.items():
-        if not isinstance(column.dtype, pd.CategoricalDtype):
-            terms[name] = column
-            continue
-        labels = column.cat.categories
-        terms |= {f"{name}[T.{label}]": column == label for label in labels[len(labels) > 1 :]}
-    return pd.DataFrame(terms, index=columns.index)
-
-
-def _names_used(formula: str, frame: pd.DataFrame) -> list[Hashable]:
-    from formulaic import Formula  # slow to import
-
-    if "~" in formula:
-        raise ValueError(
-            f"formula is the right-hand side only, as in 'age + arm', not {formula!r}."
+    def _is_factor(self, name: Hashable) -> bool:
+        return (
+            self.formula is not None and columns_used(self.formula, pd.DataFrame(self.fitted))[name]
         )
-    parsed: Any = Formula(formula)
-    factors = [factor for term in parsed for factor in term.factors]
-    for factor in factors:
-        if factor.eval_method.value == "lookup":
-            column_of(frame, "formula", factor.expr)
-    text = " ".join(factor.expr for factor in factors)
-    return [x for x in frame.columns if re.search(rf"(?<![\w.]){re.escape(str(x))}(?![\w(])", text)]
 
 
-def _refuse_gaps(column: pd.Series, name: str) -> None:
-    remedy = "Impute those values, or leave the rows out if the gaps are unrelated to the outcome."
-    refuse_rows(column.isna().to_numpy(), f"{name} is missing", remedy)
+def in_order(terms: Terms, names: list[Any]) -> Array:
+    """The columns of these names. Another version of formulaic may give them in another order."""
+    if terms.names == names:
+        return terms.values
+    if missing := [name for name in names if name not in terms.names]:
+        raise ValueError(
+            f"The saved fit has the terms {missing}, which its formula no longer gives."
+        )
+    return terms.values[:, [terms.names.index(name) for name in names]]
 
 
-def check_identified(terms: pd.DataFrame, strata: Array) -> None:
-    """Refuse a covariate that the earlier ones, or the strata, already account for."""
-    centred = (terms - terms.groupby(strata).transform("mean")).to_numpy()
-    place = " within each stratum" if strata.any() else ""
-    for name, size, scale in zip(
-        terms, np.abs(centred).max(axis=0), terms.abs().max(), strict=True
-    ):
-        if not size > 1e-13 * scale:
-            raise ValueError(f"The covariate {name!r} is constant{place}. Leave it out.")
-    centred = centred / np.abs(centred).max(axis=0)
-    root: Any = np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r")
-    for k, name in enumerate(terms):
-        if k >= len(root) or abs(root[k, k]) < _COLLINEAR:
-            parts = np.abs(np.linalg.solve(root[:k, :k], root[:k, k])) > 1e-6
-            others = list(terms.columns[:k][parts])
-            raise ValueError(
-                f"The covariate {name!r} is collinear with {others}{place}. Leave one out."
-            )
+def _indicators(columns: dict[Hashable, pd.Series]) -> Terms:
+    """Numbers as they are, and an indicator for each label but the first."""
+    parts = []
+    for name, column in columns.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            labels, codes = list(enumerate(column.cat.categories)), column.cat.codes.to_numpy()
+            parts += [(codes == k, f"{name}[T.{x}]", name) for k, x in labels[len(labels) > 1 :]]
+        else:
+            parts.append((column.to_numpy(), name, name))  # type: ignore[arg-type]
+    values, names, sources = map(list, zip(*parts, strict=True))
+    return Terms(np.array(values, float).T, names, sources)

@@ -1,53 +1,173 @@
 """Read a regression's table: the outcome's columns, and the covariates beside them."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.data.censored import read_durations, read_intervals
-from fidsurv._core.data.columns import check_paired, read_weights
-from fidsurv._core.data.frames import column_of
+from fidsurv._core.data.columns import among_rows, check_paired, read_weights, refuse_rows
+from fidsurv._core.data.frames import column_of, describe_level, names_in
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.packed import unpack
+from fidsurv._core.runtime.types import Array
+from fidsurv._core.runtime.warn import holding_warnings, warn
+from fidsurv._methods.regression.covariates import Covariates, is_unnamed, read_table
+from fidsurv._methods.regression.variables import refuse_gaps
+from fidsurv.exceptions import StatisticalWarning
 
 
 class Outcome(NamedTuple):
-    """The names of the outcome's two columns and of the weights, and how to read them."""
+    """The names of the outcome's two columns and of those beside it, and how to read them.
+
+    `flags` names the events of an interval fit. With `robust`, weights are sampling weights.
+    """
 
     censoring: str
     first: Any
     second: Any
     weights: Any
+    entry: Any = None
+    cluster: Any = None
+    flags: Any = None
+    robust: bool = False
 
 
-def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, pd.DataFrame]:
-    """The rows of positive weight, and their part of the table.
+class Table(NamedTuple):
+    """All that a fit takes from its table, under the names of a model's fields."""
+
+    data: Observations
+    covariates: Covariates
+    outcome: list[Any]
+    terms: list[Any]
+    strata: Array
+    clusters: Array | None
+    labels: list[dict[str, Any]]
+
+
+def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: Any) -> Table:
+    """Read the rows of positive weight."""
+    whole = read_table(table)
+    data, frame, kept = read_outcome(whole, outcome)
+    outcome = outcome._replace(robust=bool(outcome.robust or (data.weights % 1).any()))
+    given_y = not _is_name(outcome.first)
+    outcome = outcome._replace(first=None) if given_y else outcome
+    layers = (
+        []
+        if strata is None or (isinstance(strata, list) and not strata)
+        else names_in(frame, strata)
+    )
+    others = [name for name in outcome[1:-1] if name is not None]
+    with among_rows(kept):
+        numbers, keys = Covariates.read_strata(frame, layers)
+        covariates = Covariates(
+            formula,
+            Covariates.read_columns(frame, formula, others + layers),
+            layers,
+            keys,
+            counts=None if outcome.weights is None or outcome.robust else data.weights,
+            table=tuple(frame.columns),
+            features=tuple(name for name in frame.columns if name not in others),
+            named=not is_unnamed(table),
+        )
+        terms, clusters = covariates.design, None
+        if outcome.cluster is not None:
+            column = column_of(frame, "cluster_col", outcome.cluster)
+            refuse_gaps(column, f"The cluster {outcome.cluster!r}")
+            clusters = pd.factorize(column)[0]
+    covariates.warn_of_strata()
+    if given_y:
+        _check_outcome_is_no_covariate(data, terms.names, terms.values)
+    labels = [describe_level(frame.index.get_level_values(k)) for k in range(frame.index.nlevels)]
+    return Table(data, covariates, list(outcome), terms.names, numbers, clusters, labels)
+
+
+def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, pd.DataFrame, Array]:
+    """The rows of positive weight, their part of the table, and their positions in it.
 
     In place of a name, `first` may be scikit-survival's structured array or an (n, 2) of bounds.
     """
-    weights = None if outcome.weights is None else column_of(frame, "weights_col", outcome.weights)
-    if not pd.api.types.is_hashable(outcome.first) or unpack("y", outcome.first) is not None:
+
+    def column(argument: str, name: Any) -> pd.Series | None:
+        return None if name is None else column_of(frame, argument, name)
+
+    weights = _read_weights(
+        column("weights_col", outcome.weights),
+        len(frame),
+        outcome.robust or outcome.cluster is not None,
+    )
+    beside: dict[str, Any] = {
+        "entry": column("entry_col", outcome.entry),
+        "weights": None if weights.all() else weights > 0,
+    }
+    if not _is_name(outcome.first):
         if outcome.second is not None or unpack("y", outcome.first) is None:
             raise TypeError(
                 "Name the outcome's columns; or give one y, as scikit-survival's structured array "
                 "or an (n, 2) array of bounds."
             )
         check_paired(X=frame, y=outcome.first)
-        is_left = outcome.censoring == "left"
-        data = (
-            read_durations(outcome.first, censoring="left", weights=weights)
-            if is_left
-            else read_intervals(outcome.first, weights=weights)
-        )
+        if outcome.censoring == "left":
+            data = read_durations(outcome.first, censoring="left", **beside)
+        else:
+            data = read_intervals(outcome.first, **beside)
     elif outcome.censoring == "interval":
         lower = column_of(frame, "lower_bound_col", outcome.first)
         upper = column_of(frame, "upper_bound_col", outcome.second)
-        data = read_intervals(lower, upper, weights=weights)
+        data = read_intervals(
+            lower, upper, event_observed=column("event_col", outcome.flags), **beside
+        )
     else:
         durations = column_of(frame, "duration_col", outcome.first)
-        events = None if outcome.second is None else column_of(frame, "event_col", outcome.second)
-        data = read_durations(durations, events, censoring=outcome.censoring, weights=weights)
-    if not (np.isfinite(data.lower) | np.isfinite(data.upper)).all():
-        raise ValueError("Some rows have no finite bound, and say nothing. Leave them out.")
-    return data, frame if weights is None else frame[read_weights(weights, len(frame)) > 0]
+        events = column("event_col", outcome.second)
+        data = read_durations(durations, events, censoring=outcome.censoring, **beside)
+
+    kept = np.flatnonzero(weights)
+    data = replace(data, weights=weights[kept])
+    if data.entry is not None and not data.entry.any():
+        data = replace(data, entry=None)
+    with among_rows(kept):
+        refuse_rows(
+            np.isinf(data.lower) & np.isinf(data.upper),
+            "There is no finite bound",
+            "Leave them out.",
+        )
+        if data.entry is not None:
+            at_entry = (data.entry == data.upper) & (data.entry > 0)
+            remedy = "A row is at risk only after its entry: move the entry a little earlier."
+            refuse_rows(at_entry, "There is an event at the time of entry", remedy)
+            lower = np.where(data.entry > 0, np.maximum(data.lower, data.entry), data.lower)
+            data = replace(data, lower=lower, censoring=data.censoring.replace("left", "interval"))
+    if data.closed == "right" and (data.exact | np.isposinf(data.upper)).all():
+        data = replace(data, censoring="right")
+    return data, frame if len(kept) == len(frame) else frame.iloc[kept], kept
+
+
+def _is_name(value: Any) -> bool:
+    return pd.api.types.is_hashable(value) and unpack("y", value) is None
+
+
+def _read_weights(column: pd.Series | None, n_rows: int, robust: bool) -> Array:
+    with holding_warnings():  # of fractions, which a robust variance makes right
+        weights = read_weights(column, n_rows, allow_fractions=True)
+    if column is not None and not robust:
+        remedy = "A weight counts rows. For sampling weights, use CoxRankFitter's robust=True."
+        refuse_rows(weights != np.floor(weights), "weights is not a whole number", remedy, weights)
+    return weights
+
+
+def _check_outcome_is_no_covariate(data: Observations, names: list[Any], values: Array) -> None:
+    for name, column in zip(names, values.T, strict=False):
+        if column.min() == column.max():
+            continue
+        if (
+            any(np.array_equal(column, x) for x in (data.lower, data.upper, data.exit_times))
+            and data.exact.any()
+        ):
+            raise ValueError(
+                f"The covariate {name!r} is the time in y. Take the outcome's columns out of X."
+            )
+        if np.array_equal(column, data.observed):
+            message = f"The covariate {name!r} equals the events in y. Take their column out of X."
+            warn(message, StatisticalWarning)

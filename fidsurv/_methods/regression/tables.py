@@ -1,230 +1,270 @@
-"""lifelines' tables, predictions and plots of a fitted Cox model."""
+"""lifelines' tables of a fitted regression, its tests and scores, and the forest plot."""
 
-from collections.abc import Hashable
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
+from lifelines.statistics import StatisticalResult
 
-from fidsurv._core.base import draw_queries
-from fidsurv._core.base.fitter import Display, Fitter
-from fidsurv._core.curves.estimate import tail_rank
-from fidsurv._core.data.queries import read_points, read_probability
-from fidsurv._core.plotting.axes import current_axes
-from fidsurv._core.runtime.types import Axes, Column
-from fidsurv._methods.regression.covariates import read_table
-from fidsurv._methods.regression.cox.model import CoxModel
+from fidsurv._core.base.fitter import Fitter
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.queries import read_choice
+from fidsurv._core.runtime.printing import formats
+from fidsurv._core.runtime.types import Array, Axes
+from fidsurv._methods.regression.data import Outcome, read_outcome
+from fidsurv._methods.regression.model import Cases, LikelihoodModel, RegressionModel, in_time_order
 from fidsurv._methods.regression.plots import draw_forest
-from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
+
+Regression = TypeVar("Regression", bound=RegressionModel)
 
 
-class RegressionTables(Fitter[CoxModel]):
+class RegressionTables(Fitter[Regression]):
     """A regression is no single curve, so it shares only the life cycle of an `Estimator`."""
 
-    diagnostics_ = property(draw_queries.diagnostics_)
+    # What exp(coef) is, and what the forest plot calls its log.
+    _ratio: ClassVar[tuple[str, str]]
 
-    def _by_term(self, values: Any, name: str) -> pd.Series:
-        return pd.Series(values, pd.Index(self._model.terms, name="covariate"), name=name)
+    def _likelihood_model(self, wanted: str) -> LikelihoodModel:
+        if not isinstance(model := self._model, LikelihoodModel):
+            raise AttributeError(f"{wanted} is newer than this saved fit. Fit the data again.")
+        return model
+
+    def _by_term(self, values: Array) -> pd.DataFrame:
+        index, order = self._model.layout()
+        return pd.DataFrame(values, index).iloc[order]
 
     @property
     def _level(self) -> str:
         return f"{100 * (1 - self._display.alpha):g}%"
 
     @property
-    def coefficient_draws_(self) -> pd.DataFrame:
-        """The draws of the coefficients, from which any contrast can be formed."""
-        return pd.DataFrame(self._model.coefficients, columns=self.params_.index, copy=True)
-
-    @property
     def params_(self) -> pd.Series:
-        """The log hazard ratios: the medians of their draws."""
-        return self._by_term(self._model.estimate.copy(), "coef")
+        """The coefficients."""
+        return self._by_term(self._model.inference().estimate())[0].rename("coef")
 
     @property
-    def hazard_ratios_(self) -> pd.Series:
-        """The exponentials of `params_`."""
-        return np.exp(self.params_).rename("exp(coef)")
+    def coef_(self) -> Array:
+        """The covariates' coefficients as an array, for scikit-learn."""
+        return self._model.inference().estimate()[: len(self._model.terms)].copy()
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of the table's columns that are no part of the outcome."""
+        return len(self._model.covariates.feature_names)
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """Their names, if the table had any."""
+        if not self._model.covariates.named:
+            raise AttributeError("The fit was given an array, so it has no feature_names_in_.")
+        return np.fromiter(self._model.covariates.feature_names, object)
 
     @property
     def standard_errors_(self) -> pd.Series:
-        """The standard deviations of the draws."""
-        return self.coefficient_draws_.std().rename("se")
+        """From the information, or the sandwich. It is ``inf`` where a limit is open."""
+        return self._by_term(self._model.inference().errors())[0].rename("se")
 
     @property
     def variance_matrix_(self) -> pd.DataFrame:
-        """The covariance of the draws."""
-        return self.coefficient_draws_.cov()
+        """The covariance of the coefficients."""
+        table = self._by_term(self._by_term(self._model.inference().covariance).to_numpy().T)
+        return table.set_axis(table.index, axis=1)
 
     @property
     def confidence_intervals_(self) -> pd.DataFrame:
-        """The limits of the log hazard ratios: quantiles of their draws."""
-        draws = np.sort(self._model.coefficients, axis=0)
-        rank = tail_rank(len(draws), self._display.alpha / 2)
+        """The limits of the coefficients."""
         names = [f"{self._level} {side}-bound" for side in ("lower", "upper")]
-        return pd.DataFrame(draws[[rank, -1 - rank]].T, self.params_.index, names)
+        table = self._by_term(self._model.inference().limits(self._display.alpha))
+        return table.set_axis(names, axis=1)
 
     confidence_interval_ = confidence_intervals_
 
     @property
     def summary(self) -> pd.DataFrame:
-        """lifelines' table. ``p`` is twice the share of the draws beyond 0, so it agrees with the
-        interval, and is never below 2 / (n_samples + 1)."""
-        draws, coef, error = self._model.coefficients, self.params_, self.standard_errors_
-        beyond = np.minimum((draws <= 0).sum(axis=0), (draws >= 0).sum(axis=0))
-        p = np.minimum(2 * (1 + beyond) / (1 + len(draws)), 1)
-        limits = dict(zip(("lower", "upper"), self.confidence_intervals_.to_numpy().T, strict=True))
-        with np.errstate(over="ignore"):
+        """lifelines' table. ``p`` agrees with the limits, and ``z`` is ``coef / se(coef)``."""
+        inference, level = self._model.inference(), self._level
+        coef, error, log_p = inference.estimate(), inference.errors(), inference.log_p_values()
+        limits = dict(zip(("lower", "upper"), inference.limits(self._display.alpha).T, strict=True))
+        with np.errstate(over="ignore", under="ignore"):
             columns = {"coef": coef, "exp(coef)": np.exp(coef), "se(coef)": error}
-            columns |= {f"coef {side} {self._level}": x for side, x in limits.items()}
-            columns |= {f"exp(coef) {side} {self._level}": np.exp(x) for side, x in limits.items()}
-        return pd.DataFrame(
-            columns | {"cmp to": 0.0, "z": coef / error, "p": p, "-log2(p)": -np.log2(p)}
-        )
+            columns |= {f"coef {side} {level}": x for side, x in limits.items()}
+            columns |= {f"exp(coef) {side} {level}": np.exp(x) for side, x in limits.items()}
+            columns |= {"cmp to": np.zeros(len(coef)), "z": coef / error, "p": np.exp(log_p)}
+        columns["-log2(p)"] = np.abs(log_p) / np.log(2)
+        return self._by_term(np.transpose(list(columns.values()))).set_axis(list(columns), axis=1)
 
-    def print_summary(self, decimals: int = 3) -> None:
-        """Print what was fitted, and `summary`.
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> CoxRankFitter(random_state=0).fit(load_waltons(), "T", "E").print_summary()
-        <fidsurv.CoxRankFitter>...
-        """
-        model, chains = self._model, self._model.diagnostics
-        facts = model.data.describe() | {"strata": f"{len(model.baselines):,}"}
-        facts["effective draws"] = f"{chains.ess:,.0f} (R-hat {chains.rhat:.3f})"
-        self._print(facts, self.summary.drop(columns=["cmp to", "-log2(p)"]), decimals)
-
-    def _rows(self) -> Any:
-        shown = self._display.shown
-        return self._model.data.default_timeline() if shown is None else shown
-
-    @property
-    def baseline_cumulative_hazard_(self) -> pd.DataFrame:
-        """At the mean covariates, as in lifelines, with a column for each stratum."""
-        model, rows = self._model, self._rows()
-        keys = (
-            model.covariates.stratum_keys
-            if model.covariates.strata
-            else ["baseline cumulative hazard"]
-        )
-        table = np.array([model.baseline_hazard(s, rows) for s in range(len(keys))]).T
-        return pd.DataFrame(table, rows, pd.Index(keys, tupleize_cols=False))
-
-    @property
-    def baseline_survival_(self) -> pd.DataFrame:
-        """At the mean covariates, as in lifelines, with a column for each stratum."""
-        table = np.exp(-self.baseline_cumulative_hazard_)
-        return table.rename(columns={"baseline cumulative hazard": "baseline survival"})
-
-    def predict(self, X: Any) -> Any:
-        """The risk score x beta of each row, as scikit-survival gives it. Higher is earlier.
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> CoxRankFitter().fit(load_waltons(), "T", "E").predict({"group": "control"})
-        array([0.])
-        """
-        return self._model.covariates.matrix(read_table(X)).to_numpy() @ self._model.estimate
-
-    def predict_log_partial_hazard(self, X: Any) -> pd.Series:
-        """(x - mean) beta for each row.
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> cox = CoxRankFitter().fit(load_waltons(), "T", "E")
-        >>> bool(abs(cox.predict_log_partial_hazard(load_waltons()).mean()) < 1e-9)
-        True
-        """
-        frame = read_table(X)
-        return pd.Series(self._model.centred(frame) @ self._model.estimate, frame.index)
-
-    def predict_partial_hazard(self, X: Any) -> pd.Series:
-        """Each row's hazard over the baseline's.
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> cox = CoxRankFitter().fit(load_waltons(), "T", "E")
-        >>> cox.predict_partial_hazard({"group": "miR-137"}).item() > 1
-        True
-        """
-        return np.exp(self.predict_log_partial_hazard(X))
-
-    def predict_survival_function(self, X: Any, times: Column = None) -> pd.DataFrame:
-        """The baseline raised to each row's partial hazard, in a column for each row.
-
-        For limits, use `curve_for`. After follow-up the last value is held.
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> cox = CoxRankFitter().fit(load_waltons(), "T", "E")
-        >>> cox.predict_survival_function(load_waltons(), times=[10, 20]).shape
-        (2, 163)
-        """
-        frame = read_table(X)
-        points = (
-            self._rows() if times is None else read_points("times", times, self._model.data.in_days)
-        )
-        return pd.DataFrame(self._model.survival(frame, points), points, frame.index)
-
-    def predict_percentile(self, X: Any, p: float = 0.5) -> pd.Series:
-        """The time at which each row's predicted survival falls to `p`; ``inf`` after follow-up.
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> cox = CoxRankFitter().fit(load_waltons(), "T", "E")
-        >>> cox.predict_percentile({"group": "miR-137"}, 0.9).item() < 20
-        True
-        """
-        frame, p = read_table(X), read_probability("p", p)
-        return pd.Series(self._model.quantiles(frame, p), frame.index, name=p)
-
-    def predict_median(self, X: Any) -> pd.Series:
-        """`predict_percentile` at one half.
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> CoxRankFitter().fit(load_waltons(), "T", "E").predict_median(load_waltons()).shape
-        (163,)
-        """
-        return self.predict_percentile(X)
-
-    def curve_for(self, row: Any, label: str | None = None) -> PredictedCurve:
-        """The survival curve at one set of covariates, with limits of the fit's ``ci_method``.
+    def print_summary(
+        self, decimals: int = 3, style: str | None = None, columns: Any = None, **facts: Any
+    ) -> None:
+        """Print what was fitted, how well it fits, and the main columns of `summary`.
 
         Parameters
         ----------
-        row : dict, pandas.Series or table of one row
-            The covariates, and the stratum if there are any.
-        label : str, optional
-
-        Returns
-        -------
-        PredictedCurve
+        decimals : int
+        style : {"ascii", "html", "latex"}, optional
+            The last two print the table alone.
+        columns : list, optional
+            Columns of `summary`.
+        **facts
+            Further lines to print above the table.
 
         Examples
         --------
         >>> from lifelines.datasets import load_waltons
-        >>> cox = CoxRankFitter(random_state=0).fit(load_waltons(), "T", "E")
-        >>> round(cox.curve_for({"group": "miR-137"}).restricted_mean(40).estimate, -1)
-        30.0
+        >>> CoxRankFitter().fit(load_waltons(), "T", "E").print_summary()
+        <fidsurv.CoxRankFitter>...
         """
-        frame, display = read_table(row), self._display
-        if len(frame) != 1:
-            raise ValueError(f"row must be one row of covariates, but has {len(frame)}.")
-        name = display.label if label is None else label
-        curve = PredictedCurve(
-            display.alpha, name, ci_method=self._model.method, n_jobs=self._model.n_jobs
+        style = read_choice("style", style or "ascii", ("ascii", "html", "latex"))
+        table = self.summary
+        main = ["coef", "se(coef)", "exp(coef)", *table.columns[5:7], "p"]
+        names = (
+            main if columns is None else [read_choice("columns", x, list(table)) for x in columns]
         )
-        return curve._attach(
-            self._model.curve_for(frame), Display(name, display.alpha, display.shown)
+        table = table[names]
+        if style == "ascii":
+            self._print(self._facts(decimals) | facts, table, decimals)
+        else:
+            print(getattr(table, f"to_{style}")(escape=True, **formats(table, decimals)))
+
+    def _facts(self, decimals: int) -> dict[str, Any]:
+        model = self._model
+        facts = model.data.describe() | model.facts()
+        facts["exp(coef)"] = self._ratio[0]
+        if model.terms:
+            facts["concordance"] = f"{model.concordance(model.fitted(), model.data):.{decimals}f}"
+        if isinstance(model, LikelihoodModel):
+            facts["log-likelihood"] = f"{self.log_likelihood_:.{decimals}f}"
+            if model.terms:
+                test = self.log_likelihood_ratio_test()
+                facts[test.test_name] = (
+                    f"{test.test_statistic:.{decimals}f} on {test.degrees_freedom} df, "
+                    f"p = {test.p_value:.2g}"
+                )
+        return facts
+
+    @property
+    def log_likelihood_(self) -> float:
+        """At the fit's maximum, without any penalty."""
+        return self._likelihood_model("log_likelihood_").log_likelihood()
+
+    def log_likelihood_ratio_test(self, terms: Any = None) -> StatisticalResult:
+        """Test that some coefficients are all 0, by the fit's own penalised, calibrated likelihood.
+
+        A robust fit has no valid likelihood ratio, and gives Wald's test.
+
+        Parameters
+        ----------
+        terms : name or list of them, optional
+            By default all the covariates. A factor's name means all its columns.
+
+        Returns
+        -------
+        lifelines.statistics.StatisticalResult
+            With ``test_statistic``, ``degrees_freedom`` and ``p_value``.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_rossi
+        >>> cox = CoxRankFitter().fit(load_rossi(), "week", "arrest")
+        >>> round(cox.log_likelihood_ratio_test(["race", "mar"]).p_value, 1)
+        0.3
+        """
+        model = self._likelihood_model("log_likelihood_ratio_test")
+        columns = list(range(len(model.terms))) if terms is None else model.columns_of(terms)
+        if not columns:
+            raise ValueError("There is no term to test.")
+        statistic, p_value = model.ratio_test(columns)
+        name = "robust Wald test" if model.is_robust else "log-likelihood ratio test"
+        return StatisticalResult(
+            p_value,
+            statistic,
+            test_name=name,
+            null_distribution="chi squared",
+            degrees_freedom=len(columns),
         )
+
+    @property
+    def concordance_index_(self) -> float:
+        """`score` on the fitted rows; NaN if no two have a known order."""
+        return self._model.concordance(self._model.fitted(), self._model.data)
+
+    def score(self, df: Any, y: Any = None, scoring_method: str = "concordance_index") -> float:
+        """How well the fit predicts some rows. Higher is better.
+
+        Parameters
+        ----------
+        df : table
+            With the outcome's columns as in the fit, unless `y` is given.
+        y : array, optional
+            As in `fit`.
+        scoring_method : {"concordance_index", "log_likelihood"}
+            Among pairs of rows of one stratum whose order is known, the share put in that order;
+            or the log-likelihood for each subject.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> round(CoxRankFitter().fit(load_waltons(), "T", "E").score(load_waltons()), 1)
+        0.7
+        """
+        if isinstance(y, str):  # lifelines has scoring_method in this place
+            y, scoring_method = None, y
+        read_choice("scoring_method", scoring_method, ["concordance_index", "log_likelihood"])
+        cases, rows, _ = self._read_rows(df, y)
+        if scoring_method == "log_likelihood":
+            total = self._likelihood_model("A log-likelihood").log_likelihood(cases, rows)
+            return float(total / rows.weights.sum())
+        if np.isnan(concordance := self._model.concordance(cases, rows)):
+            raise ValueError("No two of these rows have a known order, so they cannot be scored.")
+        return concordance
+
+    def _read_rows(self, df: Any, y: Any = None) -> tuple[Cases, Observations, pd.Index]:
+        """Other rows with their outcomes, read as the fitted ones were."""
+        frame, outcome = self._model.covariates.read_rows(df), Outcome(*self._model.outcome)
+        if y is not None:
+            weights, entry = (
+                x if x in frame.columns else None for x in (outcome.weights, outcome.entry)
+            )
+            outcome = Outcome(outcome.censoring, y, None, weights, entry, robust=outcome.robust)
+        elif outcome.first is None:
+            raise TypeError("The fit was given y, so other rows need it too.")
+        rows, frame, kept = read_outcome(frame, outcome)
+        return self._model.cases(frame, kept), rows, frame.index
+
+    def _by_row(self, values: Array, name: Any) -> pd.Series:
+        order = in_time_order(self._model.strata, self._model.data)
+        return pd.Series(values, self._model.index(), name=name).iloc[order]
+
+    @property
+    def durations(self) -> pd.Series:
+        """When each row leaves observation, in the order of stratum and time, as in lifelines."""
+        return self._by_row(self._model.data.exit_times, self.duration_col)
+
+    @property
+    def event_observed(self) -> pd.Series:
+        """Whether each row's time is exact, in that order."""
+        return self._by_row(self._model.data.exact, self.event_col)
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each row's weight, in that order."""
+        return self._by_row(self._model.data.weights, "weights")
+
+    @property
+    def duration_col(self) -> Any:
+        """The name of the times' column; None for bounds, or after ``fit(X, y)``."""
+        outcome = Outcome(*self._model.outcome)
+        return None if outcome.censoring == "interval" else outcome.first
+
+    @property
+    def event_col(self) -> Any:
+        """The name of the events' column, if there was one."""
+        outcome = Outcome(*self._model.outcome)
+        return outcome.flags if outcome.censoring == "interval" else outcome.second
 
     def plot(
         self,
@@ -234,49 +274,27 @@ class RegressionTables(Fitter[CoxModel]):
         hazard_ratios: bool = False,
         **kwargs: Any,
     ) -> Axes:
-        """A forest plot of all or some `columns`. Other keywords go to matplotlib's ``errorbar``.
+        """A forest plot of the coefficients and their limits.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        columns : name or list of them, optional
+            By default all the covariates.
+        hazard_ratios : bool
+            Whether to plot ``exp(coef)``.
+        **kwargs
+            For matplotlib's ``errorbar``.
 
         Examples
         --------
         >>> from lifelines.datasets import load_waltons
         >>> ax = CoxRankFitter().fit(load_waltons(), "T", "E").plot(hazard_ratios=True)
         """
-        table = pd.concat([self.params_, self.confidence_intervals_], axis=1)
-        table = table if columns is None else table.loc[np.atleast_1d(columns)]
-        return draw_forest(ax, table, hazard_ratios, self._level, kwargs)
-
-    def plot_partial_effects_on_outcome(
-        self,
-        covariates: Any,
-        values: Any,
-        plot_baseline: bool = True,
-        ax: Axes | None = None,
-        **kwargs: Any,
-    ) -> Axes:
-        """Plot the curve with its interval at each of `values` of one or more `covariates`.
-
-        The others are held at their median or commonest value, which alone gives the baseline.
-        With strata, the largest is shown unless `covariates` names them. Keywords go to each
-        curve's ``plot``.
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> cox = CoxRankFitter().fit(load_waltons(), "T", "E")
-        >>> ax = cox.plot_partial_effects_on_outcome("group", ["control", "miR-137"])
-        """
-        names: list[Hashable] = covariates if isinstance(covariates, list) else [covariates]
-        typical, ax = self._model.typical_row(), current_axes(ax)
-        if unknown := [name for name in names if name not in typical]:
-            raise ValueError(f"{unknown} is not among the fit's columns, {list(typical)}.")
-        for value in values:
-            changed = dict(
-                zip(names, value if pd.api.types.is_list_like(value) else [value], strict=True)
-            )
-            label = ", ".join(f"{name}={x}" for name, x in changed.items())
-            self.curve_for(typical | changed, label).plot(ax, **kwargs)
-        if plot_baseline:
-            self.curve_for(typical, "baseline").plot(
-                ax, ci_show=False, color="black", linestyle=":"
-            )
-        return ax
+        model, inference = self._model, self._model.inference()
+        rows = list(range(len(model.terms))) if columns is None else model.columns_of(columns)
+        if not rows:
+            raise ValueError("There is no covariate to plot.")
+        values = np.c_[inference.estimate(), inference.limits(self._display.alpha)][rows]
+        name = f"{self._ratio[not hazard_ratios]} ({self._level} CI)"
+        return draw_forest(ax, values, [model.terms[k] for k in rows], hazard_ratios, name, kwargs)

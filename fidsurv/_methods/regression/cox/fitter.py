@@ -3,32 +3,27 @@
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from fidsurv._core.base.parameters import CHAINS, settings_of
-from fidsurv._core.data.frames import names_in
-from fidsurv._core.data.queries import read_choice
-from fidsurv._core.runtime.types import Column, Seed
-from fidsurv._core.runtime.warn import warn
-from fidsurv._methods.regression.covariates import Covariates, check_identified, read_table
-from fidsurv._methods.regression.cox.coarse_bias import (
-    deflated,
-    inflation,
-    warn_of_confounded_inspections,
-)
-from fidsurv._methods.regression.cox.model import CoxModel
-from fidsurv._methods.regression.cox.sampler import list_subjects, sample_coefficients
-from fidsurv._methods.regression.data import Outcome, read_outcome
-from fidsurv._methods.regression.tables import RegressionTables
-from fidsurv.exceptions import StatisticalWarning
+from fidsurv._core.base.parameters import CHAINS, NOT_NEGATIVE
+from fidsurv._core.data.columns import read_amounts
+from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.types import Array, Column, Seed
+from fidsurv._methods.regression.cox import saved  # noqa: F401, which registers its tags
+from fidsurv._methods.regression.cox.cautions import check_fit
+from fidsurv._methods.regression.cox.partial_model import PartialModel
+from fidsurv._methods.regression.cox.smooth_model import SmoothModel
+from fidsurv._methods.regression.cox.tables import CoxTables
+from fidsurv._methods.regression.data import Outcome, read_regression
+from fidsurv._methods.regression.options import accept, refuse_unless
 
 
-class CoxRankFitter(RegressionTables):
+class CoxRankFitter(CoxTables):
     """Cox's proportional hazards model for right-, left- and interval-censored rows.
 
-    It samples the coefficients and the baseline from the likelihood of the ranks, so intervals
-    need no bootstrap and predicted curves have them too. The method is ours, not the papers'.
-    Names follow lifelines' ``CoxPHFitter``.
+    Limits and p-values come from the profile likelihood: Efron's with Firth's penalty [1]_ for
+    exact and right-censored rows, and otherwise that of a smooth baseline, calibrated by
+    simulation in small samples. Predicted curves have fiducial limits. `fit` only finds the
+    maximum; the rest is made on first use. Names follow lifelines' ``CoxPHFitter``.
 
     Parameters
     ----------
@@ -36,10 +31,24 @@ class CoxRankFitter(RegressionTables):
         Intervals have level ``1 - alpha``.
     label : str, optional
         The name of predicted curves.
+    firth : bool
+        False gives the plain partial likelihood and the plain sandwich, as lifelines and R do.
+    penalizer : float or array-like
+        A ridge on the standardised terms, on lifelines' scale; or one for each term.
+    strata : column name or list of them, optional
+        Used where `fit` names none.
     ci_method : {"guarded", "interpolated", "conservative", "mixture"}
         The limits of predicted curves, as in `IntervalFiducialFitter`.
     n_samples, n_burn, thin, min_ess, random_state, n_jobs, progress
         As in `IntervalFiducialFitter`.
+    l1_ratio, baseline_estimation_method, n_baseline_knots, knots, breakpoints
+        lifelines' lasso, and its spline and piecewise baselines, are not offered. Anything but the
+        defaults is an error.
+
+    References
+    ----------
+    .. [1] G. Heinze and M. Schemper (2001). A solution to the problem of monotone likelihood in
+       Cox regression. Biometrics 57, 114-119.
 
     Examples
     --------
@@ -50,7 +59,7 @@ class CoxRankFitter(RegressionTables):
     {'gender[T.male]': 0.9}
     """
 
-    _constraints = CHAINS
+    _constraints = CHAINS | {"firth": ["boolean"], "penalizer": [NOT_NEGATIVE, "array-like"]}
     _default_label = "cox_estimate"
 
     def __init__(
@@ -58,6 +67,9 @@ class CoxRankFitter(RegressionTables):
         alpha: float = 0.05,
         label: str | None = None,
         *,
+        firth: bool = True,
+        penalizer: float | Column = 0.0,
+        strata: Any = None,
         ci_method: str = "guarded",
         n_samples: int = 2000,
         n_burn: int | str = "auto",
@@ -66,9 +78,17 @@ class CoxRankFitter(RegressionTables):
         random_state: Seed = None,
         n_jobs: int | None = None,
         progress: bool | str = "auto",
+        l1_ratio: float = 0.0,
+        baseline_estimation_method: str = "breslow",
+        n_baseline_knots: None = None,
+        knots: None = None,
+        breakpoints: None = None,
     ) -> None:
         self.alpha = alpha
         self.label = label
+        self.firth = firth
+        self.penalizer = penalizer
+        self.strata = strata
         self.ci_method = ci_method
         self.n_samples = n_samples
         self.n_burn = n_burn
@@ -77,6 +97,11 @@ class CoxRankFitter(RegressionTables):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
+        self.l1_ratio = l1_ratio
+        self.baseline_estimation_method = baseline_estimation_method
+        self.n_baseline_knots = n_baseline_knots
+        self.knots = knots
+        self.breakpoints = breakpoints
 
     def fit(
         self,
@@ -87,7 +112,11 @@ class CoxRankFitter(RegressionTables):
         formula: str | None = None,
         strata: Any = None,
         weights_col: Any = None,
+        entry_col: Any = None,
+        cluster_col: Any = None,
+        robust: bool = False,
         timeline: Column = None,
+        **options: Any,
     ) -> Self:
         """Fit exact and right-censored times; or, as ``fit(X, y)``, any bounds.
 
@@ -103,9 +132,21 @@ class CoxRankFitter(RegressionTables):
         strata : column name or list of them, optional
             Each stratum has its own baseline.
         weights_col : column name, optional
-            The whole number of subjects that each row stands for.
+            The whole number of subjects that each row stands for; or, with `robust`, its sampling
+            weight.
+        entry_col : column name, optional
+            When each row came under observation. Covariates that change in time take a row for
+            each stretch, from its entry to its duration.
+        cluster_col : column name, optional
+            Rows with the same value may be dependent. The variance is then the sandwich, and the
+            limits are Wald's.
+        robust : bool
+            The same, with each row as its own cluster if none are named.
         timeline : array-like, optional
             The rows of the curves' tables. It changes no result.
+        **options
+            lifelines' ``show_progress``, ``batch_mode``, ``initial_point`` and ``fit_options``
+            are accepted, and change nothing.
 
         Returns
         -------
@@ -116,8 +157,10 @@ class CoxRankFitter(RegressionTables):
         >>> from lifelines.datasets import load_rossi
         >>> cox = CoxRankFitter().fit(load_rossi(), "week", "arrest", formula="fin + age")
         """
-        outcome = Outcome("right", duration_col, event_col, weights_col)
-        return self._fit_table(df, outcome, formula, strata, timeline)
+        outcome = Outcome(
+            "right", duration_col, event_col, weights_col, entry_col, cluster_col, None, robust
+        )
+        return self._fit_table(df, outcome, formula, strata, timeline, options)
 
     fit_right_censoring = fit
 
@@ -130,7 +173,11 @@ class CoxRankFitter(RegressionTables):
         formula: str | None = None,
         strata: Any = None,
         weights_col: Any = None,
+        entry_col: Any = None,
+        cluster_col: Any = None,
+        robust: bool = False,
         timeline: Column = None,
+        **options: Any,
     ) -> Self:
         """Fit exact times and times known only to be at most the duration. See `fit`.
 
@@ -139,87 +186,82 @@ class CoxRankFitter(RegressionTables):
         >>> from lifelines.datasets import load_lcd
         >>> cox = CoxRankFitter().fit_left_censoring(load_lcd(), "T", "E", formula="group")
         """
-        outcome = Outcome("left", duration_col, event_col, weights_col)
-        return self._fit_table(df, outcome, formula, strata, timeline)
+        outcome = Outcome(
+            "left", duration_col, event_col, weights_col, entry_col, cluster_col, None, robust
+        )
+        return self._fit_table(df, outcome, formula, strata, timeline, options)
 
     def fit_interval_censoring(
         self,
         df: Any,
         lower_bound_col: Any,
         upper_bound_col: Any,
+        event_col: Any = None,
         *,
         formula: str | None = None,
         strata: Any = None,
         weights_col: Any = None,
+        entry_col: Any = None,
+        cluster_col: Any = None,
+        robust: bool = False,
         timeline: Column = None,
+        **options: Any,
     ) -> Self:
         """Fit rows (lower, upper], read as in `IntervalFiducialFitter.fit`. See `fit`.
 
-        The coefficients are corrected for the bias that wide intervals bring.
+        `event_col` marks the exact rows, as in lifelines. It is only checked against the bounds.
 
         Examples
         --------
         >>> from lifelines.datasets import load_diabetes
         >>> cox = CoxRankFitter().fit_interval_censoring(load_diabetes(), "left", "right")
         """
-        outcome = Outcome("interval", lower_bound_col, upper_bound_col, weights_col)
-        return self._fit_table(df, outcome, formula, strata, timeline)
+        beside = weights_col, entry_col, cluster_col, event_col, robust
+        outcome = Outcome("interval", lower_bound_col, upper_bound_col, *beside)
+        return self._fit_table(df, outcome, formula, strata, timeline, options)
 
     def _fit_table(
-        self, df: Any, outcome: Outcome, formula: str | None, strata: Any, timeline: Column
+        self,
+        df: Any,
+        outcome: Outcome,
+        formula: str | None,
+        strata: Any,
+        timeline: Column,
+        options: dict[str, Any],
     ) -> Self:
-        data, frame = read_outcome(read_table(df), outcome)
-        display, settings = self._read_display(data.in_days, timeline), settings_of(self)
-        columns = [x if pd.api.types.is_hashable(x) else None for x in outcome[1:]]
-        layers = [] if strata is None else names_in(frame, strata)
-        covariates = Covariates.learn(frame, formula, layers, columns)
-        terms, numbers = covariates.matrix(frame), covariates.stratum_of(frame)
-        check_identified(terms, numbers)
-        if not data.half_open[1].min() <= data.half_open[0].max():
-            warn(
-                "No row is known to come before another, so the data say nothing about the "
-                "coefficients.",
-                StatisticalWarning,
-            )
-        warn_of_confounded_inspections(data, terms.to_numpy(), numbers)
-        subjects = list_subjects(data, terms.to_numpy(), numbers)
-        coefficients, baselines, diagnostics = sample_coefficients(data, subjects, settings)
-        coefficients = deflated(coefficients, inflation(data, numbers, terms.shape[1]))
-        centre = np.average(terms, axis=0, weights=data.weights)
-        model = CoxModel(
-            data, self.ci_method, covariates, [outcome.censoring, *columns], list(terms), numbers,
-            centre, coefficients, baselines, diagnostics,
-        )  # fmt: skip
+        accept(options)
+        self._refuse_other_models()
+        table = read_regression(df, outcome, formula, self.strata if strata is None else strata)
+        display = self._read_display(table.data.in_days, timeline)
+        if not table.terms:
+            raise ValueError("There is no covariate. For one curve, use IntervalFiducialFitter.")
+        model = (PartialModel if table.data.censoring == "right" else SmoothModel)(
+            **table._asdict(),
+            method=self.ci_method,
+            n_samples=self.n_samples,
+            seed=as_integer(spawn_seeds(self.random_state, 1)[0]),
+            firth=bool(self.firth),
+            penalizer=self._read_penalizer(table.terms),
+            chains=[self.n_burn, self.thin, self.min_ess],
+            **self._resources(),
+        )
+        check_fit(model)
         return self._attach(model, display)
 
-    def score(self, df: Any, y: Any = None, scoring_method: str = "concordance_index") -> float:
-        """The concordance: among pairs of rows whose order is known, the share put in that order.
+    def _read_penalizer(self, terms: list[Any]) -> Array:
+        if not np.ndim(self.penalizer):
+            return np.full(len(terms), self.penalizer, float)
+        if len(values := read_amounts("penalizer", self.penalizer)) != len(terms):
+            raise ValueError(f"penalizer must be one number, or one for each of {terms}.")
+        return values
 
-        Parameters
-        ----------
-        df : table
-            With the outcome's columns as in the fit, unless `y` is given.
-        y : array, optional
-            As in `fit`.
-        scoring_method : {"concordance_index"}
-
-        Returns
-        -------
-        float
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> round(CoxRankFitter().fit(load_waltons(), "T", "E").score(load_waltons()), 1)
-        0.7
-        """
-        frame, outcome = read_table(df), Outcome(*self._model.outcome)
-        if isinstance(y, str):  # lifelines has scoring_method in this place
-            y, scoring_method = None, y
-        read_choice("scoring_method", scoring_method, ["concordance_index"])
-        if y is not None:
-            outcome = Outcome(outcome.censoring, y, None, None)
-        elif outcome.first is None:
-            raise TypeError("The fit was given y, so score needs it too.")
-        rows, frame = read_outcome(frame, outcome)
-        return self._model.concordance(frame, rows)
+    def _refuse_other_models(self) -> None:
+        refuse_unless(
+            0, "l1_ratio", self.l1_ratio, "a lasso has no valid limits. penalizer is a ridge."
+        )
+        reason = "there is no spline or piecewise baseline. PossibilityAFTFitter is parametric."
+        refuse_unless(
+            "breslow", "baseline_estimation_method", self.baseline_estimation_method, reason
+        )
+        for name in ("n_baseline_knots", "knots", "breakpoints"):
+            refuse_unless(None, name, getattr(self, name), reason)

@@ -1,121 +1,195 @@
-"""Cox's model: draws of the coefficients, and of each stratum's baseline."""
+"""What Cox's partial and smooth likelihoods share: the penalty, robust variances, and draws."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from scipy import sparse, special
 
-from fidsurv._core.base.model import Fit
-from fidsurv._core.base.persistence import saved_as
-from fidsurv._core.curves import pointwise
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
 from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.interval.model import IntervalModel
-from fidsurv._methods.regression.concordance import count_pairs
-from fidsurv._methods.regression.covariates import Covariates
-from fidsurv._methods.regression.cox.sampler import hazard_of
+from fidsurv._methods.regression.coefficients import Coefficients, Profiled, Wald
+from fidsurv._methods.regression.cox.hazards import ProportionalHazards
+from fidsurv._methods.regression.cox.sampler import BaselineDraws
+from fidsurv._methods.regression.data import Outcome
+from fidsurv._methods.regression.model import Cases, LikelihoodModel
+from fidsurv._methods.regression.profile import Quantities
+from fidsurv._methods.regression.whitening import Whitened, whiten
 
 
-@saved_as("predicted")
-class PredictedModel(IntervalModel):
-    """The curve at one set of covariates. `data` are those of its whole stratum."""
+class Drift(NamedTuple):
+    """The efficient score for each whitened coefficient's changing with time, and its variance."""
 
-    def classical(self) -> NoReturn:
-        raise AttributeError("A curve predicted from covariates has no classical estimate.")
+    score: Array
+    variance: Array
 
 
-@saved_as("cox")
 @dataclass(frozen=True, eq=False)
-class CoxModel(Fit[Observations]):
-    """`coefficients` is (draw, term). The baselines are those at the covariates `centre`.
+class CoxModel(LikelihoodModel, ProportionalHazards):
+    """`penalizer` has a value for each term. `chains` holds n_burn, thin and min_ess."""
 
-    `outcome` holds the fields of an `Outcome`.
-    """
+    firth: bool
+    penalizer: Array
+    chains: list[int | float | str]
 
-    covariates: Covariates
-    outcome: list[Any]
-    terms: list[str]
-    strata: Array
-    centre: Array
-    coefficients: Array
-    baselines: list[Draws]
-    diagnostics: Diagnostics
+    @abstractmethod
+    def martingales(self, cases: Cases, rows: Observations) -> Array:
+        """For one subject of each row, its events less those expected."""
+
+    @abstractmethod
+    def scores(self, cases: Cases, rows: Observations) -> Array:
+        """Each row's efficient score for the whitened coefficients, with its weight."""
+
+    @abstractmethod
+    def drift(self, transform: str) -> Drift:
+        """For the test of proportional hazards."""
+
+    @abstractmethod
+    def _draw_baseline(
+        self, stratum: int, settings: Settings
+    ) -> tuple[Observations, BaselineDraws]:
+        """A stratum's rows, and a draw of its baseline for each draw of the coefficients."""
 
     @property
+    def is_robust(self) -> bool:
+        """Whether the variance is the sandwich."""
+        return self.clusters is not None or Outcome(*self.outcome).robust
+
+    @property
+    def weight_scale(self) -> float:
+        """Sampling weights have no unit. This makes them add up to Kish's effective size."""
+        weights = self.data.weights / self.data.weights.max()
+        kish = weights.sum() / (weights @ self.data.weights)
+        return float(kish) if Outcome(*self.outcome).robust else 1.0
+
     @kept
-    def estimate(self) -> Array:
-        """The median of each coefficient."""
-        return np.median(self.coefficients, axis=0)
+    def counted(self) -> Observations:
+        """The rows as the likelihood weighs them."""
+        return replace(self.data, weights=self.data.weights * self.weight_scale)
 
-    def typical_row(self) -> dict[Any, Any]:
-        """Each column's median or commonest label, in the largest stratum."""
-        covariates, row = self.covariates, {}
-        for name, column in covariates.fitted.items():
-            is_label = covariates.is_categorical(name) or column.nunique() <= 2
-            row[name] = column.mode().iloc[0] if is_label else column.median()
-        key = covariates.stratum_keys[np.bincount(self.strata, self.data.weights).argmax()]
-        values = key if len(covariates.strata) > 1 else [key]
-        return row | dict(zip(covariates.strata, values, strict=False))
+    @kept
+    def whitened(self) -> Whitened:
+        x, weights = self.fitted().x, self.counted().weights
+        ridge, n = self.penalizer, weights.sum()
+        if ridge.any():  # lifelines penalises the mean log-likelihood, for standardised terms
+            squares = weights @ (x - weights @ x / n) ** 2
+            ridge = ridge * n * squares / max(n - 1, 1)
+        return whiten(x, self.terms, weights, self.strata, ridge)
 
-    def centred(self, frame: pd.DataFrame) -> Array:
-        """The covariates of new rows, less the fitted means."""
-        return self.covariates.matrix(frame).to_numpy() - self.centre
+    def means(self) -> Array:
+        return self.whitened().means
 
-    def baseline_hazard(self, stratum: int, times: Array) -> Array:
-        """The median cumulative hazard at the mean covariates."""
-        return hazard_of(pointwise.estimate(self.baselines[stratum], times, self.n_jobs))
+    def quantities(self) -> Quantities:
+        return Quantities.linear(self.whitened().unmix, len(self.profile().point))
 
-    def survival(self, frame: pd.DataFrame, times: Array) -> Array:
-        """S at the estimates, as (time, row)."""
-        rates, strata = (
-            np.exp(self.centred(frame) @ self.estimate),
-            self.covariates.stratum_of(frame),
+    def whitened_draws(self) -> Array:
+        """The draws of the coefficients, as the likelihood has them."""
+        return self.whitened().coefficients(self.coefficient_draws())
+
+    @kept
+    def naive_covariance(self) -> Array:
+        """The inverse information for the user's coefficients."""
+        return self.profile().covariance(self.quantities())
+
+    def influences(self, cases: Cases, rows: Observations) -> Array:
+        """About how much each row adds to each coefficient."""
+        whitened, point = self.whitened(), self.profile().point
+        own = self.profile().covariance(Quantities.linear(np.eye(len(self.terms)), len(point)))
+        return self.scores(cases, rows) @ own @ whitened.unmix.T
+
+    def by_cluster(self, values: Array) -> Array:
+        """Sums of the rows' values within each independent unit."""
+        if self.clusters is None:
+            return values
+        rows = np.arange(len(values))
+        return sparse.csr_array((np.ones(len(rows)), (self.clusters, rows))) @ values
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of independent units."""
+        return len(self.strata) if self.clusters is None else int(self.clusters.max()) + 1
+
+    @property
+    def _freedom(self) -> float:
+        """The plain fit takes the sandwich as known, as R does. It is too small with few units."""
+        return self.n_clusters - 1.0 if self.firth else np.inf
+
+    @kept
+    def inference(self) -> Coefficients:
+        if not self.is_robust:
+            return Profiled(self.profile(), self.quantities(), self.calibration())
+        quantities, profile = self.quantities(), self.profile()
+        parts = self.by_cluster(self.influences(self.fitted(), self.counted()))
+        covariance = parts.T @ parts * (1 + 1 / self._freedom)
+        centre, is_open = quantities.at(profile.point), profile.open_sides(quantities)
+        return Wald(centre, covariance, is_open, self._freedom)
+
+    def limits_name(self) -> str:
+        units = "rows" if self.clusters is None else "clusters"
+        return (
+            f"Wald, robust over {self.n_clusters:,} {units}"
+            if self.is_robust
+            else super().limits_name()
         )
-        table = np.empty((len(times), len(rates)))
-        for stratum in np.unique(strata):
-            own = strata == stratum
-            table[:, own] = np.exp(-np.outer(self.baseline_hazard(stratum, times), rates[own]))
-        return table
 
-    def quantiles(self, frame: pd.DataFrame, p: float) -> Array:
-        """When that S falls to `p` for each row; inf if after follow-up."""
-        wanted = -np.log(p) / np.exp(self.centred(frame) @ self.estimate)
-        strata, found = self.covariates.stratum_of(frame), np.empty(len(wanted))
-        for stratum in np.unique(strata):
-            draws, own = self.baselines[stratum], strata == stratum
-            nodes = np.union1d(draws.knots[1:-1], np.linspace(draws.first, draws.last, 1000))
-            hazards = np.maximum.accumulate(self.baseline_hazard(stratum, nodes))
-            found[own] = np.interp(wanted[own], hazards, nodes, left=draws.origin, right=np.inf)
-        return found
+    def facts(self) -> dict[str, str]:
+        ridge = {"penalizer": ", ".join(f"{x:g}" for x in dict.fromkeys(self.penalizer))}
+        return (
+            super().facts()
+            | (ridge if self.penalizer.any() else {})
+            | {"limits": self.limits_name()}
+        )
 
-    def curve_for(self, row: pd.DataFrame) -> PredictedModel:
-        """Each baseline draw, raised to the power of its own draw's hazard ratio."""
-        stratum = self.covariates.stratum_of(row)[0]
-        baseline = self.baselines[stratum]
-        rates = np.exp(np.clip(self.coefficients @ self.centred(row)[0], -600, 600))
-        values = np.empty_like(baseline.values)
-        for block in pointwise.blocks_of(len(values), values.shape[1]):
-            with np.errstate(over="ignore", under="ignore"):
-                hazards = hazard_of(baseline.values[block].astype(float)) * rates[block, None]
-                values[block] = -np.expm1(-hazards)
-        data, draws = self.data.take(self.strata == stratum), replace(baseline, values=values)
-        return PredictedModel(data, self.method, draws, self.diagnostics)
+    def ratio_test(self, columns: list[int]) -> tuple[float, float]:
+        """Robust fits have no likelihood ratio, and give Wald's test."""
+        if not self.is_robust:
+            return super().ratio_test(columns)
+        inference, size = self.inference(), len(columns)
+        errors = np.sqrt(np.diag(inference.covariance))[columns]
+        ratios = inference.estimate()[columns] / errors
+        correlation = inference.covariance[np.ix_(columns, columns)] / np.outer(errors, errors)
+        freedom = min(self._freedom, 1e12)
+        if size >= self.n_clusters or inference.is_open[columns].any():
+            return np.nan, np.nan
+        statistic = float(ratios @ np.linalg.lstsq(correlation, ratios)[0])
+        left = freedom - size + 1  # Hotelling's law
+        return statistic, float(special.fdtrc(size, left, statistic * left / (size * freedom)))
 
-    def concordance(self, frame: pd.DataFrame, rows: Observations) -> float:
-        """Among pairs of one stratum whose order is known, the share that the risks get right."""
-        risks = self.centred(frame) @ self.estimate
-        strata, totals = self.covariates.stratum_of(frame), np.zeros(2)
-        for own in pd.Series(strata).groupby(strata).indices.values():
-            left, right = (side[own] for side in rows.half_open)
-            own_ranks = 1 + np.unique(risks[own], return_inverse=True)[1]
-            orders = np.argsort(left), np.argsort(right)
-            totals += count_pairs(
-                (left, right), orders, own_ranks, rows.weights[own], np.zeros(len(own) + 1)
-            )
-        if totals[1] == 0:
-            raise ValueError("No two of these rows have a known order, so they cannot be scored.")
-        return float(totals[0] / totals[1])
+    @kept
+    def design_effect(self) -> float:
+        """How much clusters raise the variance of a baseline."""
+        if self.clusters is None:
+            return 1.0
+        rows = self.counted()
+        residuals = self.martingales(self.fitted(), rows)
+        together = (self.by_cluster(rows.weights * residuals) ** 2).sum()
+        return max(float(together / max(rows.weights @ residuals**2, 1e-300)), 1.0)
+
+    @kept
+    def coefficient_draws(self) -> Array:
+        check_stored_values(self.n_samples, len(self.terms))
+        far = self.profile().scales(self.quantities())[1]
+        return self.inference().draws(self.n_samples, self.seed + 1, far)
+
+    @kept
+    def _baseline_draws(self, stratum: int) -> tuple[Observations, BaselineDraws]:
+        seed = np.random.SeedSequence([self.seed, stratum])
+        settings = Settings(self.n_samples, seed, self.n_jobs, self.progress, *self.chains)  # type: ignore[arg-type]
+        data, draws = self._draw_baseline(stratum, settings)
+        warn_of_empty_risk_set(replace(data, lower=data.exit_times))
+        return data, draws
+
+    def draws_for(self, stratum: int, linear: Array) -> tuple[Observations, Draws, Diagnostics]:
+        data, baseline = self._baseline_draws(stratum)
+        return data, baseline.times(linear), baseline.diagnostics
+
+    def worst_diagnostics(self) -> Diagnostics:
+        each = [self._baseline_draws(s)[1].diagnostics for s in range(len(self.means()))]
+        return replace(min(each, key=lambda x: x.ess), rhat=max(x.rhat for x in each))

@@ -37,6 +37,10 @@ class PredictedCurve(FiducialSurvivalFitter):
         self.ci_method = ci_method
         self.n_jobs = n_jobs
 
+    def _data_facts(self) -> dict[str, str]:
+        covariates = getattr(self._model, "covariates", None)
+        return {"covariates": covariates} if covariates else {}
+
     def fit(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Always raises ``TypeError``: the curve comes from a fitted regression.
 

@@ -1,160 +1,200 @@
-"""Draws of Cox coefficients, and of each stratum's baseline."""
+"""Fiducial draws of one stratum's baseline, each paired with a draw of the coefficients."""
 
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy import linalg
+from scipy import sparse
 
 from fidsurv._core.classical.npmle import innermost_cells
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.interpolation import add_curves, with_outer_knots
+from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.observations import DistinctIntervals, Observations
 from fidsurv._core.runtime.chains import run_chains
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._core.runtime.seeds import Settings, spawn_generators
+from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.sampler import START_SHAPES, bound_columns, place_knots
 from fidsurv._methods.regression.cox import kernels
 from fidsurv._methods.regression.cox.kernels import BEND, Rows
+from fidsurv._methods.regression.cox.risk_sums import RiskSums
+from fidsurv._methods.regression.replicates import list_subjects
+from fidsurv._methods.right_censored.kernels import CERTAIN
+from fidsurv._methods.right_censored.sampler import sample_one_sided
 
-# Information added for each standardised coefficient, which keeps the proposal's scale finite.
-_RIDGE = 0.25
-_PILOT_STEPS = 12
-
-
-class Subjects(NamedTuple):
-    """One row for each subject, in an order that the user's does not affect. `x` is centred and
-    uncorrelated, and `unmix` turns its coefficients into those of the user's covariates."""
-
-    source: Array
-    strata: Array
-    x: Array
-    unmix: Array
+# Logs of hazards and rates are kept within this, so that float32 holds their exponentials.
+_LARGEST_LOG = 69.0
 
 
-class Sampled(NamedTuple):
-    """Coefficients as (draw, term). Baselines are at the mean covariates, as `hazard_of` reads."""
+@dataclass(frozen=True)
+class BaselineDraws:
+    """`logs` is laid out as the values of `draws`, but holds log cumulative hazards."""
 
-    coefficients: Array
-    baselines: list[Draws]
+    draws: Draws
+    logs: Array
     diagnostics: Diagnostics
+
+    def times(self, linear: Array) -> Draws:
+        """The draws of a row whose log rate in each is `linear`."""
+        with np.errstate(under="ignore"):
+            hazards = np.exp(
+                np.minimum(self.logs + linear[:, None].astype(np.float32), _LARGEST_LOG)
+            )
+            values = hazards if self.draws.scale == "hazard" else -np.expm1(-hazards)
+        return replace(self.draws, values=values)
+
+
+def _in_three_parts(draws: Draws, logs: Array, diagnostics: Diagnostics) -> BaselineDraws:
+    """`logs` is (draw, kind, knot), for the lower bound, the upper bound and the curve."""
+    lower, upper, curve = np.arange(logs[0].size).reshape(3, -1)
+    layout = replace(draws, values=np.empty((0, 0)), lower=lower, upper=upper, curve=curve)
+    return BaselineDraws(layout, logs.reshape(len(logs), -1), diagnostics)
 
 
 def hazard_of(recorded: Array) -> Array:
-    """The cumulative hazard behind a baseline's values."""
+    """The cumulative hazard behind the values that the chain records."""
     with np.errstate(divide="ignore"):
         plain = -np.log1p(-recorded)
         return np.where(plain < BEND, plain, np.exp(-BEND) / (1 - recorded) + BEND - 1)
 
 
-def list_subjects(data: Observations, x: Array, strata: Array) -> Subjects:
-    """Expand the weights, and standardise the covariates."""
-    total = data.weights.sum()
-    check_limit("The total weight", total, MAX_SIMULATED_UNITS, "Fit a random sample.")
-    source = np.lexsort((*x.T, data.upper, data.lower, strata))
-    source = np.repeat(source, data.weights[source].astype(int))
-    centred = x[source] - x[source].mean(axis=0)
-    scales = np.abs(centred).max(axis=0)
-    root = np.linalg.qr(centred / scales, mode="r") / np.sqrt(total)
-    root *= np.sign(np.diag(root))[:, None]
-    unmix = linalg.solve_triangular(root, np.eye(len(root))) / scales[:, None]
-    return Subjects(source, strata[source], centred @ unmix, unmix)
-
-
-def sample_coefficients(
-    data: Observations, subjects: Subjects, settings: Settings, held: bool = False
-) -> Sampled:
-    """Run the chains, then interpolate each baseline. With `held`, beta stays at 0."""
-    left, right = (side[subjects.source] for side in data.half_open)
-    rows, order = _arrange(left, right, subjects.strata, subjects.x)
-    layouts, n_columns, p = [], 0, subjects.x.shape[1]
-    for s in range(len(rows.starts) - 1):
-        own = slice(rows.starts[s], rows.starts[s + 1])
-        stratum = data.take(np.unique(subjects.source[order[own]]))
-        inner, pins, thinned = place_knots(stratum, None, max(0.75 / len(rows.columns), 0.05))
-        knots = with_outer_knots(inner)
-        raised, lowered, lower, upper, sizes = bound_columns(
-            *_within(stratum, left[order[own]], right[order[own]]), knots, stratum.origin
+def draw_from_risk_sets(
+    data: Observations, x: Array, betas: Array, settings: Settings
+) -> BaselineDraws:
+    """For exact and right-censored rows: the one-sample draws, with each rise divided by the mean
+    rate of those at risk, so that the summed rates stand in for the counts."""
+    if data.origin < 0:  # the hazard starts at the first time, and not at 0
+        start = np.full(len(x), np.nextafter(data.lower.min(), -np.inf))
+        own = replace(
+            data, entry=start if data.entry is None else np.where(data.entry > 0, data.entry, start)
         )
-        for target, column in ((rows.lower_column, raised), (rows.upper_column, lowered)):
-            target[own] = np.where(column < sum(sizes), n_columns + column, -1)
-        rows.columns[s] = n_columns + np.cumsum([0, *sizes])
-        layouts.append((stratum, knots, lower, upper, pins, thinned))
-        n_columns += sum(sizes)
+    else:
+        own = data
+    unit, sums = sample_one_sided(own, settings), RiskSums(data, np.zeros(len(x), int), True)
+    knots, present = unit.knots, _presence(data, unit.knots)
+    # A wait ends at the first knot that holds an event. Efron's steps give its mean rate.
+    ends = knots.searchsorted(sums.times[sums.slots])
+    waits, wait_of = np.unique(ends, return_inverse=True)
+    by_wait = sparse.csr_array(
+        (sums.weights, (wait_of, np.arange(len(ends)))), (len(waits), len(ends))
+    )
+    plain, counts = (
+        by_wait @ (1 / sums.at_risk(np.ones(len(x)))),
+        np.cumsum(present @ np.ones(len(x))),
+    )
+    following, watched = waits.searchsorted(np.arange(len(knots))), counts[::-1] > 1e-9
+    last_watched = np.maximum.accumulate(np.where(watched, np.arange(len(knots)), watched.argmax()))
+    logs = np.empty((len(betas), 3, len(knots)), np.float32)
+
+    @np.errstate(all="ignore")
+    def rescale(block: slice) -> None:
+        linear = x @ betas[block].T
+        rates = np.exp(np.clip(linear, -300, 300, out=linear), out=linear)
+        # The inverses of the mean rates: just after each knot, and in the wait that it lies in.
+        after = (counts[:, None] / np.cumsum(present @ rates, axis=0))[::-1][last_watched]
+        within = np.r_[by_wait @ (1 / sums.at_risk(rates)) / plain[:, None], after[:1]][following]
+        within[following == len(waits)] = np.r_[after[:1], after[:-1]][following == len(waits)]
+        after, within = np.abs(after.T), np.abs(within.T)
+        low, high, curve = (
+            unit.values[block][:, c].astype(float) for c in (unit.lower, unit.upper, unit.curve)
+        )
+        new_low, new_curve = (
+            np.cumsum(np.diff(h, prepend=0) * within, axis=1) for h in (low, curve)
+        )
+        new_high = np.where(high < CERTAIN, new_curve + (high - curve) * after, np.inf)
+        new_high = np.maximum(np.minimum.accumulate(new_high[:, ::-1], axis=1)[:, ::-1], new_curve)
+        for k, hazards in enumerate([np.minimum(new_low, new_curve), new_high, new_curve]):
+            logs[block, k] = np.log(hazards)
+
+    map_on_threads(rescale, blocks_of(len(betas), max(len(knots), len(x) // 5)), settings.n_jobs)
+    return _in_three_parts(unit, logs, independent(settings.n_samples))
+
+
+def independent(n_samples: int) -> Diagnostics:
+    """The diagnostics of draws that need no chain."""
+    return Diagnostics(float(n_samples), 1.0, n_samples, 1, 0, 1)
+
+
+def _presence(data: Observations, knots: Array) -> sparse.csr_array:
+    """Changes in the weight at risk just after each knot, going back from the last."""
+    rows, ends, weights = np.arange(len(data.lower)), data.lower, data.weights
+    if data.entry is not None:
+        late = np.flatnonzero(data.entry > 0)
+        rows, ends, weights = (
+            np.r_[rows, late],
+            np.r_[ends, data.entry[late]],
+            np.r_[weights, -weights[late]],
+        )
+    places = len(knots) - np.maximum(knots.searchsorted(ends), 1)
+    return sparse.csr_array((weights, (places, rows)), (len(knots), len(data.lower)))
+
+
+def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -> BaselineDraws:
+    """For any other rows, at one value of the coefficients. `linear` is each row's log rate."""
+    check_limit("The total weight", data.weights.sum(), MAX_SIMULATED_UNITS, "Fit a random sample.")
+    inner, pins, thinned = place_knots(data, None, 0.75)
+    knots, subjects = (
+        with_outer_knots(inner),
+        list_subjects(data, linear[:, None], np.zeros(len(linear))),
+    )
+    left, right = (side[subjects] for side in data.half_open)
+    rates = np.exp(np.clip(linear[subjects], -_LARGEST_LOG, _LARGEST_LOG))
+    raised, lowered, lower, upper, sizes = bound_columns(left, right, knots, data.origin)
+    if data.entry is not None:
+        late = data.entry[subjects] > 0
+        left, right = (
+            np.r_[left, data.entry[subjects][late]],
+            np.r_[right, np.full(late.sum(), np.inf)],
+        )
+        raised, lowered = (np.r_[x, np.full(late.sum(), sum(sizes))] for x in (raised, lowered))
+        rates = np.r_[rates, -rates[late]]
+    first, after, _ = innermost_cells(DistinctIntervals(left, right, rates))
+    order = np.argsort(first, kind="stable")
+    first, after, raised, lowered = (
+        x[order].astype(np.int32) for x in (first, after, raised, lowered)
+    )
+    rows = Rows(rates[order], first, after, np.isinf(right[order]), raised, lowered, *sizes)
 
     generators = spawn_generators(settings.random_state)
-    centre, root = (np.zeros(p), np.zeros((p, p))) if held else _pilot(generators[0], rows)
     chains = [
-        partial(
-            kernels.run_chain, rng, rows, root, _placing(rng, rows, shapes),
-            centre + 1.5 * root @ rng.standard_normal(p), kernels.work_for(rows, n_columns),
-        )
+        partial(kernels.run_chain, rng, rows, _placing(rng, rows, shapes), kernels.work_for(rows))
         for rng, shapes in zip(generators, START_SHAPES, strict=True)
-    ]  # fmt: skip
-    nanoseconds = 1000 + len(order) * (80 + p * (8 + p))
-    values, diagnostics = run_chains(chains, p, n_columns, 0, nanoseconds, settings)
-
-    baselines = []
-    for (begin, _, end), (stratum, knots, lower, upper, pins, thinned) in zip(
-        rows.columns, layouts, strict=True
-    ):
-        own_values = np.pad(values[:, p + begin : p + end], ((0, 0), (0, len(pins))))
-        curve = add_curves(own_values, knots, lower, upper, pins, generators, settings)
-        times = stratum.endpoints.times
-        span = stratum.origin, times[0], times[-1]
-        baselines.append(
-            Draws(knots, own_values, lower, upper, curve, "probability", *span, thinned)
-        )
-    return Sampled(values[:, :p] @ subjects.unmix.T, baselines, diagnostics)
+    ]
+    values, diagnostics = run_chains(chains, *sizes, len(inner), 1000 + 60 * len(order), settings)
+    curve = add_curves(values, knots, lower, upper, pins, generators, settings)
+    times = data.endpoints.times
+    draws = Draws(
+        knots, values, lower, upper, curve, "probability", data.origin, times[0], times[-1], thinned
+    )
+    logs = np.empty((len(values), 3, len(knots)), np.float32)
+    with np.errstate(divide="ignore"):
+        for block in blocks_of(len(values), len(knots)):
+            logs[block] = np.log(hazard_of(values[block].astype(float)))[:, [lower, upper, curve]]
+    return _in_three_parts(draws, logs, diagnostics)
 
 
-def _within(stratum: Observations, left: Array, right: Array) -> tuple[Array, Array]:
-    """Rows on the stratum's own axis, which may start at 0 when another's does not."""
-    return np.maximum(left, stratum.intervals.left.min()), right
-
-
-def _arrange(left: Array, right: Array, strata: Array, x: Array) -> tuple[Rows, Array]:
-    """The kernel's rows, without their columns, and which subject each is."""
-    starts = np.r_[0, 1 + np.flatnonzero(np.diff(strata)), len(strata)]
-    (first, after), n_cells = np.empty((2, len(x)), np.int32), 0
-    for own in map(slice, starts[:-1], starts[1:]):
-        begin, end, ends = innermost_cells(DistinctIntervals(left[own], right[own], left[own]))
-        first[own], after[own] = n_cells + begin, n_cells + end
-        n_cells += len(ends) + 1
-    order = np.argsort(first, kind="stable")
-    lower_column, upper_column = np.empty((2, len(x)), np.int32)
-    rows = Rows(
-        np.ascontiguousarray(x[order]), first[order], after[order], np.isinf(right[order]), starts,
-        lower_column, upper_column, np.empty((len(starts) - 1, 3), np.int64),
-    )  # fmt: skip
-    return rows, order
+def shifted(baseline: BaselineDraws, shifts: Array, spread: float) -> BaselineDraws:
+    """Scale each draw's log hazard about the median curve, then add its `shifts` at each knot."""
+    logs = baseline.logs.reshape(len(shifts), 3, -1)
+    if spread != 1:
+        with np.errstate(invalid="ignore"):
+            centre = np.median(logs[:, 2], axis=0)
+            logs = np.where(
+                np.isfinite(centre), centre + np.float32(spread) * (logs - centre), logs
+            )
+    logs = np.maximum.accumulate(logs + shifts[:, None].astype(np.float32), axis=2)
+    return replace(baseline, logs=logs.reshape(len(logs), -1))
 
 
 def _placing(rng: Generator, rows: Rows, shapes: tuple[int, int]) -> Array:
     """Hazards in the order of one possible placing of the events."""
     place = rows.first + (rows.after - rows.first) * rng.beta(*shapes, len(rows.first))
-    sizes, hazards = np.diff(rows.starts), np.empty(len(place))
-    ranks = 1 + np.arange(len(place)) - np.repeat(rows.starts[:-1], sizes)
-    hazards[np.argsort(place, kind="stable")] = -np.log1p(-ranks / np.repeat(sizes + 1, sizes))
-    return hazards
-
-
-def _pilot(rng: Generator, rows: Rows) -> tuple[Array, Array]:
-    """Alternate sweeps and Newton steps. Gives beta, and the root of the proposal."""
-    p, work, hazards = rows.x.shape[1], kernels.work_for(rows, 0), _placing(rng, rows, (1, 1))
-    beta, slope, still, out = (
-        np.zeros(p),
-        np.empty(p),
-        np.zeros((p, p)),
-        np.empty((1, p), np.float32),
+    hazards = np.empty(len(place))
+    hazards[np.argsort(place, kind="stable")] = -np.log1p(
+        -np.arange(1, len(place) + 1) / (len(place) + 1)
     )
-    for _ in range(_PILOT_STEPS):
-        kernels.run_chain(rng, rows, still, hazards, beta, work, 2, out)
-        kernels.partial_likelihood(rows, work.rates[0], work, slope, True)
-        information = work.matrices[0] + _RIDGE * np.eye(p)
-        step = np.linalg.solve(information, slope - _RIDGE * beta)
-        beta = beta + step / max(1.0, float(np.linalg.norm(step)))
-    return beta, np.linalg.cholesky(np.linalg.inv(information))
+    return np.where(rows.rates < 0, np.inf, hazards)

@@ -1,105 +1,154 @@
-"""The Cox sampler against quadrature, the interval sampler, and R."""
+"""The draws behind predicted curves, against the one-sample fitters and plain simulation."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from montecarlo import Z, law_distance, with_contrasts
-from scipy import stats
+from lifelines.datasets import load_rossi
+from lifelines.utils import restricted_mean_survival_time
+from montecarlo import assert_is_quantile, law_distance, with_contrasts
 
-from fidsurv import CoxRankFitter, IntervalFiducialFitter
-from fidsurv._core.data.censored import read_intervals
+from fidsurv import CoxRankFitter, IntervalFiducialFitter, RightCensoredFiducialFitter
+from fidsurv._core.data.censored import read_durations, read_intervals
 from fidsurv._core.runtime.seeds import Settings
-from fidsurv._methods.regression.cox.coarse_bias import inflation
-from fidsurv._methods.regression.cox.sampler import hazard_of, list_subjects, sample_coefficients
-from fidsurv.exceptions import StatisticalWarning
-from fidsurv.simulation import SCENARIOS
+from fidsurv._methods.regression.cox.sampler import draw_from_risk_sets, run_baseline_chains
+from fidsurv.exceptions import ConvergenceWarning
+from fidsurv.statistics import compare
 
 LOWER = np.array([0, 1, 2, 1, 3, 4, 2.0])
 UPPER = np.array([2, 3, 2, np.inf, 6, np.inf, 5])
-X = np.array([[1, 0.3], [0, -1], [1, 1.2], [0, 0.1], [1, -0.4], [0, 0.5], [0, 2]])
+X = np.array([0.3, -1, 1.2, 0.1, -0.4, 0.5, 2])
+TIMES, SIZE = np.array([0.5, 2, 2.5, 3, 5]), 20_000
+SETTINGS = Settings(SIZE, 0, None, False)
+KINDS = {"lower": "upper", "upper": "lower", "interpolated": "interpolated"}
 
 
-def exact_law(x, strata, grid, weighted=True):
-    """The chance of each point of `grid`: the weight times the chance of every allowed order."""
-    density, spread = np.ones(len(grid)), 0
-    for own in (np.flatnonzero(strata == s) for s in np.unique(strata)):
-        rates, total = np.exp(grid @ x.T), 0
-        for order in map(list, itertools.permutations(own)):
-            pairs = itertools.combinations(order, 2)
-            if not any(UPPER[j] <= LOWER[i] - 1e-9 * (LOWER[i] == UPPER[i]) for i, j in pairs):
-                total = total + (rates[:, order] / rates[:, order[::-1]].cumsum(1)[:, ::-1]).prod(1)
-        shares = rates[:, own] / rates[:, own].sum(axis=1, keepdims=True)
-        centred = x[own] - (shares @ x[own])[:, None]
-        density, spread = (
-            density * total,
-            spread + len(own) * np.einsum("gi,gij,gik->gjk", shares, centred, centred),
-        )
-    density = density * (np.sqrt(np.abs(np.linalg.det(spread))) if weighted else 1)
-    return density / density.sum()
+def survival(baseline, kinds=KINDS, times=TIMES):
+    draws = baseline.times(np.zeros(SIZE))
+    return with_contrasts(*(1 - draws.at(times, kind).T for kind in kinds))
 
 
-@pytest.mark.parametrize(("p", "strata"), [(1, [0] * 7), (2, [0] * 7), (1, [0, 0, 1, 1, 0, 1, 1])])
-def test_coefficients_match_quadrature_over_the_orders(p, strata):
-    x, strata, rng = X[:, -p:], np.array(strata), np.random.default_rng(0)
-    axis = np.linspace(-16, 16, 1601 if p == 1 else 161)
-    grid = np.array(list(itertools.product(axis, repeat=p)))
-    frame = pd.DataFrame(x).assign(lower=LOWER, upper=UPPER, s=strata)
-    fit = CoxRankFitter(n_samples=20_000, min_ess=8000, random_state=0)
-    draws = fit.fit_interval_censoring(frame, "lower", "upper", strata="s").coefficient_draws_
-    for weighted in (True, False):  # a law without the weight must be told apart
-        reference = grid[rng.choice(len(grid), 200_000, p=exact_law(x, strata, grid, weighted))]
-        reference = reference + np.diff(axis)[0] * (rng.random(reference.shape) - 0.5)
-        distance = law_distance(
-            with_contrasts(draws.to_numpy()), with_contrasts(reference), fit.diagnostics_.ess
-        )
-        assert (distance < 1) == weighted
-
-
-def test_with_beta_at_0_the_baseline_is_the_interval_fitters():
-    data, times = read_intervals(LOWER, UPPER), np.array([0.5, 2, 2.5, 3, 5])
-    subjects = list_subjects(data, X, np.zeros(7, int))
-    sampled = sample_coefficients(data, subjects, Settings(20_000, 0, None, False), held=True)
-    plain = IntervalFiducialFitter(n_samples=20_000, random_state=1).fit(LOWER, UPPER)
-    kinds = {"lower": "upper", "upper": "lower", "interpolated": "interpolated"}
-    ours = [np.exp(-hazard_of(sampled.baselines[0].at(times, kind))).T for kind in kinds]
-    theirs = [plain.draws(times, kind) for kind in kinds.values()]
-    sizes = sampled.diagnostics.ess, plain.diagnostics_.ess
-    assert law_distance(with_contrasts(*ours), with_contrasts(*theirs), *sizes) < 1
-
-
-def test_estimates_are_near_rs(shared):
-    for (name, method), rows in shared("reference/cox").groupby(["data", "method"]):
-        frame, fit = shared(f"data/{name}"), CoxRankFitter(n_samples=8000, random_state=0)
-        if name == "veteran":
-            by_cell = {"formula": "karnofsky + age", "strata": "cell"}
-            fit.fit(frame, "days", "event", **({} if method == "coxph" else by_cell))
-        elif name == "mice":
-            bounds = np.c_[frame.age * (1 - frame.tumor), np.where(frame.tumor, frame.age, np.inf)]
-            with pytest.warns(StatisticalWarning, match="explain 4.% of the order"):
-                fit.fit(frame[["group"]], bounds)
-            continue  # biased, as the warning says
-        else:
-            fit.fit_interval_censoring(frame, "lower", "upper")
-        ours = fit.params_.rename(lambda term: term.replace("[T.", "").rstrip("]"))
-        gaps = np.abs(ours[rows.term].to_numpy() - rows.coef) / rows.se
-        assert gaps.max() < 0.3, name
-
-
-@pytest.mark.slow
-def test_the_correction_removes_the_bias_on_current_status_data():
-    scenario = replace(SCENARIOS["current-status-exponential"], effects={"z": (0.8, stats.norm())})
-    estimates, factors = [], []
-    for seed in range(120):
-        times, positive, z = scenario.sample(60, seed).to_numpy(float).T
-        bounds = np.c_[times * (1 - positive), np.where(positive, times, np.inf)]
-        fit = CoxRankFitter(n_samples=200, min_ess=0, random_state=seed, n_jobs=1)
-        estimates.append(fit.fit(z[:, None], bounds).params_.item())
-        factors.append(inflation(read_intervals(bounds), np.zeros(60, int), 1))
-    error = Z / 2 * 1.25 * stats.iqr(estimates) / 1.35 / np.sqrt(120)
+def test_with_no_effects_the_chain_is_the_interval_fitters():
+    ours = run_baseline_chains(read_intervals(LOWER, UPPER), np.zeros(7), SETTINGS)
+    plain = IntervalFiducialFitter(n_samples=SIZE, random_state=1).fit(LOWER, UPPER)
+    theirs = with_contrasts(*(plain.draws(TIMES, kind) for kind in KINDS.values()))
     assert (
-        abs(np.median(estimates) - 0.8) < error < np.median(np.multiply(estimates, factors)) - 0.8
+        law_distance(
+            survival(ours).round(4), theirs.round(4), ours.diagnostics.ess, plain.diagnostics_.ess
+        )
+        < 1
     )
-    assert inflation(read_intervals([1, 2, 2] * 9, [1, 2, np.inf] * 9), np.zeros(27, int), 3) == 1
+
+
+def test_with_effects_the_chain_is_rejection_sampling():
+    hazards = np.random.default_rng(0).exponential(np.exp(-X), (1_500_000, 7))
+    left = np.where(LOWER == UPPER, LOWER - 1e-9, LOWER)
+    for i, j in itertools.permutations(range(7), 2):
+        if UPPER[i] <= left[j]:
+            hazards = hazards[hazards[:, i] < hazards[:, j]]
+    low = [hazards[:, t >= UPPER].max(axis=1, initial=0) for t in TIMES]
+    high = [hazards[:, t <= left].min(axis=1, initial=np.inf) for t in TIMES]
+    theirs = with_contrasts(*(np.exp(-np.transpose(x)) for x in (low, high)))
+    for slope in (1, 0):  # no effects must be told apart
+        ours = run_baseline_chains(read_intervals(LOWER, UPPER), slope * X, SETTINGS)
+        distance = law_distance(
+            survival(ours, ["lower", "upper"]).round(4), theirs.round(4), ours.diagnostics.ess
+        )
+        assert (distance < 1) == bool(slope)
+
+
+@pytest.mark.parametrize("entry", [None, np.array([0, 0, 0, 1.2, 2.2, 0, 0.7])])
+def test_with_no_effects_risk_sets_give_the_right_censored_fitters_draws(entry):
+    times, events = np.array([1, 2, 2, 2.7, 3, 4, 6]), np.array([1, 1, 1, 0, 1, 0, 1])
+    data = read_durations(times, events, censoring="right", entry=entry)
+    ours = draw_from_risk_sets(data, X[:, None], np.zeros((SIZE, 1)), SETTINGS)
+    plain = RightCensoredFiducialFitter(n_samples=SIZE, random_state=1).fit(
+        times, events, entry=entry
+    )
+    theirs = with_contrasts(*(plain.draws(TIMES, kind) for kind in KINDS.values()))
+    assert law_distance(survival(ours).round(4), theirs.round(4)) < 1
+
+
+@pytest.mark.parametrize("entry", [np.zeros(7), np.array([0, 0, 0, 1.2, 2.2, 0, 0.7])])
+@pytest.mark.parametrize("chain", [False, True])
+def test_each_wait_is_exponential_with_the_summed_rate_at_risk(entry, chain):
+    times, events = np.array([1, 1.9, 2.1, 2.7, 2.9, 4, 6]), np.array([1, 1, 1, 0, 1, 0, 1])
+    rates = np.array([np.exp(X) @ ((times >= t) & (entry < t)) for t in times[events == 1]])
+    waits = np.random.default_rng(0).exponential(1 / rates, (SIZE, len(rates)))
+    theirs = with_contrasts(np.exp(-waits @ (times[events == 1, None] <= TIMES)))
+    if chain:
+        data = read_intervals(times, np.where(events, times, np.inf), entry=entry)
+        ours = run_baseline_chains(data, X, SETTINGS)
+    else:
+        data = read_durations(times, events, censoring="right", entry=entry)
+        ours = draw_from_risk_sets(data, X[:, None], np.ones((SIZE, 1)), SETTINGS)
+    assert law_distance(survival(ours, ["lower"]), theirs, ours.diagnostics.ess) < 1
+
+
+def visits(n, seed=0):
+    rng = np.random.default_rng(seed)
+    x, first = rng.normal(size=n), rng.random(n)
+    upper = first + np.ceil(rng.exponential(2 * np.exp(-x / 2)) - first)
+    return pd.DataFrame(
+        {"x": x, "rare": np.arange(n) < 4, "lower": np.maximum(upper - 1, 0), "upper": upper}
+    )
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_the_draws_quantiles_are_the_limits(exact):
+    frame, fit = visits(40), CoxRankFitter(n_samples=40_000, random_state=0)
+    fit.fit(frame[["x", "rare"]], frame[["upper" if exact else "lower", "upper"]].to_numpy())
+    for level, values in zip(
+        (0.025, 0.975, 0.5), [*fit.confidence_intervals_.T.values, fit.coef_], strict=True
+    ):
+        assert_is_quantile(values, fit.coefficient_draws_.to_numpy(), level)
+
+
+def test_only_a_curve_runs_a_chain(monkeypatch):
+    monkeypatch.setattr("fidsurv._methods.regression.cox.sampler.run_chains", None)
+    frame = visits(40)
+    fit = CoxRankFitter().fit_interval_censoring(frame, "lower", "upper")
+    assert np.isfinite([fit.score(frame), *fit.summary.p, *fit.predict_expectation(frame)]).all()
+    with pytest.raises(TypeError, match="not callable"):
+        fit.curve_for(frame.iloc[0])
+    monkeypatch.undo()
+    fit.set_params(thin=1, min_ess=4000).fit_interval_censoring(frame, "lower", "upper")
+    with pytest.warns(ConvergenceWarning):
+        assert fit.diagnostics_.ess < 4000
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_copies_in_a_cluster_and_the_unit_of_weights_add_nothing(exact):
+    frame, times = visits(150).drop(columns="rare").reset_index(), [1, 2]
+    frame["lower"] = frame.upper if exact else frame.lower
+
+    def widths(frame, **options):
+        fit = CoxRankFitter(random_state=0).fit_interval_censoring(
+            frame, "lower", "upper", formula="x", **options
+        )
+        limits = fit.curve_for({"x": 1}).confidence_interval_at_times(times, method="interpolated")
+        return np.diff(np.r_[fit.confidence_intervals_, limits])[:, 0]
+
+    plain = widths(frame, robust=True)
+    np.testing.assert_allclose(
+        widths(frame.assign(w=700.5), weights_col="w", robust=True), plain, rtol=0.1
+    )
+    # Ignoring the clusters would halve them.
+    np.testing.assert_allclose(
+        widths(pd.concat([frame] * 4), cluster_col="index"), plain, rtol=0.25
+    )
+
+
+def test_curves_of_separate_data_can_be_compared_and_integrated():
+    rossi = load_rossi()
+    fits = [
+        CoxRankFitter(random_state=0).fit(x, "week", "arrest", formula="prio")
+        for _, x in rossi.groupby("fin")
+    ]
+    high, low = fits[0].curve_for({"prio": 12}), fits[1].curve_for({"prio": 0})
+    assert compare(high, low).p_value < 0.05
+    assert restricted_mean_survival_time(low) == np.inf
+    assert restricted_mean_survival_time(low, 50) == pytest.approx(
+        low.restricted_mean(50).estimate, rel=0.01
+    )

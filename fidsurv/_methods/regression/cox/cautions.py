@@ -1,0 +1,73 @@
+"""Warn of data on which a Cox fit cannot be taken at its word."""
+
+import numpy as np
+
+from fidsurv._core.runtime.warn import warn
+from fidsurv._methods.regression.cox.model import CoxModel
+from fidsurv._methods.regression.cox.partial_model import PartialModel
+from fidsurv._methods.regression.cox.smooth_model import SmoothModel
+from fidsurv.exceptions import StatisticalWarning
+
+_FEW_CLUSTERS = 15
+_SMALL_STRATUM = 10
+
+
+def check_fit(model: CoxModel) -> None:
+    """Find the maximum, and say what is wrong with it."""
+    if model.is_robust and model.n_clusters < 2:
+        raise ValueError("A robust variance needs two clusters or more, and the rows are in one.")
+    left, right = model.data.half_open
+    if not right.min() <= left.max() and not (model.data.exact.any() and np.ptp(right) > 0):
+        cause = "There are no events" if np.isinf(right).all() else "No row is known to come first"
+        warn(
+            f"{cause}, so the data say nothing about the coefficients of {model.terms}.",
+            StatisticalWarning,
+        )
+        model.profile()
+        return
+    model.warn_of_maximum("Merge levels, leave the term out, or set a penalizer.")
+    if model.is_robust and model.n_clusters < max(_FEW_CLUSTERS, 2 * len(model.terms)):
+        warn(
+            f"{model.n_clusters} clusters are too few for a robust variance of {len(model.terms)} "
+            "terms, and the limits may be too narrow. Make the clusters strata, if covariates vary "
+            "within them.",
+            StatisticalWarning,
+        )
+    if isinstance(model, PartialModel):
+        _warn_of_heavy_ties(model)
+    elif isinstance(model, SmoothModel):
+        _warn_of_small_strata(model)
+
+
+def _warn_of_heavy_ties(model: PartialModel) -> None:
+    """Efron's rule shrinks a coefficient by about q^5 / 2, if a share q of those at risk fail."""
+    sums = model.likelihood().sums
+    if not sums.shares.any():
+        return
+    at_risk = sums.at_risk(np.ones(len(model.strata)))[sums.firsts]
+    shares = np.minimum((sums.deaths - sums.weights[sums.firsts]) / at_risk, 1)
+    shrinkage = np.average(shares**5, weights=sums.deaths) / 2
+    estimates, errors = (
+        model.quantities().at(model.profile().point),
+        np.diag(model.naive_covariance()),
+    )
+    biased = shrinkage * np.abs(estimates) > np.sqrt(np.abs(errors)) / 2
+    if biased.any():
+        warn(
+            f"Up to {shares.max():.0%} of those at risk fail at one time. Such ties shrink the "
+            f"coefficients of {[x for x, bad in zip(model.terms, biased, strict=True) if bad]} by "
+            "more than half a standard error. Give each time as the interval that it stands for, "
+            "to fit_interval_censoring.",
+            StatisticalWarning,
+        )
+
+
+def _warn_of_small_strata(model: SmoothModel) -> None:
+    sizes = np.bincount(model.strata, model.counted().weights)
+    if len(sizes) > 1 and sizes[sizes < _SMALL_STRATUM].sum() > sizes.sum() / 4:
+        warn(
+            f"Many strata have under {_SMALL_STRATUM} subjects, too few for a baseline of their "
+            "own: coefficients come out too large, and limits miss. For matched sets of left- or "
+            "interval-censored rows, use cluster_col in place of strata.",
+            StatisticalWarning,
+        )

@@ -1,0 +1,123 @@
+"""What follows from a Cox fit's coefficients and baselines: predictions, and curves with draws."""
+
+import zlib
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.kinds import BY_CAUTION, Interpolated, Kinds
+from fidsurv._core.curves.pointwise import blocks_of
+from fidsurv._core.data.frames import members_of
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.interval.model import IntervalModel
+from fidsurv._methods.regression.cox.baselines import Baseline
+from fidsurv._methods.regression.model import Cases, RegressionModel
+from fidsurv._methods.right_censored.model import LateEntry, enters_late, exact_time_kinds
+
+
+@saved_as("predicted")
+@dataclass(frozen=True, eq=False)
+class PredictedModel(IntervalModel):
+    """The curve at the `covariates`, which are text. `data` are those of its whole stratum.
+
+    `source` tells the data of one regression from those of another.
+    """
+
+    covariates: str | None = None
+    source: int | None = None
+
+    @kept
+    def _kinds(self) -> Kinds:
+        if self.sampled.scale == "hazard":
+            return exact_time_kinds(self.data, self.draws, self.n_jobs, Interpolated)
+        if enters_late(self.data):
+            return dict.fromkeys(BY_CAUTION, lambda: LateEntry(self.draws, self.n_jobs))
+        return super()._kinds()
+
+    def classical(self) -> NoReturn:
+        raise AttributeError("A curve predicted from covariates has no classical estimate.")
+
+    def leaves_nobody(self) -> bool:
+        return bool(self.estimate(np.r_[self.draws.last])[0] > 1 - 1e-9)
+
+    def is_independent_of(self, other: "PredictedModel") -> bool:
+        """Whether the two are known to come from different data."""
+        return None not in (self.source, other.source) and self.source != other.source
+
+
+class ProportionalHazards(RegressionModel):
+    """Each stratum's baseline is that at its own `means`, so that no rate overflows."""
+
+    @abstractmethod
+    def means(self) -> Array:
+        """As (stratum, term)."""
+
+    @abstractmethod
+    def baseline(self) -> Baseline:
+        """At the estimates."""
+
+    @abstractmethod
+    def coefficient_draws(self) -> Array:
+        """As (draw, term)."""
+
+    @abstractmethod
+    def draws_for(self, stratum: int, linear: Array) -> tuple[Observations, Draws, Diagnostics]:
+        """A stratum's rows, and the draws of a curve whose log rate in each draw is `linear`."""
+
+    @abstractmethod
+    def worst_diagnostics(self) -> Diagnostics:
+        """Those of the stratum whose draws mixed least."""
+
+    @kept
+    def centre(self) -> Array:
+        """The mean of each term."""
+        return np.average(self.means(), axis=0, weights=np.bincount(self.strata, self.data.weights))
+
+    def risks(self, cases: Cases) -> Array:
+        return cases.x @ self.inference().estimate()
+
+    def _rates(self, cases: Cases) -> Array:
+        linear = (cases.x - self.means()[cases.strata]) @ self.inference().estimate()
+        return np.exp(np.clip(linear, -600, 600))
+
+    def hazards(self, cases: Cases, times: Array) -> Array:
+        rates, table = self._rates(cases), np.empty((len(times), len(cases.x)))
+        for own in members_of(cases.strata):
+            points = times if times.shape[1] == 1 else times[:, own]
+            with np.errstate(over="ignore", under="ignore"):
+                table[:, own] = self.baseline().at(cases.strata[own[0]], points) * rates[own]
+        return table
+
+    def times_at(self, cases: Cases, hazards: Array) -> Array:
+        wanted, found = hazards / self._rates(cases), np.empty(len(cases.x))
+        for own in members_of(cases.strata):
+            found[own] = self.baseline().reaching(cases.strata[own[0]], wanted[own])
+        return found
+
+    def expectations(self, cases: Cases, after: Array | None) -> Array:
+        """The area under each curve to the end of follow-up, by the trapezoid rule."""
+        times, areas = self.data.default_timeline(), np.empty(len(cases.x))
+        start = np.full(len(areas), min(times[0], 0)) if after is None else after
+        for block in blocks_of(len(areas), len(times)):
+            points = np.maximum(np.r_[-np.inf, times][:, None], start[block])
+            some = cases.take(block)
+            hazards = self.hazards(some, points if after is not None else points[:, :1])
+            with np.errstate(under="ignore"):
+                survival = np.exp(-hazards if after is None else hazards[0] - hazards)
+            areas[block] = np.trapezoid(survival, points, axis=0)
+        return areas + (start if after is None else 0)
+
+    def curve_for(self, case: Cases, covariates: str) -> PredictedModel:
+        """Each baseline draw, raised to the power of its own draw's hazard ratio."""
+        stratum = int(case.strata[0])
+        linear = self.coefficient_draws() @ (case.x[0] - self.means()[stratum])
+        data, draws, diagnostics = self.draws_for(stratum, np.clip(linear, -600, 600))
+        source = zlib.crc32(np.array(self.data.distinct_rows).tobytes())
+        return PredictedModel(data, self.method, draws, diagnostics, None, covariates, source)

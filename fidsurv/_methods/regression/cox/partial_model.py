@@ -1,0 +1,123 @@
+"""Cox's model for exact and right-censored rows: the partial likelihood, and Breslow's baseline."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.seeds import Settings
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.cox.baselines import Breslow
+from fidsurv._methods.regression.cox.model import CoxModel, Drift
+from fidsurv._methods.regression.cox.partial import PartialLikelihood
+from fidsurv._methods.regression.cox.risk_sums import RiskSums
+from fidsurv._methods.regression.cox.sampler import BaselineDraws, draw_from_risk_sets, independent
+from fidsurv._methods.regression.data import Outcome
+from fidsurv._methods.regression.model import Cases
+from fidsurv._methods.regression.profile import Profile
+
+
+@saved_as("cox by ranks")
+class PartialModel(CoxModel):
+    """Nothing is simulated until a curve is asked for."""
+
+    @kept
+    def likelihood(self) -> PartialLikelihood:
+        """Of the fitted rows."""
+        return self._likelihood_of(self.whitened().x, self.strata, self.counted())
+
+    def _likelihood_of(self, x: Array, strata: Array, rows: Observations) -> PartialLikelihood:
+        if rows.censoring != "right":
+            raise ValueError("The fit is of exact and right-censored rows, and these rows are not.")
+        sums = RiskSums(rows, strata, Outcome(*self.outcome).robust)
+        return PartialLikelihood(x, rows, sums, self.whitened().penalty, self.firth)
+
+    def _likelihood_for(self, cases: Cases, rows: Observations) -> PartialLikelihood:
+        if rows is self.counted() or (rows is self.data and self.weight_scale == 1):
+            return self.likelihood()
+        return self._likelihood_of(self.whitened().of(*cases), cases.strata, rows)
+
+    @kept
+    def profile(self) -> Profile:
+        return Profile(self.likelihood())
+
+    def facts(self) -> dict[str, str]:
+        return {
+            "model": "Efron's partial likelihood" + ", Firth's penalty" * self.firth
+        } | super().facts()
+
+    def calibration(self) -> None:
+        return None
+
+    def log_likelihood(self, cases: Cases | None = None, rows: Observations | None = None) -> float:
+        likelihood = self._likelihood_for(cases or self.fitted(), rows or self.data)
+        return float(likelihood.risk(self.profile().point).value)
+
+    @property
+    def n_parameters(self) -> int:
+        return len(self.terms)
+
+    @kept
+    def baseline(self) -> Breslow:
+        linear = self.whitened().x @ self.profile().point
+        return Breslow(self.likelihood().sums, np.exp(np.clip(linear, -600, 600)))
+
+    def martingales(self, cases: Cases, rows: Observations) -> Array:
+        entry = np.zeros(len(cases.x)) if rows.entry is None else rows.entry
+        ends = np.array([np.where(entry > 0, entry, -np.inf), rows.lower])
+        return rows.exact - np.diff(self.hazards(cases, ends), axis=0)[0]
+
+    def scores(self, cases: Cases, rows: Observations) -> Array:
+        return self._likelihood_for(cases, rows).scores_by_row(self.profile().point)
+
+    def schoenfeld(self, cases: Cases, rows: Observations) -> Array:
+        """Each event's terms, less their mean among those at risk."""
+        likelihood = self._likelihood_for(cases, rows)
+        return self.whitened().terms(likelihood.schoenfeld(likelihood.risk(self.profile().point)))
+
+    def drift(self, transform: str) -> Drift:
+        """Grambsch and Therneau's test, as in R's ``cox.zph``."""
+        likelihood, beta = self.likelihood(), self.profile().point
+        sums, risk = likelihood.sums, likelihood.risk(beta)
+        scale = transformed(self.counted(), sums.times, transform)
+        scale = (scale - np.average(scale, weights=sums.deaths)) / (np.ptp(scale) or 1)
+        steps = scale[sums.slots]
+        cross = likelihood.information(risk, steps)
+        follow = np.linalg.solve(self.profile().top.dense[0], cross)
+        plain = likelihood.scores_by_row(beta)
+        by_row = likelihood.scores_by_row(beta, scale) - plain @ follow
+        score = by_row.sum(axis=0) + self.whitened().penalty @ beta @ follow
+        if self.is_robust:
+            return Drift(score, self.by_cluster(by_row).T @ self.by_cluster(by_row))
+        return Drift(score, likelihood.information(risk, steps**2) - cross @ follow)
+
+    def _draw_baseline(
+        self, stratum: int, settings: Settings
+    ) -> tuple[Observations, BaselineDraws]:
+        own, rows = self.strata == stratum, self.counted()
+        data = rows.take(own, rows.weights / self.design_effect())
+        return data, draw_from_risk_sets(
+            data, self.whitened().x[own], self.whitened_draws(), settings
+        )
+
+    def worst_diagnostics(self) -> Diagnostics:
+        return independent(self.n_samples)
+
+
+def transformed(data: Observations, times: Array, transform: str) -> Array:
+    """Event times on the scale along which an effect may drift."""
+    if transform == "log" and (times <= 0).any():
+        raise ValueError("transform='log' needs event times above 0. Use 'km' or 'rank'.")
+    if transform in ("identity", "log"):
+        return np.log(times) if transform == "log" else times
+    if data.entry is not None:  # nobody is at risk at their own entry, not even the first
+        data = replace(data, entry=np.where(data.entry > 0, np.nextafter(data.entry, np.inf), 0))
+    sets = risk_sets(data)
+    if transform == "rank":
+        sizes = sets.deaths + sets.censored
+        return (np.cumsum(sizes) - sizes / 2)[sets.times.searchsorted(times)]
+    return 1 - np.cumprod(np.r_[1, 1 - sets.deaths / sets.at_risk])[sets.times.searchsorted(times)]

@@ -1,0 +1,163 @@
+"""Cox's model for any other censoring: a smooth baseline, and a calibrated profile."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.seeds import Settings
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.possibility.families import FAMILIES
+from fidsurv._methods.regression.axis import Axis
+from fidsurv._methods.regression.calibration import Calibration
+from fidsurv._methods.regression.cox.baselines import Smooth, place_knots
+from fidsurv._methods.regression.cox.model import CoxModel, Drift
+from fidsurv._methods.regression.cox.sampler import BaselineDraws, run_baseline_chains, shifted
+from fidsurv._methods.regression.data import Outcome
+from fidsurv._methods.regression.likelihood import RowLikelihood
+from fidsurv._methods.regression.model import Cases
+from fidsurv._methods.regression.profile import Profile
+
+# With a straight g, proportional hazards are the Weibull's.
+_FAMILY = FAMILIES["weibull"]
+# It keeps the baseline rising where the data would leave it flat, and separated fits finite.
+_RIDGE = 1e-3
+
+
+@saved_as("cox with a smooth baseline")
+class SmoothModel(CoxModel):
+    """log H(t | x) = x beta + g(log t), with g a broken line."""
+
+    @kept
+    def axis(self) -> Axis:
+        """The knots of g."""
+        return place_knots(self.data, self.strata, self.counted().weights)
+
+    @kept
+    def likelihood(self) -> RowLikelihood:
+        """Of the fitted rows."""
+        return self._likelihood_of(self.whitened().x, self.strata, self.counted())
+
+    def _likelihood_of(self, x: Array, strata: Array, data: Observations) -> RowLikelihood:
+        rows = RowLikelihood.rows_of(_FAMILY, self.axis(), data, x, strata)
+        return RowLikelihood(
+            _FAMILY, self.axis(), rows, self.whitened().penalty, _RIDGE, self.n_jobs
+        )
+
+    def _likelihood_for(self, cases: Cases, rows: Observations) -> RowLikelihood:
+        if rows is self.counted():
+            return self.likelihood()
+        if self.axis().logged and (rows.upper <= 0).any():
+            raise ValueError("The fitted times are all above 0, and some of these events are not.")
+        return self._likelihood_of(self.whitened().of(*cases), cases.strata, rows)
+
+    @kept
+    def profile(self) -> Profile:
+        return Profile(self.likelihood())
+
+    @kept
+    def calibration(self) -> Calibration | None:
+        if self.is_robust:  # replicates would be independent, and the rows are not
+            return None
+        return Calibration(
+            self.likelihood(), self.profile(), self.data, self.n_samples, self.seed, self.progress
+        )
+
+    def facts(self) -> dict[str, str]:
+        return {"model": f"smooth baseline, {self.axis().counts.sum():,} knots"} | super().facts()
+
+    @kept
+    def point(self) -> Array:
+        """The estimates, with the baseline that goes best with them."""
+        profile, calibration = self.profile(), self.calibration()
+        if calibration is None or calibration.share == 0:
+            return profile.point
+        beta = self.whitened().coefficients(self.inference().estimate())
+        return profile.holding_coefficients(np.eye(len(beta)), beta).points[0]
+
+    def log_likelihood(self, cases: Cases | None = None, rows: Observations | None = None) -> float:
+        point, rows = self.profile().point if rows is None else self.point(), rows or self.data
+        return self._likelihood_for(cases or self.fitted(), rows).total(point, rows)
+
+    @property
+    def n_parameters(self) -> int:
+        return len(self.terms) + int(self.axis().counts.sum())
+
+    @kept
+    def baseline(self) -> Smooth:
+        return Smooth(self.axis(), self.likelihood().heights(self.point()), self.data, self.strata)
+
+    @kept
+    def _follow(self) -> Array:
+        """How the best heights of g move with each coefficient, as (stratum, knot, term)."""
+        top = self.profile().top
+        return -np.linalg.solve(top.blocks[0], top.cross[0])
+
+    def martingales(self, cases: Cases, rows: Observations) -> Array:
+        """Their mean given the row's interval (Farrington, 2000): its score for g's level."""
+        level = (np.arange(len(self.point())) >= len(self.terms)).astype(float)
+        return self._likelihood_for(cases, rows).slopes_by_row(self.point(), level)
+
+    def scores(self, cases: Cases, rows: Observations) -> Array:
+        likelihood, p = self._likelihood_for(cases, rows), len(self.terms)
+        directions = np.c_[np.eye(p), self._follow().reshape(-1, p).T]
+        scores = [likelihood.slopes_by_row(self.point(), direction) for direction in directions]
+        return np.transpose(scores) * rows.weights[:, None]
+
+    def drift(self, transform: str) -> Drift:
+        """The score for a term x times the position among the knots, which are at quantiles.
+
+        A row's likelihood depends on its own tilt alone, so three passes give every derivative.
+        """
+        if transform not in ("km", "rank"):
+            raise ValueError("With left- or interval-censored rows, transform is 'km' or 'rank'.")
+        likelihood, point, step = self.likelihood(), self.profile().point, 1e-4
+        rows, only = likelihood.rows, np.zeros(1)
+        units = step / (rows.n_knots[rows.strata] - 1)
+        behind, here, ahead = (
+            likelihood.with_rows(tilt=way * units).by_row(point) for way in (-1, 0, 1)
+        )
+        slopes, bends = (ahead - behind) / (2 * step), (ahead - 2 * here + behind) / step**2
+
+        def gradient(tilt: Array) -> Array:
+            return likelihood.with_rows(tilt=tilt).plain(point[None], only).gradient[0]
+
+        cross = np.array([gradient(-units * x) - gradient(units * x) for x in rows.x.T]) / (
+            2 * step
+        )
+        follow = self.profile().influence(cross)
+        score = (rows.weights * slopes) @ rows.x
+        if self.is_robust:
+            others = np.transpose([likelihood.slopes_by_row(point, way) for way in follow])
+            parts = self.by_cluster((slopes[:, None] * rows.x - others) * rows.weights[:, None])
+            return Drift(score, parts.T @ parts)
+        return Drift(score, -rows.x.T * (rows.weights * bends) @ rows.x - follow @ cross.T)
+
+    def _draw_baseline(
+        self, stratum: int, settings: Settings
+    ) -> tuple[Observations, BaselineDraws]:
+        own, beta = np.flatnonzero(self.strata == stratum), self.point()[: len(self.terms)]
+        data, linear = self.counted().take(own), self.whitened().x[own] @ beta
+        spread = self.design_effect()
+        if Outcome(*self.outcome).robust:  # the chain takes whole subjects
+            spread *= len(own) / data.weights.sum()
+            counts = _whole_counts(data)
+            data, linear = replace(data, weights=counts).take(counts > 0), linear[counts > 0]
+        baseline = run_baseline_chains(data, linear, settings)
+        axis = self.axis()
+        places = np.clip(axis.positions(baseline.draws.knots, stratum), 0, axis.counts[stratum] - 1)
+        slopes = [
+            axis.follow(heights, places, stratum) for heights in self._follow().transpose(2, 0, 1)
+        ]
+        shifts = (self.whitened_draws() - beta) @ np.array(slopes)
+        return data, shifted(baseline, shifts, np.sqrt(spread))
+
+
+def _whole_counts(data: Observations) -> Array:
+    """As many subjects as there are rows, in proportion to the weights of rows of like times."""
+    order, counts = np.lexsort((data.upper, data.lower)), np.empty(len(data.weights))
+    totals = np.cumsum(data.weights[order]) / data.weights.mean()
+    counts[order] = np.diff(np.floor(totals + 0.5), prepend=0)
+    return counts

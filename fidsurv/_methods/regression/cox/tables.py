@@ -1,0 +1,122 @@
+"""What only Cox's model shows: hazard ratios, baselines, draws, and checks of the model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._core.base.fitter import Display
+from fidsurv._core.base.lifelines_adapter import stands_in_for_regression
+from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.cox import assumptions, residuals
+from fidsurv._methods.regression.cox.hazards import ProportionalHazards
+from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
+from fidsurv._methods.regression.model import Cases
+from fidsurv._methods.regression.predictions import RegressionPredictions
+
+
+@stands_in_for_regression
+class CoxTables(RegressionPredictions[ProportionalHazards]):
+    """The results of `CoxRankFitter`."""
+
+    _ratio = "hazard ratio", "log(HR)"
+    compute_residuals = residuals.compute_residuals
+    proportional_hazard_test = assumptions.proportional_hazard_test
+    check_assumptions = assumptions.check_assumptions
+
+    @property
+    def hazard_ratios_(self) -> pd.Series:
+        """The exponentials of `params_`."""
+        with np.errstate(over="ignore"):
+            return np.exp(self.params_).rename("exp(coef)")
+
+    @property
+    def AIC_partial_(self) -> float:
+        """Akaike's criterion. Among fits to the same rows and strata, smaller is better."""
+        return 2 * self._likelihood_model("AIC_partial_").n_parameters - 2 * self.log_likelihood_
+
+    @property
+    def coefficient_draws_(self) -> pd.DataFrame:
+        """The draws behind `curve_for`, from which any contrast can be formed.
+
+        Their quantiles are the limits in `summary`.
+        """
+        return pd.DataFrame(self._model.coefficient_draws(), columns=self.params_.index, copy=True)
+
+    @property
+    def diagnostics_(self) -> Diagnostics:
+        """How well the chains behind `curve_for` mixed, at worst. Right-censored rows need none."""
+        return self._model.worst_diagnostics()
+
+    def _baseline_table(self, name: str, values: Array) -> pd.DataFrame:
+        covariates = self._model.covariates
+        keys = covariates.stratum_keys if covariates.strata else [name]
+        return pd.DataFrame(values, self.timeline, pd.Index(keys, tupleize_cols=False))
+
+    def _baseline_hazards(self) -> Array:
+        model, strata = self._model, np.arange(len(self._model.means()))
+        cases = Cases(np.tile(model.centre(), (len(strata), 1)), strata)
+        return model.hazards(cases, self.timeline[:, None])
+
+    @property
+    def baseline_cumulative_hazard_(self) -> pd.DataFrame:
+        """At the mean covariates, as in lifelines, with a column for each stratum."""
+        return self._baseline_table("baseline cumulative hazard", self._baseline_hazards())
+
+    @property
+    def baseline_hazard_(self) -> pd.DataFrame:
+        """The rise in `baseline_cumulative_hazard_` since the row before, as in lifelines."""
+        rises = np.diff(self._baseline_hazards(), axis=0, prepend=0)
+        return self._baseline_table("baseline hazard", rises)
+
+    @property
+    def baseline_survival_(self) -> pd.DataFrame:
+        """At the mean covariates, as in lifelines, with a column for each stratum."""
+        with np.errstate(under="ignore"):
+            return self._baseline_table("baseline survival", np.exp(-self._baseline_hazards()))
+
+    def predict(self, X: Any) -> Array:
+        """The risk score x beta of each row, as scikit-survival gives it. Higher is earlier.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> CoxRankFitter().fit(load_waltons(), "T", "E").predict({"group": "control"})
+        array([0.])
+        """
+        covariates = self._model.covariates
+        return covariates.matrix(covariates.read_rows(X), self._model.terms) @ self.coef_
+
+    def predict_log_partial_hazard(self, X: Any) -> pd.Series:
+        """(x - mean) beta for each row.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> cox = CoxRankFitter().fit(load_waltons(), "T", "E")
+        >>> bool(abs(cox.predict_log_partial_hazard(load_waltons()).mean()) < 1e-9)
+        True
+        """
+        model, frame = self._model, self._model.covariates.read_rows(X)
+        centred = model.covariates.matrix(frame, model.terms) - model.centre()
+        return pd.Series(centred @ self.coef_, frame.index)
+
+    def predict_partial_hazard(self, X: Any) -> pd.Series:
+        """Each row's hazard over the baseline's.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> cox = CoxRankFitter().fit(load_waltons(), "T", "E")
+        >>> cox.predict_partial_hazard({"group": "miR-137"}).item() > 1
+        True
+        """
+        return np.exp(self.predict_log_partial_hazard(X))
+
+    def _curve(self, case: Cases, covariates: str, label: str) -> PredictedCurve:
+        model, display = self._model, self._display
+        curve = PredictedCurve(display.alpha, label, ci_method=model.method, n_jobs=model.n_jobs)
+        return curve._attach(
+            model.curve_for(case, covariates), Display(label, display.alpha, display.shown)
+        )

@@ -1,0 +1,226 @@
+"""What every fitted regression holds and answers, and how one rests on a profile likelihood."""
+
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fidsurv._core.base.model import Fit
+from fidsurv._core.data.columns import among_rows
+from fidsurv._core.data.frames import restore_level
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.types import Array
+from fidsurv._core.runtime.warn import warn
+from fidsurv._methods.regression.calibration import Calibration
+from fidsurv._methods.regression.coefficients import Coefficients
+from fidsurv._methods.regression.concordance import concordance
+from fidsurv._methods.regression.covariates import Covariates, in_order
+from fidsurv._methods.regression.profile import Profile, Quantities
+from fidsurv._methods.regression.whitening import Whitened
+from fidsurv.exceptions import ConvergenceWarning, StatisticalWarning
+
+
+class UnknownTermError(KeyError, ValueError):
+    """A KeyError, as pandas would raise, that prints its message plainly."""
+
+    __str__ = ValueError.__str__
+
+
+class Cases(NamedTuple):
+    """Rows to predict for: their terms, and the numbers of their strata."""
+
+    x: Array
+    strata: Array
+
+    def take(self, rows: slice) -> "Cases":
+        """Some of them."""
+        return Cases(self.x[rows], self.strata[rows])
+
+
+def in_time_order(strata: Array, rows: Observations) -> Array:
+    """lifelines' order of the rows: by stratum, then time, then event."""
+    return np.lexsort((rows.exact, rows.exit_times, strata))
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionModel(Fit[Observations], ABC):
+    """`outcome` holds the fields of an `Outcome`, and `strata` the number of each row's."""
+
+    covariates: Covariates
+    outcome: list[Any]
+    terms: list[Any]
+    strata: Array
+
+    @abstractmethod
+    def inference(self) -> Coefficients:
+        """The rows of the summary."""
+
+    @abstractmethod
+    def risks(self, cases: Cases) -> Array:
+        """A score that is higher for earlier events."""
+
+    @abstractmethod
+    def hazards(self, cases: Cases, times: Array) -> Array:
+        """The cumulative hazard as (time, row). `times` has one column, or one for each row."""
+
+    @abstractmethod
+    def times_at(self, cases: Cases, hazards: Array) -> Array:
+        """When each row's cumulative hazard reaches its value."""
+
+    @abstractmethod
+    def expectations(self, cases: Cases, after: Array | None) -> Array:
+        """Each row's mean time, or the mean time left `after` one that it has survived."""
+
+    def cases(self, frame: pd.DataFrame, positions: Array | None = None) -> Cases:
+        """Read new rows, which have these `positions` in the user's table."""
+        with among_rows(np.arange(len(frame)) if positions is None else positions):
+            return Cases(
+                self.covariates.matrix(frame, self.terms), self.covariates.stratum_of(frame)
+            )
+
+    def layout(self) -> tuple[pd.Index, Array]:
+        """The labels of the rows of `inference`, and the order in which tables show them."""
+        return pd.Index(self.terms, name="covariate", tupleize_cols=False), np.arange(
+            len(self.terms)
+        )
+
+    def columns_by_source(self) -> dict[Any, list[int]]:
+        """The terms that each column, or each term of the formula, gives."""
+        design, found = self.covariates.design, {}  # type: ignore[var-annotated]
+        sources = dict(zip(design.names, design.sources, strict=True))
+        for k, name in enumerate(self.terms):
+            found.setdefault(sources[name], []).append(k)
+        return found
+
+    def columns_of(self, names: Any) -> list[int]:
+        """The terms of these names. A factor's name means all of its own."""
+        known = self.columns_by_source()
+        plain = {
+            re.sub(r"^C\(`?([^,`]+)`?(,.*)?\)$", r"\1", str(x)): own for x, own in known.items()
+        }
+        known = plain | known | {name: [k] for k, name in enumerate(self.terms)}
+        is_one = not pd.api.types.is_list_like(names) or (
+            isinstance(names, tuple) and names in known
+        )
+        names = [names] if is_one else list(names)
+        if unknown := [name for name in names if name not in known]:
+            raise UnknownTermError(f"{unknown} is not among the fit's terms, {self.terms}.")
+        return list(dict.fromkeys(k for name in names for k in known[name]))
+
+    def facts(self) -> dict[str, str]:
+        """What a printed summary says about the model."""
+        names, count = self.covariates.strata, len(self.covariates.stratum_keys)
+        return {"strata": f"{count:,}, by {', '.join(map(str, names))}"} if names else {}
+
+    @kept
+    def fitted(self) -> Cases:
+        """The rows of the fit."""
+        x = in_order(self.covariates.design, self.terms)
+        return Cases(x if self.terms else np.empty((len(self.strata), 0)), self.strata)
+
+    def typical_row(self) -> dict[Any, Any]:
+        """Each column's median or commonest label, in the largest stratum."""
+        covariates, weights = self.covariates, self.data.weights
+        key = covariates.stratum_keys[np.bincount(self.strata, weights).argmax()]
+        values = key if len(covariates.strata) > 1 else [key]
+        return covariates.typical_row(weights) | dict(zip(covariates.strata, values, strict=False))
+
+    def concordance(self, cases: Cases, rows: Observations) -> float:
+        """Among pairs of one stratum whose order is known, the share that the risks get right."""
+        return concordance(self.risks(cases), cases.strata, rows)
+
+    def index(self) -> pd.Index:
+        """The labels of the fitted rows."""
+        return pd.RangeIndex(len(self.strata))
+
+
+@dataclass(frozen=True, eq=False)
+class LikelihoodModel(RegressionModel):
+    """The maximum is found again from the data when a saved fit is first used.
+
+    `clusters` numbers each row's cluster, and `labels` are the levels of the table's index.
+    """
+
+    clusters: Array | None
+    labels: list[dict[str, Any]]
+    n_samples: int
+    seed: int
+
+    @abstractmethod
+    def whitened(self) -> Whitened:
+        """The covariates as the likelihood has them."""
+
+    @abstractmethod
+    def profile(self) -> Profile:
+        """The maximum."""
+
+    @abstractmethod
+    def calibration(self) -> Calibration | None:
+        """The simulation that corrects the roots, if the likelihood has one."""
+
+    @abstractmethod
+    def quantities(self) -> Quantities:
+        """What the summary has a row for. The terms come first."""
+
+    @abstractmethod
+    def log_likelihood(self, cases: Cases | None = None, rows: Observations | None = None) -> float:
+        """Without penalties: at the maximum, or for other rows at the estimates."""
+
+    @property
+    @abstractmethod
+    def n_parameters(self) -> int:
+        """How many the likelihood has."""
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether the variance is the sandwich."""
+        return False
+
+    def limits_name(self) -> str:
+        """How the limits were made."""
+        calibration = self.calibration()
+        return "profile likelihood" + (", calibrated" if calibration and calibration.share else "")
+
+    def index(self) -> pd.Index:
+        levels = [restore_level(level) for level in self.labels]
+        return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+
+    def ratio_test(self, columns: list[int]) -> tuple[float, float]:
+        """The statistic for these terms being 0, on the chi-square scale, and its p-value."""
+        if len(columns) == 1:
+            statistic = self.inference().scores_at(np.array(columns), np.zeros(1))[0] ** 2
+        else:
+            profile, slopes = self.profile(), self.whitened().unmix[columns]
+            slopes = np.linalg.qr(slopes.T / np.linalg.norm(slopes, axis=1))[0].T
+            null = profile.holding_coefficients(slopes, np.zeros(len(columns)))
+            statistic = 2 * max(profile.value - null.values[0], 0)
+            if (calibration := self.calibration()) is not None:
+                held = Quantities.linear(slopes, len(profile.point)).above[:, :-1]
+                statistic /= calibration.inflation(held, null.points[0])
+        return float(statistic), float(special.chdtrc(len(columns), statistic))
+
+    def warn_of_maximum(self, remedy: str) -> None:
+        """Name the terms that lack a limit on some side, or that the fit was still moving."""
+        profile, terms = self.profile(), self.quantities().take(slice(len(self.terms)))
+        if (is_open := profile.open_sides(terms).sum(axis=1)).any():
+            warn(
+                f"The data set no limit on one side of {list(compress(self.terms, is_open))}, as "
+                "when a group has no events, or a term separates early rows from late ones. That "
+                f"limit is infinite, and the estimate is only a direction. {remedy}",
+                StatisticalWarning,
+            )
+        elif not profile.converged:
+            step = profile.influence(profile.top.gradient)[0]
+            moves = np.abs(terms.gradients(profile.point) @ step) / profile.scales(terms)[1]
+            moving = list(compress(self.terms, ~(moves < moves.max(initial=0) / 2)))
+            warn(
+                f"The fit did not converge: the coefficients of {moving} were still moving. Look "
+                "for outlying covariates, or terms that nearly order the events.",
+                ConvergenceWarning,
+            )
