@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import json
 import os
 from functools import partial
 from pathlib import Path
@@ -53,6 +54,17 @@ class Study:
         streams = np.random.default_rng(0).spawn(self.count(replicates))
         job = joblib.delayed(partial(function, **arguments))
         return pd.DataFrame(joblib.Parallel(self.options["n_jobs"])(job(rng) for rng in streams))
+
+    def resumed(self, table, designs, measure):
+        """Each design's row. A full run writes it to a file as it ends, and a rerun reads it."""
+        path = self.folder / f"{table}.json"
+        done = json.loads(path.read_text()) if self.full and path.exists() else {}
+        for name in self.sizes(list(designs)):
+            if name not in done:
+                done[name] = {"Design": name} | measure(name)
+                if self.full:
+                    path.write_text(json.dumps(done))
+            yield done[name]
 
     def data(self, name):
         """One of the papers' data sets, or None with the reason printed."""

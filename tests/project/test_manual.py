@@ -10,7 +10,7 @@ import pytest
 
 pytestmark = pytest.mark.manual
 ROOT = Path(__file__).parents[2]
-STUDIES = [path for path in ROOT.glob("examples/papers/*.py") if path.name != "study.py"]
+STUDIES = [path for path in ROOT.glob("examples/papers/*.py") if "__main__" in path.read_text()]
 SCRIPTS = sorted([*ROOT.glob("examples/*.py"), *STUDIES])
 
 
