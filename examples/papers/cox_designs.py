@@ -11,8 +11,11 @@ from fidsurv.simulation import SCENARIOS
 
 
 class Design(NamedTuple):
-    """The baseline's cumulative hazard is (t / scale)^shape. `look(times, frame, rng)` gives the
-    bounds. `first` is the chance that the first covariate is 1; the others are normal.
+    """The baseline's cumulative hazard is (t / scale)^shape; or, if `humped`, log(1 + that).
+    `look(times, frame, rng)` gives the bounds. `drift` multiplies the shape where the first
+    covariate is 1.
+
+    `first` is the chance that the first covariate is 1; the others are normal.
 
     With `group`, so many rows form a stratum with its own scale; or, with `dependence`, a cluster
     that shares that correlation in a normal copula, and its first covariate.
@@ -28,9 +31,18 @@ class Design(NamedTuple):
     dependence: float = 0
     entry: float = 0
     drift: float = 1
+    humped: bool = False
 
     def survival(self, row, times):
-        return np.exp(-((times / self.scale) ** self.shape) * np.exp(np.dot(row, self.effects)))
+        hazard = (times / self.scale) ** self.shape
+        return np.exp(-(np.log1p(hazard) if self.humped else hazard) * np.exp(row @ self.effects))
+
+    def time_at(self, hazards, x):
+        hazards = hazards / np.exp(x @ self.effects)
+        shapes = self.shape * self.drift ** x[..., 0]
+        return self.scale * (np.expm1(np.minimum(hazards, 300)) if self.humped else hazards) ** (
+            1 / shapes
+        )
 
     def sample(self, rng):
         """A table in which the first covariate varies, and the options of its fit."""
@@ -46,8 +58,7 @@ class Design(NamedTuple):
                 {"cluster_col" if self.dependence else "strata": "group"},
             )
             lives *= 1 if self.dependence else np.exp(0.5 * rng.normal(size=n))[group]
-        shapes = self.shape * self.drift ** x[:, 0]
-        times = self.scale * (lives / np.exp(x @ self.effects)) ** (1 / shapes)
+        times = self.time_at(lives, x)
         start = self.entry * rng.random(n)
         lower, upper = self.look(times - start, frame, rng)
         frame = frame.assign(lower=start + lower, upper=start + upper)
@@ -121,5 +132,9 @@ DESIGNS = {
     "Trial, 16 strata of 10": Design(160, 4, 1.3, TWO, trial, group=10),
     "Trial, 80 matched pairs": Design(160, 4, 1.3, TWO, trial, group=2),
     "Three gaps, late entry, n = 100": Design(100, 4, 1.3, TWO, THREE_GAPS, entry=4),
+    "Humped hazard, three gaps, n = 2,000": Design(2000, 2, 3, TWO, THREE_GAPS, humped=True),
+    "Humped hazard, late entry, n = 2,000": Design(
+        2000, 2, 3, TWO, THREE_GAPS, entry=4, humped=True
+    ),
     "Trial, 50 clusters of 4": Design(200, 4, 1.3, TWO, trial, group=4, dependence=0.5),
 }

@@ -19,6 +19,7 @@ CURVES = {
         "Bioassay, n = 144",
         "Status, n = 50",
         "Three gaps, late entry, n = 100",
+        "Humped hazard, late entry, n = 2,000",
         "Trial, 50 clusters of 4",
     )
 } | {
@@ -83,10 +84,8 @@ def one_curve(rng, design):
     fit, frame, *_ = fitted(rng, design, n_samples=1000, min_ess=200)
     found, start = {}, frame.entry.min() if design.entry else 0
     for name, row in {"typical": [0, 0], "extreme": [1, -2]}.items():
-        row = row[: len(design.effects)]
-        times = design.scale * (-np.log(LEVELS) / np.exp(np.dot(row, design.effects))) ** (
-            1 / design.shape
-        )
+        row = np.array(row[: len(design.effects)])
+        times = design.time_at(-np.log(LEVELS), row)
         truth = np.minimum(LEVELS / design.survival(row, start), 1)  # of those who reach an entry
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")

@@ -56,17 +56,12 @@ class OneSidedModel(TimeModel):
         return replace(self, data=survivors, sampled=sample_one_sided(survivors, settings))
 
 
-def enters_late(data: Observations) -> bool:
-    """Whether most subjects come under observation after the first."""
-    early = data.weights if data.entry is None else data.weights[data.entry == data.entry.min()]
-    return bool(early.sum() < _EARLY_SHARE * data.weights.sum())
-
-
 def exact_time_kinds(
     data: Observations, draws: Draws, n_jobs: int | None, default: type[Kind]
 ) -> Kinds:
     """Exact times leave nothing to guard against, unless most subjects enter late."""
+    early = data.weights if data.entry is None else data.weights[data.entry == data.entry.min()]
     kinds: list[type[Kind]] = [default, Mixture, default, Bounds]
-    if enters_late(data):
+    if early.sum() < _EARLY_SHARE * data.weights.sum():
         kinds = [LateEntry] * len(kinds)
     return {x: partial(kind, draws, n_jobs) for x, kind in zip(BY_CAUTION, kinds, strict=True)}

@@ -1,5 +1,8 @@
 """Warn of data on which a Cox fit cannot be taken at its word."""
 
+from itertools import compress
+from typing import Any
+
 import numpy as np
 
 from fidsurv._core.runtime.warn import warn
@@ -10,6 +13,7 @@ from fidsurv.exceptions import StatisticalWarning
 
 _FEW_CLUSTERS = 15
 _SMALL_STRATUM = 10
+_MANY_TERMS, _SUBJECTS_PER_TERM = 4, 10
 
 
 def check_fit(model: CoxModel) -> None:
@@ -37,6 +41,31 @@ def check_fit(model: CoxModel) -> None:
         _warn_of_heavy_ties(model)
     elif isinstance(model, SmoothModel):
         _warn_of_small_strata(model)
+    _warn_of_many_parameters(model)
+
+
+def _biased_terms(model: CoxModel, share: float) -> list[Any]:
+    """The terms for which this share of the coefficient is over half a standard error."""
+    estimates, variances = (
+        model.quantities().at(model.profile().point),
+        np.diag(model.naive_covariance()),
+    )
+    return list(compress(model.terms, share * np.abs(estimates) > np.sqrt(np.abs(variances)) / 2))
+
+
+def _warn_of_many_parameters(model: CoxModel) -> None:
+    """Without a calibration, k parameters inflate the coefficients of n subjects by about k / n."""
+    calibration, n = model.calibration(), model.counted().weights.sum()
+    share = (model.n_parameters - 1) / n * (1 - (calibration.share if calibration else 0))
+    crowded = calibration is None and _MANY_TERMS <= len(model.terms) > n / _SUBJECTS_PER_TERM
+    if model.penalizer.any() or len(model.terms) + len(model.means()) <= _MANY_TERMS:
+        return
+    if crowded or _biased_terms(model, share):
+        warn(
+            f"{model.n_parameters:,} parameters are many for {n:,.0f} subjects: coefficients tend "
+            "to be too large, and their limits to miss. Use fewer terms or strata, or a penalizer.",
+            StatisticalWarning,
+        )
 
 
 def _warn_of_heavy_ties(model: PartialModel) -> None:
@@ -47,17 +76,11 @@ def _warn_of_heavy_ties(model: PartialModel) -> None:
     at_risk = sums.at_risk(np.ones(len(model.strata)))[sums.firsts]
     shares = np.minimum((sums.deaths - sums.weights[sums.firsts]) / at_risk, 1)
     shrinkage = np.average(shares**5, weights=sums.deaths) / 2
-    estimates, errors = (
-        model.quantities().at(model.profile().point),
-        np.diag(model.naive_covariance()),
-    )
-    biased = shrinkage * np.abs(estimates) > np.sqrt(np.abs(errors)) / 2
-    if biased.any():
+    if biased := _biased_terms(model, shrinkage):
         warn(
             f"Up to {shares.max():.0%} of those at risk fail at one time. Such ties shrink the "
-            f"coefficients of {[x for x, bad in zip(model.terms, biased, strict=True) if bad]} by "
-            "more than half a standard error. Give each time as the interval that it stands for, "
-            "to fit_interval_censoring.",
+            f"coefficients of {biased} by more than half a standard error. Give each time as the "
+            "interval that it stands for, to fit_interval_censoring.",
             StatisticalWarning,
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.curves.draws import Draws
-from fidsurv._core.curves.kinds import BY_CAUTION, Interpolated, Kinds
+from fidsurv._core.curves.kinds import Interpolated, Kinds
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
@@ -19,7 +19,7 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.model import IntervalModel
 from fidsurv._methods.regression.cox.baselines import Baseline
 from fidsurv._methods.regression.model import Cases, RegressionModel
-from fidsurv._methods.right_censored.model import LateEntry, enters_late, exact_time_kinds
+from fidsurv._methods.right_censored.model import exact_time_kinds
 
 
 @saved_as("predicted")
@@ -36,9 +36,9 @@ class PredictedModel(IntervalModel):
     @kept
     def _kinds(self) -> Kinds:
         if self.sampled.scale == "hazard":
-            return exact_time_kinds(self.data, self.draws, self.n_jobs, Interpolated)
-        if enters_late(self.data):
-            return dict.fromkeys(BY_CAUTION, lambda: LateEntry(self.draws, self.n_jobs))
+            # With estimated rates, the curves alone fall a little short in small samples.
+            kinds = exact_time_kinds(self.data, self.draws, self.n_jobs, Interpolated)
+            return {**kinds, "guarded": kinds["conservative"]}
         return super()._kinds()
 
     def classical(self) -> NoReturn:

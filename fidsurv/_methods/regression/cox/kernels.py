@@ -1,8 +1,7 @@
 """The chain for one stratum's baseline, with the coefficients held. See docs/regression.md.
 
 Row i has a value H_i, exponential with its rate, and must lie below row j when
-``after[i] <= first[j]``. Rows are sorted by `first`. A row is open if it has no upper bound. A late
-entry is an open row of negative rate, which takes its subject out of the earlier risk sets.
+``after[i] <= first[j]``. Rows are sorted by `first`. A row is open if it has no upper bound.
 """
 
 import math
@@ -78,8 +77,6 @@ def _redraw(rng: Generator, rows: Rows, hazards: Array, work: Work) -> None:
     floor = 0.0
     for i in range(len(first)):
         floor = max(floor, top[first[i]])
-        if rows.rates[i] < 0:
-            continue
         room, wait = ceiling[after[i]] - floor, rng.standard_exponential() / rows.rates[i]
         if wait >= room:  # without memory, an exponential wraps round into the truncated one
             wait = wait % room if wait < 1e6 * room else room * rng.random()
@@ -140,12 +137,12 @@ def _respace(rng: Generator, rows: Rows, hazards: Array, work: Work) -> None:
     rates, at_risk, total, level = rows.rates, work.numbers, 0.0, 0.0
     for place in range(len(rates)):
         total += rates[work.sequence[place]]
-        at_risk[place] = max(total, rates[work.sequence[place]])  # entries may cancel by rounding
+        at_risk[place] = total
     for place in range(len(rates) - 1, -1, -1):
         i = work.sequence[place]
         if not rows.is_open[i]:
             hazards[i] = level = level + rng.standard_exponential() / at_risk[place]
-        elif rates[i] > 0:
+        else:
             hazards[i] = level + rng.standard_exponential() / rates[i]
 
 

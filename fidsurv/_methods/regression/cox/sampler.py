@@ -1,5 +1,6 @@
 """Fiducial draws of one stratum's baseline, each paired with a draw of the coefficients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,7 +15,7 @@ from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.observations import DistinctIntervals, Observations
 from fidsurv._core.runtime.chains import run_chains
 from fidsurv._core.runtime.convergence import Diagnostics
-from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
+from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit, check_stored_values
 from fidsurv._core.runtime.seeds import Settings, spawn_generators
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
@@ -134,7 +135,7 @@ def _presence(data: Observations, knots: Array) -> sparse.csr_array:
 
 
 def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -> BaselineDraws:
-    """For any other rows, at one value of the coefficients. `linear` is each row's log rate."""
+    """For any other rows without late entry. `linear` is each row's log rate, which is held."""
     check_limit("The total weight", data.weights.sum(), MAX_SIMULATED_UNITS, "Fit a random sample.")
     inner, pins, thinned = place_knots(data, None, 0.75)
     knots, subjects = (
@@ -144,14 +145,6 @@ def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -
     left, right = (side[subjects] for side in data.half_open)
     rates = np.exp(np.clip(linear[subjects], -_LARGEST_LOG, _LARGEST_LOG))
     raised, lowered, lower, upper, sizes = bound_columns(left, right, knots, data.origin)
-    if data.entry is not None:
-        late = data.entry[subjects] > 0
-        left, right = (
-            np.r_[left, data.entry[subjects][late]],
-            np.r_[right, np.full(late.sum(), np.inf)],
-        )
-        raised, lowered = (np.r_[x, np.full(late.sum(), sum(sizes))] for x in (raised, lowered))
-        rates = np.r_[rates, -rates[late]]
     first, after, _ = innermost_cells(DistinctIntervals(left, right, rates))
     order = np.argsort(first, kind="stable")
     first, after, raised, lowered = (
@@ -177,6 +170,32 @@ def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -
     return _in_three_parts(draws, logs, diagnostics)
 
 
+def tabulated(
+    data: Observations, log_hazards: Callable[[Array], Array], n_samples: int
+) -> BaselineDraws:
+    """Draws of a smooth curve, which is its own bound on each side within follow-up."""
+    inner, _, thinned = place_knots(data, None, 0.75)
+    knots, times, columns = with_outer_knots(inner), data.endpoints.times, np.empty(0, int)
+    check_stored_values(n_samples, 3 * len(knots))
+    logs = np.repeat(
+        log_hazards(np.minimum(knots, times[-1])).astype(np.float32)[:, None], 3, axis=1
+    )
+    logs[:, :, 0], logs[:, 1, -1] = -np.inf, np.inf
+    layout = Draws(
+        knots,
+        columns,
+        columns,
+        columns,
+        columns,
+        "probability",
+        data.origin,
+        times[0],
+        times[-1],
+        thinned,
+    )
+    return _in_three_parts(layout, logs, independent(n_samples))
+
+
 def shifted(baseline: BaselineDraws, shifts: Array, spread: float) -> BaselineDraws:
     """Scale each draw's log hazard about the median curve, then add its `shifts` at each knot."""
     logs = baseline.logs.reshape(len(shifts), 3, -1)
@@ -197,4 +216,4 @@ def _placing(rng: Generator, rows: Rows, shapes: tuple[int, int]) -> Array:
     hazards[np.argsort(place, kind="stable")] = -np.log1p(
         -np.arange(1, len(place) + 1) / (len(place) + 1)
     )
-    return np.where(rows.rates < 0, np.inf, hazards)
+    return hazards

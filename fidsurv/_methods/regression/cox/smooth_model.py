@@ -1,5 +1,6 @@
 """Cox's model for any other censoring: a smooth baseline, and a calibrated profile."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,12 @@ from fidsurv._methods.regression.axis import Axis
 from fidsurv._methods.regression.calibration import Calibration
 from fidsurv._methods.regression.cox.baselines import Smooth, place_knots
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
-from fidsurv._methods.regression.cox.sampler import BaselineDraws, run_baseline_chains, shifted
+from fidsurv._methods.regression.cox.sampler import (
+    BaselineDraws,
+    run_baseline_chains,
+    shifted,
+    tabulated,
+)
 from fidsurv._methods.regression.data import Outcome
 from fidsurv._methods.regression.likelihood import RowLikelihood
 from fidsurv._methods.regression.model import Cases
@@ -133,13 +139,20 @@ class SmoothModel(CoxModel):
             others = np.transpose([likelihood.slopes_by_row(point, way) for way in follow])
             parts = self.by_cluster((slopes[:, None] * rows.x - others) * rows.weights[:, None])
             return Drift(score, parts.T @ parts)
-        return Drift(score, -rows.x.T * (rows.weights * bends) @ rows.x - follow @ cross.T)
+        variance = -rows.x.T * (rows.weights * bends) @ rows.x - follow @ cross.T
+        # As in an F test, each parameter of the larger model uses up a subject.
+        n = rows.weights.sum()
+        return Drift(score, variance * n / max(n - self.n_parameters - len(score), 1))
 
     def _draw_baseline(
         self, stratum: int, settings: Settings
     ) -> tuple[Observations, BaselineDraws]:
         own, beta = np.flatnonzero(self.strata == stratum), self.point()[: len(self.terms)]
         data, linear = self.counted().take(own), self.whitened().x[own] @ beta
+        if data.entry is not None and data.entry.any():
+            return data, tabulated(
+                data, self._smooth_draws(stratum, data, settings), self.n_samples
+            )
         spread = self.design_effect()
         if Outcome(*self.outcome).robust:  # the chain takes whole subjects
             spread *= len(own) / data.weights.sum()
@@ -153,6 +166,36 @@ class SmoothModel(CoxModel):
         ]
         shifts = (self.whitened_draws() - beta) @ np.array(slopes)
         return data, shifted(baseline, shifts, np.sqrt(spread))
+
+    def _smooth_draws(
+        self, stratum: int, data: Observations, settings: Settings
+    ) -> Callable[[Array], Array]:
+        """log H since the first entry, from the normal law of g's heights given each draw of beta.
+
+        The order of the events does not say what H is at an entry, so no chain can serve.
+        """
+        axis, point, count = self.axis(), self.point(), self.axis().counts[stratum]
+        sizes, axes = np.linalg.eigh(self.profile().top.blocks[0, stratum, :count, :count])
+        noise = np.random.default_rng(settings.random_state).standard_normal(
+            (self.n_samples, count)
+        )
+        heights = noise * np.sqrt(self.design_effect() / np.abs(sizes)) @ axes.T
+        heights += (self.whitened_draws() - point[: len(self.terms)]) @ self._follow()[
+            stratum, :count
+        ].T
+        heights = np.sort(heights + self.likelihood().heights(point)[stratum, :count], axis=1)
+        start = np.min(data.entry) or -np.inf  # type: ignore[arg-type]
+
+        @np.errstate(all="ignore")
+        def log_hazards(times: Array) -> Array:
+            places = np.maximum(
+                axis.positions(np.r_[start, np.maximum(times, start)], stratum), -1e6
+            )
+            knot = np.clip(places, 0, count - 2).astype(int)
+            logs = heights[:, knot] + (places - knot) * np.diff(heights)[:, knot]
+            return logs[:, 1:] + np.log(-np.expm1(np.minimum(logs[:, :1] - logs[:, 1:], 0)))
+
+        return log_hazards
 
 
 def _whole_counts(data: Observations) -> Array:

@@ -70,15 +70,17 @@ def test_with_no_effects_risk_sets_give_the_right_censored_fitters_draws(entry):
     assert law_distance(survival(ours).round(4), theirs.round(4)) < 1
 
 
-@pytest.mark.parametrize("entry", [np.zeros(7), np.array([0, 0, 0, 1.2, 2.2, 0, 0.7])])
-@pytest.mark.parametrize("chain", [False, True])
+@pytest.mark.parametrize(
+    ("entry", "chain"),
+    [(np.zeros(7), False), (np.zeros(7), True), (np.array([0, 0, 0, 1.2, 2.2, 0, 0.7]), False)],
+)
 def test_each_wait_is_exponential_with_the_summed_rate_at_risk(entry, chain):
     times, events = np.array([1, 1.9, 2.1, 2.7, 2.9, 4, 6]), np.array([1, 1, 1, 0, 1, 0, 1])
     rates = np.array([np.exp(X) @ ((times >= t) & (entry < t)) for t in times[events == 1]])
     waits = np.random.default_rng(0).exponential(1 / rates, (SIZE, len(rates)))
     theirs = with_contrasts(np.exp(-waits @ (times[events == 1, None] <= TIMES)))
     if chain:
-        data = read_intervals(times, np.where(events, times, np.inf), entry=entry)
+        data = read_intervals(times, np.where(events, times, np.inf))
         ours = run_baseline_chains(data, X, SETTINGS)
     else:
         data = read_durations(times, events, censoring="right", entry=entry)
@@ -138,6 +140,20 @@ def test_copies_in_a_cluster_and_the_unit_of_weights_add_nothing(exact):
     np.testing.assert_allclose(
         widths(pd.concat([frame] * 4), cluster_col="index"), plain, rtol=0.25
     )
+
+
+def test_a_curve_from_intervals_respects_late_entry():
+    rng, n = np.random.default_rng(0), 3000
+    x, entry, gaps = rng.normal(size=n), rng.uniform(0, 4, n), rng.uniform(1, 3, n)
+    steps = np.ceil(rng.exponential(4 * np.exp(-x / 2)) / gaps)  # without memory, from the entry
+    frame = pd.DataFrame(
+        {"x": x, "entry": entry, "l": entry + gaps * (steps - 1), "u": entry + gaps * steps}
+    )
+    fit = CoxRankFitter(random_state=0).fit_interval_censoring(frame, "l", "u", entry_col="entry")
+    times = np.array([0.5, 2, 5])
+    limits = fit.curve_for({"x": 0}).confidence_interval_at_times(times, 0.002, "interpolated")
+    for values in (np.exp(-times / 4), fit.predict_survival_function({"x": 0}, times)[0]):
+        assert ((limits.lower < values) & (values < limits.upper)).all()
 
 
 def test_curves_of_separate_data_can_be_compared_and_integrated():

@@ -102,7 +102,11 @@ def test_survival_after_late_entry_is_near_rs(shared):
 def test_a_curves_limits_lie_between_survfits_two(shared):
     fit = plain(shared, "rossi")
     for _, rows in shared("reference/cox_survfit").query("t >= 20").groupby("case"):
-        limits = fit.curve_for(rows.iloc[[0]]).confidence_interval_at_times(rows.t).to_numpy()
+        limits = (
+            fit.curve_for(rows.iloc[[0]])
+            .confidence_interval_at_times(rows.t, method="interpolated")
+            .to_numpy()
+        )
         error = share_error(0.025, 2000) / stats.norm.pdf(1.96) * rows[["se"]].to_numpy()
         assert (rows[["lower_loglog", "upper_loglog"]].to_numpy() - error < limits).all()
         assert (limits < rows[["lower", "upper"]].to_numpy() + error).all()
