@@ -31,6 +31,8 @@ def is_unnamed(table: Any) -> bool:
 def read_table(table: Any) -> pd.DataFrame:
     """Read a table, one row of it, or an array, whose columns are then x0, x1 and so on."""
     if isinstance(table, pd.Series | dict):
+        if len(table) == 0:  # a row for a model without covariates
+            return pd.DataFrame(index=[0])
         one_row = not any(pd.api.types.is_list_like(value) for value in dict(table).values())
         index = [getattr(table, "name", None) or 0] if one_row else None
         return pd.DataFrame(dict(table), index=index)
@@ -196,7 +198,7 @@ class Covariates:
         """Each column's median, or its commonest value if it holds labels or flags."""
         row = {}
         for name, column in self.fitted.items():
-            if column.dtype.kind == "f" and column.nunique() > 2 and not self._is_factor(name):
+            if not self.is_label(name) and column.nunique() > 2:
                 middle = 0.5 + np.array([-1e-12, 1e-12])
                 row[name] = np.quantile(
                     column, middle, weights=weights, method="inverted_cdf"
@@ -205,10 +207,12 @@ class Covariates:
                 row[name] = pd.Series(weights).groupby(column, observed=True).sum().idxmax()
         return row
 
-    def _is_factor(self, name: Hashable) -> bool:
-        return (
-            self.formula is not None and columns_used(self.formula, pd.DataFrame(self.fitted))[name]
+    def is_label(self, name: Hashable) -> bool:
+        """Whether a column holds labels or flags, by its type or by the formula."""
+        marked = (
+            {} if self.formula is None else columns_used(self.formula, pd.DataFrame(self.fitted))
         )
+        return self.fitted[name].dtype.kind != "f" or marked.get(name, False)
 
 
 def in_order(terms: Terms, names: list[Any]) -> Array:

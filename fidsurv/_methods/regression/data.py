@@ -1,5 +1,6 @@
 """Read a regression's table: the outcome's columns, and the covariates beside them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -46,8 +47,14 @@ class Table(NamedTuple):
     labels: list[dict[str, Any]]
 
 
-def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: Any) -> Table:
-    """Read the rows of positive weight."""
+def read_regression(
+    table: Any,
+    outcome: Outcome,
+    formula: str | None,
+    strata: Any,
+    check: Callable[[Observations], Any] = id,
+) -> Table:
+    """Read the rows of positive weight. `check` may refuse some, by their numbers in the table."""
     whole = read_table(table)
     data, frame, kept = read_outcome(whole, outcome)
     outcome = outcome._replace(robust=bool(outcome.robust or (data.weights % 1).any()))
@@ -60,6 +67,7 @@ def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: A
     )
     others = [name for name in outcome[1:-1] if name is not None]
     with among_rows(kept):
+        check(data)
         numbers, keys = Covariates.read_strata(frame, layers)
         covariates = Covariates(
             formula,

@@ -17,7 +17,7 @@ from fidsurv._core.runtime.types import Array
 
 _ARGUMENTS = {"strata": "strata", "cluster": "cluster_col", "weights": "weights_col"}
 _WARNINGS_LOCK = threading.Lock()  # formulaic only warns of unseen levels, and filters are global
-_PROBED_ROWS = 6
+_PROBED_ROWS, _TRIAL_ROWS = 6, 2 * MAX_TERMS
 
 
 def parse(formula: str) -> Any:
@@ -64,6 +64,15 @@ def _names_in(code: str) -> set[str]:
     return {*quoted, *(x.id for x in nodes if isinstance(x, ast.Name) and x not in called)}
 
 
+def _some_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    rows = frame.sample(_TRIAL_ROWS, random_state=np.random.default_rng(0))
+    return rows.apply(lambda x: x.cat.remove_unused_categories() if x.dtype == "category" else x)
+
+
+def _check_terms(spec: Any) -> None:
+    check_limit("The number of terms", len(spec.column_names) - 1, MAX_TERMS, "Use fewer levels.")
+
+
 class Formula:
     """A formula with the state, such as levels and knots, that it takes from the fitted rows."""
 
@@ -72,10 +81,10 @@ class Formula:
 
         self._text, self._fitted = text, fitted
         self._spec = ModelSpec(formula=parse(text), na_action="ignore", output="sparse")
+        if len(fitted) > _TRIAL_ROWS:  # formulaic takes long over a factor with very many levels
+            self._check_size(_some_rows(fitted))
         self._spec = self._evaluate(fitted).model_spec.update(output="numpy")
-        check_limit(
-            "The number of terms", len(self._spec.column_names) - 1, MAX_TERMS, "Use fewer levels."
-        )
+        _check_terms(self._spec)
         if counts is not None and self._spec.transform_state:
             check_limit(
                 "The total weight", counts.sum(), MAX_SIMULATED_UNITS, "Make those columns first."
@@ -88,6 +97,13 @@ class Formula:
         self._kept = [k for k, (term, _) in enumerate(parts) if term != "1"]
         self.has_intercept = len(self._kept) < len(parts)
         self.sources, self.names = ([parts[k][side] for k in self._kept] for side in (0, 1))
+
+    def _check_size(self, rows: pd.DataFrame) -> None:
+        try:
+            spec = self._evaluate(rows).model_spec
+        except ValueError:  # it may need all the rows
+            return
+        _check_terms(spec)
 
     def _evaluate(self, columns: pd.DataFrame) -> Any:
         from formulaic import errors  # slow to import

@@ -36,6 +36,9 @@ class RegressionPredictions(RegressionTables[Regression]):
         frame = self._model.covariates.read_rows(X)
         return self._model.cases(frame), frame.index
 
+    def _check_size(self, n_rows: int, n_times: int) -> None:
+        check_limit("Rows times times", n_rows * n_times, MAX_STORED_VALUES, "Give fewer times.")
+
     def _read_starts(self, conditional_after: Column, count: int) -> Array | None:
         if conditional_after is None:
             return None
@@ -62,12 +65,7 @@ class RegressionPredictions(RegressionTables[Regression]):
                 read_points("times", times, model.data.in_days)[:, None],
                 cases.take(rows),
             )
-            check_limit(
-                "Rows times times",
-                len(some.x) * len(points),
-                MAX_STORED_VALUES,
-                "Give fewer times.",
-            )
+            self._check_size(len(some.x), len(points))
             with np.errstate(under="ignore"):
                 if starts is None:
                     return scale(model.hazards(some, points))

@@ -42,7 +42,9 @@ def read_variable(fitted: pd.Series, column: pd.Series) -> pd.Series:
     column = _plain(name, column)
     if isinstance(fitted.dtype, pd.CategoricalDtype):
         labels = fitted.cat.categories
-        codes = labels.astype(object).get_indexer(column.astype(object))
+        codes = labels.astype(object).get_indexer(
+            pd.Index(column.tolist(), dtype=object, tupleize_cols=False)
+        )
         if isinstance(labels, pd.IntervalIndex) and column.dtype.kind in "iuf":
             codes = labels.get_indexer(column)
         remedy = f"The fit knows {list(labels)[:10]}."
