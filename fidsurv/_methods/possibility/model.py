@@ -19,7 +19,7 @@ from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.contour import Contour, Quantity
-from fidsurv._methods.possibility.curve import Curve
+from fidsurv._methods.possibility.curve import Curve, smooth_points
 from fidsurv._methods.possibility.designs import design_of
 from fidsurv._methods.possibility.families import FAMILIES, Family
 from fidsurv._methods.possibility.likelihood import Likelihood
@@ -141,19 +141,7 @@ class ParametricModel(Model[Observations]):
         return on_side(found, level, 0, horizon)
 
     def plot_points(self, rows: Array) -> Array:
-        even = np.linspace(rows[0], rows[-1], 200)
-        positive = rows[rows > 0]
-        return np.union1d(even, np.geomspace(positive[0], rows[-1], 100) if len(positive) else even)
-
-    def plotting_positions(self) -> tuple[Array, Array]:
-        """Times and values of the classical estimate, for probability paper."""
-        times, values = self.classical()[1]
-        exact, rises = np.isin(times, self.data.upper[self.data.exact]), np.diff(values)
-        heights = values[1:] - exact * rises / 2
-        if self.data.entry is not None:  # that estimate starts from the first entry
-            heights = 1 - (1 - heights) * (1 - self.estimate(np.r_[self.data.entry.min()]))
-        shown = (rises > 1e-6) & (heights < 1 - 1e-9)
-        return times[shown], heights[shown]
+        return smooth_points(rows)
 
     def facts(self) -> dict[str, str]:
         known = "" if self.shape is None else f", {self.family.names[1]} fixed at {self.shape:g}"

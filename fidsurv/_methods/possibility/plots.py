@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fidsurv._core.classical.npmle import Steps
+from fidsurv._core.data.observations import Observations
 from fidsurv._core.plotting.axes import current_axes, literal, show_legend
 from fidsurv._core.runtime.types import Array, Axes
 
@@ -64,6 +66,19 @@ def draw_regions(
     ax.set(xlabel=names[0], ylabel=names[1], xscale=scales[0], yscale=scales[1])
     show_legend(ax)
     return ax
+
+
+def plotting_positions(
+    data: Observations, classical: Steps, fitted: Callable[[Array], Array]
+) -> tuple[Array, Array]:
+    """Times and values of the classical estimate, for probability paper."""
+    times, values = classical
+    exact, rises = np.isin(times, data.upper[data.exact]), np.diff(values)
+    heights = values[1:] - exact * rises / 2
+    if data.entry is not None:  # that estimate starts from the first entry
+        heights = 1 - (1 - heights) * (1 - fitted(np.r_[data.entry.min()]))
+    shown = (rises > 1e-6) & (heights < 1 - 1e-9)
+    return times[shown], heights[shown]
 
 
 def draw_probability_paper(

@@ -10,7 +10,7 @@ from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.types import Axes, Column
 from fidsurv._methods.possibility.model import ParametricModel
-from fidsurv._methods.possibility.plots import draw_probability_paper
+from fidsurv._methods.possibility.plots import draw_probability_paper, plotting_positions
 
 Parametric: TypeAlias = Estimator[ParametricModel]
 _EXAMPLE = """
@@ -99,7 +99,6 @@ def plot_probability(
     ax = draw_curve(
         ax, curve, {"logx": True} | kwargs, axis_labels=(x_label, "failed"), interval=band
     )
-    draw_probability_paper(
-        ax, *model.plotting_positions(), paper.quantile, paper.cdf, "ylim" not in kwargs
-    )
+    seen = plotting_positions(model.data, model.classical()[1], model.estimate)
+    draw_probability_paper(ax, *seen, paper.quantile, paper.cdf, "ylim" not in kwargs)
     return ax
