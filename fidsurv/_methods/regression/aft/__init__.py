@@ -1,0 +1,1 @@
+"""Accelerated failure times in the possibility fitter's families. Start at `fitter`."""

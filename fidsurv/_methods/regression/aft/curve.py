@@ -1,0 +1,145 @@
+"""The life at one set of covariates, with limits from the calibrated profiles of its quantiles."""
+
+from dataclasses import dataclass, replace
+from typing import NoReturn, Self
+
+import numpy as np
+from scipy import special
+
+from fidsurv._core.base.model import Limits, Model, rows_from
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.curves.estimate import Estimate, on_side
+from fidsurv._core.curves.pointwise import blocks_of
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.queries import Level
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.possibility.curve import Curve, smooth_points
+from fidsurv._methods.regression.aft.model import ENDLESS, LifeModel
+from fidsurv._methods.regression.calibration import Law
+from fidsurv._methods.regression.coefficients import Profiled
+from fidsurv._methods.regression.model import Cases
+from fidsurv._methods.regression.profile import Quantities
+
+# Directions round the outline of (mu, sigma), and how many apart the calibrated ones are.
+_ANGLES, _CALIBRATED = np.linspace(-1.5, 1.5, 43), 7
+_WIDEST = 20
+
+
+def quantile_limits(fit: LifeModel, x: Array, levels: Array, alpha: float) -> Array:
+    """When F reaches its level for each row of terms, as (row, side)."""
+    quantities = fit.log_quantiles(x, fit.family.quantile(levels))
+    with np.errstate(over="ignore", under="ignore"):
+        return np.exp(Profiled(fit.profile(), quantities, fit.calibration()).limits(alpha))
+
+
+@saved_as("predicted life")
+@dataclass(frozen=True, eq=False)
+class PredictedLifeModel(Model[Observations]):
+    """`x` holds the terms of one row, and `covariates` says the same in words."""
+
+    fit: LifeModel
+    x: Array
+    covariates: str
+    given: float | None = None
+
+    @property
+    def curve(self) -> Curve:
+        """The functions of time, at any parameters."""
+        return Curve(self.fit.family, self.given)
+
+    @kept
+    def law(self) -> tuple[Array, Array]:
+        """mu and sigma at the estimates."""
+        return self.fit.laws(Cases(self.x, np.zeros(1, int)))
+
+    @kept
+    def _directions(self) -> tuple[Array, Profiled, Law]:
+        """Quantiles that are evenly spread in direction about the best-known one, and their law."""
+        fit, z = self.fit, np.zeros(1)
+        if fit.family.has_shape:
+            (first, cross), (_, second) = fit.profile().covariance(self._quantities(np.r_[0.0, 1]))
+            bend, slope = second - 2 * cross + first, cross - first
+            width = np.sqrt(max(first / bend - (slope / bend) ** 2, 1e-6))
+            is_vague = width > _WIDEST or abs(slope / bend) > _WIDEST  # as where a slope is open
+            z = 2 * np.tan(_ANGLES) if is_vague else width * np.tan(_ANGLES) - slope / bend
+        nodes = np.arange(0, len(z), _CALIBRATED)
+        law = Profiled(fit.profile(), self._quantities(z[nodes]), fit.calibration()).law()
+        means, spreads = (
+            np.transpose([np.interp(np.arange(len(z)), nodes, side) for side in values.T])
+            for values in (law.means, law.spreads)
+        )
+        return z, Profiled(fit.profile(), self._quantities(z), None), Law(means, spreads)
+
+    def _quantities(self, z: Array) -> Quantities:
+        return self.fit.log_quantiles(np.repeat(self.x, len(z), axis=0), z)
+
+    @kept
+    def outline(self, alpha: float) -> tuple[Array, Array]:
+        """mu and sigma at both limits of each of those quantiles, and at the estimate.
+
+        Any function of the curve is locally one of a single quantile, so its limits are its
+        extremes here.
+        """
+        z, quantiles, law = self._directions()
+        roots, rows = (
+            law.roots(special.ndtri(alpha / 2) * np.array([1, -1])),
+            np.arange(2 * len(z)) // 2,
+        )
+        found = self.fit.profile().values_at(
+            self._quantities(z[rows]), roots.ravel(), quantiles.is_open[rows]
+        )
+        logs, sigmas = found[0], self.fit.sigmas(found[1])
+        mu = np.where(np.isfinite(logs), logs - sigmas * z[rows], np.sign(logs) * ENDLESS)
+        return np.r_[mu, self.law()[0]], np.r_[sigmas, self.law()[1]]
+
+    def estimate(self, points: Array) -> Array:
+        return self.fit.family.cdf(self.curve.score(points, *self.law()))
+
+    def limits(self, points: Array, alpha: float, method: str) -> Limits:
+        (mu, sigma), scores = self.outline(alpha), np.empty((2, len(points)))
+        for block in blocks_of(len(points), len(mu)):
+            values = self.curve.score(points[block, None], mu, sigma)
+            scores[:, block] = values.min(axis=1), values.max(axis=1)
+        lower, upper = self.fit.family.cdf(scores)
+        return self.estimate(points), lower, upper
+
+    def quantile(self, level: float) -> float:
+        return float(self.curve.quantile(level, *self.law())[0])
+
+    def quantile_interval(self, level: float, confidence: Level) -> Estimate:
+        if self.given is None:
+            times = quantile_limits(self.fit, self.x, np.r_[level], confidence.two_sided)
+        else:
+            times = self.curve.quantile(level, *self.outline(confidence.two_sided))
+        return _spanning(self.quantile(level), times, confidence, np.inf)
+
+    def restricted_mean(self, horizon: float, level: Level) -> Estimate:
+        """The mean of min(T, `horizon`)."""
+        means = self.curve.restricted_mean(horizon, *self.outline(level.two_sided))
+        return _spanning(float(means[-1]), means, level, horizon)
+
+    def given_survival_to(self, start: float) -> Self:
+        if not np.isfinite(start):
+            raise ValueError(f"t must be finite, but is {start:g}.")
+        return replace(self, given=max(start, self.given or 0) or None)
+
+    def default_rows(self) -> Array:
+        """The times of the data; and on to F = 0.99, as a life in use is far beyond a test."""
+        rows, last = self.data.default_timeline(), self.quantile(0.99)
+        further = np.linspace(rows[-1], last, 51)[1:] if rows[-1] < last < np.inf else rows[:0]
+        return rows_from(np.r_[rows, further], self.given)
+
+    def plot_points(self, rows: Array) -> Array:
+        return smooth_points(rows)
+
+    def classical(self) -> NoReturn:
+        raise AttributeError("A curve predicted from covariates has no classical estimate.")
+
+    def facts(self) -> dict[str, str]:
+        return self.fit.facts()
+
+
+def _spanning(estimate: float, values: Array, level: Level, most: float) -> Estimate:
+    lower, upper = float(values.min(initial=estimate)), float(values.max(initial=estimate))
+    return on_side(Estimate(estimate, lower, upper), level, 0, most)

@@ -1,0 +1,229 @@
+"""The model log T = x b + sigma W, written as z = a log t - x c so that its likelihood is concave.
+
+A coefficient or a quantile is then a ratio of two affine functions, with a = 1 / sigma below.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import integrate
+
+from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.data.censored import refuse_times_without_a_logarithm
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.possibility.curve import Curve
+from fidsurv._methods.possibility.data import check_estimate_exists, no_maximum
+from fidsurv._methods.possibility.families import FAMILIES, Family
+from fidsurv._methods.regression.axis import Axis, on_scale, range_of
+from fidsurv._methods.regression.calibration import Calibration
+from fidsurv._methods.regression.coefficients import Profiled
+from fidsurv._methods.regression.likelihood import RowLikelihood
+from fidsurv._methods.regression.model import Cases, LikelihoodModel
+from fidsurv._methods.regression.profile import Profile, Quantities
+from fidsurv._methods.regression.whitening import Whitened, whiten
+from fidsurv.exceptions import NoEstimateError
+
+# A log time whose exponential is infinite, but with which sums stay finite.
+ENDLESS = 1e3
+
+
+class Parameters(Profiled):
+    """The estimates are the maximum itself. If `logged`, the last quantity is shown as its log."""
+
+    def __init__(self, model: "LifeModel", logged: bool) -> None:
+        super().__init__(model.profile(), model.quantities(), model.calibration())
+        self._logged = logged & (np.arange(len(self.maximum)) == len(self.maximum) - 1)
+        slopes = 1 / np.where(self._logged, self.maximum, 1)
+        self.covariance = self.covariance * np.outer(slopes, slopes)
+
+    def _shown(self, values: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            logs = np.log(np.where(values > 1e-6 * abs(self.maximum[-1]), values, 0))
+        return np.where(self._logged[:, None], logs, values)
+
+    def estimate(self) -> Array:
+        return self._shown(self.maximum[:, None])[:, 0]
+
+    def values_at(self, scores: Array) -> Array:
+        return self._shown(super().values_at(scores))
+
+    def scores_at(self, rows: Array, values: Array) -> Array:
+        return super().scores_at(
+            rows, np.where(self._logged[rows], np.exp(values.clip(-50, 50)), values)
+        )
+
+
+@saved_as("accelerated failure times")
+@dataclass(frozen=True, eq=False)
+class LifeModel(LikelihoodModel):
+    """`shape` is the family's second parameter, if it is known."""
+
+    distribution: str
+    shape: float | None
+
+    @property
+    def family(self) -> Family:
+        """The law of W."""
+        return FAMILIES[self.distribution].with_shape(self.shape)
+
+    @kept
+    def whitened(self) -> Whitened:
+        return whiten(
+            self.fitted().x, self.terms, self.data.weights, self.strata, np.zeros(len(self.terms))
+        )
+
+    @kept
+    def axis(self) -> Axis:
+        """Two knots, at the ends of the data."""
+        knots = range_of(on_scale(np.r_[self.data.lower, self.data.upper], True))
+        return Axis(True, knots[None], np.array([2]))
+
+    def _likelihood_of(self, x: Array, data: Observations) -> RowLikelihood:
+        rows = RowLikelihood.rows_of(self.family, self.axis(), data, x, np.zeros(len(x), int))
+        return RowLikelihood(
+            self.family, self.axis(), rows, self.whitened().penalty, n_jobs=self.n_jobs
+        )
+
+    @kept
+    def likelihood(self) -> RowLikelihood:
+        """Of the fitted rows."""
+        return self._likelihood_of(self.whitened().x, self.data)
+
+    @kept
+    def profile(self) -> Profile:
+        return Profile(self.likelihood())
+
+    def check(self) -> None:
+        """Find the maximum. Raise if the spread has no estimate, and warn if a slope has none."""
+        check_estimate_exists(self.family, self.data)
+        profile, name = self.profile(), self.family.names[-1]
+        if self.family.has_shape:
+            rise = Quantities.linear(
+                np.eye(len(profile.point))[[-1]] - np.eye(len(profile.point))[-2],
+                len(profile.point),
+            )
+            if rise.at(profile.point)[0] < 1e-6:
+                raise no_maximum(self.family)
+            if rise.at(profile.point)[0] > 1e4 or profile.open_sides(rise)[0, 1]:
+                raise NoEstimateError(
+                    f"The terms {self.terms} can account for every time exactly, so {name} has no "
+                    f"estimate. Use fewer terms; or, if it is known, give fixed={{{name!r}: ...}}."
+                )
+        self.warn_of_maximum("Merge levels, or leave the term out.")
+
+    @kept
+    def calibration(self) -> Calibration:
+        return Calibration(
+            self.likelihood(), self.profile(), self.data, self.n_samples, self.seed, self.progress
+        )
+
+    @kept
+    def _steepness(self) -> Array:
+        """a, as an affine function of the point."""
+        family, slopes = self.family, np.zeros(len(self.likelihood().start) + 1)
+        if family.sigma is not None:
+            slopes[-1] = 1 / family.sigma
+        else:
+            slopes[-3:-1] = np.array([-1, 1]) / np.ptp(self.axis().knots)
+        return slopes
+
+    def log_quantiles(self, x: Array, z: Array) -> Quantities:
+        """The log time at which each row of terms has its standard value."""
+        p, below = len(self.terms), np.tile(self._steepness(), (len(z), 1))
+        above = self.axis().knots[0, 0] * below
+        above[:, :p] -= self.whitened().of(x, np.zeros(len(x), int))
+        above[:, p] -= 1
+        above[:, -1] += z
+        return Quantities(above, below)
+
+    def sigmas(self, points: Array) -> Array:
+        """The spread of log time at each point."""
+        return 1 / (points @ self._steepness()[:-1] + self._steepness()[-1])
+
+    @kept
+    def quantities(self) -> Quantities:
+        """The slopes, the intercept, and any free shape."""
+        p, a = len(self.terms), self._steepness()
+        slopes = Quantities.linear(-self.whitened().unmix, len(a) - 1)._replace(
+            below=np.tile(a, (p, 1))
+        )
+        parts = [slopes, self.log_quantiles(np.zeros((1, p)), np.zeros(1))]
+        if self.family.has_shape:
+            pair = a[None], np.eye(len(a))[[-1]]
+            parts.append(Quantities(*(pair[::-1] if self.family.on_log_scale else pair)))
+        return Quantities(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @kept
+    def inference(self) -> Parameters:
+        return Parameters(self, self.family.has_shape)
+
+    def layout(self) -> tuple[pd.Index, Array]:
+        """As in lifelines: a formula's intercept is first, and otherwise after sorted names."""
+        first, *others = self.family.free
+        rows = [(first, term) for term in self.terms] + [(x, "Intercept") for x in (first, *others)]
+        p, order = len(self.terms), np.arange(len(rows))
+        if self.covariates.formula is None:
+            order[:p] = np.argsort([str(x) for x in self.covariates.design.sources], kind="stable")
+        else:
+            order[: p + 1] = np.roll(order[: p + 1], 1)
+        return pd.MultiIndex.from_tuples(rows, names=["param", "covariate"]), order
+
+    @property
+    def n_parameters(self) -> int:
+        return len(self.profile().point)
+
+    def log_likelihood(self, cases: Cases | None = None, rows: Observations | None = None) -> float:
+        if cases is None or rows is None:
+            return self.likelihood().total(self.profile().point, self.data)
+        likelihood = self._likelihood_of(
+            self.whitened().of(*cases), refuse_times_without_a_logarithm(rows)
+        )
+        return likelihood.total(self.profile().point, rows)
+
+    def facts(self) -> dict[str, str]:
+        known = "" if self.shape is None else f", {self.family.names[1]} fixed at {self.shape:g}"
+        return {"distribution": self.distribution + known, "limits": self.limits_name()}
+
+    def risks(self, cases: Cases) -> Array:
+        return -cases.x @ self.inference().maximum[: len(self.terms)]
+
+    def laws(self, cases: Cases) -> tuple[Array, Array]:
+        """Each row's mu, and sigma. Where the data push mu on without end, it is endless."""
+        point, mu = (
+            self.profile().point,
+            self.inference().maximum[len(self.terms)] - self.risks(cases),
+        )
+        if self.inference().is_open.any():
+            x, position = np.unique(cases.x, axis=0, return_inverse=True)
+            down, up = (
+                self.profile()
+                .open_sides(self.log_quantiles(x, np.zeros(len(x))))[position.ravel()]
+                .T
+            )
+            mu = np.where(up == down, mu, np.where(up, ENDLESS, -ENDLESS))
+        return mu, self.sigmas(point)
+
+    def hazards(self, cases: Cases, times: Array) -> Array:
+        return Curve(self.family, None).cumulative_hazard(times, *self.laws(cases))
+
+    @np.errstate(all="ignore")
+    def times_at(self, cases: Cases, hazards: Array) -> Array:
+        mu, sigma = self.laws(cases)
+        return np.exp(mu + sigma * self.family.at_log_survival(-hazards))
+
+    @np.errstate(all="ignore")
+    def expectations(self, cases: Cases, after: Array | None) -> Array:
+        (mu, sigma), log_s = self.laws(cases), self.family.log_survival
+        means = np.exp(mu + self.family.log_mean(sigma))
+        if after is not None and (late := (after > 0) & np.isfinite(means)).any():
+
+            def remaining(rise: Array, z: Array) -> Array:
+                return np.exp(log_s(z + rise) - log_s(z) + sigma * np.minimum(rise, 1e100))
+
+            starts = (np.log(after[late]) - mu[late]) / sigma
+            areas = integrate.tanhsinh(remaining, 0, np.inf, args=(starts,), rtol=1e-8).integral
+            means[late] = sigma * after[late] * areas
+        return means if after is None else means - np.minimum(after, 0)

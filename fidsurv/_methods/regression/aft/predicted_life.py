@@ -1,0 +1,50 @@
+"""The survival curve that accelerated failure times predict."""
+
+from typing import Any
+
+from fidsurv._core.base.survival import SurvivalEstimator
+from fidsurv._core.curves.estimate import Estimate
+from fidsurv._core.data.queries import read_horizon
+from fidsurv._core.runtime.limits import MAX_MAGNITUDE
+from fidsurv._methods.regression.aft.curve import PredictedLifeModel
+
+
+class PredictedLife(SurvivalEstimator[PredictedLifeModel]):
+    """The curve at one set of covariates, as `PossibilityAFTFitter.curve_for` returns it.
+
+    It has the tables, limits, quantiles and plots of a fitted survival curve, on one side or both.
+    The limits are pointwise, and hold if the model does. Its `event_table` is that of all the
+    fitted rows, and it has no ``npmle_``.
+
+    Examples
+    --------
+    >>> from lifelines.datasets import load_waltons
+    >>> from fidsurv import PossibilityAFTFitter
+    >>> aft = PossibilityAFTFitter(random_state=0).fit(load_waltons(), "T", "E")
+    >>> round(aft.curve_for({"group": "control"}).quantile_interval(0.9, side="lower").lower)
+    31
+    """
+
+    _methods = ("profile",)
+
+    def __init__(self, alpha: float = 0.05, label: str | None = None) -> None:
+        self.alpha = alpha
+        self.label = label
+
+    def _data_facts(self) -> dict[str, str]:
+        return {"covariates": self._model.covariates or "none"}
+
+    def restricted_mean(
+        self, t: Any, alpha: float | None = None, *, side: str = "both"
+    ) -> Estimate:
+        """The mean survival time up to `t`, with its interval. See `quantile_interval`.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> aft = PossibilityAFTFitter(random_state=0).fit(load_waltons(), "T", "E")
+        >>> round(aft.curve_for({"group": "control"}).restricted_mean(40).estimate)
+        38
+        """
+        horizon = read_horizon(t, MAX_MAGNITUDE, 0, self._model.data.in_days)
+        return self._model.restricted_mean(horizon, self._read_level(alpha, side))
