@@ -11,6 +11,8 @@ from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver
 from fidsurv._methods.interval.fitter import IntervalFiducialFitter
 from fidsurv._methods.possibility.fitter import PossibilityParametricFitter
+from fidsurv._methods.regression.aft.fitter import PossibilityAFTFitter
+from fidsurv._methods.regression.aft.predicted_life import PredictedLife
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
 from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
@@ -26,8 +28,10 @@ __all__ = [
     "GroupedFits",
     "IntervalFiducialFitter",
     "PoissonDeconvolver",
+    "PossibilityAFTFitter",
     "PossibilityParametricFitter",
     "PredictedCurve",
+    "PredictedLife",
     "RightCensoredFiducialFitter",
     "exceptions",
     "fit_groups",

@@ -104,11 +104,19 @@ def other_saved_objects():
     """One of each further thing that can be saved, made small."""
     few = {"alpha": 0.2, "n_samples": 16}
     frame = pd.DataFrame({"l": TIMES, "u": UPPER, "x": COUNTS, "g": [*"ab"] * 5})
-    cox = fidsurv.CoxRankFitter(**(CHAINS | few))
+    frame = pd.concat([frame] * 2, ignore_index=True)  # smaller strata would warn
+    cox, ranks = (fidsurv.CoxRankFitter(**(CHAINS | few)) for _ in range(2))
     cox.fit_interval_censoring(frame, "l", "u", formula="center(x)", strata="g")
+    ranks.set_params(penalizer=0.1).fit(
+        frame.assign(start=0.5), "l", formula="x + g", entry_col="start", robust=True
+    )
+    aft = fidsurv.PossibilityAFTFitter(**(QUICK | few)).fit_interval_censoring(frame, "l", "u")
     fits = INTERVAL.fit(params=few), RIGHT.fit(params=few)
     return {
         "cox": cox,
+        "cox by ranks": ranks,
+        "aft": aft,
+        "life": aft.curve_for({"x": 1, "g": "a"}).given_survival_to(1),
         "predicted": cox.curve_for({"x": 1, "g": "a"}),
         "conditional": fits[0].given_survival_to(2),
         "known shape": POSSIBILITY_INTERVAL.fit(params=few | {"fixed": {"rho_": 2}}),
@@ -118,12 +126,13 @@ def other_saved_objects():
     }
 
 
-def table_of(saved):
+def table_of(saved, version):
     """Numbers that need all of a saved object's state."""
     if hasattr(saved, "restricted_mean_difference"):
         return list(vars(saved.restricted_mean_difference(5)).values())
     if hasattr(saved, "predict_survival_function"):
-        return saved.predict_survival_function({"x": 1, "g": "b"}).iloc[:, 0].tolist()
+        survival = saved.predict_survival_function({"x": 1, "g": "b"}).iloc[:, 0].tolist()
+        return survival + (saved.summary.to_numpy().ravel().tolist() if version > 2 else [])
     table = saved.groups if hasattr(saved, "groups") else saved.summary
     return table.to_numpy().ravel().tolist()
 

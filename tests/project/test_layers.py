@@ -93,7 +93,7 @@ def test_each_part_imports_only_what_it_may():
 
 
 @pytest.mark.parametrize(
-    "method", [x.replace("regression", "regression.cox") for x in METHODS], ids=str
+    "method", [*METHODS[:-1], f"{METHODS[-1]}.cox", f"{METHODS[-1]}.aft"], ids=str
 )
 def test_each_method_has_the_same_files_and_says_where_to_start(method):
     assert {f"{method}.{name}" for name in ("fitter", "model")} <= set(SOURCES)

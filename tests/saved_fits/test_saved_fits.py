@@ -54,7 +54,34 @@ def test_regressions_curves_and_results_of_each_format_answer_as_they_did(versio
     folder = FIXTURES / f"format_{version}"
     saved = PublicUnpickler(io.BytesIO((folder / "others.pickle").read_bytes())).load()
     for name, expected in json.loads((folder / "others.json").read_text()).items():
-        assert table_of(saved[name]) == pytest.approx(expected, abs=1e-6, rel=1e-6), name
+        assert table_of(saved[name], version) == pytest.approx(expected, abs=1e-6, rel=1e-6), name
+
+
+def test_a_cox_fit_of_format_2_answers_from_its_draws(capsys):
+    cox = reopen(pickle.loads((FIXTURES / "format_2" / "others.pickle").read_bytes())["cox"])
+    row, draws = {"x": 1, "g": "a"}, np.sort(cox.coefficient_draws_.iloc[:, 0])
+    found = [*cox.summary.iloc[0, [0, 2, 3, 4, 9]], cox.predict_median(row).item()]
+    found += [
+        *cox.curve_for(row).confidence_interval_at_times(5).iloc[0],
+        cox.diagnostics_.n_sweeps,
+    ]
+    released = [
+        -0.37638856,
+        0.27473666,
+        -0.96217066,
+        -0.15672966,
+        0.11764706,
+        4.1165772,
+        0.064078502,
+        0.76632354,
+        416.0,
+    ]
+    assert found == pytest.approx(released)
+    assert cox.params_.item() == np.median(draws)
+    cox.print_summary()
+    assert "strata = 2, by g" in capsys.readouterr().out
+    with pytest.raises(AttributeError, match="Fit the data again"):
+        cox.proportional_hazard_test()
 
 
 @across(ALL)

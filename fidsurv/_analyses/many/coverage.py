@@ -20,7 +20,8 @@ from fidsurv._core.runtime.warn import naming_errors, warn
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver
-from fidsurv._methods.regression.cox.fitter import CoxRankFitter
+from fidsurv._methods.regression.aft.fitter import PossibilityAFTFitter
+from fidsurv._methods.regression.tables import RegressionTables
 from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 
 # The estimators whose plain `fit` takes each kind of data.
@@ -146,13 +147,13 @@ class _Replicate:
         if self.scenario.kind == "competing-risks":
             data["event_of_interest"] = 1
         with naming_errors(f"Replicate {seed.spawn_key[-1]}"):
-            if self.scenario.effects:
-                return self._fit_regression(fitter, data)
             if isinstance(fitter, AalenJohansenFitter):
                 return self._fit_aalen_johansen(fitter, data)
-            if not _has_limits(fitter):
+            if not isinstance(fitter, RegressionTables) and not _has_limits(fitter):
                 return self._fit_lifelines(fitter, data)
             try:
+                if self.scenario.effects:
+                    return self._fit_regression(fitter, data)
                 getattr(fitter, self.fit_method)(**data)
             except NoEstimateError as error:
                 warn(f"The data set was left out. {error}", StatisticalWarning)
@@ -163,22 +164,24 @@ class _Replicate:
             tables = [limits(self.times, method=method) for method in self.methods]
         return np.array([[estimate, table.lower, table.upper] for table in tables])
 
-    def _fit_regression(self, fitter: Any, data: dict[str, Any]) -> Array | None:
+    def _fit_regression(self, fitter: Any, data: dict[str, Any]) -> Array:
         kind, covariates = self.scenario.kind, pd.DataFrame(data)[list(self.scenario.effects or ())]
         first, second = (data[name] for name in KINDS[kind][0])
-        if "entry" in data or (covariates.nunique() == 1).any():
-            warn(
-                "The data set has a constant covariate or late entries, and was left out.",
-                StatisticalWarning,
-            )
-            return None
+        if (covariates.nunique() == 1).any():
+            raise NoEstimateError("It has a constant covariate.")
         lower, upper = {
             "right": (first, np.where(second, first, np.inf)),
             "left": (np.where(second, first, -np.inf), first),
             "current-status": (np.where(second, -np.inf, first), np.where(second, first, np.inf)),
         }.get(kind, (first, second))
-        fitter.fit(covariates, np.c_[lower, upper])
-        return np.array([[fitter.params_, *fitter.confidence_intervals_.to_numpy().T]])
+        late = {"entry_col": "_entry"} if "entry" in data else {}
+        fitter.fit(
+            covariates.assign(_entry=data["entry"]) if late else covariates,
+            np.c_[lower, upper],
+            **late,
+        )
+        limits = fitter._model.inference().limits(fitter.alpha)[: len(fitter.coef_)]
+        return np.array([[fitter.coef_, *limits.T]])
 
     def _fit_aalen_johansen(self, fitter: Any, data: dict[str, Any]) -> Array:
         with np.errstate(all="ignore"):
@@ -228,9 +231,14 @@ def _study(
     if points is None:
         points = np.unique(scenario.distribution.ppf([0.25, 0.5, 0.75])).astype(float)
     template = copy_of(estimator, **(worker_settings(n_jobs) | {"progress": False}))
-    if bool(scenario.effects) != isinstance(template, CoxRankFitter):
+    if bool(scenario.effects) != isinstance(template, RegressionTables):
         raise TypeError(
-            "CoxRankFitter needs a scenario with effects, and no other estimator takes one."
+            "A regression needs a scenario with effects, and no other estimator takes one."
+        )
+    if scenario.effects and scenario.accelerated != isinstance(template, PossibilityAFTFitter):
+        raise TypeError(
+            "CoxRankFitter needs effects on the hazard, and PossibilityAFTFitter a scenario with "
+            "accelerated=True."
         )
     fit_method = "fit" if scenario.effects else _fit_method(template, scenario.kind)
     replicate = _Replicate(template, fit_method, scenario, read_count("n", n), points, methods)

@@ -13,7 +13,7 @@ from fidsurv._core.plotting.axes import current_axes, draw_at_risk_counts, show_
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Axes
 from fidsurv._core.runtime.warn import naming_errors, warn
-from fidsurv._methods.regression.cox.fitter import CoxRankFitter
+from fidsurv._methods.regression.tables import RegressionTables
 
 
 class GroupedFits(Mapping[Hashable, Any]):
@@ -52,7 +52,7 @@ class GroupedFits(Mapping[Hashable, Any]):
         return f"<fidsurv.GroupedFits by {self.by}: {list(self)}>"
 
     def _are_regressions(self) -> bool:
-        return isinstance(next(iter(self.values())), CoxRankFitter)
+        return isinstance(next(iter(self.values())), RegressionTables)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -66,7 +66,8 @@ class GroupedFits(Mapping[Hashable, Any]):
             keys = index_of_keys(list(self), self.by).repeat(
                 [len(x.params_) for x in self.values()]
             )
-            return table.set_index([*map(keys.get_level_values, range(keys.nlevels)), table.index])
+            levels = [x.get_level_values(k) for x in (keys, table.index) for k in range(x.nlevels)]
+            return table.set_index(levels)
         rows = [
             (*fit._model.totals(), *vars(fit.quantile_interval()).values()) for fit in self.values()
         ]
@@ -93,8 +94,9 @@ class GroupedFits(Mapping[Hashable, Any]):
         ['arm', 'timeline', 'estimate', 'lower', 'upper']
         """
         if self._are_regressions():
-            return self.summary.reset_index()
-        tables = [fit._curve_table().reset_index() for fit in self.values()]
+            tables = [fit.summary.reset_index() for fit in self.values()]
+        else:
+            tables = [fit._curve_table().reset_index() for fit in self.values()]
         curves = pd.concat(tables, ignore_index=True)
         names = [f"group_{name}" if name in curves else name for name in self.by]
         keys = index_of_keys(list(self), self.by).to_frame(index=False).set_axis(names, axis=1)
@@ -181,7 +183,7 @@ def fit_groups(
     template = copy_of(estimator)
     if not isinstance(template, Fitter):
         raise TypeError(f"estimator must be one of fidsurv's, not {type(estimator).__name__}.")
-    takes_table = isinstance(template, CoxRankFitter)
+    takes_table = isinstance(template, RegressionTables)
     method = read_fit_method(template, fit_method, ["df"] * takes_table + list(columns))
     names, groups = (split_tables if takes_table else split_groups)(frame, by, columns)
     seeds = spawn_seeds(getattr(estimator, "random_state", None), len(groups))

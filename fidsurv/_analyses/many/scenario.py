@@ -47,6 +47,8 @@ class Scenario:
         For a regression: each covariate's name, with its log hazard ratio and its distribution.
         `distribution` is then that at covariates of 0, and needs ``isf``. A sample has these
         columns too, and a study judges the coefficients.
+    accelerated : bool
+        Whether the effects are log time ratios, as `PossibilityAFTFitter` estimates.
 
     Examples
     --------
@@ -64,6 +66,7 @@ class Scenario:
     kind: str
     times: Sequence[float] | None = None
     effects: Mapping[str, tuple[float, Any]] | None = None
+    accelerated: bool = False
 
     def __post_init__(self) -> None:
         read_choice("kind", self.kind, KINDS)
@@ -95,6 +98,8 @@ class Scenario:
             return pd.DataFrame(self.observe(_draw(self.distribution, n, rng), rng))
         x = pd.DataFrame({name: _draw(law, n, rng) for name, (_, law) in self.effects.items()})
         rates = np.exp(x.to_numpy() @ [effect for effect, _ in self.effects.values()])
+        if self.accelerated:
+            return pd.DataFrame(self.observe(rates * _draw(self.distribution, n, rng), rng)).join(x)
         survival = np.maximum(rng.random(n) ** (1 / rates), 1e-300)
         return pd.DataFrame(self.observe(self.distribution.isf(survival), rng)).join(x)
 

@@ -1,0 +1,149 @@
+"""What only accelerated failure times show: lifelines' further results, and contours."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from fidsurv._core.base.fitter import Display
+from fidsurv._core.base.lifelines_adapter import stands_in_for_regression
+from fidsurv._core.data.queries import read_points
+from fidsurv._core.runtime.types import Array, Axes, Column
+from fidsurv._methods.possibility.curve import Curve
+from fidsurv._methods.possibility.plots import draw_marginal
+from fidsurv._methods.regression.aft import plots
+from fidsurv._methods.regression.aft.curve import PredictedLifeModel
+from fidsurv._methods.regression.aft.model import LifeModel
+from fidsurv._methods.regression.aft.predicted_life import PredictedLife
+from fidsurv._methods.regression.model import Cases, UnknownTermError
+from fidsurv._methods.regression.predictions import RegressionPredictions
+
+
+@stands_in_for_regression
+class LifeTables(RegressionPredictions[LifeModel]):
+    """The results of `PossibilityAFTFitter`."""
+
+    _ratio = "time ratio", "log(time ratio)"
+    plot_probability = plots.plot_probability
+    plot_life = plots.plot_life
+
+    @property
+    def AIC_(self) -> float:
+        """Akaike's criterion. Among families and formulas, smaller is better."""
+        return 2 * self._model.n_parameters - 2 * self.log_likelihood_
+
+    @property
+    def BIC_(self) -> float:
+        """Schwarz's criterion, for the total weight."""
+        size = np.log(self._model.data.weights.sum())
+        return float(size * self._model.n_parameters - 2 * self.log_likelihood_)
+
+    @property
+    def median_survival_time_(self) -> float:
+        """The median with each column at its median or commonest value."""
+        return self.predict_median(self._model.typical_row()).item()
+
+    @property
+    def mean_survival_time_(self) -> float:
+        """The mean with each column at its median or commonest value."""
+        return self.predict_expectation(self._model.typical_row()).item()
+
+    def predict(self, X: Any) -> Array:
+        """The median time of each row.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> aft = PossibilityAFTFitter().fit(load_waltons(), "T", "E")
+        >>> aft.predict({"group": "control"}).round()
+        array([54.])
+        """
+        return self.predict_median(X).to_numpy()
+
+    def predict_hazard(self, X: Any, times: Column = None) -> pd.DataFrame:
+        """The rate of events at each time, in a column for each row.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> aft = PossibilityAFTFitter().fit(load_waltons(), "T", "E")
+        >>> aft.predict_hazard(load_waltons(), [10, 20]).shape
+        (2, 163)
+        """
+        (cases, index), model = self._read_cases(X), self._model
+        points = self.timeline if times is None else self._read_points("times", times)
+        self._check_size(len(index), len(points))
+        hazards = Curve(model.family, None).hazard(points[:, None], *model.laws(cases))
+        return pd.DataFrame(hazards, points, index)
+
+    def _row_of(self, term: Any) -> int:
+        index = self._model.layout()[0]
+        names = [*self._model.terms, "Intercept", *self._model.family.free[1:]]
+        for k, labels in enumerate(zip(index, names, strict=True)):
+            if term in labels:
+                return k
+        raise UnknownTermError(f"term must be one of {names}, or a row of summary, not {term!r}.")
+
+    def marginal(self, term: Any, values: Column = None) -> pd.Series:
+        """The possibility of each value of one coefficient: the p-value for its being that.
+
+        Parameters
+        ----------
+        term : name, or a row of `summary`
+            A covariate's term, "Intercept", or a shape such as "rho_", whose values are its logs.
+        values : array-like, optional
+            By default about 100 that cover the contour down to 0.003.
+
+        Returns
+        -------
+        pandas.Series
+            It is above `alpha` just within the limits of `summary`.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_rossi
+        >>> aft = PossibilityAFTFitter(random_state=0).fit(load_rossi(), "week", "arrest")
+        >>> (aft.marginal("prio", [-0.05, 0]) > 0.05).tolist()
+        [True, False]
+        """
+        inference, row = self._model.inference(), self._row_of(term)
+        if values is None:
+            ends = np.r_[
+                inference.values_at(np.array([-3.0, -2, 0, 2, 3]))[row], inference.estimate()[row]
+            ]
+            known = ends[np.isfinite(ends)]
+            points = np.union1d(np.linspace(known.min(), known.max(), 100), known)
+        elif not np.isfinite(points := read_points("values", values, False)).all():
+            raise ValueError("values must be finite.")
+        scores = inference.scores_at(np.full(len(points), row), points)
+        name = ": ".join(map(str, self._model.layout()[0][row]))
+        return pd.Series(
+            2 * special.ndtr(-np.abs(scores)), pd.Index(points, name=name), name="possibility"
+        )
+
+    def plot_marginal(self, term: Any, ax: Axes | None = None, **kwargs: Any) -> Axes:
+        """Plot `marginal`, with the interval shaded. Keywords go to matplotlib's ``plot``.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_rossi
+        >>> ax = PossibilityAFTFitter().fit(load_rossi(), "week", "arrest").plot_marginal("prio")
+        """
+        curve, display = self.marginal(term), self._display
+        estimate, names = (
+            self._model.inference().estimate()[self._row_of(term)],
+            (curve.index.name, display.label),
+        )
+        ax = draw_marginal(
+            ax, curve.index.to_numpy(), curve.to_numpy(), estimate, display.alpha, names, kwargs
+        )
+        ax.set_xscale("linear")  # a coefficient is a log already
+        return ax
+
+    def _curve(self, case: Cases, covariates: str, label: str) -> PredictedLife:
+        model, display = self._model, self._display
+        life = PredictedLifeModel(model.data, "profile", model, case.x, covariates)
+        return PredictedLife(display.alpha, label)._attach(
+            life, Display(label, display.alpha, display.shown)
+        )
