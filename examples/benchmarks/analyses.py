@@ -1,6 +1,4 @@
-"""Benchmarks of large count tables, surveys, rank tests, regression and competing risks."""
-
-from dataclasses import replace
+"""Benchmarks of large count tables, surveys, rank tests and competing risks."""
 
 import lifelines
 import numpy as np
@@ -60,33 +58,6 @@ def ranks():
         1,
         peak_mb(),
         GB,
-    )
-
-
-def regression():
-    effects = {f"z{k}": (0.3, stats.norm()) for k in range(5)}
-    scenario = replace(SCENARIOS["interval-trial"], effects=effects)
-
-    def time_cox(n):
-        frame, fitter = scenario.sample(n, 0), fidsurv.CoxRankFitter()
-        return seconds(lambda: fitter.fit_interval_censoring(frame, *frame.columns[:2]).summary, 2)
-
-    time_cox(50)
-    times = {n: (time_cox(n), peak_mb()) for n in (1000, 10_000, 100_000)}
-    for n in (10_000, 100_000):
-        ours, peak = times[n]
-        yield at_most(f"Cox, n = {n:,} / n = {n // 10:,}", ours, times[n // 10][0], 25, peak, GB)
-
-    import surpyval
-
-    lower, upper, *x = sample(scenario, 1000)
-    codes = np.select([np.isinf(upper), lower == 0], [1, -1], 2)
-    bounds = np.c_[np.where(codes == -1, upper, lower), np.where(codes == 1, lower, upper)]
-    theirs = seconds(
-        lambda: surpyval.IntervalCoxPH.fit(bounds, np.transpose(x), c=codes).standard_errors()
-    )
-    yield at_most(
-        "Cox, n = 1,000, five covariates / surpyval's IntervalCoxPH", times[1000][0], theirs, 1
     )
 
 

@@ -1,9 +1,10 @@
 """Timing, memory, and the rows of the table."""
 
+import re
 import resource
-import sys
 import time
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 
 
@@ -25,7 +26,7 @@ class Row:
         return fast and (self.memory_limit_mb is None or self.peak_mb < self.memory_limit_mb)
 
     def __str__(self):
-        target = f"{'≥' if self.at_least else '≤'} {self.target:,g}"
+        target = f"{'≥' if self.at_least else '≤'} {round(self.target, 2):,g}"
         target += ", under 1 GB" if self.memory_limit_mb else ""
         ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
         peak = f"{self.peak_mb:,.0f}" if self.peak_mb else ""
@@ -53,8 +54,10 @@ def side_by_side(*works, budget=4.0):
 
 def peak_mb():
     """The most memory that this process has held so far, imports included."""
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    status = Path("/proc/self/status")
+    if status.exists():  # the other figure starts from the parent's on Linux
+        return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def show(duration):

@@ -22,11 +22,11 @@ from analyses import (
     deconvolution_scaling,
     ranks,
     read_outs,
-    regression,
     survey,
 )
 from fitting import GB, fitting, kaplan_meier, sample, shared, time_fit, time_kaplan_meier
 from measure import at_most, faster, peak_mb, seconds, side_by_side
+from regressions import accelerated_life, cox_intervals, cox_right_censored
 from scipy import stats
 
 import fidsurv
@@ -234,17 +234,36 @@ def start_up():
     def launch(code, cache):
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
         start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", code], env=env, check=True)
-        return time.perf_counter() - start
+        code += "; from measure import peak_mb; print(peak_mb())"
+        peak = subprocess.check_output(
+            [sys.executable, "-c", code], env=env, cwd=Path(__file__).parent
+        )
+        return time.perf_counter() - start, float(peak)
 
-    for name in ("IntervalFiducialFitter", "RightCensoredFiducialFitter"):
-        code = f"import fidsurv; fidsurv.{name}(progress=False).fit([1, 2, 3, 5]).summary"
-        with tempfile.TemporaryDirectory() as cache:
-            first = launch(code, cache)
-            pairs = [(launch(code, cache), launch("import lifelines", cache)) for _ in range(5)]
-        warm, theirs = np.median(pairs, axis=0)
-        yield at_most(f"Import and a small {name} fit / `import lifelines`", warm, theirs, 1.7)
-        yield at_most("The same on the very first run", first, theirs, 8)
+    cox = "CoxRankFitter().fit({'t': [1, 2, 3, 5], 'x': [0, 1, 0, 1]}, 't')"
+    fits = [
+        (name, f"{name}(progress=False).fit([1, 2, 3, 5])")
+        for name in ("IntervalFiducialFitter", "RightCensoredFiducialFitter")
+    ]
+    for (name, fit), target in zip([*fits, ("CoxRankFitter", cox)], (4, 3, 3), strict=True):
+        code, firsts = f"import fidsurv; fidsurv.{fit}.summary", []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as cache:
+                firsts.append(
+                    [
+                        launch(x, cache)
+                        for x in (code, code, "import lifelines", code, "import lifelines")
+                    ]
+                )
+        (first, peak), runs = np.median(firsts, axis=0)[0], np.array(firsts)
+        (warm, warm_peak), theirs = (
+            np.median(runs[:, 1::2], axis=(0, 1)),
+            np.median(runs[:, 2::2, 0]),
+        )
+        yield at_most(
+            f"Import and a small {name} fit / `import lifelines`", warm, theirs, 1.5, warm_peak
+        )
+        yield at_most("The same on the very first run", first, theirs, target, peak)
 
 
 def interruption():
@@ -278,7 +297,9 @@ BENCHMARKS = {
         deconvolution_distinct,
         survey,
         ranks,
-        regression,
+        cox_right_censored,
+        cox_intervals,
+        accelerated_life,
         competing_risks,
         possibility,
         read_outs,

@@ -23,6 +23,7 @@ class RegressionTables(Fitter[Regression]):
 
     # What exp(coef) is, and what the forest plot calls its log.
     _ratio: ClassVar[tuple[str, str]]
+    _printed_columns: ClassVar[list[int]]
 
     def _likelihood_model(self, wanted: str) -> LikelihoodModel:
         if not isinstance(model := self._model, LikelihoodModel):
@@ -116,7 +117,7 @@ class RegressionTables(Fitter[Regression]):
         """
         style = read_choice("style", style or "ascii", ("ascii", "html", "latex"))
         table = self.summary
-        main = ["coef", "se(coef)", "exp(coef)", *table.columns[5:7], "p"]
+        main = table.columns[self._printed_columns]
         names = (
             main if columns is None else [read_choice("columns", x, list(table)) for x in columns]
         )

@@ -1,6 +1,6 @@
 """What only accelerated failure times show: lifelines' further results, and contours."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ class LifeTables(RegressionPredictions[LifeModel]):
     """The results of `PossibilityAFTFitter`."""
 
     _ratio = "time ratio", "log(time ratio)"
+    _printed_columns: ClassVar = [0, 2, 3, 4, 1, 9]  # with the limits of the coefficient
     plot_probability = plots.plot_probability
     plot_life = plots.plot_life
 
