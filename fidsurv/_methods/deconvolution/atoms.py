@@ -41,7 +41,7 @@ def make_types(data: Counts, knots: Array) -> tuple[Types, Array]:
         *data.units,
         constants=np.exp(logs) if highest else logs,
         can_hold=can_hold,
-        exponents=np.array([counts, sizes - counts], np.uint32),
+        exponents=(np.array([counts, sizes - counts]) * bool(highest)).astype(np.uint32),
         highest_power=highest,
         knots=to_working_scale(data.family, knots),
         moves=16 + int(3 * held.sum()),

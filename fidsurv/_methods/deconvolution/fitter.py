@@ -69,6 +69,9 @@ class Deconvolver(Estimator[RateModel]):
         model = RateModel(data, self.ci_method, draws, diagnostics)
         return self._attach(model, replace(display, shown=grid))
 
+    def _name_of_table(self) -> str:
+        return "the distribution of rates: the share of units whose rate is at most theta"
+
     @property
     @kept
     def unit_estimates_(self) -> pd.DataFrame:

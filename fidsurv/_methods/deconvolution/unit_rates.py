@@ -29,7 +29,7 @@ def priors_from(
 
 
 def unit_estimates(
-    edges: Array, priors: Array, data: Counts, alpha: float, n_jobs: int | None
+    edges: Array, priors: Array, data: Counts, n_fitted: float, alpha: float, n_jobs: int | None
 ) -> Array:
     """The mean and limits for each row, as (row, 3).
 
@@ -41,10 +41,32 @@ def unit_estimates(
     def estimate_block(start: int) -> Array:
         block = slice(start, start + _UNITS_PER_BLOCK)
         units = RateDensities(data.family, rows.counts[block], rows.sizes[block], edges[-1])
-        return _summarize(units, edges, priors, alpha)
+        # Any count that was fitted lies within the edges. A new one may not.
+        beyond = (units.cdf(edges[-1:])[:, 0] < 0.999) & (rows.counts[block] > 0)
+        if not beyond.any():
+            return _summarize(units, edges, priors, alpha)
+        found = _summarize(
+            units,
+            *_with_tail(edges, priors, n_fitted, units.quantile(np.r_[1 - 1e-9])[beyond].max()),
+            alpha,
+        )
+        if not beyond.all():
+            rest = RateDensities(
+                data.family, rows.counts[block][~beyond], rows.sizes[block][~beyond], edges[-1]
+            )
+            found[~beyond] = _summarize(rest, edges, priors, alpha)
+        return found
 
     starts = range(0, len(rows.counts), _UNITS_PER_BLOCK)
     return np.concatenate(map_on_threads(estimate_block, starts, n_jobs))[position]
+
+
+def _with_tail(edges: Array, priors: Array, n_fitted: float, top: float) -> tuple[Array, Array]:
+    """Go on to `top`. A new unit is the largest of all with chance 1 / (n + 1): half of that lies
+    beyond the edges, with a density that falls as the square of the rate."""
+    growth = 1.1 ** np.arange(2 + int(np.log(top / edges[-1]) / np.log(1.1)))
+    tail = np.tile(-np.diff(1 / growth)[:, None] / (2 * n_fitted + 2), priors.shape[1])
+    return np.r_[edges, edges[-1] * growth[1:]], np.r_[priors[:-1], tail, priors[-1:]]
 
 
 def _masses(curves: Array) -> Array:
@@ -87,9 +109,6 @@ def _contracted(curves: Array, edges: Array, data: Counts, n_jobs: int | None) -
 def _summarize(units: RateDensities, edges: Array, priors: Array, alpha: float) -> Array:
     cdf = units.cdf(edges)
     cell_mass, likelihood = np.maximum(np.diff(cdf), 0), units.by_cell(edges, cdf)
-    # A row of weight 0 can lie beyond the rates that the draws cover, and gets no estimate.
-    beyond = (units.a[:, 0] > 1) & (cdf[:, -1] < 1e-3) & (not units.binomial)
-    likelihood[beyond] = 1
     posterior = likelihood * ((1 / (likelihood @ priors)) @ priors.T)
     posterior /= posterior.sum(axis=1, keepdims=True)
 
@@ -106,5 +125,4 @@ def _summarize(units: RateDensities, edges: Array, priors: Array, alpha: float) 
         inside = above - (above - below) * (reached - level) / np.maximum(mass, 1e-300)
         result.append(np.clip(units.quantile(np.clip(inside, 0, 1)), starts[cell], stops[cell]))
     mean, lower, upper = result
-    table = np.c_[mean, np.minimum(lower, mean), np.maximum(upper, mean)]
-    return np.where(beyond[:, None], np.nan, table)
+    return np.c_[mean, np.minimum(lower, mean), np.maximum(upper, mean)]

@@ -237,9 +237,9 @@ def test_npmle_maximises_the_likelihood(family):
     assert fit.npmle_.iloc[:, 0].asof(0.45) == pytest.approx((rates < 0.45).mean(), abs=0.05)
 
 
-def test_an_unweighted_outlier_gets_no_estimate():
+def test_an_unweighted_outlier_gets_its_own_rate():
     fit = PoissonDeconvolver(random_state=0).fit([1, 5, 3, 5000], weights=[1, 1, 0, 0])
-    assert fit.unit_estimates_.isna().all(axis=1).tolist() == [False, False, False, True]
+    assert fit.unit_estimates_.estimate[3] == pytest.approx(5000, rel=0.01)
 
 
 def test_npmle_of_one_unit_is_its_raw_rate():
