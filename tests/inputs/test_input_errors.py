@@ -88,7 +88,7 @@ def test_other_event_codings(case, events, message):
 def test_missing_values(case, gap):
     for name, column in (case.data | {"weights": np.ones(10)}).items():
         for form in (with_value(column, gap), np.ma.masked_array(column, np.arange(10) == 3)):
-            with pytest.raises(ValueError, match=f"{name} is missing in row 3.*Drop"):
+            with pytest.raises(ValueError, match=f"{name} is missing in row 3.*(Fill|fill)"):
                 case.fit(**{name: form})
 
 

@@ -11,6 +11,7 @@ from sklearn.utils._param_validation import Interval, StrOptions, validate_param
 
 from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._core.runtime.seeds import Settings
+from fidsurv._core.runtime.types import Seed
 
 Constraints = dict[str, list[Any]]
 
@@ -54,3 +55,16 @@ def settings_of(estimator: BaseEstimator) -> Settings:
     """The parameters that concern the sampler."""
     parameters = estimator.get_params(deep=False)
     return Settings(**{k: v for k, v in parameters.items() if k in Settings.__dataclass_fields__})
+
+
+def seed_of(estimator: BaseEstimator) -> Seed:
+    """Its `random_state`; or else its `seed`, which is one of lifelines' names for that."""
+    state = getattr(estimator, "random_state", None)
+    return getattr(estimator, "seed", None) if state is None else state
+
+
+def accept(options: dict[str, Any]) -> None:
+    """Raise for any argument but those that steer lifelines' solvers, and change nothing."""
+    known = ("show_progress", "batch_mode", "initial_point", "fit_options")
+    if unknown := [name for name in options if name not in known]:
+        raise TypeError(f"fit got an unexpected keyword argument {unknown[0]!r}.")

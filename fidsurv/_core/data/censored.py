@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fidsurv._core.data.columns import (
+    among_rows,
     check_paired,
     is_indicator,
     read_events,
@@ -155,7 +156,8 @@ def _read_tallied_status(
     if not counts.any():
         raise ValueError("trials is 0 in every weighted row, so there is nothing to fit.")
     check_limit("The total of trials", counts.sum(), MAX_TOTAL_WEIGHT, "Fit a random sample.")
-    return _assessed(np.tile(assessed, 2), np.repeat([True, False], len(hits)), counts, in_days)
+    data = _assessed(np.tile(assessed, 2), np.repeat([True, False], len(hits)), counts, in_days)
+    return replace(data, positions=np.flatnonzero(counts) % len(hits))
 
 
 def _assessed(times: Array, positive: Array, weights: Array, in_days: bool) -> Observations:
@@ -167,11 +169,12 @@ def _assessed(times: Array, positive: Array, weights: Array, in_days: bool) -> O
 def refuse_times_without_a_logarithm(data: Observations) -> Observations:
     """Check rows for a model of log time."""
     negative = (data.lower < 0) & np.isfinite(data.lower)
-    refuse_rows(
-        negative | (data.upper <= 0),
-        "A time is negative, or there is an event at time 0,",
-        "These models work on log time. Use the true small time, or IntervalFiducialFitter.",
-    )
+    with among_rows(np.arange(len(negative)) if data.positions is None else data.positions):
+        refuse_rows(
+            negative | (data.upper <= 0),
+            "A time is negative, or there is an event at time 0,",
+            "These models work on log time. Use the true small time, or IntervalFiducialFitter.",
+        )
     return data
 
 
@@ -336,6 +339,7 @@ def _keep_weighted(
     closed: str = "right",
     entry: Array | None = None,
 ) -> Observations:
-    kept = slice(None) if weights.all() else weights > 0
-    entry = None if entry is None else entry[kept]
-    return Observations(lower[kept], upper[kept], weights[kept], censoring, closed, entry, in_days)
+    positions = None if weights.all() else np.flatnonzero(weights)
+    kept = slice(None) if positions is None else positions
+    rows, entry = (lower[kept], upper[kept], weights[kept]), None if entry is None else entry[kept]
+    return Observations(*rows, censoring, closed, entry, in_days, positions=positions)

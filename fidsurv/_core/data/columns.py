@@ -50,9 +50,9 @@ _positions: ContextVar[Array | None] = ContextVar("positions", default=None)
 
 @contextmanager
 def among_rows(positions: Array) -> Iterator[None]:
-    """Have errors number rows by these, their rising positions among the rows so far."""
+    """Have errors number rows by these, their positions among the rows so far."""
     outer = _positions.get()
-    token = _positions.set(positions if outer is None else outer[positions])
+    token = _positions.set(positions if outer is None else outer[positions % len(outer)])
     try:
         yield
     finally:
@@ -171,8 +171,14 @@ def as_series(name: str, values: Column) -> pd.Series:
 def _parse_objects(name: str, series: pd.Series) -> tuple[Array, bool]:
     objects = series.to_numpy(dtype=object)
     missing = pd.isna(objects)
-    if any(isinstance(value, datetime.date | np.datetime64) for value in objects[~missing]):
+    if any(
+        isinstance(value, datetime.date | np.datetime64 | pd.Period) for value in objects[~missing]
+    ):
         raise _dates_error(name)
+    if any(isinstance(value, pd.offsets.BaseOffset) for value in objects):
+        raise TypeError(
+            f"{name} holds differences of periods. Count the periods, with .map(lambda x: x.n)."
+        )
     timed = np.array([isinstance(v, datetime.timedelta | np.timedelta64) for v in objects], bool)
     if (timed & ~missing).any():
         open_end = np.array([isinstance(v, float) and np.isinf(v) for v in objects], bool)
@@ -240,6 +246,12 @@ def refuse_missing(name: str, missing: Array) -> None:
     )
 
 
+def refuse_missing_outcomes(name: str, missing: Array) -> None:
+    """Raise if any event or cause is missing."""
+    remedy = "If a blank means that no event was seen, fill in 0. Otherwise find the outcome out."
+    refuse_rows(missing, f"{name} is missing", remedy)
+
+
 def refuse_huge(name: str, numbers: Array, allow_infinite: bool = False) -> None:
     """Raise on values that arithmetic would overflow on."""
     huge = np.abs(numbers) > MAX_MAGNITUDE
@@ -259,7 +271,7 @@ def read_amounts(name: str, values: Column, allow_timedeltas: bool = False) -> A
     )
     if in_days and not allow_timedeltas:
         raise TypeError(f"{name} must hold numbers, not timedeltas. Are the arguments swapped?")
-    refuse_missing(name, np.isnan(numbers))
+    refuse_rows(np.isnan(numbers), f"{name} is missing", "Fill those in, or leave the rows out.")
     refuse_huge(name, numbers)
     refuse_rows(numbers < 0, f"{name} is negative", "Correct or drop those rows.", numbers)
     return numbers
@@ -268,11 +280,12 @@ def read_amounts(name: str, values: Column, allow_timedeltas: bool = False) -> A
 def read_events(name: str, values: Column, if_counts: str = _COUNTS_BY_WEIGHTS) -> Array:
     """Read an indicator as a boolean array. `if_counts` is the remedy for a column of counts."""
     series = as_series(name, values)
-    refuse_missing(name, series.isna().to_numpy())
+    refuse_missing_outcomes(name, series.isna().to_numpy())
     if series.dtype.kind in "biuf":
         codes = series.to_numpy(dtype=float)
     else:
         words = series.astype(str).str.strip().str.lower()
+        refuse_missing_outcomes(name, words.isin(MISSING_WORDS - {"none"}).to_numpy())
         codes = words.map(_EVENT_WORDS).to_numpy(dtype=float, na_value=np.nan)
     bad = (codes != 0) & (codes != 1)
     if bad.any():

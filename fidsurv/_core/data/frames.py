@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fidsurv._core.data.columns import warn_of_look_alikes
 from fidsurv._core.data.tables import foreign_to_pandas
 from fidsurv._core.runtime.types import Array
 
@@ -38,6 +39,13 @@ def number_groups(frame: pd.DataFrame, argument: str, names: list[Hashable]) -> 
     rows = zip(*(column.iloc[firsts].tolist() for column in columns), strict=True)
     keys = [tuple(None if pd.isna(value) is True else value for value in row) for row in rows]
     return numbers, [key if len(key) > 1 else key[0] for key in keys]
+
+
+def warn_of_alike_keys(prefix: str, names: list[Hashable], keys: list[Any]) -> None:
+    """Warn of groups whose labels look alike."""
+    for k, name in enumerate(names):
+        labels = (key[k] if len(names) > 1 else key for key in keys)
+        warn_of_look_alikes(f"{prefix}{name!r}", dict.fromkeys(labels))
 
 
 def members_of(numbers: Array) -> list[Array]:

@@ -1,6 +1,6 @@
 """The container for censored times of every kind."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,6 +44,8 @@ class Observations:
     entry: Array | None = None
     in_days: bool = False
     form: str | None = None
+    # Where the rows stand in the user's table, for errors, if some were dropped. It is not saved.
+    positions: Array | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for column in (self.lower, self.upper, self.weights, self.entry):
@@ -154,6 +156,13 @@ class Observations:
             self, lower=self.lower[rows], upper=self.upper[rows], weights=weights[rows], entry=entry
         )
 
+    def simplified(self) -> "Observations":
+        """Marked as right-censored, if the bounds are no more than that."""
+        is_right = self.closed == "right" and (self.exact | np.isposinf(self.upper)).all()
+        return (
+            replace(self, censoring="right") if is_right and np.isfinite(self.lower).all() else self
+        )
+
     def totals(self) -> tuple[float, float]:
         """The number of subjects and of events, as whole numbers where they are."""
         n, events = float(self.weights.sum()), float(self.weights[self.observed].sum())
@@ -164,10 +173,15 @@ class Observations:
         kinds = np.select(
             [self.exact, np.isinf(self.upper), self.lower <= self.origin], [0, 1, 2], 3
         )
-        names = "exact", "right-censored", "left-censored", "interval-censored"
-        counts = dict(zip(names, np.bincount(kinds, self.weights, len(names)), strict=True))
-        counts = {"observations": self.weights.sum()} | counts
-        return {name: f"{count:,.12g}" for name, count in counts.items() if count}
+        _, right, left, between = np.bincount(kinds, self.weights, 4)
+        part = "of them " if self.censoring == "interval" else ""
+        counts = {"observations": self.weights.sum(), "events": self.weights @ self.observed}
+        counts |= {
+            f"{part}left-censored": left,
+            f"{part}interval-censored": between,
+            "right-censored": right,
+        }
+        return {name: f"{x:,.12g}" for name, x in counts.items() if x or name == "events"}
 
     def default_timeline(self) -> Array:
         """Every time in the data, and 0 if the axis starts there."""

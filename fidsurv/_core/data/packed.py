@@ -10,6 +10,8 @@ from fidsurv._core.data.columns import check_row_count, read_events, read_times,
 from fidsurv._core.data.tables import foreign_to_pandas
 from fidsurv._core.runtime.types import Column
 
+_FEWEST_FLAGS = 5
+
 
 class Packed(NamedTuple):
     """Two columns of bounds, and the closed side if the form states one."""
@@ -37,9 +39,22 @@ def unpack(name: str, values: Column, form: str = "right") -> Packed | None:
         values = np.array(values, dtype=object)
     if getattr(values, "shape", ())[1:] != (2,):
         return None
-    if isinstance(values, pd.DataFrame):
-        return Packed(values.iloc[:, 0], values.iloc[:, 1])
-    return Packed(values[:, 0], values[:, 1])
+    columns = values.iloc if isinstance(values, pd.DataFrame) else values
+    _refuse_event_flags(name, columns[:, 0], columns[:, 1])
+    return Packed(columns[:, 0], columns[:, 1])
+
+
+def _refuse_event_flags(name: str, first: Column, second: Column) -> None:
+    """Events beside times would pass for bounds. A handful of rows may well be bounds."""
+    flags = pd.Series(first[:_FEWEST_FLAGS]).isin((0, 1)).sum() == _FEWEST_FLAGS
+    if not (flags and pd.Series(first).isin((0, 1)).all() and pd.Series(first).any()):
+        return
+    if np.isfinite(read_times(name, second)[0]).all():
+        raise ValueError(
+            f"{name} has two columns, and the first is all 0 or 1. Is it an event flag? Then call "
+            "fit_right_censoring(durations, event_observed), or name both columns to a regression. "
+            "If they are bounds, pass the two columns apart to fit_interval_censoring."
+        )
 
 
 def _holds_intervals(values: Column) -> bool:

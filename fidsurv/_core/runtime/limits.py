@@ -12,6 +12,8 @@ MAX_STORED_VALUES = 500_000_000
 # A regression's limits cost the cube of its terms, and each stratum has a baseline.
 MAX_TERMS = 500
 MAX_STRATA = 100_000
+# Each relabelling of a rank test costs the square of the groups, and more.
+MAX_TESTED_GROUPS = 200
 # Squares of times must not overflow.
 MAX_MAGNITUDE = 1e150
 

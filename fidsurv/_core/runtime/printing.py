@@ -6,12 +6,22 @@ from typing import Any
 import pandas as pd
 
 WIDTH = 100
-_LONGEST_LABEL = 40
 
 
 def wrapped(text: str, indent: int = 0) -> str:
     """Break text into lines. Those after the first are indented."""
     return textwrap.fill(text, WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def shortened(label: Any, longest: int = 40) -> Any:
+    """A label as it is if it is short; otherwise its two ends."""
+    text, half = str(label), longest // 2 - 1
+    return f"{text[:half]}..{text[-half:]}" if len(text) > longest else label
+
+
+def few_digits(value: float) -> str:
+    """Four significant digits, or all of a whole part that is short enough to read."""
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
 def print_facts(title: str, facts: dict[str, Any]) -> None:
@@ -39,12 +49,6 @@ def formats(table: pd.DataFrame, decimals: int) -> dict[str, Any]:
 
 def print_table(table: pd.DataFrame, decimals: int) -> None:
     """Print every row. Columns that do not fit go on below."""
-
-    def shortened(label: Any) -> Any:
-        half = _LONGEST_LABEL // 2 - 1
-        too_long = len(text := str(label)) > _LONGEST_LABEL
-        return f"{text[:half]}..{text[-half:]}" if too_long else label
-
     table = table.rename(index=shortened, columns=shortened)
     text = table.to_string(**formats(table, decimals))
     if max(map(len, text.splitlines())) > WIDTH:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._core.base.persistence import saved_as
-from fidsurv._core.data.columns import refuse_rows, warn_of_look_alikes
+from fidsurv._core.data.columns import refuse_rows
 from fidsurv._core.data.frames import (
     column_of,
     describe_level,
@@ -99,12 +99,6 @@ class Covariates:
             "The number of strata", len(keys), MAX_STRATA, "Merge them, or use cluster_col."
         )
         return numbers, keys
-
-    def warn_of_strata(self) -> None:
-        """Warn of strata whose labels look alike."""
-        for k, name in enumerate(self.strata):
-            labels = (key[k] if len(self.strata) > 1 else key for key in self.stratum_keys)
-            warn_of_look_alikes(f"The stratum {name!r}", dict.fromkeys(labels))
 
     @cached_property
     def fitted(self) -> dict[Hashable, pd.Series]:

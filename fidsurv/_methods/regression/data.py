@@ -1,6 +1,5 @@
 """Read a regression's table: the outcome's columns, and the covariates beside them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from fidsurv._core.data.censored import read_durations, read_intervals
 from fidsurv._core.data.columns import among_rows, check_paired, read_weights, refuse_rows
-from fidsurv._core.data.frames import column_of, describe_level, names_in
+from fidsurv._core.data.frames import column_of, describe_level, names_in, warn_of_alike_keys
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.packed import unpack
 from fidsurv._core.runtime.types import Array
@@ -47,14 +46,8 @@ class Table(NamedTuple):
     labels: list[dict[str, Any]]
 
 
-def read_regression(
-    table: Any,
-    outcome: Outcome,
-    formula: str | None,
-    strata: Any,
-    check: Callable[[Observations], Any] = id,
-) -> Table:
-    """Read the rows of positive weight. `check` may refuse some, by their numbers in the table."""
+def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: Any) -> Table:
+    """Read the rows of positive weight."""
     whole = read_table(table)
     data, frame, kept = read_outcome(whole, outcome)
     outcome = outcome._replace(robust=bool(outcome.robust or (data.weights % 1).any()))
@@ -67,7 +60,6 @@ def read_regression(
     )
     others = [name for name in outcome[1:-1] if name is not None]
     with among_rows(kept):
-        check(data)
         numbers, keys = Covariates.read_strata(frame, layers)
         covariates = Covariates(
             formula,
@@ -84,7 +76,7 @@ def read_regression(
             column = column_of(frame, "cluster_col", outcome.cluster)
             refuse_gaps(column, f"The cluster {outcome.cluster!r}")
             clusters = pd.factorize(column)[0]
-    covariates.warn_of_strata()
+    warn_of_alike_keys("The stratum ", layers, keys)
     if given_y:
         _check_outcome_is_no_covariate(data, terms.names, terms.values)
     labels = [describe_level(frame.index.get_level_values(k)) for k in range(frame.index.nlevels)]
@@ -147,9 +139,7 @@ def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, p
             refuse_rows(at_entry, "There is an event at the time of entry", remedy)
             lower = np.where(data.entry > 0, np.maximum(data.lower, data.entry), data.lower)
             data = replace(data, lower=lower, censoring=data.censoring.replace("left", "interval"))
-    if data.closed == "right" and (data.exact | np.isposinf(data.upper)).all():
-        data = replace(data, censoring="right")
-    return data, frame if len(kept) == len(frame) else frame.iloc[kept], kept
+    return data.simplified(), frame if len(kept) == len(frame) else frame.iloc[kept], kept
 
 
 def _is_name(value: Any) -> bool:

@@ -42,6 +42,7 @@ class PredictedLifeModel(Model[Observations]):
     x: Array
     covariates: str
     given: float | None = None
+    extrapolates = True
 
     @property
     def curve(self) -> Curve:

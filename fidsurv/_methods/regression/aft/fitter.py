@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from fidsurv._core.base.parameters import SIMULATING, one_of
+from fidsurv._core.base.parameters import SIMULATING, accept, one_of
 from fidsurv._core.data.censored import refuse_times_without_a_logarithm
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed
@@ -10,7 +10,7 @@ from fidsurv._methods.possibility.families import FAMILIES, read_shape
 from fidsurv._methods.regression.aft.model import LifeModel
 from fidsurv._methods.regression.aft.tables import LifeTables
 from fidsurv._methods.regression.data import Outcome, read_regression
-from fidsurv._methods.regression.options import accept, refuse_unless
+from fidsurv._methods.regression.options import refuse_unless
 
 _ONE_SHAPE = "the shape is the same in every row. Fit each group apart, with fit_groups."
 _NO_PENALTY = "the limits rest on the likelihood itself. CoxRankFitter has a ridge."
@@ -184,7 +184,8 @@ class PossibilityAFTFitter(LifeTables):
             for value in (options.pop(name, None), getattr(self, name, None)):
                 refuse_unless(default, name, value, reason)
         accept(options)
-        table = read_regression(df, outcome, formula, None, refuse_times_without_a_logarithm)
+        table = read_regression(df, outcome, formula, None)
+        refuse_times_without_a_logarithm(table.data)
         display = self._read_display(table.data.in_days, timeline)
         if not table.covariates.has_intercept:
             raise ValueError(f"formula={formula!r} is not offered: {_INTERCEPT}")

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fidsurv._core.base.parameters import CHAINS, NOT_NEGATIVE
+from fidsurv._core.base.parameters import CHAINS, NOT_NEGATIVE, accept
 from fidsurv._core.data.columns import read_amounts
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Array, Column, Seed
@@ -14,7 +14,7 @@ from fidsurv._methods.regression.cox.partial_model import PartialModel
 from fidsurv._methods.regression.cox.smooth_model import SmoothModel
 from fidsurv._methods.regression.cox.tables import CoxTables
 from fidsurv._methods.regression.data import Outcome, read_regression
-from fidsurv._methods.regression.options import accept, refuse_unless
+from fidsurv._methods.regression.options import refuse_unless
 
 
 class CoxRankFitter(CoxTables):
