@@ -26,7 +26,11 @@ class Estimator(Fitter[Curve]):
 
     def _facts(self) -> dict[str, Any]:
         """What `print_summary` says above the table."""
-        return {"label": self._display.label, "interval": self._interval_name()}
+        facts = {"label": self._display.label, "table of": self._name_of_table()}
+        return facts | {"interval": self._interval_name()}
+
+    def _name_of_table(self) -> str:
+        return self._name_of_curve(self._shows_survival)
 
     def _name_of_curve(self, survival: bool) -> str:
         """What the numbers of S, or of F, are."""

@@ -27,11 +27,6 @@ class FiducialSurvivalFitter(SurvivalEstimator[TimeModel], KaplanMeierFitter):
     confidence_band = draw_queries.confidence_band
     with_ci_method = draw_queries.with_ci_method
 
-    def _facts(self) -> dict[str, Any]:
-        facts, median = super()._facts(), self.quantile_interval(0.5)
-        facts["median"] += f" ({median.lower:.4g} to {median.upper:.4g})"
-        return facts
-
     def draws(self, times: Column, kind: str = "interpolated") -> Array:
         """The fiducial draws of S at any times.
 

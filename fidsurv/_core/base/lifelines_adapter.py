@@ -73,11 +73,12 @@ def integrated_exactly(cls: Fitter) -> Fitter:
     """Have ``restricted_mean_survival_time`` integrate a class's own curve.
 
     lifelines reads any ``KaplanMeierFitter`` as steps between the rows of its table, and has no
-    hook to say otherwise. So its two helpers are made to dispatch by class; other objects get
-    the originals.
+    hook to say otherwise. So its two helpers, if it still has them, are made to dispatch by class.
+    Other objects get the originals.
     """
     for power, name in _MOMENTS.items():
-        helper = getattr(lifelines.utils, name)
+        if (helper := getattr(lifelines.utils, name, None)) is None:
+            continue  # lifelines then integrates the table
         helper = helper if hasattr(helper, "register") else functools.singledispatch(helper)
         helper.register(cls, _moment(power))
         setattr(lifelines.utils, name, helper)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from fidsurv._core.classical.npmle import Steps, nonparametric_estimate
 from fidsurv._core.curves.estimate import Estimate
@@ -47,6 +48,7 @@ class Model(Fit[Data], ABC):
     """An estimate of a distribution function F."""
 
     drawn_as_steps: ClassVar[bool] = False
+    extrapolates: ClassVar[bool] = False
 
     @abstractmethod
     def estimate(self, points: Array) -> Array:
@@ -88,6 +90,10 @@ class Model(Fit[Data], ABC):
         """The distance from each point until the estimate of 1 - F has halved."""
         levels = (1 + self.estimate(points)) / 2
         return np.maximum(np.array([self.quantile(level) for level in levels]) - points, 0)
+
+    def counts_for_plots(self) -> pd.DataFrame:
+        """The event table, with only the events that the curve is of."""
+        return self.data.event_table()  # type: ignore[attr-defined]
 
     def leaves_nobody(self) -> bool:
         """Whether the classical estimate of F reaches 1."""

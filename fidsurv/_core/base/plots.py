@@ -8,7 +8,7 @@ import pandas as pd
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.curves.bands import distribution_band
-from fidsurv._core.plotting.axes import draw_at_risk_counts
+from fidsurv._core.plotting.axes import draw_at_risk_counts, literal
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.types import Array, Axes
 
@@ -31,7 +31,7 @@ def plot_curve(
 ) -> Axes:
     """Draw a fit's curve, as S if `survival`, and otherwise as F or `as_hazard`, -log S."""
     model, display = fit._model, fit._display
-    points = model.plot_points(_select(fit._rows(), loc, iloc))
+    points = model.plot_points(select_rows(fit._rows(), loc, iloc))
     if keywords.get("logx") or keywords.get("loglog"):
         points = points[points > 1e-300]
 
@@ -71,12 +71,15 @@ def plot_curve(
         ax,
         trace(points, centre, display.label),
         keywords,
-        axis_labels=(x_label, "cumulative hazard" if as_hazard else fit._name_of_curve(survival)),
+        axis_labels=(
+            x_label,
+            "cumulative hazard" if as_hazard else literal(fit._name_of_curve(survival)),
+        ),
         steps=model.drawn_as_steps,
         **extras,
     )
     if at_risk_counts:
-        draw_at_risk_counts(ax, [fit], [display.label])
+        draw_at_risk_counts(ax, [model.counts_for_plots()], [display.label])
     return ax
 
 
@@ -90,7 +93,8 @@ def _band(fit: Estimator, points: Array) -> Ribbon:
     return Ribbon(points, lower, upper, f"{100 * (1 - alpha):g}% band")
 
 
-def _select(rows: Array, loc: Any, iloc: Any) -> Array:
+def select_rows(rows: Array, loc: Any, iloc: Any) -> Array:
+    """The finite rows that lifelines' `loc` or `iloc` picks."""
     if loc is not None and iloc is not None:
         raise ValueError("Give loc or iloc, not both.")
     series = pd.Series(rows, index=rows)

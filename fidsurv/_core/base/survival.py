@@ -12,6 +12,7 @@ from fidsurv._core.base.plots import plot_curve
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import read_point, read_probability
 from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.printing import few_digits
 from fidsurv._core.runtime.types import Array, Axes, Column
 
 OfTimes = TypeVar("OfTimes", bound=Model[Observations])
@@ -23,9 +24,18 @@ class SurvivalEstimator(Estimator[OfTimes]):
     _shows_survival = True
 
     def _facts(self) -> dict[str, Any]:
-        data = self._model.data
-        median = f"{self.median_survival_time_:.4g}" + (" days" if data.in_days else "")
-        return super()._facts() | self._data_facts() | {"median": median}
+        model = self._model
+        never = "inf" if model.extrapolates else "not reached"
+        found = vars(self.quantile_interval()).values()
+        median, lower, upper = (never if x == np.inf else few_digits(x) for x in found)
+        days = " in days" if model.data.in_days else ""
+        facts = super()._facts() | self._data_facts()
+        given, entry = getattr(model, "given", None), model.data.entry
+        if given is None and entry is not None and not model.extrapolates:
+            given = entry.min() or None
+        if given is not None:
+            facts["given survival to"] = few_digits(given)
+        return facts | {f"median{days}": f"{median} ({lower} to {upper})"}
 
     def _data_facts(self) -> dict[str, str]:
         return self._model.data.describe()

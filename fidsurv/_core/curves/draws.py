@@ -1,9 +1,10 @@
 """What every fiducial sampler yields: a lower bound, an upper bound and a curve between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.runtime.jit import kernel
 from fidsurv._core.runtime.types import Array
 
@@ -31,6 +32,8 @@ class Draws:
         Whether the knots are a subset of the times in the data.
     centre : tuple of str
         The kinds of draw whose pooled median is the estimate.
+    estimate : Steps or None
+        A classical estimate that takes the median's place. It is not saved.
     """
 
     knots: Array
@@ -44,6 +47,7 @@ class Draws:
     last: float
     thinned: bool = False
     centre: tuple[str, ...] = ("interpolated",)
+    estimate: Steps | None = field(default=None, kw_only=True)
 
     @property
     def n_samples(self) -> int:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fidsurv._core.data.queries import Level
+from fidsurv._core.runtime.printing import few_digits
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
 from fidsurv.exceptions import StatisticalWarning
@@ -24,12 +25,15 @@ class Estimate:
     >>> from fidsurv import RightCensoredFiducialFitter
     >>> fit = RightCensoredFiducialFitter(random_state=0).fit([5] * 10, [0] * 10)
     >>> fit.quantile_interval(0.5)
-    Estimate(estimate=inf, lower=5.0, upper=inf)
+    Estimate(estimate=inf, lower=5, upper=inf)
     """
 
     estimate: float
     lower: float
     upper: float
+
+    def __repr__(self) -> str:
+        return f"Estimate({', '.join(f'{k}={few_digits(x)}' for k, x in vars(self).items())})"
 
 
 def on_side(result: Estimate, level: Level, least: float, most: float) -> Estimate:

@@ -49,7 +49,10 @@ class Kind:
 
     def central(self, times: Array) -> Array:
         """The draws whose median is the estimate, as (time, draw)."""
-        return self._pooled(times, self.draws.centre)
+        values = self._pooled(times, self.draws.centre)
+        if self.draws.estimate is not None:
+            values += (self.draws.estimate.at(times) - np.median(values, axis=1))[:, None]
+        return values
 
     def bounds(self, times: Array) -> Pair:
         """Each draw's lower and upper bound, as (time, draw)."""

@@ -24,7 +24,9 @@ def blocks_of(n_points: int, n_samples: int) -> list[slice]:
 
 
 def estimate(draws: Draws, times: Array, n_jobs: int | None = 1) -> Array:
-    """The pointwise median."""
+    """The pointwise median, unless the draws carry an estimate."""
+    if draws.estimate is not None:
+        return draws.estimate.at(times)
     ranks = middle_ranks(draws.n_samples * len(draws.centre))
     return order_statistics(draws, times, draws.centre, ranks, n_jobs).mean(axis=0)
 

@@ -11,6 +11,9 @@ from fidsurv._core.runtime.types import Array
 
 def quantile(draws: Draws, level: float) -> float:
     """Where the estimate reaches `level`."""
+    if draws.estimate is not None:
+        times, values = draws.estimate
+        return float(np.r_[draws.origin, times, np.inf][values.searchsorted(level - 1e-12)])
     return median(crossings(draws, level, draws.centre))
 
 

@@ -1,6 +1,7 @@
 """Axes, legends, and the counts at risk under a plot."""
 
 from collections.abc import Iterable, Sequence
+from types import SimpleNamespace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -65,9 +66,9 @@ def show_legend(ax: Axes, title: str | None = None) -> None:
         left.legend(handles=handles, title=None if title is None else literal(title))
 
 
-def draw_at_risk_counts(ax: Axes, fits: Sequence[Any], labels: Sequence[str]) -> None:
-    """Add lifelines' table for anything that has an `event_table`."""
-    figure = ax.figure.figure
+def draw_at_risk_counts(ax: Axes, tables: Sequence[Any], labels: Sequence[str]) -> None:
+    """Add lifelines' counts, from event tables."""
+    figure, fits = ax.figure.figure, [SimpleNamespace(event_table=table) for table in tables]
     add_at_risk_counts(*fits, labels=[literal(label) for label in labels], ax=ax, fig=figure)
     if figure.get_layout_engine() is None:
         figure.tight_layout()

@@ -150,13 +150,16 @@ def _draw_edges(ax: Axes, ribbon: Ribbon, **keywords: Any) -> None:
 
 def _finish(ax: Axes, style: Style, axis_labels: tuple[str, str]) -> None:
     ax.set_xlabel(ax.get_xlabel() or axis_labels[0])
-    ax.set_ylabel(ax.get_ylabel() or axis_labels[1])
+    # Curves of different causes on one Axes share only the start of their names.
+    names = [name.split(" of ") for name in (ax.get_ylabel(), axis_labels[1])]
+    differ = names[0] != names[1] and names[0][0] == names[1][0] == "cumulative incidence"
+    ax.set_ylabel(names[0][0] if differ else ax.get_ylabel() or axis_labels[1])
     if style.logx or style.loglog:
         ax.set_xscale("log")
     if style.logy or style.loglog:
         ax.set_yscale("log")
-    names = ("title", "xlabel", "ylabel", "xticks", "yticks", "xlim", "ylim")
-    ax.set(**{name: getattr(style, name) for name in names if getattr(style, name) is not None})
+    settings = ("title", "xlabel", "ylabel", "xticks", "yticks", "xlim", "ylim")
+    ax.set(**{name: getattr(style, name) for name in settings if getattr(style, name) is not None})
     if style.grid is not None:
         ax.grid(style.grid)
     if style.figsize is not None:
