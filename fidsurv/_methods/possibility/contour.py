@@ -129,8 +129,8 @@ class Contour:
         closed = np.isfinite(edge)
         open_rays = self.rays[:, ~closed]
         values = [
-            quantity(*self.on_rays(_INTERIOR * edge[closed], self.rays[:, closed])),
-            quantity(*self.on_rays(np.geomspace(0.1, _FAR[0, 0], 60)[:, None], open_rays)),
+            defined(quantity, *self.on_rays(_INTERIOR * edge[closed], self.rays[:, closed])),
+            defined(quantity, *self.on_rays(np.geomspace(0.1, _FAR[0, 0], 60)[:, None], open_rays)),
             _limit(quantity(*self.on_rays(_FAR, open_rays))),
         ]
         pooled = np.concatenate([part.ravel() for part in values])
@@ -171,7 +171,21 @@ class Contour:
     def marginal(self, quantity: Quantity, values: Array) -> Array:
         """The largest possibility among the points at which a quantity has each value."""
         atlas = self.atlas
+        possible = atlas.possibility > 0.01
+        defined(quantity, atlas.mu[possible], atlas.sigma[possible])
         return crossing_heights(quantity(atlas.mu, atlas.sigma), atlas.possibility, values)
+
+
+def defined(quantity: Quantity, mu: Array, sigma: Array) -> Array:
+    """A quantity at possible points. It may be NaN only so far out that arithmetic overflows."""
+    values = quantity(mu, sigma)
+    if (undefined := np.isnan(values) & (np.abs(mu) < 100) & (np.abs(np.log(sigma)) < 3)).any():
+        mu, sigma = (np.broadcast_to(x, undefined.shape)[undefined][0] for x in (mu, sigma))
+        raise ValueError(
+            f"The quantity is NaN at parameters that the data allow (a scale of {np.exp(mu):.3g}, "
+            f"and {sigma:.3g} for the spread of log time). Define it there, if need be as inf."
+        )
+    return values
 
 
 def crossing_heights(paths: Array, heights: Array, values: Array) -> Array:

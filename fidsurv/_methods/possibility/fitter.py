@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fidsurv._core.base.parameters import SIMULATING, one_of
+from fidsurv._core.base.parameters import SIMULATING, accept, one_of
 from fidsurv._core.data.censored import (
     holds_intervals,
     read_current_status,
@@ -119,11 +119,13 @@ class PossibilityParametricFitter(PossibilityQueries):
         *,
         weights: Column = None,
         entry: Column = None,
+        **options: Any,
     ) -> Self:
         """Fit exact and right-censored times.
 
         The arguments are those of `RightCensoredFiducialFitter.fit`. Weights must be whole
         numbers, and events must come after time 0. Alone, `durations` may hold any bounds.
+        lifelines' ``show_progress``, ``initial_point`` and ``fit_options`` change nothing.
 
         Returns
         -------
@@ -140,6 +142,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         >>> round(fitter.fit([1, 2, 5], [1, 1, 0]).lambda_, 6)
         4.0
         """
+        accept(options)
         if event_observed is None and holds_intervals(durations):
             data = read_intervals(durations, weights=weights, entry=entry)
         else:
@@ -166,6 +169,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         *,
         weights: Column = None,
         entry: Column = None,
+        **options: Any,
     ) -> Self:
         """Fit exact values and values known only to lie below `durations`. See `fit`.
 
@@ -174,6 +178,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         >>> fitter = PossibilityParametricFitter(distribution="lognormal")
         >>> fit = fitter.fit_left_censoring([0.05, 0.05, 0.2, 0.4], [0, 0, 1, 1])
         """
+        accept(options)
         refuse_entry(entry, durations)
         data = read_durations(
             durations, event_observed, censoring="left", weights=weights, positive="events"
@@ -192,6 +197,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         *,
         weights: Column = None,
         entry: Column = None,
+        **options: Any,
     ) -> Self:
         """Fit any mixture of exact, left-, right- and interval-censored rows.
 
@@ -205,6 +211,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         >>> round(fit.rho_, 1)
         2.0
         """
+        accept(options)
         data = read_intervals(
             lower_bound, upper_bound, weights=weights, event_observed=event_observed, entry=entry
         )
@@ -232,6 +239,9 @@ class PossibilityParametricFitter(PossibilityQueries):
         """
         data = read_current_status(times, event_occurred, weights=weights, trials=trials)
         return self._fit_rows(data, timeline, label, alpha, ci_labels)
+
+    def _name_of_table(self) -> str:
+        return "parameters, with Wald's limits beside ours"
 
     def _fit_rows(self, data: Observations, *given: Any) -> Self:
         display = self._read_display(data.in_days, *given)

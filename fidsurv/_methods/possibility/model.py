@@ -18,7 +18,7 @@ from fidsurv._core.data.queries import Level
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.contour import Contour, Quantity
+from fidsurv._methods.possibility.contour import Contour, Quantity, defined
 from fidsurv._methods.possibility.curve import Curve, smooth_points
 from fidsurv._methods.possibility.designs import design_of
 from fidsurv._methods.possibility.families import FAMILIES, Family
@@ -45,6 +45,7 @@ class ParametricModel(Model[Observations]):
     seed: int
     shape: float | None = None
     given: float | None = None
+    extrapolates = True
 
     @property
     def family(self) -> Family:
@@ -107,7 +108,7 @@ class ParametricModel(Model[Observations]):
         mu, sigma = np.hstack([reached, self.likelihood.estimate])
         limits = np.empty((2, len(points)))
         for block in blocks_of(len(points), len(mu)):
-            values = getattr(self.curve, name)(points[block, None], mu, sigma)
+            values = defined(partial(getattr(self.curve, name), points[block, None]), mu, sigma)
             limits[:, block] = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
         return limits
 

@@ -8,10 +8,13 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.contour import Quantity, crossing_heights
+from fidsurv._methods.possibility.contour import Quantity, crossing_heights, defined
 from fidsurv._methods.possibility.likelihood import Likelihood
+from fidsurv.exceptions import NoEstimateError
 
 _LEVELS = np.exp(-np.geomspace(1e-12, 30, 2000))
+# A fall in log scale that leaves a scale of 0.
+_ENDLESS = 1e4
 
 
 class NoFailures:
@@ -19,6 +22,7 @@ class NoFailures:
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self._sigma = likelihood, np.array(likelihood.family.sigma)
+        self._ends = likelihood.shift + np.array([-_ENDLESS * (self._sigma + 1), 100 * self._sigma])
         self._path = np.r_[np.inf, self._location_at(_LEVELS)]
 
     def at(self, mu: Array, sigma: Array) -> Array:
@@ -29,16 +33,20 @@ class NoFailures:
         return self.likelihood.depth(*self.likelihood.point(mu, np.full(len(mu), self._sigma)))
 
     def _location_at(self, levels: Array) -> Array:
-        ends = self.likelihood.shift + self._sigma * np.array([-100.0, 100.0])
-        depths = np.sqrt(-2 * np.log(levels))
-        return elementwise.find_root(lambda mu, d: self._depth(mu) - d, ends, args=(depths,)).x
+        """After late entry no scale may be short enough to lower the chance to a level."""
+        depths, ends = np.sqrt(-2 * np.log(levels)), self._ends
+        found = elementwise.find_root(lambda mu, d: self._depth(mu) - d, ends, args=(depths,))
+        least, most = self._depth(ends[::-1])
+        if not (found.success | (depths >= most) | (depths <= least)).all():
+            raise NoEstimateError("The limit of the scale could not be found for these entries.")
+        return np.select([depths >= most, depths <= least], ends, found.x)
 
     def _values(self, quantity: Quantity, mu: Array) -> Array:
         return quantity(mu, np.full(len(mu), self._sigma))
 
     def edge(self, level: float) -> Array:
-        """The region has no end above, and one below."""
-        return np.array([np.inf, 1.0])
+        """The region has no end above, and usually one below."""
+        return np.array([np.inf, 1.0 if level > self.least() else np.inf])
 
     def outline(self, level: float) -> tuple[Array, Array]:
         """mu and sigma at the two ends of the region."""
@@ -55,7 +63,7 @@ class NoFailures:
 
     def extent(self, quantity: Quantity, level: float) -> tuple[float, float]:
         """The range of a quantity where the contour exceeds `level`."""
-        values = quantity(*self.inside(level))
+        values = defined(quantity, *self.inside(level))
         return float(np.nanmin(values)), float(np.nanmax(values))
 
     def supremum(self, holds: Quantity) -> float | None:
@@ -65,7 +73,7 @@ class NoFailures:
 
     def least(self) -> float:
         """The possibility far from the estimate."""
-        return 0.0
+        return float(self.at(self._ends[:1], self._sigma)[0])
 
     def marginal(self, quantity: Quantity, values: Array) -> Array:
         """The largest possibility among the points at which a quantity has each value."""

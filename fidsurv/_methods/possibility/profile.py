@@ -3,7 +3,7 @@
 import numpy as np
 
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.contour import Contour, Quantity, crossing_heights
+from fidsurv._methods.possibility.contour import Contour, Quantity, crossing_heights, defined
 from fidsurv._methods.possibility.kernels import FIXED_SHAPE, ON_CURVE, Constraint, expand
 from fidsurv._methods.possibility.ladder import CLOSE_RUNGS, Ladder
 from fidsurv._methods.possibility.likelihood import NO_CURVE
@@ -28,7 +28,7 @@ class Profile:
     def _extremes(self, depth: float) -> tuple[Array, Array, Array]:
         """The least and greatest value at a depth, with their mu and sigma."""
         mu, sigma = self._contour.on_rays(self._likelihood.distance_at(self._contour.rays, depth))
-        values = self._quantity(mu, sigma)
+        values = defined(self._quantity, mu, sigma)
         chosen = [np.nanargmin(values), np.nanargmax(values)]
         return values[chosen], mu[chosen], sigma[chosen]
 

@@ -1,14 +1,17 @@
 """lifelines' hazard, cumulative hazard and density of a parametric fit, as members to bind."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.base.estimator import Estimator
+from fidsurv._core.base.plots import select_rows
+from fidsurv._core.plotting.axes import draw_at_risk_counts
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
-from fidsurv._core.runtime.types import Axes, Column
+from fidsurv._core.runtime.types import Array, Axes, Column
 from fidsurv._methods.possibility.model import ParametricModel
 from fidsurv._methods.possibility.plots import draw_probability_paper, plotting_positions
 
@@ -40,15 +43,26 @@ def members_for(name: str) -> tuple[property, property, Callable[..., Any], Call
         return pd.Series(values, index=points, name=self.label_ if label is None else label)
 
     def plot(
-        self: Parametric, ax: Axes | None = None, *, ci_show: bool = True, **kwargs: Any
+        self: Parametric,
+        ax: Axes | None = None,
+        *,
+        ci_show: bool = True,
+        loc: Any = None,
+        iloc: Any = None,
+        **kwargs: Any,
     ) -> Axes:
-        model, rows = self._model, self._rows()
-        points = model.plot_points(rows[(rows > 0) & np.isfinite(rows)])
-        ribbon = (
-            Ribbon(points, *model.range_of(name, points, self._display.alpha)) if ci_show else None
+        model, rows = self._model, select_rows(self._rows(), loc, iloc)
+        points = np.setdiff1d(model.plot_points(rows), 0)  # at 0 a hazard may be infinite
+        curve, ribbon = Trace(points, model.function(name, points), self.label_), None
+        if ci_show:
+            ribbon = Ribbon(points, *model.range_of(name, points, self._display.alpha))
+            # Before the first time the band may soar, and would flatten all the rest.
+            later = ribbon.upper[points >= rows[rows > 0].min(initial=np.inf)]
+            if later.any() and ribbon.upper.max() > 2 * later.max() and not kwargs.get("logy"):
+                kwargs.setdefault("ylim", (0, 2 * later.max()))
+        return _draw(
+            self, ax, curve, ribbon, partial(model.function, name), ("timeline", words), kwargs
         )
-        curve = Trace(points, model.function(name, points), self.label_)
-        return draw_curve(ax, curve, kwargs, axis_labels=("timeline", words), interval=ribbon)
 
     at_times.__doc__ = f"The {words} at any times." + _EXAMPLE.format(f"{name}_at_times([9, 10])")
     plot.__doc__ = f"Plot the {words} with its band." + _EXAMPLE.format(f"plot_{name}()")
@@ -96,9 +110,32 @@ def plot_probability(
         )
     curve, paper = Trace(points, model.estimate(points), self.label_), model.family
     x_label = "time (days)" if model.data.in_days else "time"
-    ax = draw_curve(
-        ax, curve, {"logx": True} | kwargs, axis_labels=(x_label, "failed"), interval=band
-    )
+    ax = _draw(self, ax, curve, band, model.estimate, (x_label, "failed"), {"logx": True} | kwargs)
     seen = plotting_positions(model.data, model.classical()[1], model.estimate)
     draw_probability_paper(ax, *seen, paper.quantile, paper.cdf, "ylim" not in kwargs)
+    return ax
+
+
+def _draw(
+    fit: Parametric,
+    ax: Axes | None,
+    curve: Trace,
+    ribbon: Ribbon | None,
+    function: Callable[[Array], Array],
+    names: tuple[str, str],
+    keywords: dict[str, Any],
+) -> Axes:
+    """With the marks and counts of lifelines' plots, if they are asked for."""
+    tally, marks = fit._model.data.tally, None
+    if keywords.pop("show_censors", False):
+        shown = (
+            (tally.censored > 0)
+            & (tally.times >= curve.times[0])
+            & (tally.times <= curve.times[-1])
+        )
+        marks = Trace(tally.times[shown], function(tally.times[shown]))
+    with_counts = keywords.pop("at_risk_counts", False)
+    ax = draw_curve(ax, curve, keywords, axis_labels=names, interval=ribbon, censored=marks)
+    if with_counts:
+        draw_at_risk_counts(ax, [fit._model.counts_for_plots()], [fit.label_])
     return ax
