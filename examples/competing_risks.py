@@ -1,4 +1,6 @@
-"""The incidence of each of two causes in a small cohort, beside the Aalen-Johansen estimate."""
+"""The incidence of each of two causes in a small cohort: with intervals, and stacked."""
+
+import matplotlib.pyplot as plt
 
 from fidsurv import CompetingRisksFiducialFitter
 from fidsurv.simulation import SCENARIOS
@@ -6,9 +8,10 @@ from fidsurv.simulation import SCENARIOS
 cohort = SCENARIOS["competing-risks"].sample(40, 0)
 causes = cohort.event_observed.map({0: "censored", 1: "relapse", 2: "death"})
 
-for cause in ("relapse", "death"):
-    fit = CompetingRisksFiducialFitter(label=cause, random_state=0)
-    fit.fit(cohort.durations, causes, event_of_interest=cause)
-    print(cause, fit.confidence_interval_at_times([5, 10]).round(3), sep="\n")
-    ax = fit.plot(show_npmle=True, xlabel="months")
-ax.figure.savefig("competing_risks.png", dpi=90)
+fit = CompetingRisksFiducialFitter(label="cohort", random_state=0)
+fit.fit(cohort.durations, causes, event_of_interest="relapse").print_summary()
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.5))
+fit.plot_stacked(right)
+fit.plot(left, at_risk_counts=True)
+figure.savefig("competing_risks.png", dpi=90)

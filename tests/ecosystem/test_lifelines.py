@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import FIDUCIAL, INTERVAL, PARAMETRIC, RIGHT, SURVIVAL, across
-from lifelines import KaplanMeierFitter, LogNormalFitter, WeibullFitter
+from lifelines import AalenJohansenFitter, KaplanMeierFitter, LogNormalFitter, WeibullFitter
 from lifelines.datasets import load_waltons
 from lifelines.exceptions import ApproximationWarning
 from lifelines.plotting import add_at_risk_counts, cdf_plot, loglogs_plot, qq_plot, rmst_plot
@@ -15,7 +15,11 @@ from lifelines.statistics import survival_difference_at_fixed_point_in_time_test
 from lifelines.utils import median_survival_times, qth_survival_time, restricted_mean_survival_time
 from scipy import stats
 
-from fidsurv import IntervalFiducialFitter, RightCensoredFiducialFitter
+from fidsurv import (
+    CompetingRisksFiducialFitter,
+    IntervalFiducialFitter,
+    RightCensoredFiducialFitter,
+)
 from fidsurv.simulation import Scenario
 
 TABLES = [
@@ -124,16 +128,19 @@ def test_npmle_and_event_table_are_kaplan_meiers(method):
         (RightCensoredFiducialFitter, "fit_left_censoring"),
         (IntervalFiducialFitter, "fit_left_censoring"),
         (IntervalFiducialFitter, "fit_interval_censoring"),
+        (CompetingRisksFiducialFitter, "fit"),
     ],
 )
 def test_signatures_are_lifelines(cls, method):
+    peer = AalenJohansenFitter if cls is CompetingRisksFiducialFitter else KaplanMeierFitter
+    assert set(inspect.signature(peer).parameters) - {"kwargs"} <= set(cls().get_params())
     ours, theirs = (
         [
             (p.name, p.kind, p.default)
             for p in inspect.signature(getattr(c, method)).parameters.values()
-            if p.kind is not p.VAR_KEYWORD
+            if p.kind not in (p.VAR_KEYWORD, p.KEYWORD_ONLY)
         ]
-        for c in (cls, KaplanMeierFitter)
+        for c in (cls, peer)
     )
     assert ours == theirs
 

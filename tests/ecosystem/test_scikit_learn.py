@@ -46,10 +46,10 @@ def test_print_summary_counts_each_kind_of_row(capsys):
     lines = {line.strip() for line in capsys.readouterr().out.splitlines()}
     assert lines >= {
         "observations = 15",
-        "exact = 1",
+        "events = 13",
         "right-censored = 2",
-        "left-censored = 7",
-        "interval-censored = 5",
+        "of them left-censored = 7",
+        "of them interval-censored = 5",
     }
 
 

@@ -6,14 +6,17 @@ from typing import Any
 import pandas as pd
 
 from fidsurv._analyses.many.jobs import copy_of, run_jobs, worker_settings
-from fidsurv._analyses.many.splitting import read_fit_method, split_groups, split_tables
+from fidsurv._analyses.many.splitting import Group, read_fit_method, split_groups, split_tables
 from fidsurv._core.base.fitter import Fitter
+from fidsurv._core.base.parameters import seed_of
+from fidsurv._core.data.columns import among_rows
 from fidsurv._core.data.frames import index_of_keys
 from fidsurv._core.plotting.axes import current_axes, draw_at_risk_counts, show_legend
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Axes
 from fidsurv._core.runtime.warn import naming_errors, warn
 from fidsurv._methods.regression.tables import RegressionTables
+from fidsurv.exceptions import LookAlikeWarning
 
 
 class GroupedFits(Mapping[Hashable, Any]):
@@ -134,7 +137,11 @@ class GroupedFits(Mapping[Hashable, Any]):
         if kwargs.get("legend", True):
             show_legend(ax, title=", ".join(map(str, self.by)))
         if at_risk_counts:
-            draw_at_risk_counts(ax, fits, [fit._display.label for fit in fits])
+            draw_at_risk_counts(
+                ax,
+                [fit._model.counts_for_plots() for fit in fits],
+                [fit._display.label for fit in fits],
+            )
         return ax
 
 
@@ -186,7 +193,7 @@ def fit_groups(
     takes_table = isinstance(template, RegressionTables)
     method = read_fit_method(template, fit_method, ["df"] * takes_table + list(columns))
     names, groups = (split_tables if takes_table else split_groups)(frame, by, columns)
-    seeds = spawn_seeds(getattr(estimator, "random_state", None), len(groups))
+    seeds = spawn_seeds(seed_of(estimator), len(groups))
     jobs = []
     for (key, arguments), seed in zip(groups.items(), seeds, strict=True):
         values = key if len(names) > 1 else (key,)
@@ -201,12 +208,13 @@ def fit_groups(
     results = list(run_jobs(_fit_one, jobs, n_jobs))
     for (group, *_), (_, held) in zip(jobs, results, strict=True):
         for message, category in held:
-            warn(f"{group}: {message}", category)
+            if category is not LookAlikeWarning or takes_table:  # it was said of the whole column
+                warn(f"{group}: {message}", category)
     fits = [fit.set_params(**own) for fit, _ in results]
     return GroupedFits(dict(zip(groups, fits, strict=True)), names)
 
 
-def _fit_one(job: tuple[str, Any, str, dict[str, Any]]) -> Any:
-    group, fitter, method, arguments = job
-    with naming_errors(group):
+def _fit_one(job: tuple[str, Any, str, Group]) -> Any:
+    group, fitter, method, (rows, arguments) = job
+    with naming_errors(group), among_rows(rows):
         return getattr(fitter, method)(**arguments)

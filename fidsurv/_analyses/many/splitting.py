@@ -2,11 +2,21 @@
 
 import inspect
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from fidsurv._core.data.frames import column_of, names_in, number_groups, read_frame
+from fidsurv._core.data.frames import (
+    column_of,
+    members_of,
+    names_in,
+    number_groups,
+    read_frame,
+    warn_of_alike_keys,
+)
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.competing_risks.data import read_coding
 
 # Arguments of a fit that are passed as they are, not looked up in the table.
 _OPTIONS = ("timeline", "alpha", "event_of_interest", "censored")
@@ -39,32 +49,53 @@ def read_fit_method(estimator: Any, name: str | None, arguments: Sequence[str]) 
     )
 
 
+class Group(NamedTuple):
+    """Where a group's rows stand in the table, and the arguments of its fit."""
+
+    rows: Array
+    arguments: dict[str, Any]
+
+
+def _members(frame: pd.DataFrame, names: list[Hashable]) -> dict[Hashable, Array]:
+    """A missing group value becomes None, and makes a group of its own."""
+    numbers, keys = number_groups(frame, "by", names)
+    warn_of_alike_keys("by=", names, keys)
+    return dict(zip(keys, members_of(numbers), strict=True))
+
+
 def split_groups(
     frame: Any, by: Any, columns: dict[str, Any]
-) -> tuple[list[Hashable], dict[Hashable, dict[str, Any]]]:
-    """The names of the grouping columns, and each group's arguments.
-
-    A missing group value becomes None, and makes a group of its own.
-    """
+) -> tuple[list[Hashable], dict[Hashable, Group]]:
+    """The names of the grouping columns, and the groups."""
     options = {name: columns[name] for name in _OPTIONS if name in columns}
     named = {k: name for k, name in columns.items() if k not in options and name is not None}
     frame = read_frame(frame, [by, *named.values()])
     names = names_in(frame, by)
     data = {argument: column_of(frame, argument, name) for argument, name in named.items()}
-    numbers, keys = number_groups(frame, "by", names)
-    members = pd.Series(numbers).groupby(numbers).indices
-    return names, {
-        key: {argument: column.iloc[members[k]] for argument, column in data.items()} | options
-        for k, key in enumerate(keys)
+    groups = {
+        key: Group(
+            rows, {argument: column.iloc[rows] for argument, column in data.items()} | options
+        )
+        for key, rows in _members(frame, names).items()
     }
+    if "event_of_interest" in options:  # one group alone may not show how censoring is coded
+        coding = options.get("censored"), options["event_of_interest"]
+        codes, labels, no_event = read_coding(data["event_observed"], *coding)
+        for rows, arguments in groups.values():
+            arguments["censored"] = [
+                labels[k] for k in np.unique(codes[rows]) if labels[k] in no_event
+            ]
+            arguments["censored"] += [0] * (0 in no_event)
+    return names, groups
 
 
 def split_tables(
     frame: Any, by: Any, arguments: dict[str, Any]
-) -> tuple[list[Hashable], dict[Hashable, dict[str, Any]]]:
+) -> tuple[list[Hashable], dict[Hashable, Group]]:
     """The same for a regression, which gets each group's own table, less the grouping columns."""
     frame = read_frame(frame)
     names = names_in(frame, by)
-    numbers, keys = number_groups(frame, "by", names)
-    rest = frame.drop(columns=names, errors="ignore")
-    return names, {key: {"df": rest[numbers == k]} | arguments for k, key in enumerate(keys)}
+    rest, members = frame.drop(columns=names, errors="ignore"), _members(frame, names)
+    return names, {
+        key: Group(rows, {"df": rest.iloc[rows]} | arguments) for key, rows in members.items()
+    }

@@ -1,50 +1,98 @@
 """Read which of several causes ended each row."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.data.censored import read_durations
-from fidsurv._core.data.columns import as_series, check_paired, read_weights, refuse_missing
+from fidsurv._core.data.columns import (
+    MISSING_WORDS,
+    as_series,
+    check_paired,
+    read_weights,
+    refuse_missing_outcomes,
+    warn_of_look_alikes,
+)
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv._core.runtime.warn import warn
 from fidsurv.exceptions import StatisticalWarning
 
 
-def read_causes(
+class Causes(NamedTuple):
+    """`codes` numbers each row's cause among the sorted `names`, and is -1 for censoring."""
+
+    codes: Array
+    names: list[int | str]
+    wanted: int | str
+
+    @property
+    def of_interest(self) -> Array:
+        """Whether each row ended by the wanted cause."""
+        return self.codes == self.names.index(self.wanted)
+
+
+def read_competing(
     durations: Column, causes: Column, wanted: Any, censored: Any, entry: Column, weights: Column
-) -> tuple[Observations, Array]:
-    """The times to the first event of any cause, and whether each row ended by the `wanted` one."""
+) -> tuple[Observations, Causes]:
+    """The times to the first event of any cause, and the causes of the rows of positive weight."""
     check_paired(durations=durations, event_observed=causes, entry=entry, weights=weights)
-    codes, seen = pd.factorize(as_series("event_observed", causes))
-    refuse_missing("event_observed", codes < 0)
-    labels = [_normalised(label) for label in seen]
-    if pd.api.types.is_list_like(wanted) or pd.isna(wanted):
-        raise TypeError(f"event_of_interest must be one cause, such as 1, not {wanted!r}.")
-    no_event, wanted = _censoring_labels(labels, censored), _normalised(wanted)
-    if wanted in no_event:
-        raise ValueError(f"event_of_interest={wanted!r} is the code for censoring. Name a cause.")
-    observed = np.array([label not in no_event for label in labels], bool)[codes]
+    counted = (
+        None if weights is None else read_weights(weights, len(as_series("weights", weights))) > 0
+    )
+    found = read_causes(causes, wanted, censored, counted)
     data = read_durations(
         durations,
-        observed,
+        found.codes >= 0,
         censoring="right",
         weights=weights,
         entry=entry,
         positive="times",
     )
-    kept = read_weights(weights, len(codes)) > 0
-    of_interest = np.array([label == wanted for label in labels], bool)[codes][kept]
-    if not of_interest.any():
-        others = sorted({labels[k] for k in np.unique(codes[kept])} - no_event, key=str)
+    return data, found if counted is None else found._replace(codes=found.codes[counted])
+
+
+def read_causes(causes: Column, wanted: Any, censored: Any, counted: Array | None = None) -> Causes:
+    """Read every row. Only those `counted` show that a cause occurs."""
+    if pd.api.types.is_list_like(wanted) or pd.isna(wanted):
+        raise TypeError(f"event_of_interest must be one cause, such as 1, not {wanted!r}.")
+    wanted = _normalised(wanted)
+    codes, labels, no_event = read_coding(causes, censored, wanted)
+    if wanted in no_event:
+        raise ValueError(f"event_of_interest={wanted!r} is the code for censoring. Name a cause.")
+    seen = {labels[k] for k in pd.unique(codes if counted is None else codes[counted])} - no_event
+    names = sorted(seen | {wanted}, key=lambda name: (isinstance(name, str), name))
+    if wanted not in seen and len(codes):
         warn(
             f"event_of_interest={wanted!r} never occurs, so only its upper limit says anything. "
-            f"The causes seen are {others}.",
+            f"The causes seen are {[name for name in names if name in seen]}.",
             StatisticalWarning,
         )
-    return data, of_interest
+    numbers = {name: k for k, name in enumerate(names)}
+    return Causes(np.array([numbers.get(label, -1) for label in labels], int)[codes], names, wanted)
+
+
+def read_coding(
+    causes: Column, censored: Any, wanted: Any
+) -> tuple[Array, list[int | str], set[int | str]]:
+    """Each row's place among the labels, the labels, and those of them that mark censoring."""
+    codes, seen = pd.factorize(as_series("event_observed", causes))
+    labels = [_normalised(label) for label in seen]
+    named = {str(x).strip().lower() for x in (wanted, *_as_list(censored))}
+    blank = [str(label).lower() in MISSING_WORDS - named - {"none"} for label in labels]
+    refuse_missing_outcomes("event_observed", np.r_[blank, True].astype(bool)[codes])
+    no_event = _censoring_labels(labels, censored)
+    warn_of_look_alikes("event_observed", [x for x in dict.fromkeys(labels) if x not in no_event])
+    return codes, labels, no_event
+
+
+def _as_list(censored: Any) -> list[Any]:
+    return (
+        list(censored)
+        if pd.api.types.is_list_like(censored)
+        else [censored] * (censored is not None)
+    )
 
 
 def _normalised(label: Any) -> int | str:
@@ -52,6 +100,8 @@ def _normalised(label: Any) -> int | str:
     try:
         number = float(label)
     except (TypeError, ValueError):
+        return str(label).strip()
+    if np.isnan(number):
         return str(label).strip()
     if not number.is_integer():
         raise ValueError(
@@ -63,8 +113,16 @@ def _normalised(label: Any) -> int | str:
 
 def _censoring_labels(labels: list[int | str], censored: Any) -> set[int | str]:
     if censored is not None:
-        given = censored if pd.api.types.is_list_like(censored) else [censored]
-        return {_normalised(label) for label in given}
+        given = {str(_normalised(label)).lower() for label in _as_list(censored)}
+        if given - {"0"} and not any(str(x).lower() in given for x in labels):
+            warn(
+                f"censored={censored!r} never occurs, so nobody is censored. The values of "
+                f"event_observed are {sorted(labels, key=str)[:10]}. To say so, give censored=[].",
+                StatisticalWarning,
+            )
+        return {x for x in labels if str(x).lower() in given} | set(
+            map(_normalised, _as_list(censored))
+        )
     found = {x for x in labels if str(x).lower() in ("0", "censored", "censor")}
     plain = all(isinstance(label, int) and label >= 0 for label in labels)
     negative = any(isinstance(label, int) and label < 0 for label in labels)

@@ -1,18 +1,21 @@
 """The fiducial replacement for AalenJohansenFitter."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from fidsurv._core.base import draw_queries
 from fidsurv._core.base.estimator import Estimator
-from fidsurv._core.base.parameters import SIMULATING, one_of, settings_of
+from fidsurv._core.base.parameters import SIMULATING, one_of, seed_of, settings_of
 from fidsurv._core.base.plots import plot_curve
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
 from fidsurv._core.runtime.types import Array, Axes, Column, Seed
-from fidsurv._methods.competing_risks.data import read_causes
+from fidsurv._methods.competing_risks.data import read_competing
 from fidsurv._methods.competing_risks.model import IncidenceModel
+from fidsurv._methods.competing_risks.plots import draw_stack
 from fidsurv._methods.competing_risks.sampler import sample_incidence
 
 
@@ -20,7 +23,7 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
     """The cumulative incidence of one cause, with intervals that hold in small samples.
 
     It replaces lifelines' ``AalenJohansenFitter``. Ties are handled exactly. Every result is on
-    the scale of the incidence, and `npmle_` is the Aalen-Johansen estimate.
+    the scale of the incidence. The estimate is Aalen and Johansen's, so that the causes add up.
 
     Parameters
     ----------
@@ -33,6 +36,8 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         nothing is censored. The default lies between that and the mid-p interval.
     n_samples, random_state, n_jobs, progress
         As in `RightCensoredFiducialFitter`.
+    seed, jitter_level, calculate_variance
+        lifelines' arguments. The first stands in for `random_state`; the others change nothing.
 
     Examples
     --------
@@ -43,7 +48,10 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
     """
 
     _methods = ("interpolated", "conservative")
-    _constraints = SIMULATING | {"ci_method": [one_of(_methods)]}
+    _constraints = SIMULATING | {
+        "ci_method": [one_of(_methods)],
+        "seed": SIMULATING["random_state"],
+    }
     confidence_band = draw_queries.confidence_band
     with_ci_method = draw_queries.with_ci_method
 
@@ -57,6 +65,9 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         random_state: Seed = None,
         n_jobs: int | None = None,
         progress: bool | str = "auto",
+        seed: Seed = None,
+        jitter_level: float = 0.0001,
+        calculate_variance: bool = True,
     ) -> None:
         self.alpha = alpha
         self.label = label
@@ -65,6 +76,9 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
+        self.seed = seed
+        self.jitter_level = jitter_level
+        self.calculate_variance = calculate_variance
 
     def fit(
         self,
@@ -93,7 +107,7 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
             As in `RightCensoredFiducialFitter.fit`. Weights must be whole numbers.
         censored : label or list of labels, optional
             What marks censoring, if it is something else. Words need it unless one of them is
-            "censored"; an empty list says that nobody is.
+            "censored"; an empty list says that nobody is. Case is ignored.
 
         Returns
         -------
@@ -104,13 +118,26 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         >>> causes = ["relapse", "alive", "death"]
         >>> fit = CompetingRisksFiducialFitter().fit([3, 5, 8], causes, "death", censored="alive")
         """
-        data, of_interest = read_causes(
+        data, causes = read_competing(
             durations, event_observed, event_of_interest, censored, entry, weights
         )
         warn_of_empty_risk_set(data)
         display = self._read_display(data.in_days, timeline, label, alpha, ci_labels)
-        draws = sample_incidence(data, of_interest, settings_of(self))
-        return self._attach(IncidenceModel(data, self.ci_method, draws, None, of_interest), display)
+        draws = sample_incidence(
+            data, causes.of_interest, replace(settings_of(self), random_state=seed_of(self))
+        )
+        model = IncidenceModel(data, self.ci_method, draws, None, causes.of_interest, list(causes))
+        return self._attach(model, display)
+
+    def _name_of_curve(self, survival: bool) -> str:
+        return f"cumulative incidence of {self._model.cause}"
+
+    @property
+    def incidences_(self) -> pd.DataFrame:
+        """The estimate for every cause, then the "event-free" share. Each row adds up to 1."""
+        found = self._model.incidences(self._rows())
+        free = np.maximum(1 - np.sum(list(found.values()), axis=0), 0)
+        return self._frame(self._rows(), [*found, "event-free"], *found.values(), free)
 
     @property
     def timeline(self) -> Array:
@@ -187,7 +214,18 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         --------
         >>> ax = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).plot(show_npmle=True)
         """
-        kwargs.setdefault("ylabel", "cumulative incidence")
         return plot_curve(self, ax, False, **kwargs)
 
     plot_cumulative_density = plot
+
+    def plot_stacked(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
+        """Plot `incidences_` one on another. Keywords go to matplotlib's ``stackplot``.
+
+        Examples
+        --------
+        >>> ax = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).plot_stacked()
+        """
+        points = self._model.plot_points(self._rows()[np.isfinite(self._rows())])
+        return draw_stack(
+            ax, points, self._model.incidences(points), self._model.data.in_days, kwargs
+        )

@@ -1,17 +1,21 @@
 """The cumulative incidence of one cause among several."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.classical.npmle import Steps
+from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.kinds import Interpolated, Kind, Kinds
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import risk_sets
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.competing_risks.data import Causes
 from fidsurv._methods.competing_risks.sampler import aalen_johansen_jumps, events_of_interest
 from fidsurv._methods.right_censored.model import exact_time_kinds
 
@@ -19,9 +23,42 @@ from fidsurv._methods.right_censored.model import exact_time_kinds
 @saved_as("incidence")
 @dataclass(frozen=True, eq=False)
 class IncidenceModel(FiducialModel[Observations]):
-    """`data` end at an event of any cause, and `of_interest` marks the rows of this one."""
+    """`data` end at an event of any cause, and `of_interest` marks the rows of this one.
+
+    `causes` holds the fields of `Causes`. A fit of format 2 has none, and keeps its estimate.
+    """
 
     of_interest: Array = field(default_factory=lambda: np.empty(0, bool))
+    causes: list[Any] | None = None
+
+    @property
+    @kept
+    def draws(self) -> Draws:
+        """Each cause's draws hold the extra subject's share, so their medians would not add up."""
+        if self.causes is None or self.sampled.scale != "probability":
+            return self.sampled
+        return replace(self.sampled, estimate=self.classical()[1])
+
+    @property
+    def cause(self) -> str:
+        """The name of the fitted cause."""
+        wanted = "interest" if self.causes is None else Causes(*self.causes).wanted
+        return f"cause {wanted}" if isinstance(wanted, int) else wanted
+
+    def incidences(self, points: Array) -> dict[int | str, Array]:
+        """The estimate for every cause."""
+        if self.causes is None:
+            raise AttributeError("incidences_ is newer than this saved fit. Fit the data again.")
+        codes, names, wanted = self.causes
+        return {
+            name: self.estimate(points) if name == wanted else self._steps(codes == k).at(points)
+            for k, name in enumerate(names)
+        }
+
+    def _steps(self, rows: Array) -> Steps:
+        risk = risk_sets(self.data)
+        jumps = aalen_johansen_jumps(risk, events_of_interest(self.data, rows, risk))
+        return Steps(risk.times, np.minimum(np.r_[0, np.cumsum(jumps)], 1))
 
     @kept
     def _kinds(self) -> Kinds:
@@ -34,16 +71,24 @@ class IncidenceModel(FiducialModel[Observations]):
 
     @kept
     def classical(self) -> tuple[str, Steps]:
-        risk = risk_sets(self.data)
-        jumps = aalen_johansen_jumps(risk, events_of_interest(self.data, self.of_interest, risk))
-        return "Aalen-Johansen", Steps(risk.times, np.r_[0, np.cumsum(jumps)])
+        return "Aalen-Johansen", self._steps(self.of_interest)
+
+    def counts_for_plots(self) -> pd.DataFrame:
+        table, data = self.data.event_table(), self.data
+        mine = pd.Series(data.weights[self.of_interest]).groupby(data.lower[self.of_interest]).sum()
+        return table.assign(observed=mine.reindex(table.index, fill_value=0))
 
     def totals(self) -> tuple[float, float]:
         return super().totals()[0], int(self.data.weights[self.of_interest].sum())
 
     def facts(self) -> dict[str, str]:
         (n, mine), events = self.totals(), self.data.totals()[1]
-        counts = {"observations": n, "events of interest": mine, "competing events": events - mine}
+        counts = {
+            "observations": n,
+            "events of interest": mine,
+            "competing events": events - mine,
+            "right-censored": n - events,
+        }
         return {name: f"{count:,}" for name, count in counts.items()} | super().facts()
 
 

@@ -82,7 +82,7 @@ def test_at_risk_counts_list_every_group():
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_errors_and_warnings_name_the_group(n_jobs):
     frame = FRAME.assign(days=[3, 5, 4, np.nan, 2, 8, 6, 7], start=1)
-    with pytest.raises(ValueError, match="Group arm='a': durations is missing in row 1"):
+    with pytest.raises(ValueError, match="Group arm='a': durations is missing in row 3"):
         by("arm", frame, n_jobs=n_jobs)
     estimator = clone(INTERVAL.estimator).set_params(n_jobs=-1)
     with pytest.warns(MissingBoundWarning, match="Group arm='a': 1 of 3 rows"):

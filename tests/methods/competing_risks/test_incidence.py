@@ -63,7 +63,13 @@ def test_with_one_cause_it_is_the_right_censored_fit():
 
 
 def test_thinned_times_keep_the_law(monkeypatch):
-    rows = SCENARIOS["competing-risks"].sample(2600, 0)
+    times, causes = SCENARIOS["competing-risks"].sample(5000, 0).to_numpy(float).T
+    # Ties after 10, and a tenth who all leave at 2.
+    times, leaves = (
+        np.where(times > 10, times.round(), times),
+        (np.arange(5000) < 500) & (times > 2),
+    )
+    rows = pd.DataFrame({"t": np.where(leaves, 2, times), "c": causes * ~leaves})
     thinned = fit(*rows.to_numpy().T, params={"n_samples": 2000})
     monkeypatch.setattr(knots, "MAX_KNOT_TIMES", 10_000)
     whole = fit(*rows.to_numpy().T, params={"n_samples": 2000, "random_state": 1})
@@ -133,12 +139,12 @@ def test_groups_are_compared_on_the_incidence():
     assert result.at(5).estimate.item() == a - b > 0
     assert result.difference.estimate[5] == pytest.approx(a - b, abs=0.02)
     assert result.at(5, "ratio").estimate.item() == a / b
-    # Up to 3 the Aalen-Johansen areas are 0.3 and 0.2, and the mid-p rule adds 3 / 182 to each.
+    # Up to 3 the Aalen-Johansen areas are 0.3 and 0.2.
     # The tolerances are four standard errors of a median of 400 draws.
     assert result.restricted_mean_difference(3).estimate == pytest.approx(0.1, abs=0.025)
-    assert result.restricted_mean_ratio(3).estimate == pytest.approx(0.3165 / 0.2165, rel=0.09)
+    assert result.restricted_mean_ratio(3).estimate == pytest.approx(1.5, rel=0.09)
     assert fits.summary.events.tolist() == [36, 54]
-    assert fits.plot(at_risk_counts=True).get_ylabel() == "cumulative incidence"
+    assert fits.plot(at_risk_counts=True).get_ylabel() == "cumulative incidence of cause 1"
     with pytest.raises(TypeError, match="both incidences"):
         compare(fits["a"], RIGHT.fit())
 
@@ -151,3 +157,81 @@ def test_another_cause_does_not_end_the_wait_that_late_entrants_missed():
         found = fit(times, causes, params={"n_samples": 2000}, entry=entry)
     # No event in about three subjects' worth of watching leaves more than a half possible.
     assert found.confidence_interval_at_times([4.8, 5]).upper.min() > 0.5
+
+
+@pytest.mark.filterwarnings("ignore::fidsurv.exceptions.StatisticalWarning")
+@given(
+    st.lists(st.tuples(*[st.integers(0, k) for k in (6, 3, 6)]), min_size=1, max_size=15),
+    st.booleans(),
+)
+def test_the_causes_and_the_event_free_share_add_up(rows, late):
+    times, causes, entry = np.transpose(rows)
+    entry = np.minimum(entry, times) if late else None
+    fits = {cause: fit(times, causes, cause, entry=entry) for cause in set(causes) - {0}}
+    free = RIGHT.fit(times, causes > 0, entry=entry).npmle_.iloc[:, 0]
+    for found in fits.values():
+        table = found.incidences_
+        assert list(table) == [*sorted(fits), "event-free"]
+        np.testing.assert_allclose(table.sum(axis=1), 1)
+        for cause, other in fits.items():
+            np.testing.assert_allclose(table[cause], other.summary.estimate)
+        if len(fits) > 1:
+            np.testing.assert_allclose(table["event-free"], free, atol=1e-12)
+
+
+def test_four_causes_in_turn_add_up_to_1():
+    times, causes = np.arange(1, 13), np.tile([1, 2, 3, 4], 3)
+    assert sum(fit(times, causes, k).predict(12) for k in range(1, 5)) == pytest.approx(1)
+    assert fit(times, causes).quantile_interval(0.25).estimate == 9
+
+
+def test_the_code_for_censoring_ignores_case_and_warns_if_it_never_occurs():
+    words = np.array(["Lost", "relapse", "death"])[CAUSES]
+    assert fit(causes=words, wanted="relapse", censored="lost").summary.equals(fit().summary)
+    with pytest.warns(StatisticalWarning, match="censored='lsot' never occurs"):
+        fit(causes=words, wanted="relapse", censored="lsot")
+
+
+@pytest.mark.parametrize("blank", ["", " ", "n/a", "NA", "nan"])
+def test_a_blank_cause_is_missing(blank):
+    words = np.array(["censored", "relapse", blank])[CAUSES]
+    with pytest.raises(ValueError, match="event_observed is missing in rows 2, 4, 8"):
+        fit(causes=words, wanted="relapse")
+    assert fit(causes=words, wanted="relapse", censored=["censored", blank]).predict(9) > 0
+
+
+def test_a_group_with_nobody_censored_takes_the_whole_columns_coding():
+    frame = pd.DataFrame(
+        {
+            "t": TIMES,
+            "c": np.array(["censored", "relapse", "death"])[CAUSES],
+            "g": [0] * 3 + [1] * 7,
+        }
+    )
+    fits = fit_groups(
+        CompetingRisksFiducialFitter(**QUICK),
+        frame,
+        "g",
+        durations="t",
+        event_observed="c",
+        event_of_interest="relapse",
+    )
+    assert fits[0].npmle_.iloc[-1, 0] == pytest.approx(2 / 3)
+
+
+def test_lifelines_own_arguments_are_taken():
+    options = {"random_state": None, "seed": 0, "calculate_variance": False, "jitter_level": 0.1}
+    assert fit(params=options).summary.equals(fit().summary)
+
+
+def test_plots_name_their_causes_and_count_one_alone():
+    found = fit(causes=np.array(["censored", "relapse", "death"])[CAUSES], wanted="death")
+    ax = found.plot(at_risk_counts=True, xticks=[0, 9])
+    assert ax.get_ylabel() == "cumulative incidence of death"
+    assert ax.figure.axes[1].get_xticklabels()[1].get_text().split() == ["0", "3", "3"]
+    assert found.event_table.observed.sum() == 7
+    assert fit().plot(ax).get_ylabel() == "cumulative incidence"
+    ax = found.plot_stacked(ax.figure.add_subplot())
+    assert [x.get_text() for x in ax.get_legend().texts] == ["event-free", "relapse", "death"]
+    tops = [area.get_paths()[0].vertices[:, 1].max() for area in ax.collections]
+    np.testing.assert_allclose(tops, found.incidences_.iloc[-1].cumsum())
