@@ -93,7 +93,8 @@ def compare(
         fits.curve,
         lambda window: fits,
         test_name="fiducial_test",
-        name=f"{fit_a._display.label} \N{MINUS SIGN} {fit_b._display.label}",
+        names=(fit_a._display.label, fit_b._display.label),
+        what=_what_is_compared(fit_a),
         window=window,
         norm=norm,
         method=method,
@@ -193,7 +194,8 @@ def goodness_of_fit(
         Departure(model.kind(), reference),
         partial(FitAndCurve.tabulating, model, reference),
         test_name="fiducial_goodness_of_fit",
-        name=f"{fit._display.label} \N{MINUS SIGN} hypothesis",
+        names=(fit._display.label, "hypothesis"),
+        what=_what_is_compared(fit),
         window=window,
         norm=norm,
         method=model.method,
@@ -201,6 +203,10 @@ def goodness_of_fit(
         in_days=model.data.in_days,
         n_jobs=model.n_jobs,
     )
+
+
+def _what_is_compared(fit: Estimator) -> str:
+    return "share of rates above theta" if fit._axis_name == "theta" else fit._name_of_table()
 
 
 def _model_of(name: str, fit: Any) -> FiducialModel:

@@ -48,6 +48,60 @@ UNEQUAL_CURVES = {
 }
 
 
+def entering(latest, hazard_ratio=1.0):
+    return Scenario.right_censored(
+        law(hazard_ratio), stats.expon(scale=6), entry=stats.uniform(0, latest)
+    )
+
+
+def competing(follow_up=8, share=0.4, entry=None):
+    return Scenario.competing_risks(
+        law(), stats.expon(scale=3), share, stats.expon(scale=follow_up), entry=entry
+    )
+
+
+# The first group's hazard ratio, or share of the cause, is the argument.
+BY_RISK_SETS = {
+    "Entry by 1 and by 4, 100 and 100": lambda x: [(100, entering(1, x)), (100, entering(4))],
+    "Entry by 1 and by 4, 12 and 40": lambda x: [(12, entering(1, x)), (40, entering(4))],
+    "20 followed briefly, and 180": lambda x: [(20, right(1, x)), (180, right(30))],
+    "3,000 followed briefly, and 27,000": lambda x: [(3000, right(0.3, x)), (27_000, right(30))],
+    "30 followed briefly, and 29,970": lambda x: [(30, right(1, x)), (29_970, right(30))],
+    "Gray's, three arms of 60": lambda x: [(60, competing(8, 0.4 * x)), *[(60, competing())] * 2],
+    "Gray's, 20 followed briefly, and 180": lambda x: [
+        (20, competing(3, 0.4 * x)),
+        (180, competing(30)),
+    ],
+    "Gray's, entry by 0.5 and by 2, 100 and 100": lambda x: [
+        (100, competing(8, 0.4 * x, stats.uniform(0, 0.5))),
+        (100, competing(entry=stats.uniform(0, 2))),
+    ],
+}
+
+
+def one_risk_set_test(rng, parts):
+    frame = pd.concat(scenario.sample(n, rng).assign(g=g) for g, (n, scenario) in enumerate(parts))
+    options = {name: name for name in frame.columns[:-1]}
+    options |= {"cause": 1} if parts[0][1].kind == "competing-risks" else {}
+    try:
+        return {"p": rank_test(frame, "g", n_permutations=499, random_state=rng, **options).p_value}
+    except ValueError:  # a group's early entrants left nobody
+        return {"p": np.nan}
+
+
+def risk_sets(study):
+    """Rejections in 1,000 runs with equal curves, and with 1.5 times the hazard or incidence"""
+
+    def measure(name):
+        return {
+            key: percent(found.p.dropna() <= 0.05)
+            for key, ratio in (("Size", 1), ("Power", 1.5))
+            for found in [study.replicate(one_risk_set_test, 1000, parts=BY_RISK_SETS[name](ratio))]
+        }
+
+    print_table(study.resumed("risk_sets", BY_RISK_SETS, measure))
+
+
 def one_rank_test(rng, parts, with_peer):
     frame = pd.concat(scenario.sample(n, rng).assign(g=g, s=s) for g, s, n, scenario in parts)
     columns = {name: name for name in frame.columns[:2]}
@@ -113,4 +167,4 @@ def effects(study):
 
 
 if __name__ == "__main__":
-    Study(__doc__, [ranks, effects]).run()
+    Study(__doc__, [ranks, risk_sets, effects]).run()

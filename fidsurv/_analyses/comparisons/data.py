@@ -10,13 +10,21 @@ import pandas as pd
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.data.censored import read_current_status, read_durations, read_intervals
 from fidsurv._core.data.columns import read_out_of, read_weights, refuse_rows
-from fidsurv._core.data.frames import column_of, names_in, number_groups, read_frame
+from fidsurv._core.data.frames import (
+    column_of,
+    names_in,
+    number_groups,
+    read_frame,
+    warn_of_alike_keys,
+)
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.limits import MAX_TESTED_GROUPS, check_limit
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.competing_risks.data import read_causes
 
 # The column that marks each form of data, and the others that may go with it.
 _FORMS = {
-    "durations": {"event_observed"},
+    "durations": {"event_observed", "entry"},
     "lower_bound": {"upper_bound"},
     "times": {"event_occurred", "trials"},
 }
@@ -25,42 +33,67 @@ _FORMS = {
 @saved_as("labelled")
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    """Rows, with the number of the group and of the stratum of each. `keys` name the groups."""
+    """Rows, with the number of the group and of the stratum of each. `keys` name the groups.
+
+    Under competing risks, `of_interest` marks the events of the tested cause.
+    """
 
     data: Observations
     groups: Array
     strata: Array
     keys: list[Hashable]
     by: list[Hashable]
+    of_interest: Array | None = None
 
     def within(self, chosen: list[int]) -> "Labelled":
         """The rows of some of the groups, given in rising order."""
         rows, keys = np.isin(self.groups, chosen), [self.keys[k] for k in chosen]
         groups = np.searchsorted(chosen, self.groups[rows])
-        return Labelled(self.data.take(rows), groups, self.strata[rows], keys, self.by)
+        mine = None if self.of_interest is None else self.of_interest[rows]
+        return Labelled(self.data.take(rows), groups, self.strata[rows], keys, self.by, mine)
 
 
 def read_labelled(
-    frame: Any, by: Any, strata: Any, censoring: str, columns: dict[str, Any]
+    frame: Any,
+    by: Any,
+    strata: Any,
+    censoring: str,
+    columns: dict[str, Any],
+    coding: tuple[Any, Any],
 ) -> Labelled:
-    """`columns` maps a fit's arguments to names of columns, as for ``fit_groups``."""
+    """`columns` is as for ``fit_groups``. `coding` is the cause, and what marks censoring."""
     columns = {argument: name for argument, name in columns.items() if name is not None}
     frame = read_frame(frame, [by, strata, *columns.values()])
     given = {argument: column_of(frame, argument, name) for argument, name in columns.items()}
     weights = read_weights(given.pop("weights", None), len(frame))
+    of_interest = None
+    if coding[0] is not None:
+        if censoring == "left" or not {"durations", "event_observed"} <= set(given):
+            raise ValueError(
+                "cause needs right-censored durations, with their causes in event_observed."
+            )
+        causes = read_causes(given["event_observed"], *coding)
+        given["event_observed"], of_interest = causes.codes >= 0, causes.of_interest[weights > 0]
+    elif coding[1] is not None:
+        raise ValueError("censored goes with cause. Otherwise give event_observed as 0 or 1.")
     data, rows, repeats = _read_rows(given, censoring)
     weights = weights[rows] * repeats
-    data, rows = data.take(weights > 0, weights), rows[weights > 0]
+    data, rows = data.take(weights > 0, weights).simplified(), rows[weights > 0]
+    if data.entry is not None and data.entry.any() and data.censoring != "right":
+        raise ValueError("entry needs right-censored durations. For other rows, use CoxRankFitter.")
 
     names = names_in(frame, by)
     numbers, keys = _read_labels(frame, "by", names)
     used, groups = np.unique(numbers[rows], return_inverse=True)
     if len(used) < 2:
         raise ValueError(f"by={by!r} gives only one group with subjects. A test needs two or more.")
+    check_limit(
+        "The number of groups", len(used), MAX_TESTED_GROUPS, f"Is by={by!r} an identifier?"
+    )
     layers = np.zeros(len(frame), int)
     if strata is not None:
         layers = _read_labels(frame, "strata", names_in(frame, strata))[0]
-    return Labelled(data, groups, layers[rows], [keys[k] for k in used], names)
+    return Labelled(data, groups, layers[rows], [keys[k] for k in used], names, of_interest)
 
 
 def _read_labels(frame: pd.DataFrame, argument: str, names: list[Hashable]) -> tuple[Array, list]:
@@ -70,7 +103,9 @@ def _read_labels(frame: pd.DataFrame, argument: str, names: list[Hashable]) -> t
             f"{argument}={name!r} is missing",
             "Give those rows a label, or leave them out of the table.",
         )
-    return number_groups(frame, argument, names)
+    numbers, keys = number_groups(frame, argument, names)
+    warn_of_alike_keys(f"{argument}=", names, keys)
+    return numbers, keys
 
 
 def _read_rows(given: dict[str, pd.Series], censoring: str) -> tuple[Observations, Array, Array]:
@@ -80,7 +115,7 @@ def _read_rows(given: dict[str, pd.Series], censoring: str) -> tuple[Observation
         raise TypeError(
             f"The columns ({', '.join(given)}) are not one form of data. Name durations and "
             "event_observed; lower_bound and upper_bound; or times, event_occurred and perhaps "
-            "trials. Each may have weights. Delayed entry is not supported."
+            "trials. Each may have weights, and durations may have entry."
         )
     if censoring == "left" and form != "durations":
         raise ValueError(f"censoring='left' applies to durations, not to {form}.")

@@ -21,6 +21,7 @@ _LARGEST_URN = 1e9
 _NEARLY_NORMAL = 0.005
 # Above this no decision is at stake, and the p-value is left as the classical test gives it.
 _GUARDED_BELOW = 0.2
+_SUBJECTS_FOR_A_VARIANCE = 100, 200
 
 
 class Question(NamedTuple):
@@ -61,6 +62,9 @@ class Relabelling:
         # Drawing without replacement: n / (n - 1) sum(score^2) (diag(share) - share share').
         weighted = shares.T * self._stratum_squares * n / np.maximum(n - 1, 1)
         self._variance = np.diag(weighted.sum(axis=1)) - weighted @ shares
+        fourth = by_stratum_and_group(weights * scores**4).sum(axis=0)
+        behind = squares.sum(axis=0) ** 2 / np.maximum(fourth, 1e-300)
+        self._trust = float(np.interp(behind.min(), _SUBJECTS_FOR_A_VARIANCE, (0, 1)))
         self._strata, self._scores, position = distinct_pairs(strata, scores)
         self._weights = np.bincount(position, weights).astype(np.int64)
 
@@ -68,21 +72,22 @@ class Relabelling:
         """Take the larger p-value: under the permutation variance, or under the groups' own.
 
         The first is exact when the groups are censored alike. When they are not it can be far
-        too small, and the second still holds.
+        too small or too large, and the second still holds. So as each group's own variance comes
+        to rest on many subjects, the second takes over.
         """
-        basis = self._basis(question.contrast)
+        basis = basis_of(self._variance, question.contrast)
         if basis.shape[1] == 0:
             return Outcome(0.0, 1.0, 0, "permutation")
         observed = self._statistics(basis, question, self.sums[None], self._squares[None])
-        statistic = float(observed[0, 0]) * (-1 if question.alternative == "less" else 1)
         if self._sizes.sum() <= MOST_SHUFFLED or self._is_worth_dealing():
             p_values, law = self._relabelled(basis, question, observed, count, seed), "permutation"
-        elif question.alternative == "two-sided":
-            p_values, law = stats.chi2.sf(observed[:, 0], basis.shape[1]), "chi squared"
         else:
-            p_values, law = stats.norm.sf(observed[:, 0]), "normal"
-        p_value = max(p_values[0], min(p_values[-1], _GUARDED_BELOW))
-        return Outcome(statistic, float(p_value), basis.shape[1], law)
+            p_values, law = large_sample_law(observed[:, 0], question, basis.shape[1])
+        guarded = max(p_values[0], min(p_values[-1], _GUARDED_BELOW))
+        p_value = guarded ** (1 - self._trust) * p_values[-1] ** self._trust
+        statistic = observed[-1 if self._trust > 0.5 else 0, 0]
+        statistic *= -1 if question.alternative == "less" else 1
+        return Outcome(float(statistic), float(p_value), basis.shape[1], law)
 
     def _relabelled(
         self, basis: Array, question: Question, observed: Array, count: int, seed: Seed
@@ -112,23 +117,13 @@ class Relabelling:
         third_moments = cubes @ (shares * (1 - shares) * (shares**2 + (1 - shares) ** 2))
         return bool((third_moments > _NEARLY_NORMAL * np.diag(self._variance).clip(0) ** 1.5).any())
 
-    def _basis(self, contrast: Array | None) -> Array:
-        """Contrasts, as columns, that are uncorrelated with variance 1 under permutation."""
-        if contrast is None:
-            values, vectors = np.linalg.eigh(self._variance)
-        else:
-            vectors = (contrast - contrast.mean())[:, None] / np.ptp(contrast)
-            values = (vectors.T @ self._variance @ vectors)[0]
-        varies = values > max(1e-12 * np.trace(self._variance), 1e-15)
-        return vectors[:, varies] / np.sqrt(values[varies])
-
     def _statistics(self, basis: Array, question: Question, sums: Array, squares: Array) -> Array:
         """Both statistics of each relabelling, as (2, relabelling). Large is extreme."""
         # The sum over rows of score^2 (z - share)(z - share)', where z marks the row's group.
         diagonal = squares.sum(axis=2)[..., None] * basis
         crossed = self._share_products - (squares + squares.swapaxes(1, 2))
         own = basis.T @ (diagonal + crossed @ basis)
-        return np.array([_standardised(sums @ basis, x, question) for x in (None, own)])
+        return np.array([standardised(sums @ basis, x, question) for x in (None, own)])
 
     def _blank(self, count: int) -> tuple[Array, Array]:
         return np.zeros((count, *self.sums.shape)), np.zeros((count, *self._variance.shape))
@@ -175,7 +170,7 @@ class RiskRelabelling(Relabelling):
         self._squares = self._shuffle(spawn_generators(0)[0], 1, shuffle=False)[1][0]
 
     def _statistics(self, basis: Array, question: Question, sums: Array, squares: Array) -> Array:
-        return _standardised(sums @ basis, basis.T @ squares @ basis, question)[None]
+        return standardised(sums @ basis, basis.T @ squares @ basis, question)[None]
 
     def _shuffle(self, rng: Generator, count: int, shuffle: bool = True) -> tuple[Array, Array]:
         found, at_risk = self._blank(count), np.empty(len(self.sums))
@@ -183,7 +178,25 @@ class RiskRelabelling(Relabelling):
         return found
 
 
-def _standardised(contrasts: Array, variance: Array | None, question: Question) -> Array:
+def basis_of(variance: Array, contrast: Array | None) -> Array:
+    """Contrasts of the groups' sums, as columns, that are uncorrelated with variance 1."""
+    if contrast is None:
+        values, vectors = np.linalg.eigh(variance)
+    else:
+        vectors = (contrast - contrast.mean())[:, None] / np.ptp(contrast)
+        values = (vectors.T @ variance @ vectors)[0]
+    varies = values > max(1e-12 * np.trace(variance), 1e-15)
+    return vectors[:, varies] / np.sqrt(values[varies])
+
+
+def large_sample_law(statistics: Array, question: Question, freedom: int) -> tuple[Array, str]:
+    """The p-values of `standardised` statistics, and the name of their law."""
+    if question.alternative == "two-sided":
+        return stats.chi2.sf(statistics, freedom), "chi squared"
+    return stats.norm.sf(statistics), "normal"
+
+
+def standardised(contrasts: Array, variance: Array | None, question: Question) -> Array:
     """The quadratic form, or for one side the signed root. No variance stands for the identity."""
     solved = contrasts
     if variance is not None:

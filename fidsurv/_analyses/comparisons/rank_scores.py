@@ -15,7 +15,7 @@ def rank_scores(data: Observations, kind: str) -> Array:
     if not (np.isfinite(data.lower) | np.isfinite(data.upper)).any():
         return np.zeros(len(data.weights))
     if data.censoring == "left":
-        return -rank_scores(_mirrored(data), kind)
+        return -rank_scores(mirrored(data), kind)
     times, cdf = nonparametric_estimate(data)
     left, right = half_open_intervals(data.lower, data.upper, data.closed)
     # The first and the last entry stand for the two ends of the axis.
@@ -34,7 +34,7 @@ def rank_scores(data: Observations, kind: str) -> Array:
     return (scores - np.average(scores, weights=data.weights)).round(12)
 
 
-def _mirrored(data: Observations) -> Observations:
+def mirrored(data: Observations) -> Observations:
     """Left-censored data as right-censored, so that risk sets run down the axis."""
     return Observations(-data.upper, -data.lower, data.weights, "right")
 
@@ -42,7 +42,7 @@ def _mirrored(data: Observations) -> Observations:
 def risk_factors(data: Observations, kind: str) -> tuple[Array, Array]:
     """For data censored on one side: the place of each row's time in the order of leaving, and
     what that time adds to the variance of the sums, over the product of two groups at risk."""
-    data = _mirrored(data) if data.censoring == "left" else data
+    data = mirrored(data) if data.censoring == "left" else data
     times, deaths, _, at_risk = risk_sets(data)
     weights = np.r_[1, np.cumprod(1 - deaths / at_risk)[:-1]] if kind == "wilcoxon" else 1
     factors = weights**2 * deaths * (at_risk - deaths) / np.maximum(at_risk - 1, 1) / at_risk**2

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
+from fidsurv._analyses.comparisons.counting import RiskSetTest
 from fidsurv._analyses.comparisons.data import Labelled, read_labelled
 from fidsurv._analyses.comparisons.permutation import (
     MOST_SHUFFLED,
@@ -18,8 +19,9 @@ from fidsurv._analyses.comparisons.permutation import (
 )
 from fidsurv._analyses.comparisons.rank_scores import SCORES, rank_scores, risk_factors
 from fidsurv._core.base import persistence
-from fidsurv._core.data.frames import index_of_keys
+from fidsurv._core.data.frames import index_of_keys, members_of
 from fidsurv._core.data.queries import read_choice, read_count, read_points
+from fidsurv._core.runtime.printing import shortened
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Array, Seed
 
@@ -91,7 +93,7 @@ class RankTestResult(StatisticalResult):
         rows, question = self._record_.rows, Question(None, "two-sided")
         pairs = list(itertools.combinations(range(len(rows.keys)), 2))
         outcomes = [
-            _relabelling(rows.within(list(pair)), self.scores).test(
+            _test_of(rows.within(list(pair)), self.scores).test(
                 question, self.n_permutations, self._record_.seed
             )
             for pair in pairs
@@ -115,6 +117,8 @@ def rank_test(
     trend: Any = None,
     alternative: str = "two-sided",
     censoring: str = "right",
+    cause: Any = None,
+    censored: Any = None,
     n_permutations: int = 9999,
     random_state: Seed = None,
     **columns: Any,
@@ -138,14 +142,18 @@ def rank_test(
         with `trend`.
     censoring : {"right", "left"}
         How to read ``durations``.
+    cause : int or str, optional
+        Gray's test [2]_ of this cause's cumulative incidence. ``event_observed`` then holds causes.
+    censored : label or list of labels, optional
+        With `cause`, as in `fidsurv.CompetingRisksFiducialFitter.fit`.
     n_permutations : int
-        Above 20,000 subjects the chi-square law is used instead, unless the distinct scores are
-        few and a group's sum rests on few subjects.
+        With late entry or above 20,000 subjects the chi-square law is used instead, unless a
+        group's sum rests on few events. Gray's test always uses that law.
     random_state : int, numpy.random.Generator or None
     **columns
         Names of columns, as in `fidsurv.fit_groups`: ``durations`` and ``event_observed``;
         ``lower_bound`` and ``upper_bound``; or ``times``, ``event_occurred`` and ``trials``.
-        Each form may have ``weights``.
+        Each form may have ``weights``, and right-censored durations may have ``entry``.
 
     Returns
     -------
@@ -155,6 +163,8 @@ def rank_test(
     ----------
     .. [1] M. P. Fay and P. A. Shaw (2010). Exact and asymptotic weighted logrank tests for
        interval censored data: the interval R package. Journal of Statistical Software 36.
+    .. [2] R. J. Gray (1988). A class of K-sample tests for comparing the cumulative incidence of a
+       competing risk. Annals of Statistics 16.
 
     Examples
     --------
@@ -169,14 +179,15 @@ def rank_test(
         read_count("n_permutations", n_permutations),
     )
     censoring = read_choice("censoring", censoring, ("right", "left"))
-    rows = read_labelled(frame, by, strata, censoring, columns)
+    rows = read_labelled(frame, by, strata, censoring, columns, (cause, censored))
     question = _read_question(trend, alternative, rows.keys)
-    relabelling, seed = _relabelling(rows, scores), as_integer(spawn_seeds(random_state, 1)[0])
+    relabelling, seed = _test_of(rows, scores), as_integer(spawn_seeds(random_state, 1)[0])
     outcome = relabelling.test(question, count, seed)
     result = RankTestResult(
         outcome.p_value,
         outcome.statistic,
         test_name="rank_test",
+        comparison=_describe(rows.keys, question, cause, trend is not None),
         null_distribution=outcome.law,
         degrees_of_freedom=outcome.degrees_of_freedom,
         scores=scores,
@@ -187,10 +198,15 @@ def rank_test(
     return result
 
 
-def _relabelling(rows: Labelled, kind: str) -> Relabelling:
+def _test_of(rows: Labelled, kind: str) -> Relabelling | RiskSetTest:
     data, scores, risk = rows.data, np.empty(len(rows.groups)), np.empty((2, len(rows.groups)))
-    by_risk = data.censoring != "interval" and data.weights.sum() <= MOST_SHUFFLED
-    for members in pd.Series(rows.strata).groupby(rows.strata).indices.values():
+    by_risk, is_late = (
+        data.censoring != "interval",
+        data.entry is not None and np.ptp(data.entry) > 0,
+    )
+    if by_risk and (is_late or rows.of_interest is not None or data.weights.sum() > MOST_SHUFFLED):
+        return RiskSetTest(rows, kind == "wilcoxon")
+    for members in members_of(rows.strata):
         stratum = data.take(members)
         scores[members] = rank_scores(stratum, kind)
         if by_risk:
@@ -198,6 +214,17 @@ def _relabelling(rows: Labelled, kind: str) -> Relabelling:
     if by_risk:
         return RiskRelabelling(scores, rows.groups, rows.strata, data.weights, risk)
     return Relabelling(scores, rows.groups, rows.strata, data.weights)
+
+
+def _describe(keys: list[Any], question: Question, cause: Any, has_trend: bool) -> str:
+    """What the test looks for, in a printed line."""
+    what = "hazard" if cause is None else f"incidence of {shortened(cause, 16)}"
+    way = {"two-sided": 0, "greater": 1, "less": 2}[question.alternative]
+    names = [str(shortened(key, 20)) for key in keys]
+    if way and not has_trend:
+        return f"{what} is {('higher', 'lower')[way - 1]} in {names[0]} than in {names[1]}"
+    verb = ("has a trend", "rises", "falls")[way] + " over" if has_trend else "differs among"
+    return shortened(f"{what} {verb} {', '.join(names)}", 78)
 
 
 def _read_question(trend: Any, alternative: str, keys: list[Any]) -> Question:

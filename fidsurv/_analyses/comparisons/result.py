@@ -25,6 +25,7 @@ from fidsurv._core.data.queries import (
     read_window,
 )
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
+from fidsurv._core.runtime.printing import shortened
 from fidsurv._core.runtime.types import Array, Axes, Column, Window
 
 
@@ -248,7 +249,8 @@ def run_test(
     source: Callable[[tuple[float, float]], TwoFits | FitAndCurve],
     *,
     test_name: str,
-    name: str,
+    names: tuple[Any, Any],
+    what: str,
     window: Window,
     norm: str,
     method: str,
@@ -264,10 +266,12 @@ def run_test(
     norm, alpha = read_choice("norm", norm, TEST_NORMS), read_probability("alpha", alpha)
     spread = measure_spread(curve, limits, norm, n_jobs)
     statistic = spread.distance_to_zero()
+    first, second = (shortened(name, 16) for name in names)
     result = FiducialTestResult(
         spread.p_value(statistic),
         statistic,
         test_name=test_name,
+        comparison=f"{shortened(what, 36)} in {first} minus {second}",
         null_distribution="fiducial",
         norm=norm,
         method=method,
@@ -280,5 +284,6 @@ def run_test(
     lower, upper = np.clip(spread.band(alpha), -1, 1)
     result._band = spread.nodes, spread.centre, lower, upper
     result._record_ = source(limits)
-    result._name, result._in_days, result._n_jobs = name, in_days, n_jobs
+    result._name = f"{names[0]} \N{MINUS SIGN} {names[1]}"
+    result._in_days, result._n_jobs = in_days, n_jobs
     return result

@@ -26,7 +26,7 @@ SMALL = pd.DataFrame(
         "arm": [*"aabacbbcc"],
         "site": [0, 1, 0, 1, 0, 1, 0, 1, 0],
     }
-).assign(lower=lambda x: x.days, upper=lambda x: x.days.where(x.event == 1, np.inf))
+).assign(lower=lambda x: x.days - x.event / 2, upper=lambda x: x.days.where(x.event == 1, np.inf))
 
 
 def run(frame=SMALL, by="arm", columns=DURATIONS, **options):
@@ -120,12 +120,12 @@ def test_large_data_use_the_chi_square_law():
     assert result.p_value == pytest.approx(theirs.p_value, abs=0.01)
 
 
-@pytest.mark.parametrize("columns", [BOUNDS])
+@pytest.mark.parametrize("columns", [DURATIONS, BOUNDS])
 @pytest.mark.parametrize("options", [{}, {"trend": [0, 1, 2], "alternative": "less"}])
 def test_the_large_sample_law_agrees_with_relabelling(columns, options, monkeypatch):
     rng, arm = np.random.default_rng(0), np.arange(1500) % 3
     days, event = rng.exponential(1 + 0.1 * arm), rng.random(1500) < 0.8
-    frame = pd.DataFrame({"days": days, "event": event, "arm": arm, "lower": days})
+    frame = pd.DataFrame({"days": days, "event": event, "arm": arm, "lower": days - 1e-9 * event})
     frame["upper"] = frame.days.where(frame.event, np.inf)
     relabelled = run(frame, columns=columns, n_permutations=40_000, **options)
     monkeypatch.setattr(permutation, "MOST_SHUFFLED", 0)
@@ -233,7 +233,8 @@ def test_groups_and_strata_that_say_nothing(columns):
         (SMALL.assign(site=np.nan), {"strata": "site"}, "strata='site' is missing"),
         (SMALL, {"alternative": "less"}, "two groups, or a trend"),
         (SMALL, {"trend": [1, 2]}, "a number for each of"),
-        (SMALL, {"entry": "site"}, "Delayed entry is not supported"),
+        (SMALL, {"entry": "site", "censoring": "left"}, "entry needs right-censored"),
+        (SMALL, {"censored": 0}, "censored goes with cause"),
     ],
 )
 def test_bad_input(frame, options, message):

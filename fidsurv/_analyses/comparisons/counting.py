@@ -1,0 +1,170 @@
+"""Rank tests that need no relabelling: each group's events, less those that its risk sets expect.
+
+They serve late entry and competing causes, where groups cannot be relabelled, and large samples.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fidsurv._analyses.comparisons.data import Labelled
+from fidsurv._analyses.comparisons.permutation import (
+    Outcome,
+    Question,
+    basis_of,
+    large_sample_law,
+    standardised,
+)
+from fidsurv._analyses.comparisons.rank_scores import mirrored
+from fidsurv._core.data.frames import members_of
+from fidsurv._core.runtime.limits import MAX_STORED_VALUES, check_limit
+from fidsurv._core.runtime.types import Array, Seed
+
+# If a group's sum has less variance than this, the normal law may err by more than 0.002.
+_AMPLE_VARIANCE = 100
+_MOST_URNS, _LARGE_URN = 200, 1e8
+
+
+class Counts(NamedTuple):
+    """One stratum's weights, as (event time, group). `others` are events of the other causes."""
+
+    at_risk: Array
+    events: Array
+    others: Array
+
+
+class Terms(NamedTuple):
+    """At each time, `weights` times the `events` less their share by the groups' `urns`."""
+
+    weights: Array
+    events: Array
+    urns: Array
+
+
+def count(rows: Labelled, own: Array) -> Counts:
+    """A row is at risk after its entry; or at it, if that is 0 or it fails there."""
+    data, groups, size = rows.data.take(own), rows.groups[own], len(rows.keys)
+    data = mirrored(data) if data.censoring == "left" else data
+    times = np.unique(data.lower[data.exact])
+    check_limit(
+        "Event times times groups", len(times) * size, MAX_STORED_VALUES / 10, "Round the times."
+    )
+
+    def tally(places: Array, chosen: Array | float = 1) -> Array:
+        return np.bincount(
+            places * size + groups, data.weights * chosen, (len(times) + 1) * size
+        ).reshape(-1, size)
+
+    exits, entries = times.searchsorted(data.lower, side="right"), np.zeros(len(own), int)
+    if data.entry is not None:
+        entries = times.searchsorted(data.entry, side="right") * (data.entry > 0)
+        entries = np.minimum(entries, exits - data.exact)
+    mine = data.exact if rows.of_interest is None else rows.of_interest[own]
+    at_risk = np.cumsum(tally(entries) - tally(exits), axis=0)[:-1]
+    return Counts(at_risk, tally(exits, mine)[1:], tally(exits, data.exact & ~mine)[1:])
+
+
+def _before(products: Array) -> Array:
+    """The running product of the earlier rows."""
+    return np.cumprod(np.r_[np.ones((1, *products.shape[1:])), products], axis=0)[:-1]
+
+
+def log_rank(counts: Counts, wilcoxon: bool) -> tuple[Terms, Array]:
+    """The terms of the sums, and their hypergeometric variance."""
+    at_risk, events = counts.at_risk.sum(axis=1), counts.events.sum(axis=1)
+    weights = _before(1 - events / at_risk) if wilcoxon else np.ones(len(events))
+    shares = counts.at_risk / at_risk[:, None]
+    factors = weights**2 * events * (at_risk - events) / np.maximum(at_risk - 1, 1)
+    variance = np.diag(factors @ shares) - shares.T * factors @ shares
+    return Terms(weights, counts.events, counts.at_risk), variance
+
+
+def gray(counts: Counts, wilcoxon: bool) -> tuple[Terms, Array]:
+    """Gray (1988), equations 2.8 to 2.10, with rho = 1 for `wilcoxon`. Ties are as in cmprsk."""
+    at_risk, events, others = counts
+    present = np.maximum(at_risk, 1)
+    spared = 1 - (events + others) / present
+    free, total = _before(spared), events.sum(axis=1)
+    if ((free == 0) & (at_risk > 0)).any():
+        raise ValueError(
+            "All of a group's early entrants have an event before its others enter, so its "
+            "incidence has no estimate. Test the rows from a later entry on."
+        )
+    # How many each group would have at risk if no event took anybody out.
+    cohorts = at_risk / np.where(at_risk > 0, free, 1)
+    rises, cohort = free * events / present, cohorts.sum(axis=1)
+    pooled = total / cohort
+    left = 1 - np.cumsum(pooled)
+    earlier = np.maximum(left + pooled, 1e-12)
+    weights, shares = earlier**wilcoxon, cohorts / cohort[:, None]
+
+    variance = np.zeros((at_risk.shape[1],) * 2)
+    for k, alone in enumerate(np.eye(len(variance))):
+        direct = (weights * cohorts[:, k])[:, None] * (alone - shares)
+        parts = direct * (pooled / earlier)[:, None]
+        later, after = parts.sum(axis=0) - np.cumsum(parts, axis=0), free[:, k] * spared[:, k]
+        ratio = np.divide(left, after, out=np.zeros(len(left)), where=after > 0)[:, None]
+        ties = 1 - np.maximum(total - 1, 0) / np.maximum(cohort * free[:, k] - 1, 1e-12)
+        by_own = ties * free[:, k] * pooled * (at_risk[:, k] > 0) / present[:, k]
+        ties = 1 - (others[:, k] - 1) / np.maximum(at_risk[:, k] - 1, 1)
+        by_others = ties * others[:, k] * (free[:, k] / present[:, k]) ** 2
+        for effect, size in ((direct + (1 - ratio) * later, by_own), (ratio * later, by_others)):
+            variance += effect.T * size @ effect
+    return Terms(weights, events, cohorts * (1 + rises - np.cumsum(rises, axis=0))), variance
+
+
+class RiskSetTest:
+    """It answers as a `Relabelling` does."""
+
+    def __init__(self, rows: Labelled, wilcoxon: bool) -> None:
+        rule = log_rank if rows.of_interest is None else gray
+        parts = [rule(count(rows, own), wilcoxon) for own in members_of(rows.strata)]
+        terms = Terms(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
+        self._terms = weights, events, urns = Terms(*(x[terms.events.any(axis=1)] for x in terms))
+        self._variance = np.sum([part[1] for part in parts], axis=0)
+        self._shares = urns / urns.sum(axis=1, keepdims=True)
+        # A left-censored value is early where its mirror image is late.
+        self._sign, self._can_deal = -1 if rows.data.censoring == "left" else 1, rule is log_rank
+        self.sums = (
+            self._sign * weights @ (events - events.sum(axis=1, keepdims=True) * self._shares)
+        )
+
+    def test(self, question: Question, count: int, seed: Seed) -> Outcome:
+        """By the normal law; but where a sum rests on few events, by dealing them out afresh."""
+        basis = basis_of(self._variance, question.contrast)
+        if basis.shape[1] == 0:
+            return Outcome(0.0, 1.0, 0, "chi squared")
+        observed = standardised(self.sums[None] @ basis, None, question)
+        (p_value,), law = large_sample_law(observed, question, basis.shape[1])
+        sizes = np.diag(self._variance)
+        if self._can_deal and (smallest := sizes[sizes > 0].min()) < _AMPLE_VARIANCE:
+            sums = self._deal(np.random.default_rng(seed), count, int((sizes == smallest).argmax()))
+            excess = (standardised(sums @ basis, None, question) - observed) / (1 + abs(observed))
+            reached, tied = excess > -1e-9, np.abs(excess) < 1e-9
+            # Over several times ties come only of holding the risk sets fixed, and count half.
+            dealt = (1 + reached.sum() - tied.sum() / 2 * (len(self._shares) > 1)) / (1 + count)
+            # If no deal is as extreme, the normal law says more, unless events are very few.
+            if reached.any() or smallest < _AMPLE_VARIANCE / 10 or p_value > dealt:
+                p_value, law = dealt, "simulated from the risk sets"
+        statistic = float(observed[0]) * (-1 if question.alternative == "less" else 1)
+        return Outcome(statistic, float(p_value), basis.shape[1], law)
+
+    def _deal(self, rng: np.random.Generator, count: int, smallest: int) -> Array:
+        """Sums with each time's events drawn from its risk set. If the times are many, those at
+        which the `smallest` group has a like part are drawn together."""
+        (weights, events, urns), shares = self._terms, self._shares
+        events, sums = events.sum(axis=1), np.zeros((count, len(self.sums)))
+        blocks = np.arange(len(events))
+        if len(events) > _MOST_URNS:
+            order = np.lexsort((shares[:, smallest], (20 * weights).round()))
+            middles = np.cumsum(events[order]) - events[order] / 2
+            blocks[order] = _MOST_URNS * middles / events.sum()
+        for own in members_of(blocks):
+            size, weight = events[own].sum(), np.average(weights[own], weights=events[own])
+            share = np.average(shares[own], axis=0, weights=events[own])
+            if len(own) == 1 and urns[own].sum() < _LARGE_URN:
+                dealt = rng.multivariate_hypergeometric(urns[own[0]].astype(int), int(size), count)
+            else:
+                dealt = rng.multinomial(int(size), share / share.sum(), count)
+            sums += weight * (dealt - size * share)
+        return self._sign * sums
