@@ -119,7 +119,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
     @property
     def _freedom(self) -> float:
         """The plain fit takes the sandwich as known, as R does. It is too small with few units."""
-        return self.n_clusters - 1.0 if self.firth else np.inf
+        return max(self.n_clusters - len(self.terms) - 1.0, 1) if self.firth else np.inf
 
     @kept
     def inference(self) -> Coefficients:
@@ -127,7 +127,10 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
             return Profiled(self.profile(), self.quantities(), self.calibration())
         quantities, profile = self.quantities(), self.profile()
         parts = self.by_cluster(self.influences(self.fitted(), self.counted()))
-        covariance = parts.T @ parts * (1 + 1 / self._freedom)
+        covariance, n = parts.T @ parts, len(self.strata)
+        if self.firth:  # each term uses up a cluster, and each knot a row
+            spare = max(n - self.n_parameters + len(self.terms), 1)
+            covariance *= self.n_clusters / self._freedom * n / spare
         centre, is_open = quantities.at(profile.point), profile.open_sides(quantities)
         return Wald(centre, covariance, is_open, self._freedom)
 
@@ -156,7 +159,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         ratios = inference.estimate()[columns] / errors
         correlation = inference.covariance[np.ix_(columns, columns)] / np.outer(errors, errors)
         freedom = min(self._freedom, 1e12)
-        if size >= self.n_clusters or inference.is_open[columns].any():
+        if size > min(freedom, self.n_clusters - 1) or inference.is_open[columns].any():
             return np.nan, np.nan
         statistic = float(ratios @ np.linalg.lstsq(correlation, ratios)[0])
         left = freedom - size + 1  # Hotelling's law
