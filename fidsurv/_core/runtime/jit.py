@@ -2,9 +2,8 @@
 
 Kernels release the GIL and run on a thread pool: numba's own ``parallel=True`` is unsafe in
 forked children and under threads. numba's cache misses edits to a callee in another file, so
-kernels that call each other share a file. The exceptions are `streams`, one helper that
-`atom_bounds` borrows from `atom_kernels`, and the families' terms that regression borrows from the
-possibility method: clear the cache after editing those.
+kernels that call each other share a file where they can. Clear the cache after editing `streams`,
+`elementary`, `independent`, the interval method's `levels`, `atom_kernels` or the families' terms.
 
 Kernels allocate nothing: a plain function beside each one makes its work arrays. numba's
 reference counting can then be off, which would otherwise cost more than the arithmetic.
@@ -16,6 +15,7 @@ from typing import Any, TypeVar
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -28,8 +28,19 @@ def reordering_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It needs no way in from Python, and no cache."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def arithmetic(function: Function) -> Function:
+    """A `helper` of a few operations, which may fuse them, and always joins its caller's loop."""
+    options = {"no_cpython_wrapper": True, "forceinline": True, "fastmath": {"contract"}}
+    return numba.njit(**_OPTIONS, **options)(function)
+
+
 def _compile(function: Function, **extra: Any) -> Function:
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False} | extra
+    options = _OPTIONS | extra
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:

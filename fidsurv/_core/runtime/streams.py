@@ -4,23 +4,82 @@ A stream is the state of SplitMix64 (Steele, Lea and Flood, 2014): one integer, 
 register. Each loop starts a short stream from the fit's own generator.
 """
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._core.runtime.jit import inlined
+from fidsurv._core.runtime import elementary
+from fidsurv._core.runtime.jit import helper
+from fidsurv._core.runtime.types import Array
+
+_STEP = 0x9E3779B97F4A7C15
 
 
-@inlined
+def new_stream(rng: Generator) -> np.uint64:
+    """A random state, for a kernel that takes no generator."""
+    return np.uint64(rng.bit_generator.random_raw())
+
+
+@helper
 def start_stream(rng: Generator) -> np.uint64:
     """A random state."""
     return np.uint64(rng.random() * 2.0**53)
 
 
-@inlined
+@helper
 def next_uniform(stream: np.uint64) -> tuple[np.uint64, float]:
     """The next state, and a value in [0, 1)."""
-    stream += np.uint64(0x9E3779B97F4A7C15)
+    stream += np.uint64(_STEP)
+    return stream, float(np.int64(_mixed(stream) >> np.uint64(11))) * 2.0**-53
+
+
+@helper
+def next_gamma(stream: np.uint64, shape: float) -> tuple[np.uint64, float]:
+    """A gamma value for a shape of 1 or more (Marsaglia and Tsang, 2000).
+
+    numba's own takes over half a second to compile.
+    """
+    stream, u = next_uniform(stream)
+    if shape == 1:
+        return stream, -math.log(1 - u)
+    d = shape - 1 / 3
+    while True:
+        stream, a = next_uniform(stream)
+        stream, b = next_uniform(stream)
+        a, b = 2 * a - 1, 2 * b - 1
+        radius = a * a + b * b
+        if 0 < radius < 1:
+            z = a * math.sqrt(-2 * math.log(radius) / radius)
+            root = 1 + z / math.sqrt(9 * d)
+            v = root * root * root
+            if v > 0 and (
+                u < 1 - 0.0331 * z * z * z * z
+                or math.log(u) < z * z / 2 + d * (1 - v + math.log(v))
+            ):
+                return stream, d * v
+            stream, u = next_uniform(stream)
+
+
+@helper
+def fill_exponentials(stream: np.uint64, out: Array) -> np.uint64:
+    """Standard exponential values, several at a time. Returns the next state.
+
+    Each takes 32 bits, which is finer than the single precision that draws are kept in.
+    """
+    half = (len(out) + 1) // 2
+    first, second = out[:half], out[len(out) - half :]
+    for k in range(half):
+        stream += np.uint64(_STEP)
+        bits = _mixed(stream)
+        first[k], second[k] = np.int32(bits), np.int32(bits >> np.uint64(32))
+    for k in range(len(out)):
+        out[k] = -elementary.log(out[k] * 2.0**-32 + (0.5 + 2.0**-33))
+    return stream
+
+
+@helper
+def _mixed(stream: np.uint64) -> np.uint64:
     bits = (stream ^ (stream >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    return stream, float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+    return bits ^ (bits >> np.uint64(31))
