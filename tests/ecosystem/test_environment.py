@@ -96,8 +96,8 @@ def test_fits_with_nowhere_to_write(tmp_path):
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "XDG", "MPL"))}
     code = """
 import fidsurv
-from fidsurv._core.curves.draws import blend_columns
-print(fidsurv.__file__, type(blend_columns._cache).__name__)
+from fidsurv._core.curves.taut_string import pull_string
+print(fidsurv.__file__, type(pull_string._cache).__name__)
 print(fidsurv.RightCensoredFiducialFitter(progress=False).fit([1, 2, 3]).predict(0))
 """
     env = kept | {"HOME": str(tmp_path / "home")}

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fidsurv._core.classical.npmle import Steps
-from fidsurv._core.runtime.jit import kernel
 from fidsurv._core.runtime.types import Array
 
 # Each kind of draw of F, and the kind of draw of S = 1 - F that it gives.
@@ -92,30 +91,15 @@ class Draws:
 
     def stored(self, left: Array, right: Array, share: Array) -> Array:
         """The stored values at located points, as (point, draw)."""
-        out = np.empty((len(left), self.n_samples), self.values.dtype)
-        # Pickles and memory maps may be read-only, which would compile a second kernel.
-        values = self.values.view()
-        values.flags.writeable = False
-        blend_columns(values, left.astype(np.uint32), right.astype(np.uint32), share, out)
+        by_column = self.values.T
+        out = (
+            by_column[left] if by_column.flags.c_contiguous else self.values.take(left, 1).T.copy()
+        )
+        if len(between := np.flatnonzero(share)):
+            low = out[between].astype(float)
+            out[between] = low + share[between, None] * (by_column[right[between]] - low)
         return out
 
     def at(self, times: Array, kind: str) -> Array:
         """F at each time, as (time, draw)."""
         return self.to_probability(self.stored(*self.locate(times, kind)))
-
-
-@kernel
-def blend_columns(values: Array, left: Array, right: Array, share: Array, out: Array) -> None:
-    """Set ``out[point, draw]`` to the draw's value `share` of the way from `left` to `right`."""
-    # Tiles of draws keep both the reads and the transposed writes in cache.
-    for start in range(0, len(values), 16):
-        stop = min(start + 16, len(values))
-        for point in range(len(left)):
-            a, b, fraction = left[point], right[point], share[point]
-            if fraction == 0.0:
-                for draw in range(np.uint64(start), np.uint64(stop)):
-                    out[point, draw] = values[draw, a]
-            else:
-                for draw in range(np.uint64(start), np.uint64(stop)):
-                    low = np.float64(values[draw, a])
-                    out[point, draw] = low + fraction * (values[draw, b] - low)

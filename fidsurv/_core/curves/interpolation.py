@@ -62,13 +62,10 @@ def add_curves(
             yield rows.stop - rows.start
 
     def solve_programmes(rng: Generator, block: Array) -> Iterator[int]:
-        floor, ceiling, string = np.empty((3, n_knots))
-        hulls = np.empty((2, n_knots + 1), np.int64)
         for row in block:
-            taut_string.narrow_tube(rng, tube, row, floor, ceiling)
+            floor, ceiling, string = taut_string.interpolate(rng, tube, row[None])
             curve = smoothest_by_cvxpy(tube.knots, floor, ceiling)
             # The solver can also report success on a programme too ill-scaled for it.
-            taut_string.pull_string(tube.knots, floor, ceiling, string, hulls)
             if not np.abs(curve - string).max() < _SOLVER_TOLERANCE:
                 raise ValueError(_USE_THE_STRING.format("an inaccurate curve"))
             row[first_column:] = curve

@@ -7,7 +7,7 @@ order, because the minima and maxima of integers vectorise.
 
 import numpy as np
 
-from fidsurv._core.runtime.jit import kernel
+from fidsurv._core.runtime.jit import helper, kernel
 from fidsurv._core.runtime.types import Array
 
 # After this many guesses the range is halved instead, which bounds the work on any row.
@@ -34,7 +34,7 @@ def _select_ranks(rows: Array, sign: int, ranks: Array, spacings: Array, out: Ar
             out[k, j], spacings[k] = _select(rows[j], ranks[k], least, most, guess, spacings[k])
 
 
-@kernel
+@helper
 def _make_keys(row: Array, sign: int) -> tuple[int, int]:
     """Turn the bits of floats into keys, and return the least and the greatest."""
     key = row.dtype.type
@@ -45,7 +45,7 @@ def _make_keys(row: Array, sign: int) -> tuple[int, int]:
     return least, most
 
 
-@kernel
+@helper
 def _select(
     row: Array, rank: int, low: int, high: int, guess: int, spacing: float
 ) -> tuple[int, float]:
@@ -71,7 +71,7 @@ def _select(
     return low, spacing
 
 
-@kernel
+@helper
 def _split(row: Array, pivot: int) -> tuple[int, int, int]:
     """How many keys are at most `pivot`, the greatest of them, and the least of the others."""
     key = row.dtype.type

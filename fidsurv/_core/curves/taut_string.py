@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._core.runtime.jit import inlined, kernel
+from fidsurv._core.runtime.jit import helper, kernel
 from fidsurv._core.runtime.types import Array
 
 # How the curve is fixed at a knot before the string is pulled.
@@ -25,34 +25,29 @@ class Tube(NamedTuple):
     touches_previous: Array
 
 
-class Hull(NamedTuple):
-    """The corners of one staircase that the string may yet touch: `corners[head:tail]`."""
+def interpolate(rng: Generator, tube: Tube, values: Array) -> Array:
+    """Write each draw's curve into the last columns of its row.
 
-    heights: Array
-    corners: Array
-    head: int
-    tail: int
-
-
-def interpolate(rng: Generator, tube: Tube, values: Array) -> None:
-    """Write each draw's curve into the last columns of its row."""
-    n = len(tube.knots)
-    _interpolate(rng, tube, values, np.empty((3, n)), np.empty((2, n + 1), np.int64))
+    Returns the floor, the ceiling and the curve of the last draw.
+    """
+    work = np.empty((3, len(tube.knots)))
+    _interpolate(rng, tube, values, work, np.empty((3, len(tube.knots) + 1), np.uint32))
+    return work
 
 
 @kernel
 def _interpolate(rng: Generator, tube: Tube, values: Array, work: Array, hulls: Array) -> None:
     floor, ceiling, curve = work[0], work[1], work[2]
     for draw in range(len(values)):
-        narrow_tube(rng, tube, values[draw], floor, ceiling)
+        _narrow_tube(rng, tube, values[draw], floor, ceiling)
         pull_string(tube.knots, floor, ceiling, curve, hulls)
         columns = values[draw, values.shape[1] - len(curve) :]
         for k in range(len(curve)):
             columns[k] = curve[k]
 
 
-@kernel
-def narrow_tube(rng: Generator, tube: Tube, row: Array, floor: Array, ceiling: Array) -> None:
+@helper
+def _narrow_tube(rng: Generator, tube: Tube, row: Array, floor: Array, ceiling: Array) -> None:
     """Apply the pins to one draw's bounds, and allow no larger jump than they force."""
     low = 0.0
     for k in range(len(floor)):
@@ -76,59 +71,76 @@ def narrow_tube(rng: Generator, tube: Tube, row: Array, floor: Array, ceiling: A
 
 
 @kernel
-def pull_string(x: Array, floor: Array, ceiling: Array, y: Array, hulls: Array) -> None:
-    """Find the taut string by the funnel algorithm.
+def pull_string(x: Array, floor: Array, ceiling: Array, y: Array, corners: Array) -> None:
+    """Find the taut string by the funnel algorithm. `corners` has three rows of work space.
 
-    From the last known bend, the apex, one hull hugs the floor and one the ceiling. A new corner
+    From the last known bend, the apex, one hull hugs the ceiling and one the floor. A new corner
     that crosses the opposite hull fixes that hull's first points as bends. The string rises, so
     only the corners of the two staircases can touch it.
     """
-    n = len(x)
-    under, over, apex = Hull(floor, hulls[0], 0, 0), Hull(ceiling, hulls[1], 0, 0), 0
+    n, bends, over, under = len(x), corners[0], corners[1], corners[2]
+    apex, n_bends = np.uint32(0), 0
+    over_head = over_tail = under_head = under_tail = n - n  # a literal would compile helpers twice
     y[0] = floor[0]
     for k in range(1, n):
         pinned = floor[k] >= ceiling[k] or k == n - 1
         if pinned or ceiling[k] < ceiling[k + 1]:
-            over, under, apex = _add_corner(x, y, k, 1.0, over, under, apex)
+            over_tail = _drop_hidden(x, ceiling, over, over_head, over_tail, k, apex, y[apex], 1.0)
+            while over_tail == over_head and under_head < under_tail:
+                bend = under[under_head]
+                if _turn(x, apex, y[apex], bend, floor[bend], k, ceiling[k]) >= 0:
+                    break
+                y[bend], bends[n_bends], apex = floor[bend], bend, bend
+                n_bends, under_head = n_bends + 1, under_head + 1
+            over[over_tail], over_tail = k, over_tail + 1
         if pinned:
-            for bend in over.corners[over.head : over.tail]:
-                apex = _draw_line(x, y, apex, bend, ceiling[bend])
-            under, over = Hull(floor, hulls[0], 0, 0), Hull(ceiling, hulls[1], 0, 0)
+            for place in range(over_head, over_tail):
+                apex = bends[n_bends] = over[place]
+                y[apex], n_bends = ceiling[apex], n_bends + 1
+            over_head, under_head = over_tail, under_tail
         elif floor[k] > floor[k - 1]:
-            under, over, apex = _add_corner(x, y, k, -1.0, under, over, apex)
-    for k in range(n):
-        y[k] = min(max(y[k], floor[k]), ceiling[k])  # against rounding
+            under_tail = _drop_hidden(
+                x, floor, under, under_head, under_tail, k, apex, y[apex], -1.0
+            )
+            while under_tail == under_head and over_head < over_tail:
+                bend = over[over_head]
+                if _turn(x, apex, y[apex], bend, ceiling[bend], k, floor[k]) <= 0:
+                    break
+                y[bend], bends[n_bends], apex = ceiling[bend], bend, bend
+                n_bends, over_head = n_bends + 1, over_head + 1
+            under[under_tail], under_tail = k, under_tail + 1
+    start = np.uint32(0)
+    for end in bends[:n_bends]:
+        start_x, start_y, width, rise = x[start], y[start], x[end] - x[start], y[end] - y[start]
+        for i in range(np.uint64(start + 1), np.uint64(end)):
+            line = start_y + rise * ((x[i] - start_x) / width)
+            y[i] = min(max(line, floor[i]), ceiling[i])  # against rounding
+        start = end
 
 
-@inlined
-def _add_corner(
-    x: Array, y: Array, k: int, sign: float, own: Hull, far: Hull, apex: int
-) -> tuple[Hull, Hull, int]:
-    (side, hull, head, tail), (far_side, far_hull, far_head, far_tail) = own, far
+@helper
+def _drop_hidden(
+    x: Array,
+    side: Array,
+    hull: Array,
+    head: int,
+    tail: int,
+    k: int,
+    apex: int,
+    apex_y: float,
+    sign: float,
+) -> int:
+    """The end of a hull, without the corners that a line to corner k passes by."""
     while tail > head:
-        last = hull[tail - 1]
-        base = hull[tail - 2] if tail - head > 1 else apex
-        base_y = side[base] if tail - head > 1 else y[apex]
-        rise, last_rise = side[k] - base_y, side[last] - base_y
-        if sign * (rise * (x[last] - x[base]) - last_rise * (x[k] - x[base])) > 0:
+        last, base = hull[tail - 1], hull[tail - 2] if tail - head > 1 else apex
+        base_y = side[base] if tail - head > 1 else apex_y
+        if sign * _turn(x, base, base_y, last, side[last], k, side[k]) > 0:
             break
         tail -= 1
-    while tail == head and far_head < far_tail:
-        bend = far_hull[far_head]
-        rise, bend_rise = side[k] - y[apex], far_side[bend] - y[apex]
-        if sign * (rise * (x[bend] - x[apex]) - bend_rise * (x[k] - x[apex])) >= 0:
-            break
-        apex = _draw_line(x, y, apex, bend, far_side[bend])
-        far_head += 1
-    hull[tail] = k
-    return Hull(side, hull, head, tail + 1), Hull(far_side, far_hull, far_head, far_tail), apex
+    return tail
 
 
-@inlined
-def _draw_line(x: Array, y: Array, start: int, end: int, end_y: float) -> int:
-    start_x, start_y = x[start], y[start]
-    width, rise = x[end] - start_x, end_y - start_y
-    for k in range(start + 1, end):
-        y[np.uint64(k)] = start_y + rise * ((x[np.uint64(k)] - start_x) / width)
-    y[end] = end_y
-    return end
+@helper
+def _turn(x: Array, a: int, a_y: float, b: int, b_y: float, c: int, c_y: float) -> float:
+    """Above 0 if point c lies above the line through a and b."""
+    return (c_y - a_y) * (x[b] - x[a]) - (b_y - a_y) * (x[c] - x[a])

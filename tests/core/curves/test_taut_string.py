@@ -23,7 +23,7 @@ def test_taut_string_solves_the_quadratic_programme(seed):
     floor = np.maximum.accumulate(floor)
     ceiling = np.maximum(ceiling, floor)
     curve = np.empty(n)
-    pull_string(x, floor, ceiling, curve, np.empty((2, n + 1), np.int64))
+    pull_string(x, floor, ceiling, curve, np.empty((3, n + 1), np.uint32))
     np.testing.assert_allclose(curve, smoothest_by_cvxpy(x, floor, ceiling), atol=1e-6, rtol=0)
 
 
