@@ -1,38 +1,55 @@
 """Fill an array with independent draws, on threads."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from fidsurv._core.runtime.jit import inlined
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.seeds import Settings, spawn_generators
-from fidsurv._core.runtime.threads import Progress, chunks, run_tasks
+from fidsurv._core.runtime.threads import Progress, run_tasks
 from fidsurv._core.runtime.types import Array
 
+# Draws pass each step together. They share its branches, and their arithmetic vectorises.
+_BATCH = 512
 
-def draw_rows(
-    fill: Callable[[Generator, Array], None],
-    n_columns: int,
-    nanoseconds: float,
-    settings: Settings,
-    batch: int = 1,
+
+class Batch(NamedTuple):
+    """Draws from `start` to `stop`, among `values` that are (column, draw)."""
+
+    values: Array
+    start: int
+    stop: int
+
+    @property
+    def own(self) -> Array:
+        """Just those draws."""
+        return self.values[:, self.start : self.stop]
+
+
+@inlined
+def column(batch: Batch, number: int) -> Array:
+    """One value of each of a batch's draws."""
+    return batch.values[number, batch.start : batch.stop]
+
+
+def draw_in_batches(
+    fill: Callable[[Generator, Batch], None], n_columns: int, settings: Settings
 ) -> Array:
-    """`fill(rng, rows)` makes a draw in each row, and takes about `nanoseconds` for one.
-
-    If it draws a `batch` of rows at a time, it gets whole batches, so that chunks change nothing.
-    """
+    """A draw in each row. They lie in memory column by column, which is how limits read them."""
     check_stored_values(settings.n_samples, n_columns)
-    values = np.empty((settings.n_samples, n_columns), np.float32)
+    values = np.empty((n_columns, settings.n_samples), np.float32)
 
-    def task(rng: Generator, block: Array) -> Iterator[int]:
-        for rows in chunks(len(block), nanoseconds, batch):
-            fill(rng, block[rows])
-            yield rows.stop - rows.start
+    def task(rng: Generator, start: int, stop: int) -> Iterator[int]:
+        for first in range(start, stop, _BATCH):
+            fill(rng, batch := Batch(values, first, min(first + _BATCH, stop)))
+            yield batch.stop - first
 
     generators = spawn_generators(settings.random_state)
-    blocks = np.array_split(values, len(generators))
+    edges = [settings.n_samples * k // len(generators) for k in range(len(generators) + 1)]
     with Progress(settings.progress, "fidsurv draws") as progress:
         progress.total = settings.n_samples
-        run_tasks(list(map(task, generators, blocks)), settings.n_jobs, progress)
-    return values
+        run_tasks(list(map(task, generators, edges, edges[1:])), settings.n_jobs, progress)
+    return values.T

@@ -10,7 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._core.runtime.jit import inlined, kernel
+from fidsurv._core.runtime import elementary
+from fidsurv._core.runtime.independent import Batch, column
+from fidsurv._core.runtime.jit import helper, kernel
+from fidsurv._core.runtime.streams import fill_exponentials, new_stream
 from fidsurv._core.runtime.types import Array
 
 LOWER, UPPER_BEFORE, UPPER, CURVE_BEFORE, CURVE = range(5)
@@ -28,57 +31,130 @@ class Steps(NamedTuple):
     stretch: Array
 
 
+def draw_incidence(steps: Steps, rng: Generator, batch: Batch) -> None:
+    """Make a batch of draws: the leading columns, and five more for each step.
+
+    Each step splits a share twice: as the risk set changes, and as subjects fail. Where one
+    subject splits off, the kernel draws the part that stays. Other parts are drawn here.
+    """
+    (at_risk, mine, theirs, _), size = steps, batch.stop - batch.start
+    staying = np.maximum(at_risk - mine - theirs, 0)
+    present = np.r_[0, staying[:-1]]
+    is_single = (mine + theirs == 1) & (mine * theirs == 0)
+    shapes = np.array(
+        [
+            [
+                np.where(at_risk > present, present + 1, at_risk),
+                np.abs(at_risk - present),
+                0 * mine,
+            ],
+            [staying, mine, theirs],
+        ]
+    ).transpose(2, 0, 1)
+    is_plain = np.c_[
+        np.isin(shapes[:, 0, 1], (0, 1)), (is_single & (staying > 0)) | (mine + theirs == 0)
+    ]
+    parts = rng.standard_gamma(shapes[~is_plain][..., None], ((~is_plain).sum(), 3, size))
+    parts /= np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
+    rows = np.where(is_plain, -1, np.cumsum(~is_plain).reshape(-1, 2) - 1)
+    stream = new_stream(rng)
+    _draw(
+        stream,
+        steps,
+        shapes[:, :, 0].copy(),
+        rows,
+        parts,
+        rng.random(size) < 0.5,
+        np.empty((6, size)),
+        batch,
+    )
+
+
 @kernel
-def draw_incidence(steps: Steps, rng: Generator, out: Array) -> None:
-    """Fill each row of `out` with the leading columns, and five more for each step."""
-    for row in out:
-        # S is the share of the `extra` subject plus that `held` by those `present`.
-        extra, held, present, lower, upper = 1.0, 0.0, 0.0, 0.0, 0.0
-        for j in range(len(steps.at_risk)):
-            at_risk, stretch, here = steps.at_risk[j], steps.stretch[j], row[N_LEADING + 5 * j :]
-            if at_risk > present:
-                retained = extra * _beta(rng, present + 1, at_risk - present)
-                extra, held = retained, held + (extra - retained)
-            elif at_risk < present:
-                retained = held * _beta(rng, at_risk, present - at_risk)
-                growth = (extra + held) / max(extra + retained, 1e-300)
-                extra, held = extra * growth, retained * growth
-            here[UPPER_BEFORE] = min(upper + min(extra * stretch, extra + held), 1.0)
-            mine, theirs = steps.of_interest[j], steps.others[j]
-            present = max(at_risk - mine - theirs, 0.0)
-            if present < at_risk:
-                if present > 0 and mine + theirs == 1 and mine * theirs == 0:
-                    rest = _beta(rng, present, 1.0)
-                    rise, held = held * mine * (1 - rest), held * rest
-                else:
-                    share, rest = _gamma(rng, mine), _gamma(rng, present)
-                    unit = held / max(share + _gamma(rng, theirs) + rest, 1e-300)
-                    rise, held = unit * share, unit * rest
-                lower, upper = lower + rise, upper + rise * stretch
-                if mine > 0:
-                    stretch = 1.0
-            here[LOWER] = min(lower, 1.0)
-            here[UPPER] = min(upper + min(extra * stretch, extra + held), 1.0)
-        row[NONE], row[AFTER_ALL] = 0.0, min(upper + extra + held, 1.0)
-        # Entrants lower the extra share, and a bound must not fall over time. The curve follows
-        # one bound or the other: the mid-p rule.
-        ceiling, high = row[AFTER_ALL], rng.random() < 0.5
-        for base in range(len(row) - 5, N_LEADING - 1, -5):
-            here, earlier = row[base:], row[base - 5 + LOWER if base > N_LEADING else NONE]
-            here[UPPER] = ceiling = min(ceiling, here[UPPER])
-            here[UPPER_BEFORE] = ceiling = min(ceiling, here[UPPER_BEFORE])
-            here[CURVE] = here[UPPER] if high else here[LOWER]
-            here[CURVE_BEFORE] = ceiling if high else earlier
+def _draw(
+    stream: np.uint64,
+    steps: Steps,
+    stay: Array,
+    rows: Array,
+    parts: Array,
+    high: Array,
+    work: Array,
+    batch: Batch,
+) -> None:
+    # S is the share of the `extra` subject plus that `held` by those present.
+    extra, held, lower, upper, kept, gone = work[0], work[1], work[2], work[3], work[4], work[5]
+    for d in range(len(extra)):
+        extra[d], held[d], lower[d], upper[d] = 1.0, 0.0, 0.0, 0.0
+    for j in range(len(steps.at_risk)):
+        at_risk, mine, stretch = steps.at_risk[j], steps.of_interest[j], steps.stretch[j]
+        present, here = stay[j - 1, 1] if j else 0.0, N_LEADING + 5 * j
+        if at_risk != present:
+            stream = _split(stream, stay[j, 0], parts, rows[j, 0], kept, gone)
+        if at_risk > present:
+            for d in range(len(extra)):
+                extra[d], held[d] = extra[d] * kept[d], held[d] + extra[d] * (1 - kept[d])
+        elif at_risk < present:
+            for d in range(len(extra)):
+                growth = (extra[d] + held[d]) / max(extra[d] + held[d] * kept[d], 1e-300)
+                extra[d], held[d] = extra[d] * growth, held[d] * kept[d] * growth
+        _write(upper, extra, held, stretch, column(batch, here + UPPER_BEFORE))
+        if stay[j, 1] < at_risk:
+            stream = _split(stream, stay[j, 1], parts, rows[j, 1], kept, gone)
+            for d in range(len(extra)):
+                rise, held[d] = held[d] * gone[d] * (mine > 0), held[d] * kept[d]
+                lower[d], upper[d] = lower[d] + rise, upper[d] + rise * stretch
+        _write(lower, extra, held, 0.0, column(batch, here + LOWER))
+        _write(upper, extra, held, 1.0 if mine > 0 else stretch, column(batch, here + UPPER))
+    none, after_all = column(batch, NONE), column(batch, AFTER_ALL)
+    for d in range(len(extra)):
+        none[d], after_all[d] = 0.0, min(upper[d] + extra[d] + held[d], 1.0)
+    # Entrants lower the extra share, and a bound must not fall over time. The curve follows one
+    # bound or the other: the mid-p rule.
+    later = AFTER_ALL
+    for here in range(len(batch.values) - 5, N_LEADING - 1, -5):
+        earlier = here - 5 + LOWER if here > N_LEADING else NONE
+        _follow(
+            column(batch, later),
+            column(batch, here + UPPER),
+            column(batch, here + LOWER),
+            high,
+            column(batch, here + CURVE),
+        )
+        later = here + UPPER_BEFORE
+        _follow(
+            column(batch, here + UPPER),
+            column(batch, later),
+            column(batch, earlier),
+            high,
+            column(batch, here + CURVE_BEFORE),
+        )
 
 
-@inlined
-def _gamma(rng: Generator, shape: float) -> float:
-    return rng.standard_gamma(shape) if shape > 0 else 0.0
+@helper
+def _split(
+    stream: np.uint64, stay: float, parts: Array, row: int, kept: Array, gone: Array
+) -> np.uint64:
+    """The part that stays, and the next part. Without a row of `parts` it is Beta(`stay`, 1)."""
+    if row >= 0:
+        for d in range(len(kept)):
+            kept[d], gone[d] = parts[row, 0, d], parts[row, 1, d]
+        return stream
+    stream, scale = fill_exponentials(stream, kept), -1 / stay
+    for d in range(len(kept)):
+        kept[d] = elementary.exp(max(kept[d] * scale, -700.0))
+        gone[d] = 1 - kept[d]
+    return stream
 
 
-@inlined
-def _beta(rng: Generator, a: float, b: float) -> float:
-    if b == 1 and a > 0:  # the usual case, of one subject, needs no gamma
-        return np.exp(-rng.standard_exponential() / a)
-    first = _gamma(rng, a)
-    return first / max(first + _gamma(rng, b), 1e-300)
+@helper
+def _write(base: Array, extra: Array, held: Array, stretch: float, out: Array) -> None:
+    for d in range(len(out)):
+        out[d] = min(base[d] + min(extra[d] * stretch, extra[d] + held[d]), 1.0)
+
+
+@helper
+def _follow(ceiling: Array, upper: Array, lower: Array, high: Array, curve: Array) -> None:
+    for d in range(len(curve)):
+        upper[d] = top = min(upper[d], ceiling[d])
+        bottom = lower[d]
+        curve[d] = top if high[d] else bottom

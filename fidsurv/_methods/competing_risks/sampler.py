@@ -9,7 +9,7 @@ from fidsurv._core.curves.knots import thin_times
 from fidsurv._core.data.instants import just_after, just_before
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import RiskSets, risk_sets
-from fidsurv._core.runtime.independent import draw_rows
+from fidsurv._core.runtime.independent import draw_in_batches
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks import kernels
@@ -28,7 +28,7 @@ def sample_incidence(data: Observations, of_interest: Array, settings: Settings)
     kept = thin_times(risk.times, mine + risk.deaths, risk.censored)
     steps, is_run = _make_steps(data, risk, mine, kept)
     n_columns = N_LEADING + 5 * len(kept)
-    values = draw_rows(partial(kernels.draw_incidence, steps), n_columns, 80 * len(kept), settings)
+    values = draw_in_batches(partial(kernels.draw_incidence, steps), n_columns, settings)
 
     start, times = 0.0 if data.entry is None else data.entry.min(), risk.times[kept]
     jumps = (steps.of_interest > 0) & ~is_run & (times > start)

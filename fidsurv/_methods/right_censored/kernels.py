@@ -9,13 +9,15 @@ The curve and the upper bound then count entrants by their exposure, while the l
 the plain beta factors.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._core.runtime.jit import inlined, kernel
-from fidsurv._core.runtime.streams import next_uniform, start_stream
+from fidsurv._core.runtime.independent import Batch, column
+from fidsurv._core.runtime.jit import kernel
+from fidsurv._core.runtime.streams import fill_exponentials, new_stream
 from fidsurv._core.runtime.types import Array
 
 # Stands for an infinite hazard: exp(-CERTAIN) is 0, and arithmetic on it gives no NaN.
@@ -28,9 +30,6 @@ TIED = 2  # with a jump, by the mid-p rule
 RUN = 3  # several times held as one step: through either bound
 
 BEFORE, TAKEN, AFTER, ARRIVAL, LANDING = range(5)
-
-# Draws pass each step in batches. They share its branches, and their arithmetic vectorises.
-BATCH = 8
 
 
 class Steps(NamedTuple):
@@ -58,151 +57,172 @@ class Steps(NamedTuple):
     mirrored: bool
 
 
-def draw_curves(rng: Generator, steps: Steps, out: Array) -> None:
-    """Fill each row of `out` with one draw. Its first two columns are 0 and CERTAIN."""
-    work, sources = np.empty((*steps.columns.shape, BATCH)), np.zeros(out.shape[1], np.uint32)
-    sources[steps.columns.ravel()] = np.arange(steps.columns.size)  # one value for each column
-    _draw_curves(rng, steps, out, work, work.reshape(-1, BATCH), sources, np.empty((3, BATCH)))
+def draw_curves(steps: Steps, rng: Generator, batch: Batch) -> None:
+    """Make a batch of draws. The first two values are 0 and CERTAIN."""
+    out, size = batch.own, batch.stop - batch.start
+    out[0], out[1] = 0, CERTAIN
+    _draw_bounds(
+        new_stream(rng), steps, *_draw_gammas(steps, rng, size), np.empty((3, size)), batch
+    )
+    if steps.delayed_entry:
+        _allow_for_entry(steps, out)
+    state, first = np.zeros((2, size)), steps.columns[AFTER, 0]
+    if steps.mirrored and steps.kind[0] == CENSORED:
+        # The largest value is no known end of the axis, so the curve is free there.
+        state[0] = out[first] * np.sin(0.5 * np.pi * rng.random(size)) ** 2
+    coins = rng.random(((steps.kind > SINGLE).sum(), size), np.float32) < 0.5
+    _join_failures(steps, coins, state, batch)
+    _draw_tail(steps, rng, *state, out)
+    if steps.mirrored:
+        np.negative(out, out=out)
+
+
+def _draw_gammas(steps: Steps, rng: Generator, size: int) -> tuple[Array, Array]:
+    """For each run and each weight above 1, the rise after its first failure; for each fraction,
+    two more values. Returns them with the row at which each step's start."""
+    deaths, is_run = steps.deaths, steps.kind == RUN
+    runs, ties, parts = is_run & (deaths >= 1), ~is_run & (deaths > 1), (deaths > 0) & (deaths < 1)
+    sizes = 1 * runs + ties + 2 * parts
+    rows, values = np.where(sizes, np.cumsum(sizes) - sizes, -1), np.empty((sizes.sum(), size))
+
+    def gammas(shapes: Array) -> Array:
+        return rng.standard_gamma(shapes[:, None], (len(shapes), size))
+
+    if runs.any():
+        values[rows[runs]] = steps.run_scale[runs, None] * gammas(steps.run_shape[runs])
+    if ties.any():
+        others, left = gammas(deaths[ties] - 1), gammas((steps.at_risk - deaths + 1)[ties])
+        values[rows[ties]] = np.log1p(others / left)
+    if parts.any():
+        used, unused = gammas(deaths[parts]), gammas(1 - deaths[parts])
+        values[rows[parts]] = used / np.maximum(used + unused, 1e-300)
+        values[rows[parts] + 1] = gammas(deaths[parts])
+    return rows, values
 
 
 @kernel
-def _draw_curves(
-    rng: Generator, steps: Steps, out: Array, work: Array, flat: Array, sources: Array, state: Array
+def _draw_bounds(
+    stream: np.uint64, steps: Steps, rows: Array, gammas: Array, work: Array, batch: Batch
 ) -> None:
-    sign = -1.0 if steps.mirrored else 1.0
-    for first in range(0, len(out), BATCH):
-        _draw_bounds(rng, steps, work, state)
-        tails, rows = _draw_curve(rng, steps, work, state), out[first : first + BATCH]
-        for column in range(len(sources)):
-            for d in range(len(rows)):
-                rows[d, column] = sign * flat[sources[column], d]
-        for d in range(len(rows)):
-            rows[d, 0], rows[d, 1], rows[d, -1] = 0.0, sign * CERTAIN, sign * tails[d]
-
-
-@inlined
-def _draw_bounds(rng: Generator, steps: Steps, work: Array, state: Array) -> None:
-    taken, pending, allowance = state[0], state[1], state[2]
-    for d in range(BATCH):
-        taken[d], pending[d], allowance[d] = 0.0, CERTAIN, 0.0
-    stream, rate = start_stream(rng), 0.0
+    taken, pending, waits, rate = work[0], work[1], work[2], 0.0
+    for d in range(len(taken)):
+        taken[d], pending[d] = 0.0, CERTAIN
     for j in range(len(steps.times)):
-        at_risk, exposed = steps.at_risk[j], steps.exposed[j]
+        exposed, deaths, row = steps.exposed[j], steps.deaths[j], rows[j]
+        before, lower = (
+            column(batch, steps.columns[BEFORE, j]),
+            column(batch, steps.columns[TAKEN, j]),
+        )
+        after, landing = (
+            column(batch, steps.columns[AFTER, j]),
+            column(batch, steps.columns[LANDING, j]),
+        )
+        if exposed != rate:
+            stream = fill_exponentials(stream, waits)
         if exposed > rate:
-            for d in range(BATCH):
-                pending[d] = min(pending[d], _next_value(rng, taken[d], exposed - rate))
+            scale = 1 / (exposed - rate)
+            for d in range(len(taken)):
+                pending[d] = min(pending[d], taken[d] + waits[d] * scale)
         elif exposed < rate:
-            for d in range(BATCH):
-                stream, chance = next_uniform(stream)
-                if chance * rate >= exposed:  # a censoring removed the smallest value
-                    pending[d] = _next_value(rng, pending[d], exposed)
-        deaths, rate = steps.deaths[j], steps.surviving[j]
-        for d in range(BATCH):
-            work[BEFORE, j, d] = pending[d]
-        if deaths == 1.0 and steps.kind[j] != RUN:
-            for d in range(BATCH):
-                taken[d], pending[d] = pending[d], _next_value(rng, pending[d], rate)
-        elif deaths > 0.0:
-            for d in range(BATCH):
-                taken[d], pending[d] = _fail(rng, steps, j, taken[d], pending[d])
-        if exposed < at_risk:
-            for d in range(BATCH):
-                previous = work[LANDING, j - 1, d] if j > 0 else 0.0
-                wait = min(work[BEFORE, j, d], taken[d]) - previous
-                allowance[d] += wait * (1 - exposed / at_risk)
-        for d in range(BATCH):
-            work[TAKEN, j, d] = taken[d] - allowance[d]
-            work[LANDING, j, d], work[AFTER, j, d] = taken[d], pending[d]
-    if steps.delayed_entry:
-        # Entrants lower the pending value, and the bound must not fall over time.
-        for j in range(len(steps.times) - 1, -1, -1):
-            for d in range(BATCH):
-                work[AFTER, j, d] = pending[d] = min(pending[d], work[AFTER, j, d])
-                work[BEFORE, j, d] = pending[d] = min(pending[d], work[BEFORE, j, d])
+            # A censoring removes the smallest value with the chance that a wait passes this, and
+            # what is left of that wait is exponential again.
+            least, scale = -math.log(1 - exposed / rate), 1 / max(exposed, 1e-300)
+            for d in range(len(taken)):
+                pending[d] = min(pending[d] + max(waits[d] - least, 0.0) * scale, CERTAIN)
+        for d in range(len(taken)):
+            before[d] = pending[d]
+        rate = steps.surviving[j]
+        scale, never = 1 / max(rate, 1e-300), 0.0 if rate > 0 else CERTAIN
+        if deaths >= 1:
+            stream, rises = (
+                fill_exponentials(stream, waits),
+                gammas[row] if row >= 0 else waits,
+            )
+            has_more = 1.0 if row >= 0 else 0.0
+            for d in range(len(taken)):
+                taken[d] = min(pending[d] + has_more * rises[d], CERTAIN)
+                pending[d] = min(taken[d] + waits[d] * scale + never, CERTAIN)
+        elif deaths > 0:
+            # A fractional weight takes its share of the exponential, at the rate that matches the
+            # mean of its beta factor, and a gamma replaces that share.
+            for d in range(len(taken)):
+                waiting = (pending[d] - taken[d]) * exposed
+                used = waiting * gammas[row, d]
+                taken[d] = min(taken[d] + used / (exposed + (1 - deaths) / 2), CERTAIN)
+                waiting += gammas[row + 1, d] - used
+                pending[d] = min(max(pending[d], taken[d] + waiting * scale + never), CERTAIN)
+        if steps.kind[j] != CENSORED:
+            for d in range(len(taken)):
+                lower[d] = landing[d] = taken[d]
+                after[d] = pending[d]
 
 
-@inlined
-def _fail(
-    rng: Generator, steps: Steps, j: int, taken: float, pending: float
-) -> tuple[float, float]:
-    """The taken and the pending value after a run, or after a weight other than 1."""
-    deaths, exposed, rate = steps.deaths[j], steps.exposed[j], steps.surviving[j]
-    if deaths >= 1.0:
-        if steps.kind[j] == RUN:
-            taken = pending + steps.run_scale[j] * rng.standard_gamma(steps.run_shape[j])
-        else:
-            others = rng.standard_gamma(deaths - 1.0)
-            taken = pending + np.log1p(others / rng.standard_gamma(steps.at_risk[j] - deaths + 1.0))
-        return min(taken, CERTAIN), _next_value(rng, taken, rate)
-    # A fractional weight takes its share of the exponential, at the rate that matches the mean
-    # of its beta factor, and a gamma replaces that share.
-    used, unused = rng.standard_gamma(deaths), rng.standard_gamma(1.0 - deaths)
-    waiting = (pending - taken) * exposed
-    used *= waiting / max(used + unused, 1e-300)
-    taken += used / (exposed + (1.0 - deaths) / 2)
-    waiting += rng.standard_gamma(deaths) - used
-    pending = min(max(pending, taken + waiting / rate), CERTAIN) if rate > 0 else CERTAIN
-    return min(taken, CERTAIN), pending
+def _allow_for_entry(steps: Steps, out: Array) -> None:
+    """Take the late entrants' missed time out of the lower bound, and keep the upper one rising."""
+    fails = steps.deaths > 0
+    before, lower = steps.columns[[BEFORE, TAKEN]][:, fails]
+    taken = out[lower].astype(float)
+    waits = (
+        np.minimum(out[before], taken)
+        - np.r_[np.zeros((1, out.shape[1])), taken[:-1]][: len(taken)]
+    )
+    out[lower] = taken - np.cumsum(waits * (1 - steps.exposed / steps.at_risk)[fails, None], axis=0)
+    backwards = np.unique(steps.columns[[BEFORE, AFTER]])[::-1]
+    out[backwards] = np.minimum.accumulate(out[backwards], axis=0)
 
 
-@inlined
-def _next_value(rng: Generator, value: float, at_risk: float) -> float:
-    return min(value + rng.standard_exponential() / at_risk, CERTAIN) if at_risk > 0 else CERTAIN
+@kernel
+def _join_failures(steps: Steps, coins: Array, state: Array, batch: Batch) -> None:
+    """Join them by lines, kept under the upper bound. `state` ends as the last height and rise.
 
-
-@inlined
-def _draw_curve(rng: Generator, steps: Steps, work: Array, state: Array) -> Array:
-    """Join the failures by lines, kept under the upper bound. Return the curves at the horizon."""
-    times, anchor, rise, tails = steps.times, state[0], state[1], state[2]
-    anchor_time, width, start = steps.start, 0.0, 0
-    for d in range(BATCH):
-        anchor[d] = rise[d] = 0.0
-        if steps.mirrored and steps.kind[0] == CENSORED:
-            # The largest value is no known end of the axis, so the curve is free there.
-            anchor[d] = work[AFTER, 0, d] * np.sin(0.5 * np.pi * rng.random()) ** 2
+    At a tie or a run, a coin moves the curve to either bound.
+    """
+    times, columns, anchor, rise = steps.times, steps.columns, state[0], state[1]
+    anchor_time, start, coin = steps.start, 0, 0
     for j in range(len(times)):
         kind = steps.kind[j]
         if kind == CENSORED:
             continue
-        for d in range(BATCH):
-            work[ARRIVAL, j, d] = work[LANDING, j, d] = max(work[LANDING, j, d], anchor[d])
+        before, after = column(batch, columns[BEFORE, j]), column(batch, columns[AFTER, j])
+        arrival, landing = column(batch, columns[ARRIVAL, j]), column(batch, columns[LANDING, j])
+        for d in range(len(anchor)):
+            landing[d] = max(landing[d], anchor[d])
         if kind != SINGLE:
-            for d in range(BATCH):
-                _jump(rng, steps, work, j, d, anchor[d])
+            for d in range(len(anchor)):
+                if kind == TIED:
+                    arrival[d] = min(before[d], landing[d])
+                if coins[coin, d]:
+                    # The rule belongs to the value at the time itself, which mirroring puts first.
+                    if kind == TIED and steps.mirrored:
+                        arrival[d] = anchor[d]
+                    else:
+                        landing[d] = after[d]
+            coin += 1
         width = times[j] - anchor_time
         for c in range(start, j):
-            share = (times[c] - anchor_time) / width
-            for d in range(BATCH):
-                line = anchor[d] + (work[ARRIVAL, j, d] - anchor[d]) * share
-                work[ARRIVAL, c, d] = work[LANDING, c, d] = min(line, work[AFTER, c, d])
-        for d in range(BATCH):
-            rise[d], anchor[d] = work[LANDING, j, d] - anchor[d], work[LANDING, j, d]
+            share, line, upper = (
+                (times[c] - anchor_time) / width,
+                column(batch, columns[LANDING, c]),
+                column(batch, columns[AFTER, c]),
+            )
+            for d in range(len(anchor)):
+                line[d] = min(anchor[d] + (arrival[d] - anchor[d]) * share, upper[d])
+        for d in range(len(anchor)):
+            rise[d], anchor[d] = landing[d] - anchor[d], landing[d]
         anchor_time, start = times[j], j + 1
-    for d in range(BATCH):
-        # The tail keeps the last slope, lowered until it clears every later censoring.
-        slope = rise[d] / width if width > 0 else np.inf
-        for c in range(start, len(times)):
-            if times[c] > anchor_time:
-                slope = min(slope, (work[AFTER, c, d] - anchor[d]) / (times[c] - anchor_time))
-        if slope == np.inf or (start == 0 and rng.random() < 0.5):
-            slope = 0.0  # without any failure, the mid-p rule again
-        for c in range(start, len(times)):
-            line = anchor[d] + slope * (times[c] - anchor_time)
-            work[ARRIVAL, c, d] = work[LANDING, c, d] = min(line, work[AFTER, c, d])
-        tails[d] = min(anchor[d] + slope * (steps.horizon - anchor_time), 1e30)
-    return tails
 
 
-@inlined
-def _jump(rng: Generator, steps: Steps, work: Array, j: int, d: int, anchor: float) -> None:
-    """Move draw `d`'s curve at a tie or a run to either bound, with equal chance."""
-    if steps.kind[j] == TIED:
-        work[ARRIVAL, j, d] = min(work[BEFORE, j, d], work[LANDING, j, d])
-        if rng.random() < 0.5:
-            # The rule belongs to the value at the time itself, which mirroring puts first.
-            if steps.mirrored:
-                work[ARRIVAL, j, d] = anchor
-            else:
-                work[LANDING, j, d] = work[AFTER, j, d]
-    elif rng.random() < 0.5:
-        work[ARRIVAL, j, d] = work[LANDING, j, d] = work[AFTER, j, d]
+@np.errstate(over="ignore", under="ignore")
+def _draw_tail(steps: Steps, rng: Generator, anchor: Array, rise: Array, out: Array) -> None:
+    """The tail keeps the last slope, lowered until it clears every later censoring."""
+    failures = np.flatnonzero(steps.kind != CENSORED)
+    earlier, last = np.r_[steps.start, steps.start, steps.times[failures]][-2:]
+    rest = slice(failures[-1] + 1 if len(failures) else 0, None)
+    spans, upper = steps.times[rest, None] - last, out[steps.columns[AFTER, rest]]
+    slope = rise / (last - earlier) if last > earlier else np.full(len(rise), np.inf)
+    later = spans[:, 0] > 0
+    slope = np.minimum(slope, ((upper[later] - anchor) / spans[later]).min(axis=0, initial=np.inf))
+    # Without any failure, the mid-p rule again.
+    slope[np.isinf(slope) | (rng.random(len(rise)) < 0.5 * (len(failures) == 0))] = 0
+    out[steps.columns[LANDING, rest]] = np.minimum(anchor + slope * spans, upper)
+    out[-1] = np.minimum(anchor + slope * (steps.horizon - last), 1e30)

@@ -1,5 +1,7 @@
 """Fiducial draws for right-censored data (Cui and Hannig, 2019), and their mirror image."""
 
+from functools import partial
+
 import numpy as np
 
 from fidsurv._core.curves.draws import Draws
@@ -7,7 +9,7 @@ from fidsurv._core.curves.knots import is_discrete, thin_times
 from fidsurv._core.data.instants import TINY, just_after
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import risk_sets
-from fidsurv._core.runtime.independent import draw_rows
+from fidsurv._core.runtime.independent import draw_in_batches
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored import kernels
@@ -29,13 +31,7 @@ def sample_one_sided(data: Observations, settings: Settings) -> Draws:
         times = np.r_[just_after(start), times]
     steps = make_steps(data, risk, kept, times, (start, horizon))
     n_columns = int(steps.columns.max()) + 2
-    values = draw_rows(
-        lambda rng, rows: kernels.draw_curves(rng, steps, rows),
-        n_columns,
-        50 * len(times),
-        settings,
-        kernels.BATCH,
-    )
+    values = draw_in_batches(partial(kernels.draw_curves, steps), n_columns, settings)
 
     if mirrored:
         knots, columns = mirrored_knots(steps, times, horizon, data.origin)
