@@ -73,7 +73,7 @@ def interval_sweep():
     data, (rng,) = read_intervals(*sample("interval-two-visits", 10_000)), spawn_generators(0, 1)
     entries, _, _ = interval.arrange(data.intervals, np.array([-1.0, 0, 9]), 0)
     u, out = interval.starting_point(rng, entries, (1, 1)), np.empty((1, 9), np.float32)
-    ties = interval.tied_rows(data.intervals)
+    ties = interval.tied_rows(data.intervals, entries)
     interval_kernels.run_chain(rng, entries, ties, u, 100, out)
     plain, uniforms = np.random.default_rng(0), np.empty(10_000)
     ours, theirs = side_by_side(
@@ -96,7 +96,7 @@ def interval_scaling():
     previous = typical(1000)
     for n in (10_000, 100_000):
         ours = typical(n)
-        yield at_most(f"Interval, n = {n:,} / n = {n // 10:,}", ours, previous, 25, peak_mb(), GB)
+        yield at_most(f"Interval, n = {n:,} / n = {n // 10:,}", ours, previous, 12, peak_mb(), GB)
         previous = ours
 
 

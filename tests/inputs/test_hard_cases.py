@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import ALL, FIDUCIAL, INTERVAL, RIGHT, STATUS, SURVIVAL, across, assert_same
-from montecarlo import assert_clopper_pearson, effective_size, law_distance
+from montecarlo import assert_clopper_pearson, assert_is_quantile, effective_size, law_distance
 
 from fidsurv import CurrentStatusBinomialCI, IntervalFiducialFitter, RightCensoredFiducialFitter
 from fidsurv.statistics import compare
@@ -30,7 +30,12 @@ def test_all_censored(cls):
     assert fit.median_survival_time_ == INF
     lower, upper = fit.confidence_interval_at_times(5, method="interpolated").iloc[0]
     assert lower < 0.85
-    assert upper > 0.999
+    if cls is RightCensoredFiducialFitter:
+        assert upper > 0.999
+    else:  # F takes two arcsine steps towards the least of ten uniforms
+        rng = np.random.default_rng(0)
+        failed = rng.beta(1, 10, 10**6) * (1 - rng.beta(0.5, 0.5, (2, 10**6)).prod(axis=0))
+        assert_is_quantile(1 - upper, failed, 0.025, effective_size(fit))
 
 
 @both

@@ -4,14 +4,16 @@ Time is cut into the innermost intervals of the data, called cells. Entry i must
 j when ``after[i] <= first[j]``. Entries are sorted by `first`, and every cell starts at least one.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._core.runtime.jit import inlined, kernel
-from fidsurv._core.runtime.streams import next_uniform, start_stream
+from fidsurv._core.runtime.jit import helper, kernel
+from fidsurv._core.runtime.streams import next_gamma, next_uniform, start_stream
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.interval.levels import Ties, move_levels, work_for
 
 
 class Entries(NamedTuple):
@@ -35,24 +37,13 @@ class Entries(NamedTuple):
     n_upper: int
 
 
-class Ties(NamedTuple):
-    """The distinct rows of heavily tied data, sorted by `first`, and otherwise none.
-
-    `by_after` lists them by `after`. Cell c starts the rows from `starts[0, c]` on, and ends those
-    in that list from `starts[1, c]` on.
-    """
-
-    first: Array
-    after: Array
-    weights: Array
-    by_after: Array
-    starts: Array
-
-
 def run_chain(
-    rng: Generator, entries: Entries, ties: Ties, u: Array, thin: int, out: Array
+    rng: Generator, entries: Entries, ties: Ties | None, u: Array, thin: int, out: Array
 ) -> None:
-    """Fill each row of `out` with the bounds after `thin` more sweeps."""
+    """Fill each row of `out` with the bounds after `thin` more sweeps.
+
+    Without `ties` there must be no pools. The code for both is then never compiled.
+    """
     size = entries.n_cells + 1
     work = (
         *np.empty((3, size)),
@@ -60,31 +51,38 @@ def run_chain(
         np.empty(size, np.uint32),
         np.empty(len(u) + 1, np.uint32),
         np.empty(entries.n_lower + entries.n_upper + 1),
-        np.empty(len(ties.weights)),
     )
-    _run_chain(rng, entries, ties, u, thin, out, work)
+    _run_chain(rng, entries, ties, u, thin, out, work, None if ties is None else work_for(ties))
 
 
 @kernel
 def _run_chain(
-    rng: Generator, entries: Entries, ties: Ties, u: Array, thin: int, out: Array, work: tuple
+    rng: Generator,
+    entries: Entries,
+    ties: Ties | None,
+    u: Array,
+    thin: int,
+    out: Array,
+    work: tuple,
+    more: Any,
 ) -> None:
-    ceiling, cuts, top, counts, pending, cut_of_cell, lookup, bounds, powers = work
+    ceiling, cuts, top, counts, pending, cut_of_cell, lookup, bounds = work
     for draw in range(len(out)):
         for _ in range(thin):
             n_cuts = _find_cuts(entries.first, u, ceiling, cuts, cut_of_cell)
             buckets = lookup[: 1 + min(len(u), 16 * (n_cuts + 1))]
             _count_entries(u, cuts[: n_cuts + 1], buckets, counts)
-            for pool in range(len(entries.pools)):
-                _count_pool(rng, entries, pool, u, (cuts, buckets, counts, pending))
+            if ties is not None:
+                for pool in range(len(entries.pools)):
+                    _count_pool(rng, entries, pool, u, (cuts, buckets, counts, pending))
             _respace(rng, counts[: n_cuts + 1], cuts, cut_of_cell, ceiling)
-            if len(powers):
-                _slide(rng, ties, ceiling, powers)
+            if ties is not None:
+                move_levels(rng, ties, ceiling, more)
             _redraw(rng, entries, ceiling, top, u)
         _record(entries, u, bounds, out[draw])
 
 
-@inlined
+@helper
 def _find_cuts(first: Array, u: Array, ceiling: Array, cuts: Array, cut_of_cell: Array) -> int:
     """Find the distinct values of the upper bound. The last cut is 1."""
     smallest = 1.0
@@ -102,7 +100,7 @@ def _find_cuts(first: Array, u: Array, ceiling: Array, cuts: Array, cut_of_cell:
     return n_cuts
 
 
-@inlined
+@helper
 def _count_entries(u: Array, cuts: Array, buckets: Array, counts: Array) -> None:
     """Count the entries in each gap (cuts[j - 1], cuts[j]], which gives the ranks of the cuts."""
     bucket, last = 0, len(buckets) - 1
@@ -115,7 +113,7 @@ def _count_entries(u: Array, cuts: Array, buckets: Array, counts: Array) -> None
         counts[_gap_of(u[i], cuts, buckets)] += 1
 
 
-@kernel
+@helper
 def _gap_of(value: float, cuts: Array, buckets: Array) -> np.uint64:
     gap = np.uint64(buckets[np.uint32(value * (len(buckets) - 1))])
     while value > cuts[gap]:
@@ -123,7 +121,7 @@ def _gap_of(value: float, cuts: Array, buckets: Array) -> np.uint64:
     return gap
 
 
-@kernel
+@helper
 def _count_pool(
     rng: Generator, entries: Entries, pool: int, u: Array, gaps: tuple[Array, ...]
 ) -> None:
@@ -160,7 +158,7 @@ def _count_pool(
         left -= taken
 
 
-@kernel
+@helper
 def _edge(cuts: Array, gap: int | np.int64, way: int) -> float:
     """Where a gap ends, going up or going down."""
     return cuts[gap] if way > 0 else cuts[gap - 1] if gap > 0 else 0.0
@@ -188,7 +186,7 @@ def _binomial(rng: Generator, n: int, p: float) -> int:
     return below
 
 
-@inlined
+@helper
 def _respace(
     rng: Generator, counts: Array, cuts: Array, cut_of_cell: Array, ceiling: Array
 ) -> None:
@@ -197,71 +195,17 @@ def _respace(
     The next redraw reads nothing but the ceiling, so the other u need not be moved.
     """
     counts[-1] += 1
-    total = 0.0
+    total, stream = 0.0, start_stream(rng)
     for j in range(len(counts)):
-        total += rng.standard_gamma(float(counts[j]))
-        cuts[j] = total
+        stream, gap = next_gamma(stream, float(counts[j]))
+        cuts[j] = total = total + gap
     for j in range(len(counts)):
         cuts[j] /= total
     for cell in range(len(ceiling) - 1):
         ceiling[cell] = cuts[cut_of_cell[cell]]
 
 
-@kernel
-def _slide(rng: Generator, ties: Ties, ceiling: Array, powers: Array) -> None:
-    """Move each distinct value of the upper bound, with every other u integrated out.
-
-    A single u steps only as far as its neighbour, about 1 / n. Without the others, each row gives
-    the length of its stretch of the bound to the power of its weight, less one if it holds a value.
-    """
-    n_cells, (first, after, weights, _, starts) = len(ceiling) - 1, ties
-    ceiling[0] = 0.0  # the redraw never reads it
-    for row in range(len(powers)):
-        powers[row] = weights[row]
-    for cell in range(1, n_cells):
-        if ceiling[cell + 1] > ceiling[cell]:
-            holder, total = starts[0, cell], 0.0
-            for row in range(starts[0, cell], starts[0, cell + 1]):
-                share = weights[row] / (ceiling[after[row]] - ceiling[first[row]])
-                total += share
-                holder = row if rng.random() * total < share else holder
-            powers[holder] -= 1
-    begin = 1
-    for end in range(2, n_cells + 1):
-        if ceiling[end] > ceiling[end - 1]:
-            low, value, high = ceiling[begin - 1], ceiling[begin], ceiling[end]
-            level = (
-                _log_density(ties, ceiling, powers, begin, end, value) - rng.standard_exponential()
-            )
-            for _ in range(100):  # slice sampling
-                tried = low + (high - low) * rng.random()
-                if (
-                    low < tried < high
-                    and _log_density(ties, ceiling, powers, begin, end, tried) > level
-                ):
-                    value = tried
-                    break
-                low, high = (tried, high) if tried < value else (low, tried)
-            for cell in range(begin, end):
-                ceiling[cell] = value
-            begin = end
-
-
-@kernel
-def _log_density(
-    ties: Ties, ceiling: Array, powers: Array, begin: int, end: int, value: float
-) -> float:
-    """If the cells from `begin` up to `end` had this value."""
-    total = 0.0
-    for row in range(ties.starts[0, begin], ties.starts[0, end]):
-        total += powers[row] * np.log(ceiling[ties.after[row]] - value)
-    for place in range(ties.starts[1, begin], ties.starts[1, end]):
-        row = ties.by_after[place]
-        total += powers[row] * np.log(value - ceiling[ties.first[row]])
-    return total
-
-
-@inlined
+@helper
 def _redraw(rng: Generator, entries: Entries, ceiling: Array, top: Array, u: Array) -> None:
     """Draw each u between the new values below it and the old values above it."""
     first, after, size = entries.first, entries.after, entries.size
@@ -273,12 +217,13 @@ def _redraw(rng: Generator, entries: Entries, ceiling: Array, top: Array, u: Arr
         below = top[first[i]]
         floor = below if below > floor else floor
         end = after[i]
+        stream, share = next_uniform(stream)
         if size[i] == 1:
-            stream, share = next_uniform(stream)
             value = floor + (ceiling[end] - floor) * share
         else:
-            width = (ceiling[end] - floor) * np.exp(-rng.standard_exponential() / size[i])
-            u[i] = floor - width * np.expm1(-rng.standard_exponential() / (size[i] - 1.0))
+            width = (ceiling[end] - floor) * math.exp(math.log(1 - share) / size[i])
+            stream, share = next_uniform(stream)
+            u[i] = floor - width * math.expm1(math.log(1 - share) / (size[i] - 1.0))
             value = min(floor + width, 1.0)
             i += np.uint64(1)
         u[i] = value
@@ -286,7 +231,7 @@ def _redraw(rng: Generator, entries: Entries, ceiling: Array, top: Array, u: Arr
         i += np.uint64(1)
 
 
-@inlined
+@helper
 def _record(entries: Entries, u: Array, bounds: Array, out: Array) -> None:
     """Write the lower bound's columns, then the upper bound's. The last slot is a dump."""
     n_lower, n_columns = entries.n_lower, len(bounds) - 1

@@ -18,11 +18,14 @@ from fidsurv._core.runtime.limits import MAX_ROWS, check_limit
 from fidsurv._core.runtime.seeds import Settings, spawn_generators
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval import kernels
+from fidsurv._methods.interval.levels import Ties
 
 # One binomial draw costs about as much as this many single rows.
 GROUP_FACTOR = 24
 # Sliding the bound costs about this many rows for each distinct one, and pays from that weight on.
 _SLIDE_FACTOR = 15
+# A bend doubles the cost of a sweep, and pays from about this many cells on.
+_CELLS_FOR_BENDS = 1000
 # Above this total weight, single precision cannot tell a few survivors from none.
 _PRECISE_FROM = 1e6
 # Each chain starts with its events placed in their intervals by a Beta of these shapes.
@@ -36,7 +39,7 @@ def sample_intervals(
     inner, pins, thinned = place_knots(data, grid, 0.75 if _is_heavy(data) else 1)
     knots = with_outer_knots(inner)
     entries, lower, upper = arrange(data.intervals, knots, data.origin)
-    ties, generators = tied_rows(data.intervals), spawn_generators(settings.random_state)
+    ties, generators = tied_rows(data.intervals, entries), spawn_generators(settings.random_state)
     chains = [
         partial(kernels.run_chain, rng, entries, ties, starting_point(rng, entries, shapes))
         for rng, shapes in zip(generators, START_SHAPES, strict=True)
@@ -44,7 +47,8 @@ def sample_intervals(
     groups = entries.groups
     _, binomials = _pooling(entries.first[groups].astype(int), entries.after[groups].astype(int))
     rows = len(entries.first) + entries.n_cells + GROUP_FACTOR * binomials.sum()
-    rows += _SLIDE_FACTOR * len(ties.weights)
+    if ties is not None:
+        rows += (_SLIDE_FACTOR * ties.slides + ties.bends) * len(ties.weights)
     nanoseconds = 500 + 10 * rows
     values, diagnostics = run_chains(
         chains, entries.n_lower, entries.n_upper, len(inner), nanoseconds, settings, _is_heavy(data)
@@ -154,16 +158,21 @@ def arrange(
     return entries, lower, upper
 
 
-def tied_rows(intervals: DistinctIntervals) -> kernels.Ties:
-    """The distinct rows by cell, if they are so few that the bound should be slid."""
+def tied_rows(intervals: DistinctIntervals, entries: kernels.Entries) -> Ties | None:
+    """The distinct rows by cell, and the moves that pay on them. None if plain sweeps will do."""
     first, after, ends = innermost_cells(intervals)
     first, after, position = distinct_pairs(first, after)
-    weights = np.bincount(position, intervals.weights)
-    if weights.sum() < _SLIDE_FACTOR * len(weights):
-        first, after, weights = first[:0], after[:0], weights[:0]
+    weights, closed = np.bincount(position, intervals.weights), after < len(ends)
+    slides = bool(weights.sum() >= _SLIDE_FACTOR * len(weights))
+    # Where most events are exact, respacing already moves the whole curve at once.
+    is_wide = weights @ (closed & (after > first + 1)) >= weights @ closed / 2
+    bends = bool(len(ends) >= _CELLS_FOR_BENDS and is_wide)
+    if not (slides or bends or len(entries.pools)):
+        return None
     by_after, cells = np.argsort(after, kind="stable"), np.arange(len(ends) + 2)
     starts = np.array([first.searchsorted(cells), after[by_after].searchsorted(cells)])
-    return kernels.Ties(first, after, weights, by_after, starts)
+    first, after, by_after = (x.astype(np.uint32) for x in (first, after, by_after))
+    return Ties(first, after, weights, by_after, starts, slides, bends)
 
 
 def _pooling(first: Array, after: Array) -> tuple[Array, Array]:

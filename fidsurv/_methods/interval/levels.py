@@ -1,0 +1,197 @@
+"""Moves of the upper bound's distinct values, its levels, with every other u integrated out.
+
+A single u steps only as far as its neighbour, about 1 / n. Without the others, each row gives the
+length of its stretch of the bound to the power of its weight, less one if it holds a level.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from fidsurv._core.runtime.jit import helper, reordering_kernel
+from fidsurv._core.runtime.types import Array
+
+# A bend overshoots the best height by this share of the way there, which speeds the chain.
+_OVERSHOOT = 0.7
+
+
+class Ties(NamedTuple):
+    """The distinct rows, sorted by `first`, and whether to slide single levels and to bend runs.
+
+    `by_after` lists the rows by `after`. Cell c starts the rows from `starts[0, c]` on, and ends
+    those in that list from `starts[1, c]` on.
+    """
+
+    first: Array
+    after: Array
+    weights: Array
+    by_after: Array
+    starts: Array
+    slides: bool
+    bends: bool
+
+
+class Work(NamedTuple):
+    """Level j has the cells from `edges[j]` to the next edge. A bend of height d adds d `shape` to
+    each cell, and makes each row that it touches longer by the share d `changes`."""
+
+    powers: Array
+    edges: Array
+    shape: Array
+    changes: Array
+    counts: Array
+
+
+def work_for(ties: Ties) -> Work:
+    """Work arrays for one chain."""
+    size, (powers, changes, counts) = ties.starts.shape[1], np.empty((3, len(ties.first) + 3))
+    return Work(powers, np.empty(size + 1, np.int64), np.zeros(size), changes, counts)
+
+
+@helper
+def move_levels(rng: Generator, ties: Ties, ceiling: Array, work: Work) -> None:
+    """Make the moves that `ties` asks for."""
+    if not (ties.slides or ties.bends):
+        return
+    last = _choose_holders(rng, ties, ceiling, work)
+    for level in range(1, last if ties.slides else 0):
+        _slide(rng, ties, ceiling, work.powers, work.edges[level], work.edges[level + 1])
+    if ties.bends:
+        # There are about sqrt(n) levels, and the curve errs alike over the root of that many.
+        length = 2 * max(1, int(0.4 * math.sqrt(last) * 3 ** rng.random()))
+        for start in range(-int(rng.random() * length), last - 1, length):
+            if start + length > 1:
+                _bend(rng, ties, ceiling, work, max(start, 0), min(start + length, last))
+
+
+@helper
+def _choose_holders(rng: Generator, ties: Ties, ceiling: Array, work: Work) -> int:
+    """Set the powers and edges, and return the last level, which is 1. Level 0 is 0."""
+    first, after, weights, starts, powers, edges = (
+        ties.first,
+        ties.after,
+        ties.weights,
+        ties.starts[0],
+        work.powers,
+        work.edges,
+    )
+    ceiling[0], edges[0], edges[1], last = 0.0, 0, 1, 1  # the redraw never reads that cell
+    for row in range(len(weights)):
+        powers[row] = weights[row]
+    for cell in range(1, len(ceiling) - 1):
+        if ceiling[cell + 1] > ceiling[cell]:
+            holder, total = starts[cell], 0.0
+            for row in range(starts[cell], starts[cell + 1]):
+                share = weights[row] / (ceiling[after[row]] - ceiling[first[row]])
+                total += share
+                holder = row if rng.random() * total < share else holder
+            powers[holder] -= 1
+            last += 1
+            edges[last] = cell + 1
+    return last
+
+
+@helper
+def _slide(rng: Generator, ties: Ties, ceiling: Array, powers: Array, begin: int, end: int) -> None:
+    """Move one level, by slice sampling."""
+    low, value, high = ceiling[begin - 1], ceiling[begin], ceiling[end]
+    bar = _log_density(ties, ceiling, powers, begin, end, value) - rng.standard_exponential()
+    for _ in range(100):
+        tried = low + (high - low) * rng.random()
+        if low < tried < high and _log_density(ties, ceiling, powers, begin, end, tried) > bar:
+            for cell in range(begin, end):
+                ceiling[cell] = tried
+            return
+        low, high = (tried, high) if tried < value else (low, tried)
+
+
+@helper
+def _log_density(
+    ties: Ties, ceiling: Array, powers: Array, begin: int, end: int, value: float
+) -> float:
+    """If the cells from `begin` up to `end` had this value."""
+    total = 0.0
+    for row in range(ties.starts[0, begin], ties.starts[0, end]):
+        total += powers[row] * np.log(ceiling[ties.after[row]] - value)
+    for place in range(ties.starts[1, begin], ties.starts[1, end]):
+        row = ties.by_after[place]
+        total += powers[row] * np.log(value - ceiling[ties.first[row]])
+    return total
+
+
+@helper
+def _bend(rng: Generator, ties: Ties, ceiling: Array, work: Work, low: int, high: int) -> None:
+    """Move the level midway between two, and stretch those on either side to follow it.
+
+    It is a Metropolis-Hastings step, with a proposal from Newton's.
+    """
+    (powers, edges, shape, changes, counts), middle = work, (low + high) // 2
+    first, after, by_after, starts = ties.first, ties.after, ties.by_after, ties.starts
+    begin, end = np.uint64(edges[low + 1]), np.uint64(edges[high])
+    bottom, top = ceiling[edges[low]], ceiling[end]
+    below, above = 1 / (ceiling[edges[middle]] - bottom), 1 / (top - ceiling[edges[middle]])
+    for cell in range(begin, end):
+        shape[cell] = min((ceiling[cell] - bottom) * below, (top - ceiling[cell]) * above)
+
+    # The Jacobian of the stretch is like two more rows.
+    changes[0], counts[0], changes[1], counts[1] = (
+        below,
+        middle - low - 1,
+        -above,
+        high - middle - 1,
+    )
+    size = np.uint64(2)
+    for row in range(np.uint64(starts[0, begin]), np.uint64(starts[0, end])):
+        a, b = first[row], after[row]
+        changes[size], counts[size] = (shape[b] - shape[a]) / (ceiling[b] - ceiling[a]), powers[row]
+        size += np.uint64(1)
+    for place in range(np.uint64(starts[1, begin]), np.uint64(starts[1, end])):
+        ending = by_after[place]
+        a, b = first[ending], after[ending]
+        changes[size], counts[size] = shape[b] / (ceiling[b] - ceiling[a]), powers[ending]
+        size += np.uint64(a < begin)  # the others are listed already
+
+    slope, bend = _derivatives(changes[:size], counts, 0.0)
+    noise, spare = rng.standard_normal(), 1 - _OVERSHOOT**2
+    height = (1 + _OVERSHOOT) * slope / bend + noise * math.sqrt(spare / bend)
+    if height * below > -1 and height * above < 1:
+        slope, new_bend = _derivatives(changes[:size], counts, height)
+        miss = height + (1 + _OVERSHOOT) * slope / new_bend
+        back = math.log(new_bend / bend) + noise * noise - miss * miss * new_bend / spare
+        if _gain(changes[:size], counts, height) + back / 2 > -rng.standard_exponential():
+            for cell in range(begin, end):
+                ceiling[cell] += height * shape[cell]
+    for cell in range(begin, end):
+        shape[cell] = 0.0
+
+
+@reordering_kernel
+def _derivatives(changes: Array, counts: Array, height: float) -> tuple[float, float]:
+    """The slope of the log density, and its curvature with a little added for the two walls."""
+    slope = 0.0
+    bend = (changes[0] / (1 + height * changes[0])) ** 2 + (
+        changes[1] / (1 + height * changes[1])
+    ) ** 2
+    for k in range(len(changes)):
+        rate = changes[k] / (1 + height * changes[k])
+        slope, bend = slope + counts[k] * rate, bend + counts[k] * rate * rate
+    return slope, bend
+
+
+@reordering_kernel
+def _gain(changes: Array, counts: Array, height: float) -> float:
+    """The rise in the log density. Small changes take a series that vectorises."""
+    total, large = 0.0, 0
+    for k in range(len(changes)):
+        s = height * changes[k] / (2 + height * changes[k])
+        q = s * s
+        series = 2 * s * (1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q / 9))))
+        total += counts[k] * series if q < 0.002 else 0.0
+        large += q >= 0.002
+    for k in range(len(changes) if large else 0):
+        s = height * changes[k] / (2 + height * changes[k])
+        if s * s >= 0.002:
+            total += counts[k] * math.log1p(height * changes[k])
+    return total
