@@ -105,6 +105,23 @@ print(fidsurv.RightCensoredFiducialFitter(progress=False).fit([1, 2, 3]).predict
     assert printed == [str(package / "__init__.py"), "NullCache", "1.0"]
 
 
+def test_compiling_is_said_once_and_only_in_a_terminal(tmp_path):
+    code = """
+import io, sys, numba, numpy as np
+from fidsurv._core.curves.selection import select_ranks
+sys.stderr = io.StringIO()
+sys.stderr.isatty = lambda: {terminal}
+numba.njit(lambda: 1)()  # a user's own
+print(len(sys.stderr.getvalue()))
+for dtype in ("f4", "f8"):
+    select_ranks(np.ones((2, 5), dtype), [1])
+print(sys.stderr.getvalue().count("compiling"))
+"""
+    for terminal, cache, times in [(True, "a", "1"), (True, "a", "0"), (False, "b", "0")]:
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / cache)}
+        assert run_python(code.format(terminal=terminal), env=env) == ["0", times]
+
+
 @posix_only
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_a_long_fit_and_keeps_the_last(n_jobs):

@@ -9,10 +9,14 @@ Kernels allocate nothing: a plain function beside each one makes its work arrays
 reference counting can then be off, which would otherwise cost more than the arithmetic.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
+
+from fidsurv._core.runtime.threads import is_watched
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -50,3 +54,21 @@ def _compile(function: Function, **extra: Any) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small helper into its callers, for loops where a call would cost too much."""
     return numba.njit(inline="always", error_model="numpy")(function)
+
+
+class _CompilingNotice(event.Listener):
+    """Tell whoever is watching why a fit waits. Loading from the cache is no such event."""
+
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.said and happening.data["dispatcher"].__module__.startswith("fidsurv."):
+            self.said = True
+            if is_watched():
+                print("fidsurv is compiling, for a few seconds on first use.", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        """There is nothing to add."""
+
+
+event.register("numba:compile", _CompilingNotice())

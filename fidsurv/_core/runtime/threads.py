@@ -29,7 +29,7 @@ class Progress:
     def __init__(self, setting: bool | str = False, description: str = "fidsurv") -> None:
         self._automatic = setting == "auto"
         self._show_at: float | None = None
-        self._closed = not (_is_watched() if self._automatic else setting)
+        self._closed = not (is_watched() if self._automatic else setting)
         self._description = description
         self._lock = threading.Lock()
         self._bar: Any = None
@@ -64,7 +64,7 @@ class Progress:
                 self._bar.close()
 
 
-def _is_watched() -> bool:
+def is_watched() -> bool:
     """Whether a bar would go to a terminal or a notebook."""
     in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "google.colab", "marimo"))
     return in_notebook or bool(getattr(sys.stderr, "isatty", bool)())
