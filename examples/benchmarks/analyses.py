@@ -25,10 +25,15 @@ def deconvolution_scaling():
 
 def deconvolution_distinct():
     scenario = Scenario.poisson(stats.gamma(2, scale=3), stats.uniform(1, 4))
-    small, ours = (
-        time_fit(fidsurv.PoissonDeconvolver, sample(scenario, n), 1.0) for n in (500, 2000)
-    )
-    yield at_most("Poisson, every exposure distinct, 2,000 units / 500", ours, small, 4, peak_mb())
+    cls = fidsurv.PoissonDeconvolver
+    for n in (500, 9000):  # compiles both samplers
+        cls(n_samples=16, min_ess=0).fit(*sample(scenario, n))
+    previous, fewer = time_fit(cls, sample(scenario, 500), 3.0), 500
+    for n, target in [(2000, 4), (50_000, 10)]:
+        ours = time_fit(cls, sample(scenario, n), 3.0)
+        work = f"Poisson, every exposure distinct, {n:,} units / {fewer:,}"
+        yield at_most(work, ours, previous, target, peak_mb())
+        previous, fewer = ours, n
 
 
 def survey():
@@ -71,7 +76,7 @@ def competing_risks():
     theirs = time_kaplan_meier(large[0], large[1] > 0)
     yield at_most("Competing risks, n = 1,000,000 / Kaplan-Meier", ours, theirs, 3, peak, GB)
     times = side_by_side(lambda: fit(small), lambda: lifelines.AalenJohansenFitter().fit(*small, 1))
-    yield at_most("Competing risks, n = 1,000 / AalenJohansenFitter", *times, 1)
+    yield at_most("Competing risks, n = 1,000 / AalenJohansenFitter", *times, 0.7, peak_mb())
 
 
 def read_outs():

@@ -66,7 +66,7 @@ def interval_against_turnbull():
     ]
     ours, theirs = sorted(pairs, key=lambda pair: pair[1] / pair[0])[2]
     work = "Interval, n = 1,000 / surpyval's 200 bootstraps, median of five pairs"
-    yield faster(work, ours, theirs, 10, peak)
+    yield faster(work, ours, theirs, 15, peak)
 
 
 def interval_sweep():
@@ -137,7 +137,7 @@ def turnbull():
 
 
 def right_censored():
-    for n, target, limit in [(100, 2, None), (1000, 3, None), (1_000_000, 1.5, GB)]:
+    for n, target, limit in [(100, 2, None), (1000, 1, None), (1_000_000, 1.5, GB)]:
         data = sample("right-moderate-censoring", n)
         fit = fitting(fidsurv.RightCensoredFiducialFitter, data)
         fit()

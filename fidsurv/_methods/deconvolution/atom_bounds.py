@@ -8,6 +8,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from fidsurv._core.runtime import elementary
 from fidsurv._core.runtime.jit import inlined, kernel
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution.atom_kernels import FLOOR, State, Types, Work, log_factors
@@ -49,7 +50,7 @@ def record(rng: Generator, types: Types, state: State, work: Work, out: Array) -
             constant = math.log(types.constants[d]) if types.highest_power else types.constants[d]
             for k in range(count - 1):
                 log = constant + x * places[k] + size * by_size[k]
-                hits[k] = masses[k] * math.exp(log) if log > -400 else 0.0
+                hits[k] = masses[k] * elementary.exp(max(log, -400.0)) * (log > -400)
         for k in range(count - 1):
             summed[k] = total = total + hits[k]
         summed[count - 1] = state.fitted[d] = total + masses[count - 1] * (1 - types.can_hold[d])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from fidsurv._core.runtime import elementary
 from fidsurv._core.runtime.jit import inlined, kernel, reordering_kernel
 from fidsurv._core.runtime.types import Array
 
@@ -116,7 +117,7 @@ def _set_chances(types: Types, place: float, work: Work) -> None:
         by_count, by_size = log_factors(types.binomial, place)
         for d in range(len(chances)):
             log = types.constants[d] + types.counts[d] * by_count + types.sizes[d] * by_size
-            chances[d] = math.exp(log) if log > -400 else 0.0
+            chances[d] = elementary.exp(max(log, -400.0)) * (log > -400)
 
 
 @kernel

@@ -7,16 +7,16 @@ from scipy import special
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution.atom_bounds import record
 from fidsurv._methods.deconvolution.atom_kernels import State, Types, Work, advance
-from fidsurv._methods.deconvolution.data import Counts
+from fidsurv._methods.deconvolution.data import Units
 from fidsurv._methods.deconvolution.rate_tables import to_working_scale
 
 _MOST_POWERS = 200
 _PILOT_RATES = 200
 
 
-def make_types(data: Counts, knots: Array) -> tuple[Types, Array]:
+def make_types(units: Units, family: str, knots: Array) -> tuple[Types, Array]:
     """The kernel's types, and about how many atoms each will hold."""
-    (counts, sizes, weights), binomial = data.units, data.family == "binomial"
+    (counts, sizes, weights), binomial = units, family == "binomial"
     logs = special.xlogy(counts, sizes) - special.gammaln(counts + 1)
     if binomial:
         logs = -np.log1p(sizes) - special.betaln(counts + 1, sizes - counts + 1)
@@ -38,12 +38,12 @@ def make_types(data: Counts, knots: Array) -> tuple[Types, Array]:
     highest = int(sizes.max()) if binomial and sizes.max() <= min(_MOST_POWERS, len(counts)) else 0
     types = Types(
         binomial,
-        *data.units,
+        *units,
         constants=np.exp(logs) if highest else logs,
         can_hold=can_hold,
         exponents=(np.array([counts, sizes - counts]) * bool(highest)).astype(np.uint32),
         highest_power=highest,
-        knots=to_working_scale(data.family, knots),
+        knots=to_working_scale(family, knots),
         moves=16 + int(3 * held.sum()),
     )
     return types, held
@@ -51,7 +51,7 @@ def make_types(data: Counts, knots: Array) -> tuple[Types, Array]:
 
 def sweep_nanoseconds(types: Types) -> float:
     """A fixed estimate of one sweep with its record."""
-    per_type = 4 if types.highest_power else 10
+    per_type = 4 if types.highest_power else 5
     return types.moves * (300 + (per_type + 3) * len(types.counts)) + 15 * types.weights.sum()
 
 

@@ -80,8 +80,7 @@ class Deconvolver(Estimator[RateModel]):
         Each interpolated draw of F serves as the prior for the row's rate, and the posteriors
         are averaged. The estimate is their mean. Under "guarded" and "conservative" each draw is
         first narrowed as far as the counts support, so rates that are alike shrink hard. The
-        interval covers on average over units, not for each fixed rate. A row of weight 0 whose
-        count is far above all others gets NaN.
+        interval covers on average over units, not for each fixed rate.
         """
         return self._model.unit_table(self._model.data, self._read_level(None))
 

@@ -15,6 +15,7 @@ from fidsurv._core.runtime.seeds import Settings, spawn_generators
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution import atom_kernels, atoms, kernels
 from fidsurv._methods.deconvolution.data import Counts
+from fidsurv._methods.deconvolution.pooling import pool_exposures
 from fidsurv._methods.deconvolution.rate_grid import extremes, place_knots, pooled_quantiles
 from fidsurv._methods.deconvolution.rate_tables import RateTables, to_working_scale
 
@@ -55,8 +56,9 @@ def _cheaper_chains(
 ) -> tuple[list[Chain], float]:
     """Chains of atoms or of units, whichever should finish first, and the time of their sweep."""
     starts, n = [(rng, k % 2 == 1) for k, rng in enumerate(generators)], data.units.weights.sum()
-    if len(data.units.counts) <= _MOST_TYPES:
-        types, held = atoms.make_types(data, knots)
+    units = pool_exposures(data.units) if data.family == "poisson" else data.units
+    if len(units.counts) <= _MOST_TYPES:
+        types, held = atoms.make_types(units, data.family, knots)
         # A chain of units needs more sweeps, the more units each atom stands for.
         sweeps = n / (1 + held.sum())
         if _ATOM_SWEEPS * atoms.sweep_nanoseconds(types) < sweeps * _UNIT_NANOSECONDS * n:

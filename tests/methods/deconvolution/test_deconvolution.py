@@ -61,7 +61,9 @@ def test_draws_match_rejection_sampling(family, x, size, sampler, monkeypatch):
     assert distance_from(family, x, size, reference) < 1
 
 
-@pytest.mark.parametrize("name", ["surgery", "all succeed often", "poisson", "many trials"])
+@pytest.mark.parametrize(
+    "name", ["surgery", "all succeed often", "poisson", "distinct exposures", "many trials"]
+)
 @pytest.mark.slow
 def test_both_samplers_have_one_joint_law(name, monkeypatch, request):
     rng, cls, rates = np.random.default_rng(0), BinomialDeconvolver, np.linspace(0.02, 0.98, 13)
@@ -69,9 +71,10 @@ def test_both_samplers_have_one_joint_law(name, monkeypatch, request):
         columns = request.getfixturevalue("shared")("data/surgery")[
             ["successes", "trials"]
         ].T.values
-    elif name == "poisson":
-        cls, exposure = PoissonDeconvolver, rng.choice([2.5, 9], 200)
-        columns = rng.poisson(exposure * rng.gamma(2, 0.25, 200)), exposure
+    elif name in ("poisson", "distinct exposures"):
+        cls = PoissonDeconvolver
+        exposure = rng.choice([2.5, 9], 200) if name == "poisson" else rng.uniform(2, 9, 600)
+        columns = rng.poisson(exposure * rng.gamma(2, 0.25, len(exposure))), exposure
     else:
         trials = 6 if name == "all succeed often" else 400
         columns = (
