@@ -4,6 +4,7 @@ A fit is warm, has default settings, and includes its table of estimates and lim
 one sweep or one refit, and reach into private modules to do so.
 """
 
+import compileall
 import os
 import signal
 import subprocess
@@ -240,6 +241,7 @@ def start_up():
         )
         return time.perf_counter() - start, float(peak)
 
+    compileall.compile_dir(Path(fidsurv.__file__).parent, quiet=1)  # as an install does
     cox = "CoxRankFitter().fit({'t': [1, 2, 3, 5], 'x': [0, 1, 0, 1]}, 't')"
     fits = [
         (name, f"{name}(progress=False).fit([1, 2, 3, 5])")
