@@ -17,7 +17,7 @@ from fidsurv._methods.regression.cox.fitter import CoxRankFitter
 from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BinomialDeconvolver",
     "CompetingRisksFiducialFitter",
