@@ -1,5 +1,6 @@
 """Fitting from threads, forks and read-only installs, and stopping on Ctrl-C."""
 
+import gc
 import inspect
 import itertools
 import os
@@ -7,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -33,6 +35,20 @@ def threaded_fit(case):
     fit = case.fit(params={"n_jobs": 2} if hasattr(case.estimator, "n_jobs") else {})
     results(fit)
     return fit
+
+
+@across(ONE_OF_EACH)
+def test_a_dropped_fit_frees_its_draws_at_once(case):
+    results(case.fit())  # compiling leaves cycles that hold their callers
+    gc.disable()
+    try:
+        fit = case.fit()
+        results(fit)
+        model = weakref.ref(fit._model)
+        del fit
+        assert model() is None
+    finally:
+        gc.enable()
 
 
 def test_fits_from_threads():

@@ -15,8 +15,17 @@ class IntervalModel(TimeModel):
     def _kinds(self) -> Kinds:
         if self.given is not None and self.data.censoring == "left":
             return dict.fromkeys(BY_CAUTION, lambda: Bounds(self.draws, self.n_jobs))
-        return with_guard(self.draws, self.n_jobs, self._guard)
+        # The guard must not hold the model, or a dropped fit would wait for the garbage collector.
+        sampled, draws, data, start, n_jobs = (
+            self.sampled,
+            self.draws,
+            self.data,
+            self.given,
+            self.n_jobs,
+        )
 
-    def _guard(self) -> Kind:
-        whole, start = TimeGuard(self.sampled, self.n_jobs, self.data), self.given
-        return whole if start is None else ConditionalGuard(self.draws, whole, start, self.data)
+        def guard() -> Kind:
+            whole = TimeGuard(sampled, n_jobs, data)
+            return whole if start is None else ConditionalGuard(draws, whole, start, data)
+
+        return with_guard(draws, n_jobs, guard)
