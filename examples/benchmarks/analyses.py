@@ -72,11 +72,11 @@ def competing_risks():
 
     small, large = (sample("competing-risks", n) for n in (1000, 1_000_000))
     fit(small)
+    times = side_by_side(lambda: fit(small), lambda: lifelines.AalenJohansenFitter().fit(*small, 1))
+    yield at_most("Competing risks, n = 1,000 / AalenJohansenFitter", *times, 0.7, peak_mb())
     ours, peak = seconds(lambda: fit(large), 2), peak_mb()
     theirs = time_kaplan_meier(large[0], large[1] > 0)
     yield at_most("Competing risks, n = 1,000,000 / Kaplan-Meier", ours, theirs, 3, peak, GB)
-    times = side_by_side(lambda: fit(small), lambda: lifelines.AalenJohansenFitter().fit(*small, 1))
-    yield at_most("Competing risks, n = 1,000 / AalenJohansenFitter", *times, 0.7, peak_mb())
 
 
 def read_outs():
