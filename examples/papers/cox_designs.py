@@ -137,4 +137,5 @@ DESIGNS = {
         2000, 2, 3, TWO, THREE_GAPS, entry=4, humped=True
     ),
     "Trial, 50 clusters of 4": Design(200, 4, 1.3, TWO, trial, group=4, dependence=0.5),
+    "Three gaps, 25 clusters of 6": Design(150, 5, 2, TWO, THREE_GAPS, group=6, dependence=0.3),
 }
