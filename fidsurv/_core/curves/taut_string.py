@@ -1,6 +1,6 @@
 """The shortest path between two staircases, in linear time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -79,7 +79,8 @@ def pull_string(x: Array, floor: Array, ceiling: Array, y: Array, corners: Array
     only the corners of the two staircases can touch it.
     """
     n, bends, over, under = len(x), corners[0], corners[1], corners[2]
-    apex, n_bends = np.uint32(0), 0
+    apex: Any = np.uint32(0)  # the type of the corners
+    n_bends = 0
     over_head = over_tail = under_head = under_tail = n - n  # a literal would compile helpers twice
     y[0] = floor[0]
     for k in range(1, n):

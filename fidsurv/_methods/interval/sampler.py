@@ -171,8 +171,8 @@ def tied_rows(intervals: DistinctIntervals, entries: kernels.Entries) -> Ties | 
         return None
     by_after, cells = np.argsort(after, kind="stable"), np.arange(len(ends) + 2)
     starts = np.array([first.searchsorted(cells), after[by_after].searchsorted(cells)])
-    first, after, by_after = (x.astype(np.uint32) for x in (first, after, by_after))
-    return Ties(first, after, weights, by_after, starts, slides, bends)
+    first, after = first.astype(np.uint32), after.astype(np.uint32)
+    return Ties(first, after, weights, by_after.astype(np.uint32), starts, slides, bends)
 
 
 def _pooling(first: Array, after: Array) -> tuple[Array, Array]:

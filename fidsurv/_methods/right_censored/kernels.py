@@ -72,7 +72,7 @@ def draw_curves(steps: Steps, rng: Generator, batch: Batch) -> None:
         state[0] = out[first] * np.sin(0.5 * np.pi * rng.random(size)) ** 2
     coins = rng.random(((steps.kind > SINGLE).sum(), size), np.float32) < 0.5
     _join_failures(steps, coins, state, batch)
-    _draw_tail(steps, rng, *state, out)
+    _draw_tail(steps, rng, state[0], state[1], out)
     if steps.mirrored:
         np.negative(out, out=out)
 

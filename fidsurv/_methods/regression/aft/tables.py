@@ -92,7 +92,7 @@ class LifeTables(RegressionPredictions[LifeModel]):
         Parameters
         ----------
         term : name, or a row of `summary`
-            A covariate's term, "Intercept", or a shape such as "rho_", whose values are its logs.
+            A covariate's term, "Intercept", or a shape such as ``"rho_"``, taken in logs.
         values : array-like, optional
             By default about 100 that cover the contour down to 0.003.
 
