@@ -80,9 +80,7 @@ def _rank(
     def rank_block(block: slice) -> Array:
         read = {kind: draws.stored(*(x[block] for x in at)) for kind, at in located.items()}
         parts = [read[kind] for kind in kinds]
-        rows = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-        # Sorting one block takes a millisecond or two, and compiling the selection a second.
-        return select_ranks(rows, ranks) if len(blocks) > 1 else np.sort(rows)[:, ranks].T
+        return select_ranks(parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1), ranks)
 
     blocks = blocks_of(len(located[kinds[0]][0]), draws.n_samples * len(kinds))
     return np.concatenate(map_on_threads(rank_block, blocks, n_jobs), axis=1)
