@@ -1,6 +1,6 @@
 """exp and log without a call to the C library, so that the loops around them vectorise.
 
-Both are right to 1e-10 of their value. They read a float's exponent from its bits.
+All are right to 1e-10 of their value. `exp` and `log` read a float's exponent from its bits.
 """
 
 import numpy as np
@@ -35,3 +35,10 @@ def log(x: float) -> float:
     q = s * s
     series = 1 + q * (1 / 3) + q * q * (1 / 5 + q * (1 / 7) + q * q * (1 / 9 + q * (1 / 11)))
     return float(np.int32(twos)) * _LOG_2 + 2 * s * series
+
+
+@arithmetic
+def log_of_ratio(s: float) -> float:
+    """log((1 + s) / (1 - s)), for s within 0.1 of 0. It is log(1 + x) at s = x / (2 + x)."""
+    q = s * s
+    return 2 * s * (1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q / 9))))

@@ -152,7 +152,7 @@ def _gain(types: Types, state: State, work: Work, mass: float) -> tuple[float, f
         # A series that vectorises. Logarithms for every type would take most of the time.
         s = change / (2 + change)
         square = s * s
-        series = 2 * s * (1 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square / 9))))
+        series = elementary.log_of_ratio(s)
         gain += free[d] * series if square < 0.01 else 0.0
         large += square >= 0.01
         total += free[d] * types.can_hold[d] * work.inverse[d] / (1 + change)

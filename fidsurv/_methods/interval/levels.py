@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from fidsurv._core.runtime import elementary
 from fidsurv._core.runtime.jit import helper, reordering_kernel
 from fidsurv._core.runtime.types import Array
 
@@ -187,7 +188,7 @@ def _gain(changes: Array, counts: Array, height: float) -> float:
     for k in range(len(changes)):
         s = height * changes[k] / (2 + height * changes[k])
         q = s * s
-        series = 2 * s * (1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q / 9))))
+        series = elementary.log_of_ratio(s)
         total += counts[k] * series if q < 0.002 else 0.0
         large += q >= 0.002
     for k in range(len(changes) if large else 0):
