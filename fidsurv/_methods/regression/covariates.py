@@ -203,10 +203,12 @@ class Covariates:
 
     def is_label(self, name: Hashable) -> bool:
         """Whether a column holds labels or flags, by its type or by the formula."""
-        marked = (
-            {} if self.formula is None else columns_used(self.formula, pd.DataFrame(self.fitted))
-        )
-        return self.fitted[name].dtype.kind != "f" or marked.get(name, False)
+        return self.fitted[name].dtype.kind != "f" or self._marked.get(name, False)
+
+    @cached_property
+    def _marked(self) -> dict[Hashable, bool]:
+        """Whether the formula makes labels of each column."""
+        return {} if self.formula is None else columns_used(self.formula, pd.DataFrame(self.fitted))
 
 
 def in_order(terms: Terms, names: list[Any]) -> Array:

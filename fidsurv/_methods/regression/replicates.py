@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.designs import has_common_readouts, withdrawals
@@ -96,7 +97,7 @@ def _levels(x: Array) -> list[Array]:
     level = np.unique(x.round(8), axis=0, return_inverse=True)[1].ravel()
     if level.max() >= min(_MAX_LEVELS, len(x) / 2):
         return [np.arange(len(x))]
-    return [np.flatnonzero(level == k) for k in range(level.max() + 1)]
+    return members_of(level)
 
 
 def _draw_ends(rng: np.random.Generator, data: Observations, size: int) -> Array:

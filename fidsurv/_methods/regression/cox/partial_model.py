@@ -92,7 +92,8 @@ class PartialModel(CoxModel):
         by_row = likelihood.scores_by_row(beta, scale) - plain @ follow
         score = by_row.sum(axis=0) + self.whitened().penalty @ beta @ follow
         if self.is_robust:
-            return Drift(score, self.by_cluster(by_row).T @ self.by_cluster(by_row))
+            parts = self.by_cluster(by_row)
+            return Drift(score, parts.T @ parts)
         return Drift(score, likelihood.information(risk, steps**2) - cross @ follow)
 
     def _draw_baseline(
