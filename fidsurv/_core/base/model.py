@@ -7,6 +7,7 @@ from typing import ClassVar, Generic, Protocol, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from fidsurv._core.base.persistence import FORMAT, SAVED
 from fidsurv._core.classical.npmle import Steps, nonparametric_estimate
 from fidsurv._core.curves.estimate import Estimate
 from fidsurv._core.data.observations import Observations
@@ -34,14 +35,22 @@ Data = TypeVar("Data", bound=Rows, covariant=True)
 class Fit(Generic[Data]):
     """What a fitter holds. `method` is its own kind of interval.
 
-    The fields that are not keyword-only are saved, and every result follows from them.
+    The fields that are not keyword-only are saved, as are those marked so. A fit that was first
+    saved in an earlier `origin_format` keeps to the methods of that release.
     """
 
     data: Data
     method: str
     n_jobs: int | None = field(default=None, kw_only=True)
     progress: bool | str = field(default=False, kw_only=True)
+    origin_format: int = field(default=FORMAT, kw_only=True, metadata=SAVED)
     _memo: Memo = field(default_factory=Memo, init=False, kw_only=True)
+
+    def before_saving(self) -> None:
+        """Work out whatever a saved fit must hold."""
+
+    def after_opening(self) -> None:
+        """Warn if the release that saved this fit got it wrong."""
 
 
 class Model(Fit[Data], ABC):

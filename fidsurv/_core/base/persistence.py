@@ -14,7 +14,9 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv.exceptions import FormatVersionError
 
-FORMAT = 3
+FORMAT = 4
+# The metadata of a keyword-only field that is saved.
+SAVED = {"saved": True}
 Saved = TypeVar("Saved", bound=type)
 
 Fields = dict[str, Any]
@@ -62,10 +64,21 @@ def _rename_centre(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"fit": fit | {"model": model}}
 
 
+def _mark_origin(value: Any) -> Any:
+    """Every model, however deep in a state, notes that it follows the methods of format 3."""
+    if type(value) is list:
+        return [_mark_origin(item) for item in value]
+    if not (isinstance(value, dict) and "tag" in value):
+        return value
+    marked = {name: _mark_origin(item) for name, item in value.items()}
+    return marked | ({"origin_format": 3} if {"data", "method"} <= set(value) else {})
+
+
 # Each step turns a state of that format into one of the next.
 _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     1: _gather_into_model,
     2: _rename_centre,
+    3: lambda state: state | {"fit": _mark_origin(state["fit"])},
 }
 
 
@@ -93,8 +106,10 @@ def _encode(value: Any) -> Any:
     if type(value) is list:
         return [_encode(item) for item in value]
     if type(value) not in _TAGS:
-        return value
-    saved = (field.name for field in dataclasses.fields(value) if not field.kw_only)
+        return dict(value) if type(value) is dict else value  # another thread may add results
+    if hasattr(value, "before_saving"):
+        value.before_saving()
+    saved = (x.name for x in dataclasses.fields(value) if not x.kw_only or x.metadata == SAVED)
     return {"tag": _TAGS[type(value)][0]} | {name: _encode(getattr(value, name)) for name in saved}
 
 
@@ -105,7 +120,10 @@ def _decode(value: Any) -> Any:
         return value
     fields = {name: _decode(item) for name, item in value.items() if name != "tag"}
     (cls,) = (c for c, (tag, when) in _TAGS.items() if tag == value["tag"] and when(fields))
-    return cls(**fields)
+    opened = cls(**fields)
+    if hasattr(opened, "after_opening"):
+        opened.after_opening()
+    return opened
 
 
 # Setting the ``__module__`` of each class instead would hide its source from ``inspect``.

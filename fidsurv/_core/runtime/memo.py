@@ -44,3 +44,8 @@ def kept(
         return self._memo.keep(key, lambda: method(self, *args, **kwargs))
 
     return lookup
+
+
+def recall(results: dict[Any, Any], key: Hashable, compute: Callable[[], Result]) -> Result:
+    """A result that is saved with its fit. The key and the result must be plain values."""
+    return results[key] if key in results else results.setdefault(key, compute())
