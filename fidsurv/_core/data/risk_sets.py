@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fidsurv._core.data.instants import just_before
 from fidsurv._core.data.observations import Observations, distinct
@@ -30,12 +31,53 @@ def risk_sets(data: Observations) -> RiskSets:
     return RiskSets(times, deaths, censored, at_risk)
 
 
-def _yet_to_enter(data: Observations, entry: Array, times: Array) -> Array:
-    # As in lifelines, the first entrants are at risk at once. So is one who leaves on entering.
+def _entry_times(data: Observations, entry: Array) -> Array:
+    """As in lifelines, the first entrants are at risk at once. So is one who leaves on entering."""
     at_once = (entry == entry.min()) | (entry == data.lower)
-    entries, position = distinct(np.where(at_once, just_before(entry), entry))
+    return np.where(at_once, just_before(entry), entry)
+
+
+def _yet_to_enter(data: Observations, entry: Array, times: Array) -> Array:
+    entries, position = distinct(_entry_times(data, entry))
     from_here = np.cumsum(np.bincount(position, data.weights)[::-1])[::-1]
     return np.r_[from_here, 0.0][entries.searchsorted(times)]
+
+
+def net_risk_sets(data: Observations) -> RiskSets:
+    """The risk sets, less each censoring that an entry at the same time makes good.
+
+    A subject cut into start-stop rows then leaves no trace of the cuts.
+    """
+    risk = risk_sets(data)
+    if data.entry is None:
+        return risk
+    entry = _entry_times(data, data.entry)
+    matched = np.isin(entry, risk.times)
+    entering = np.bincount(
+        risk.times.searchsorted(entry[matched]), data.weights[matched], len(risk.times)
+    )
+    risk = risk._replace(censored=np.maximum(risk.censored - entering, 0))
+    return RiskSets(*(column[risk.deaths + risk.censored > 0] for column in risk))
+
+
+def exposure(data: Observations, risk: RiskSets) -> Array:
+    """The smaller of the number at risk and its mean since the last failure, at each time.
+
+    A wait without failures says less about the hazard if fewer were watching for part of it.
+    """
+    if data.entry is None:
+        return risk.at_risk
+    edges, position = distinct(np.r_[data.entry, data.lower])
+    watching = np.cumsum(np.bincount(position, np.r_[data.weights, -data.weights]))[:-1]
+    failures = risk.times[risk.deaths > 0]
+    waits = failures.searchsorted(edges[:-1], side="right")
+    # Each wait has its own running sums, so that a short one is not lost in the rounding.
+    spans = pd.DataFrame({"time": np.diff(edges), "person_time": watching * np.diff(edges)})
+    sums = spans.groupby(waits).cumsum()
+    mean = np.r_[np.inf, sums.person_time / sums.time][edges.searchsorted(risk.times)]
+    # Rounding must not make equal risk sets look different.
+    shortfall = np.maximum(risk.at_risk - mean, 0).round(6)
+    return np.maximum(risk.at_risk - shortfall, np.minimum(risk.at_risk, 1))
 
 
 def warn_of_empty_risk_set(data: Observations) -> None:

@@ -18,6 +18,7 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks.data import Causes
 from fidsurv._methods.competing_risks.sampler import aalen_johansen_jumps, events_of_interest
 from fidsurv._methods.right_censored.model import exact_time_kinds
+from fidsurv._methods.right_censored.saved import warn_of_biased_draws
 
 
 @saved_as("incidence")
@@ -64,7 +65,10 @@ class IncidenceModel(FiducialModel[Observations]):
     def _kinds(self) -> Kinds:
         has_rivals = self.draws.scale == "probability"
         default = TowardsBounds if has_rivals else Interpolated
-        return exact_time_kinds(self.data, self.draws, self.n_jobs, default)
+        return exact_time_kinds(self, default)
+
+    def after_opening(self) -> None:
+        warn_of_biased_draws(self, self.of_interest)
 
     def default_rows(self) -> Array:
         return self.data.default_timeline()
@@ -76,7 +80,8 @@ class IncidenceModel(FiducialModel[Observations]):
     def counts_for_plots(self) -> pd.DataFrame:
         table, data = self.data.event_table(), self.data
         mine = pd.Series(data.weights[self.of_interest]).groupby(data.lower[self.of_interest]).sum()
-        return table.assign(observed=mine.reindex(table.index, fill_value=0))
+        mine = mine.reindex(table.index, fill_value=0)
+        return table.assign(observed=mine, competing=table.observed - mine)
 
     def totals(self) -> tuple[float, float]:
         return super().totals()[0], int(self.data.weights[self.of_interest].sum())

@@ -8,7 +8,7 @@ from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.knots import thin_times
 from fidsurv._core.data.instants import just_after, just_before
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.data.risk_sets import RiskSets, risk_sets
+from fidsurv._core.data.risk_sets import RiskSets, exposure, net_risk_sets
 from fidsurv._core.runtime.independent import draw_in_batches
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
@@ -16,14 +16,13 @@ from fidsurv._methods.competing_risks import kernels
 from fidsurv._methods.competing_risks.kernels import AFTER_ALL, N_LEADING, NONE, Steps
 from fidsurv._methods.right_censored.layout import interleave
 from fidsurv._methods.right_censored.sampler import sample_one_sided
-from fidsurv._methods.right_censored.steps import exposed
 
 
 def sample_incidence(data: Observations, of_interest: Array, settings: Settings) -> Draws:
     """With no other cause, the incidence is the distribution function of the one-sided sampler."""
     if of_interest.any() and (of_interest == data.exact).all():
         return sample_one_sided(data, settings)
-    risk = risk_sets(data)
+    risk = net_risk_sets(data)
     mine = events_of_interest(data, of_interest, risk)
     kept = thin_times(risk.times, mine + risk.deaths, risk.censored)
     steps, is_run = _make_steps(data, risk, mine, kept)
@@ -74,7 +73,7 @@ def _make_steps(
 
     deaths, hazard = total(risk.deaths), risk.deaths / risk.at_risk
     # Only an event of this cause ends the wait for one.
-    present = exposed(data, risk._replace(deaths=mine))
+    present = exposure(data, risk._replace(deaths=mine))
     at_risk, of_interest = risk.at_risk[kept], total(mine).astype(float)
     stretch = (at_risk + 1) / (present[kept] + 1)
     is_run = (kept > starts) & (deaths > 0)

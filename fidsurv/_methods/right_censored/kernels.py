@@ -5,8 +5,8 @@ lies an Exp(1) / K above the last value that a failure took. That last value is 
 of the hazard, and the pending one the upper bound.
 
 Under delayed entry that alone covers too seldom, because K was smaller for part of each wait.
-The curve and the upper bound then count entrants by their exposure, while the lower bound keeps
-the plain beta factors.
+The curve and the upper bound then use the mean number at risk over the wait, while the lower bound
+keeps the plain beta factors.
 """
 
 import math

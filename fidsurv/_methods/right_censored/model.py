@@ -7,17 +7,17 @@ from typing import Self
 
 import numpy as np
 
-from fidsurv._core.base.fiducial_model import TimeModel
+from fidsurv._core.base.fiducial_model import FiducialModel, TimeModel
 from fidsurv._core.base.model import latest_start
-from fidsurv._core.base.persistence import saved_as
-from fidsurv._core.curves.draws import Draws
+from fidsurv._core.base.persistence import FORMAT, saved_as
 from fidsurv._core.curves.kinds import BY_CAUTION, Bounds, Interpolated, Kind, Kinds, Mixture
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
+from fidsurv._core.data.risk_sets import net_risk_sets, warn_of_empty_risk_set
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored.sampler import sample_one_sided
+from fidsurv._methods.right_censored.saved import warn_of_biased_draws
 
 # Entry is late if fewer than this share of the subjects are there from the start.
 _EARLY_SHARE = 1 / 3
@@ -40,7 +40,10 @@ class OneSidedModel(TimeModel):
     def _kinds(self) -> Kinds:
         if self.given is not None:  # a left-censored curve is too free just after a time
             return dict.fromkeys(BY_CAUTION, lambda: Bounds(self.draws, self.n_jobs))
-        return exact_time_kinds(self.data, self.draws, self.n_jobs, Interpolated)
+        return exact_time_kinds(self, Interpolated)
+
+    def after_opening(self) -> None:
+        warn_of_biased_draws(self)
 
     def given_survival_to(self, start: float) -> Self:
         data, sampled = self.data, self.sampled
@@ -53,15 +56,20 @@ class OneSidedModel(TimeModel):
         warn_of_empty_risk_set(survivors)
         seed = zlib.crc32(sampled.values[:16].tobytes())
         settings = Settings(sampled.n_samples, seed, self.n_jobs, self.progress)
-        return replace(self, data=survivors, sampled=sample_one_sided(survivors, settings))
+        draws = sample_one_sided(survivors, settings)
+        return replace(self, data=survivors, sampled=draws, origin_format=FORMAT)
 
 
-def exact_time_kinds(
-    data: Observations, draws: Draws, n_jobs: int | None, default: type[Kind]
-) -> Kinds:
+def exact_time_kinds(model: FiducialModel[Observations], default: type[Kind]) -> Kinds:
     """Exact times leave nothing to guard against, unless most subjects enter late."""
-    early = data.weights if data.entry is None else data.weights[data.entry == data.entry.min()]
-    kinds: list[type[Kind]] = [default, Mixture, default, Bounds]
-    if early.sum() < _EARLY_SHARE * data.weights.sum():
-        kinds = [LateEntry] * len(kinds)
-    return {x: partial(kind, draws, n_jobs) for x, kind in zip(BY_CAUTION, kinds, strict=True)}
+    data, kinds = model.data, [default, Mixture, default, Bounds]
+    if data.entry is not None:
+        # Start-stop rows are one subject, who is counted once, on leaving the risk sets.
+        risk = net_risk_sets(data)
+        subjects = data.weights if model.origin_format < 4 else risk.deaths + risk.censored
+        if data.weights[data.entry == data.entry.min()].sum() < _EARLY_SHARE * subjects.sum():
+            kinds = [LateEntry] * len(kinds)
+    return {
+        name: partial(kind, model.draws, model.n_jobs)
+        for name, kind in zip(BY_CAUTION, kinds, strict=True)
+    }

@@ -8,7 +8,7 @@ from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.knots import is_discrete, thin_times
 from fidsurv._core.data.instants import TINY, just_after
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.data.risk_sets import net_risk_sets
 from fidsurv._core.runtime.independent import draw_in_batches
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
@@ -22,7 +22,7 @@ _HORIZON_SPANS = 1e6
 
 def sample_one_sided(data: Observations, settings: Settings) -> Draws:
     """Draw independent curves for right- or left-censored data."""
-    risk, mirrored = risk_sets(data), data.censoring == "left"
+    risk, mirrored = net_risk_sets(data), data.censoring == "left"
     kept = thin_times(-risk.times if mirrored else risk.times, risk.deaths, risk.censored)
     times = risk.times[kept]
     start, horizon = _start_and_horizon(data, times)

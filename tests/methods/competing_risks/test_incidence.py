@@ -228,7 +228,7 @@ def test_plots_name_their_causes_and_count_one_alone():
     found = fit(causes=np.array(["censored", "relapse", "death"])[CAUSES], wanted="death")
     ax = found.plot(at_risk_counts=True, xticks=[0, 9])
     assert ax.get_ylabel() == "cumulative incidence of death"
-    assert ax.figure.axes[1].get_xticklabels()[1].get_text().split() == ["0", "3", "3"]
+    assert ax.figure.axes[1].get_xticklabels()[1].get_text().split() == ["0", "3", "3", "4"]
     assert found.event_table.observed.sum() == 7
     assert fit().plot(ax).get_ylabel() == "cumulative incidence"
     ax = found.plot_stacked(ax.figure.add_subplot())

@@ -155,9 +155,8 @@ def test_delayed_entry_uses_the_truncated_risk_sets():
     # The subject who enters at 2 is not at risk at 2.
     expected = np.cumprod(rng.beta([3, 3, 3, 2], 1, (20_000, 4)), axis=1)
     assert law_distance(fit.draws([2, 3, 5, 6], "upper"), expected) < 1
-    # For the lower bound, the entrant at 3.5 counts as 3/4 of the wait from 3 to 5, and the one
-    # at 4.5 as 1/4.
-    cautious = rng.beta([3 - 1 / 2, 3, 2, 2, 1], 1, (20_000, 5)).prod(axis=1, keepdims=True)
+    # For the lower bound, 2.5 are at risk on average up to 2, and 2.5 again from 3 to 5.
+    cautious = rng.beta([2.5, 3, 2.5, 2, 1], 1, (20_000, 5)).prod(axis=1, keepdims=True)
     assert law_distance(fit.draws(7, "lower"), cautious) < 1
     with np.errstate():
         classical = KaplanMeierFitter().fit(times, events, entry=entry)
