@@ -97,7 +97,7 @@ def test_the_axis_may_be_negative():
     assert fit.timeline[0] == -3
     assert fit.predict(-100) == fit.predict(-3) < 1
     before = fit.confidence_interval_at_times(-100)
-    assert before.equals(fit.confidence_interval_at_times(-100, method="conservative"))
+    assert before.lower.item() == fit.confidence_interval_at_times(-3).lower.item()
     assert before.upper.item() == 1
     assert fit.quantile_interval(0.95).lower == -INF
 

@@ -76,6 +76,10 @@ class Kind:
             low, high = self._tails(times[outside], alpha, ("lower",), ("upper",))
             lower[outside] = np.minimum(lower[outside], low)
             upper[outside] = np.maximum(upper[outside], high)
+            # F rises, so a lower limit holds at all later times, and an upper one at all earlier.
+            _, at_ends, most = self._limits_within(np.array([self.first, self.last]), alpha)
+            lower[times > self.last] = np.maximum(lower[times > self.last], at_ends[1])
+            upper[times < self.first] = np.minimum(upper[times < self.first], most[0])
         return centre, np.minimum(lower, centre), np.maximum(upper, centre)
 
     def crossings(self, level: float) -> Pair:

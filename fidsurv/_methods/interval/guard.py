@@ -1,5 +1,7 @@
 """The guarded interval, which allows for what the inspections did not see."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fidsurv._core.curves import pointwise, quantiles
@@ -7,9 +9,11 @@ from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.estimate import Estimate, median, middle_ranks, tail_rank
 from fidsurv._core.curves.kinds import Interpolated, Pair, widen_outside
 from fidsurv._core.curves.pointwise import CURVE, condition
-from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.safe_times import SafeTimes
+
+# The safe times for draws that are held at the given knots.
+SafeTimesAt = Callable[[Array], SafeTimes]
 
 
 class TimeGuard(Interpolated):
@@ -17,10 +21,10 @@ class TimeGuard(Interpolated):
 
     has_steps = True
 
-    def __init__(self, draws: Draws, n_jobs: int | None, data: Observations) -> None:
+    def __init__(self, draws: Draws, n_jobs: int | None, safe_times: SafeTimesAt) -> None:
         super().__init__(draws, n_jobs)
-        self.inspections = draws.knots
-        self._safe = SafeTimes(data, draws.knots)
+        self.inspections, self.safe_times = draws.knots, safe_times
+        self._safe = safe_times(draws.knots)
 
     def envelope(self, times: Array) -> Pair:
         early, late = self._safe.at(times)
@@ -85,11 +89,11 @@ class ConditionalGuard(Interpolated):
 
     has_steps = True
 
-    def __init__(self, given: Draws, whole: TimeGuard, start: float, data: Observations) -> None:
+    def __init__(self, given: Draws, whole: TimeGuard, start: float) -> None:
         super().__init__(given, whole.n_jobs)
         self.inspections, self._start = given.knots, start
         self._high, self._low = (
-            TimeGuard(condition(whole.draws, start, failed), whole.n_jobs, data)
+            TimeGuard(condition(whole.draws, start, failed), whole.n_jobs, whole.safe_times)
             for failed in whole.envelope(np.r_[start])
         )
 

@@ -1,10 +1,13 @@
 """A curve from interval-censored rows, and its kinds of interval."""
 
+from functools import partial
+
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.curves.kinds import BY_CAUTION, Bounds, Kind, Kinds, with_guard
 from fidsurv._core.runtime.memo import kept
 from fidsurv._methods.interval.guard import ConditionalGuard, TimeGuard
+from fidsurv._methods.interval.safe_times import SafeTimes
 
 
 @saved_as("times", when=lambda fields: fields["sampled"].scale == "probability")
@@ -16,16 +19,11 @@ class IntervalModel(TimeModel):
         if self.given is not None and self.data.censoring == "left":
             return dict.fromkeys(BY_CAUTION, lambda: Bounds(self.draws, self.n_jobs))
         # The guard must not hold the model, or a dropped fit would wait for the garbage collector.
-        sampled, draws, data, start, n_jobs = (
-            self.sampled,
-            self.draws,
-            self.data,
-            self.given,
-            self.n_jobs,
-        )
+        sampled, draws, start, n_jobs = self.sampled, self.draws, self.given, self.n_jobs
+        safe_times = partial(SafeTimes, self.data, stop_at_jumps=self.origin_format >= 4)
 
         def guard() -> Kind:
-            whole = TimeGuard(sampled, n_jobs, data)
-            return whole if start is None else ConditionalGuard(draws, whole, start, data)
+            whole = TimeGuard(sampled, n_jobs, safe_times)
+            return whole if start is None else ConditionalGuard(draws, whole, start)
 
         return with_guard(draws, n_jobs, guard)

@@ -25,11 +25,18 @@ _RANK_MARGIN = 0.01
 class SafeTimes:
     """For each time t, an earlier time for the lower limit of F and a later one for the upper.
 
-    They are infinite where no inspection is far enough away.
+    They are infinite where no inspection is far enough away. With `stop_at_jumps`, the earlier
+    time never steps back over a jump that exact times show.
     """
 
-    def __init__(self, data: Observations, knots: Array) -> None:
-        times, weights, straddling = _inspections(data)
+    def __init__(self, data: Observations, knots: Array, stop_at_jumps: bool = True) -> None:
+        times, weights, straddling, exact = _inspections(data)
+        # The straddling rows blur the curve by about the root of their number. A jump that is
+        # larger would cost more width than the guard is there to add.
+        is_jump = (
+            stop_at_jumps & (exact > np.sqrt(np.maximum(straddling, 1))) & np.isin(times, knots)
+        )
+        self._jumps = np.r_[-np.inf, times[is_jump], np.inf]
         window = np.minimum(weights.sum() ** _WINDOW_POWER, _NEIGHBOURS_PER_ROW * straddling)
         self._origin, self._times = data.origin, times
         self._estimated = _window_means(times, weights, window, data.origin)
@@ -56,12 +63,14 @@ class SafeTimes:
         latest = _inverse(held[1], self._estimated, self._times, "left")
         soonest[held[0] < self._estimated[0]] = -np.inf
         latest[held[1] > self._estimated[-1]] = np.inf
-        return np.minimum(back, soonest), np.maximum(ahead, latest)
+        last_jump = self._jumps[self._jumps.searchsorted(held[0], side="right") - 1]
+        return np.maximum(np.minimum(back, soonest), last_jump), np.maximum(ahead, latest)
 
     def first_early_at(self, times: Array) -> Array:
         """The first t whose earlier time is at least each of `times`."""
         stepped = np.r_[-np.inf, self._ends, np.inf][self._back.searchsorted(times)]
-        return np.maximum(stepped, self._estimated_at(times))
+        next_jump = self._jumps[np.maximum(self._jumps.searchsorted(times), 1)]
+        return np.minimum(np.maximum(stepped, self._estimated_at(times)), next_jump)
 
     def first_late_at(self, times: Array) -> Array:
         """The first t whose later time is at least each of `times`."""
@@ -72,8 +81,8 @@ class SafeTimes:
         return np.interp(times, self._times, self._estimated)
 
 
-def _inspections(data: Observations) -> tuple[Array, Array, Array]:
-    """Each distinct finite bound, its weight, and the weight of the rows that straddle it."""
+def _inspections(data: Observations) -> tuple[Array, Array, Array, Array]:
+    """Each distinct finite bound, and the weight at it, straddling it, and exactly at it."""
     times, ending, starting = data.endpoints
     lower, upper, weights = data.distinct_rows
     exact, size = lower == upper, len(times)
@@ -83,7 +92,7 @@ def _inspections(data: Observations) -> tuple[Array, Array, Array]:
     begun = np.bincount(times.searchsorted(lower, side="right"), weights, size + 1)
     ended = np.bincount(times.searchsorted(upper), weights, size + 1)
     straddling = np.cumsum(begun - ended)[:size] * (times > data.origin)
-    return times, ending + starting - twice, straddling
+    return times, ending + starting - twice, straddling, twice
 
 
 def _window_means(times: Array, weights: Array, window: Array, origin: float) -> Array:
