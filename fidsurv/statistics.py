@@ -16,6 +16,7 @@ from fidsurv._analyses.comparisons.sources import FitAndCurve, TwoFits
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.base.persistence import pickle_publicly
+from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._core.runtime.seeds import spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed, Window
@@ -25,13 +26,14 @@ from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 
 __all__ = [
     "FiducialTestResult",
+    "HypothesisTestResult",
     "RankTestResult",
     "compare",
     "fiducial_test",
     "goodness_of_fit",
     "rank_test",
 ]
-pickle_publicly(__name__, [FiducialTestResult, RankTestResult])
+pickle_publicly(__name__, [FiducialTestResult, HypothesisTestResult, RankTestResult])
 
 
 def compare(

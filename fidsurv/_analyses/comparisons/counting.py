@@ -22,6 +22,8 @@ from fidsurv._core.runtime.types import Array, Seed
 
 # If a group's sum has less variance than this, the normal law may err by more than 0.002.
 _AMPLE_VARIANCE = 100
+# A risk set that is under this share of a later one is too small to start a curve from.
+_FEW_AT_RISK = 0.1
 _MOST_URNS, _LARGE_URN = 200, 1e8
 
 
@@ -41,11 +43,25 @@ class Terms(NamedTuple):
     urns: Array
 
 
-def count(rows: Labelled, own: Array) -> Counts:
-    """A row is at risk after its entry; or at it, if that is 0 or it fails there."""
+def common_start(rows: Labelled, own: Array) -> float:
+    """The first time by which every group of a stratum has enough at risk to start a curve."""
+    data, starts = rows.data.take(own), [0.0]
+    for members in members_of(rows.groups[own]) if data.entry is not None else []:
+        table = data.take(members).event_table()
+        staying = table.at_risk - table.removed
+        starts.append((staying >= _FEW_AT_RISK * staying.max()).idxmax())
+    return max(starts)
+
+
+def count(rows: Labelled, own: Array, start: float = 0.0) -> Counts:
+    """A row is at risk after its entry; or at it, if that is 0 or it fails there.
+
+    Events up to a positive `start` are left out.
+    """
     data, groups, size = rows.data.take(own), rows.groups[own], len(rows.keys)
     data = mirrored(data) if data.censoring == "left" else data
-    times = np.unique(data.lower[data.exact])
+    counted = data.exact & (data.lower > (start or -np.inf))
+    times = np.unique(data.lower[counted])
     check_limit(
         "Event times times groups", len(times) * size, MAX_STORED_VALUES / 10, "Round the times."
     )
@@ -58,10 +74,10 @@ def count(rows: Labelled, own: Array) -> Counts:
     exits, entries = times.searchsorted(data.lower, side="right"), np.zeros(len(own), int)
     if data.entry is not None:
         entries = times.searchsorted(data.entry, side="right") * (data.entry > 0)
-        entries = np.minimum(entries, exits - data.exact)
-    mine = data.exact if rows.of_interest is None else rows.of_interest[own]
+        entries = np.minimum(entries, exits - counted)
+    mine = counted if rows.of_interest is None else counted & rows.of_interest[own]
     at_risk = np.cumsum(tally(entries) - tally(exits), axis=0)[:-1]
-    return Counts(at_risk, tally(exits, mine)[1:], tally(exits, data.exact & ~mine)[1:])
+    return Counts(at_risk, tally(exits, mine)[1:], tally(exits, counted & ~mine)[1:])
 
 
 def _before(products: Array) -> Array:
@@ -72,7 +88,11 @@ def _before(products: Array) -> Array:
 def log_rank(counts: Counts, wilcoxon: bool) -> tuple[Terms, Array]:
     """The terms of the sums, and their hypergeometric variance."""
     at_risk, events = counts.at_risk.sum(axis=1), counts.events.sum(axis=1)
-    weights = _before(1 - events / at_risk) if wilcoxon else np.ones(len(events))
+    # Wilcoxon's weight is the pooled Kaplan-Meier curve. A few early entrants could take that to
+    # 0 before the others arrive, so it falls only once the risk set has filled.
+    later = np.maximum.accumulate(at_risk[::-1])[::-1]
+    is_filled = (at_risk >= _FEW_AT_RISK * later) & (events < at_risk)
+    weights = _before(1 - wilcoxon * is_filled * events / at_risk)
     shares = counts.at_risk / at_risk[:, None]
     factors = weights**2 * events * (at_risk - events) / np.maximum(at_risk - 1, 1)
     variance = np.diag(factors @ shares) - shares.T * factors @ shares
@@ -118,7 +138,13 @@ class RiskSetTest:
 
     def __init__(self, rows: Labelled, wilcoxon: bool) -> None:
         rule = log_rank if rows.of_interest is None else gray
-        parts = [rule(count(rows, own), wilcoxon) for own in members_of(rows.strata)]
+        strata = members_of(rows.strata)
+        # Incidences that start at different times differ, even under the same hazards.
+        self.starts = [common_start(rows, own) if rule is gray else 0.0 for own in strata]
+        parts = [
+            rule(count(rows, own, start), wilcoxon)
+            for own, start in zip(strata, self.starts, strict=True)
+        ]
         terms = Terms(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
         self._terms = weights, events, urns = Terms(*(x[terms.events.any(axis=1)] for x in terms))
         self._variance = np.sum([part[1] for part in parts], axis=0)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from lifelines.statistics import StatisticalResult
 
 from fidsurv._analyses.comparisons.counting import RiskSetTest
 from fidsurv._analyses.comparisons.data import Labelled, read_labelled
@@ -19,6 +18,7 @@ from fidsurv._analyses.comparisons.permutation import (
 )
 from fidsurv._analyses.comparisons.rank_scores import SCORES, rank_scores, risk_factors
 from fidsurv._core.base import persistence
+from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.data.frames import index_of_keys, members_of
 from fidsurv._core.data.queries import read_choice, read_count, read_points
 from fidsurv._core.runtime.printing import shortened
@@ -34,7 +34,7 @@ class _Tested:
     seed: int
 
 
-class RankTestResult(StatisticalResult):
+class RankTestResult(HypothesisTestResult):
     """The result of `rank_test`. It prints as lifelines' results do.
 
     Attributes
@@ -53,12 +53,6 @@ class RankTestResult(StatisticalResult):
     """
 
     _record_: _Tested
-
-    def __getstate__(self) -> dict[str, Any]:
-        return persistence.save(self.__dict__)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(persistence.load(state))
 
     @property
     def groups(self) -> pd.DataFrame:
@@ -144,6 +138,7 @@ def rank_test(
         How to read ``durations``.
     cause : int or str, optional
         Gray's test [2]_ of this cause's cumulative incidence. ``event_observed`` then holds causes.
+        With late entry the incidences start together, at the result's ``event_free_at``.
     censored : label or list of labels, optional
         With `cause`, as in `fidsurv.CompetingRisksFiducialFitter.fit`.
     n_permutations : int
@@ -183,17 +178,22 @@ def rank_test(
     question = _read_question(trend, alternative, rows.keys)
     relabelling, seed = _test_of(rows, scores), as_integer(spawn_seeds(random_state, 1)[0])
     outcome = relabelling.test(question, count, seed)
+    facts: dict[str, Any] = {"scores": scores, "alternative": alternative, "n_permutations": count}
+    if cause is not None:
+        facts = {"rho": int(scores == "wilcoxon"), "alternative": alternative}
+    if isinstance(relabelling, RiskSetTest) and any(relabelling.starts):
+        ends = dict.fromkeys(f"{pick(relabelling.starts):g}" for pick in (min, max))
+        facts["event_free_at"] = " to ".join(ends) + ", by stratum" * (len(ends) > 1)
     result = RankTestResult(
         outcome.p_value,
         outcome.statistic,
-        test_name="rank_test",
+        test_name="rank_test" if cause is None else "Gray's test",
         comparison=_describe(rows.keys, question, cause, trend is not None),
         null_distribution=outcome.law,
         degrees_of_freedom=outcome.degrees_of_freedom,
-        scores=scores,
-        alternative=alternative,
-        n_permutations=count,
+        **facts,
     )
+    result.scores, result.n_permutations = scores, count
     result._record_ = _Tested(rows, relabelling.sums, seed)
     return result
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from lifelines.statistics import StatisticalResult
 
 from fidsurv._analyses.comparisons.sources import BareDraws, FitAndCurve, TwoFits
 from fidsurv._core.base import persistence
+from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.curves import effects
 from fidsurv._core.curves.areas import area
 from fidsurv._core.curves.bands import TEST_NORMS, measure_spread
@@ -29,7 +29,7 @@ from fidsurv._core.runtime.printing import shortened
 from fidsurv._core.runtime.types import Array, Axes, Column, Window
 
 
-class FiducialTestResult(StatisticalResult):
+class FiducialTestResult(HypothesisTestResult):
     """The result of a test in `fidsurv.statistics`. It prints as lifelines' results do.
 
     As there, ``summary`` is a one-row table and ``print_summary()`` prints it.
@@ -60,9 +60,6 @@ class FiducialTestResult(StatisticalResult):
     @property
     def _curve(self) -> RandomCurve:
         return self._record_.curve
-
-    def __getstate__(self) -> dict[str, Any]:
-        return persistence.save(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(

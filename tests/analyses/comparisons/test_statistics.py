@@ -94,7 +94,7 @@ def test_a_p_value_is_never_0_and_prints_as_in_lifelines(capsys):
     assert isinstance(result, StatisticalResult)
     assert list(result.summary) == list(logrank_test([1, 2], [3, 4]).summary)
     result.print_summary(style="ascii")
-    assert "<0.005" in capsys.readouterr().out
+    assert " 0.001 " in capsys.readouterr().out
     assert "<table" in result._repr_html_()
 
 
