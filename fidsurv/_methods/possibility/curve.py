@@ -13,6 +13,8 @@ _STEPS = np.linspace(-3, 3, 37)
 _NODES = special.expit(np.pi * np.sinh(_STEPS))
 _WEIGHTS = np.cosh(_STEPS) * _NODES * _NODES[::-1]
 _WEIGHTS /= _WEIGHTS.sum()
+# The rule is applied between these cumulative hazards, so that a long tail gets nodes of its own.
+_PANELS = np.array([0.0, 3, 30, 800])
 # A time that stands for 0 where the hazard is a limit.
 _NEAR_ZERO = 1e-300
 
@@ -56,12 +58,24 @@ class Curve(NamedTuple):
             z = self.family.at_log_survival(self._at_start(mu, sigma) + np.log1p(-level))
             return np.fmax(np.exp(mu + sigma * z), self.given or 0)
 
+    @np.errstate(all="ignore")
     def restricted_mean(self, horizon: float, mu: Array, sigma: Array) -> Array:
-        """The mean of min(T, horizon), as the integral of its quantile function."""
-        mu, sigma = (x[..., None] for x in np.broadcast_arrays(mu, sigma))
-        failed = -np.expm1(-self.cumulative_hazard(np.array(horizon), mu, sigma))
-        times = np.minimum(self.quantile(failed * _NODES, mu, sigma), horizon)
-        return horizon - (failed * (horizon - times)) @ _WEIGHTS
+        """The mean of min(T, horizon), integrated over T's cumulative hazard, which is Exp(1)."""
+        mu, sigma = np.broadcast_arrays(mu, sigma)
+        used = self.cumulative_hazard(np.array(horizon), mu, sigma)
+        ends = np.minimum(used[..., None, None], _PANELS[:, None])
+        widths = np.diff(ends, axis=-2)
+        hazards, (m, s) = (
+            ends[..., :-1, :] + widths * _NODES,
+            (x[..., None, None] for x in (mu, sigma)),
+        )
+        logs = m + s * self.family.at_log_survival(self._at_start(m, s) - hazards)
+        logs = np.minimum(np.fmax(logs, np.log(self.given or 0)), np.log(horizon))
+        failed = (np.where(widths > 0, widths * np.exp(logs - hazards), 0) @ _WEIGHTS).sum(axis=-1)
+        if horizon < np.inf:
+            return np.minimum(failed + horizon * np.exp(-used), horizon)
+        whole = np.exp(mu + self.family.log_mean(sigma))
+        return np.where((self.given is None) | np.isinf(whole), whole, failed)
 
     def _standardised(self, times: Array, mu: Array, sigma: Array) -> Array:
         return np.where(np.isposinf(times), np.inf, (np.log(np.maximum(times, 0)) - mu) / sigma)

@@ -206,7 +206,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
     def restricted_mean(
         self, t: Any, alpha: float | None = None, *, side: str = "both"
     ) -> Estimate:
-        """The mean survival time up to `t`, with its interval. See `marginal_interval`.
+        """The mean survival time up to `t`, which may be ``inf``. See `marginal_interval`.
 
         Examples
         --------
@@ -215,7 +215,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         >>> round(fit.restricted_mean(3).estimate, 3)
         1.896
         """
-        horizon = read_horizon(t, np.finfo(float).max, 0, self._model.data.in_days)
+        horizon = read_horizon(t, np.inf, 0, self._model.data.in_days)
         return self._model.restricted_mean(horizon, self._read_level(alpha, side))
 
     def plot_marginal(

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.curves.estimate import Estimate
 from fidsurv._core.data.queries import read_horizon
-from fidsurv._core.runtime.limits import MAX_MAGNITUDE
 from fidsurv._methods.regression.aft.curve import PredictedLifeModel
 
 
@@ -31,6 +32,9 @@ class PredictedLife(SurvivalEstimator[PredictedLifeModel]):
         self.alpha = alpha
         self.label = label
 
+    def _whose_counts(self) -> str:
+        return "All fitted rows"
+
     def _data_facts(self) -> dict[str, str]:
         return {"covariates": self._model.covariates or "none"}
 
@@ -46,5 +50,5 @@ class PredictedLife(SurvivalEstimator[PredictedLifeModel]):
         >>> round(aft.curve_for({"group": "control"}).restricted_mean(40).estimate)
         38
         """
-        horizon = read_horizon(t, MAX_MAGNITUDE, 0, self._model.data.in_days)
+        horizon = read_horizon(t, np.inf, 0, self._model.data.in_days)
         return self._model.restricted_mean(horizon, self._read_level(alpha, side))
