@@ -3,6 +3,7 @@
 import datetime
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -74,17 +75,21 @@ def refuse_rows(bad: Array, problem: str, remedy: str, values: Any = None) -> No
     raise ValueError(f"{problem} in {noun} {', '.join(shown)}{more}, counting from 0. {remedy}")
 
 
+def _plain_spelling(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).split()).removesuffix(".")
+
+
 def warn_of_look_alikes(name: str, labels: Iterable[Any]) -> None:
-    """Warn of distinct labels that differ only in case or in spaces."""
+    """Warn of distinct labels that differ only in case, spaces, encoding or a final full stop."""
     spellings: dict[str, list[str]] = {}
     for label in labels:
         if isinstance(label, str):
-            spellings.setdefault(" ".join(label.casefold().split()), []).append(label)
+            spellings.setdefault(_plain_spelling(label).casefold(), []).append(label)
     # In "Aa" and "AA", as in genotypes and grades, the case is the meaning.
     alike = [
         x
         for key, x in spellings.items()
-        if len(x) > 1 and (len(key) > 2 or len({y.strip() for y in x}) < len(x))
+        if len(x) > 1 and (len(key) > 2 or len(set(map(_plain_spelling, x))) < len(x))
     ]
     if alike:
         warn(

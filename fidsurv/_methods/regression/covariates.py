@@ -19,7 +19,7 @@ from fidsurv._core.data.frames import (
 )
 from fidsurv._core.runtime.limits import MAX_STRATA, MAX_TERMS, check_limit
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.formulas import Formula, columns_used
+from fidsurv._methods.regression.formulas import Formula, Use, columns_used
 from fidsurv._methods.regression.variables import learn_variable, read_variable, refuse_gaps
 
 
@@ -49,6 +49,10 @@ class Terms(NamedTuple):
     names: list[Any]
     sources: list[Any]
 
+    def named(self, names: list[Any]) -> Array:
+        """The columns of these names."""
+        return self.values if names == self.names else self.values[:, positions_of(names, self)]
+
 
 @saved_as("variables")
 @dataclass(frozen=True, eq=False)
@@ -72,10 +76,11 @@ class Covariates:
     @staticmethod
     def read_columns(frame: pd.DataFrame, formula: str | None, others: list[Any]) -> list[dict]:
         """Without a formula, every column but `others` is a covariate."""
-        used = {name: False for name in frame.columns if name not in others}
+        used = {name: Use() for name in frame.columns if name not in others}
         columns, n_terms = [], 0
-        for name, as_labels in (used if formula is None else columns_used(formula, frame)).items():
-            column = learn_variable(name, column_of(frame, "formula", name), as_labels)
+        for name, use in (used if formula is None else columns_used(formula, frame)).items():
+            given = column_of(frame, "formula", name)
+            column = learn_variable(name, given, use)
             n_labels = len(getattr(column, "categories", ()))
             if formula is None and n_labels > max(20, len(column) // 3):
                 raise ValueError(
@@ -84,7 +89,8 @@ class Covariates:
                 )
             n_terms += max(n_labels - 1, 1) * (formula is None)
             check_limit("The number of terms", n_terms, MAX_TERMS, "Use fewer columns or levels.")
-            columns.append(describe_level(column))
+            is_text = use.computed and n_labels and given.dtype != "category"
+            columns.append(describe_level(column) | ({"text": True} if is_text else {}))
         return columns
 
     @staticmethod
@@ -108,7 +114,8 @@ class Covariates:
     @cached_property
     def _formula(self) -> Formula:
         assert self.formula is not None
-        return Formula(self.formula, pd.DataFrame(self.fitted), self.counts)
+        texts = [column["name"] for column in self.columns if "text" in column]
+        return Formula(self.formula, pd.DataFrame(self.fitted), self.counts, texts)
 
     @property
     def has_intercept(self) -> bool:
@@ -161,7 +168,7 @@ class Covariates:
             x.equals(columns[k]) for k, x in self.fitted.items()
         ):
             self._formula.check_row_by_row()
-        return in_order(self._terms(columns), names)
+        return self._terms(columns).named(names)
 
     def _terms(self, columns: dict[Hashable, pd.Series]) -> Terms:
         if not columns:
@@ -203,23 +210,23 @@ class Covariates:
 
     def is_label(self, name: Hashable) -> bool:
         """Whether a column holds labels or flags, by its type or by the formula."""
-        return self.fitted[name].dtype.kind != "f" or self._marked.get(name, False)
+        return self.fitted[name].dtype.kind != "f" or self._uses.get(name, Use()).as_labels
 
     @cached_property
-    def _marked(self) -> dict[Hashable, bool]:
-        """Whether the formula makes labels of each column."""
+    def _uses(self) -> dict[Hashable, Use]:
         return {} if self.formula is None else columns_used(self.formula, pd.DataFrame(self.fitted))
 
 
-def in_order(terms: Terms, names: list[Any]) -> Array:
-    """The columns of these names. Another version of formulaic may give them in another order."""
-    if terms.names == names:
-        return terms.values
-    if missing := [name for name in names if name not in terms.names]:
+def positions_of(names: list[Any], terms: Terms) -> list[int]:
+    """Versions of formulaic differ in the order of terms, and in writing x:g[T.a] or x:g[a]."""
+    places = {str(name).replace("[T.", "["): k for k, name in enumerate(terms.names)}
+    places |= {name: k for k, name in enumerate(terms.names)}
+    found = [places.get(name, places.get(str(name).replace("[T.", "["), -1)) for name in names]
+    if missing := [name for name, k in zip(names, found, strict=True) if k < 0]:
         raise ValueError(
             f"The saved fit has the terms {missing}, which its formula no longer gives."
         )
-    return terms.values[:, [terms.names.index(name) for name in names]]
+    return found
 
 
 def _indicators(columns: dict[Hashable, pd.Series]) -> Terms:

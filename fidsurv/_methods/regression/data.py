@@ -14,6 +14,7 @@ from fidsurv._core.data.packed import unpack
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import holding_warnings, warn
 from fidsurv._methods.regression.covariates import Covariates, is_unnamed, read_table
+from fidsurv._methods.regression.formulas import refuse_arithmetic
 from fidsurv._methods.regression.variables import refuse_gaps
 from fidsurv.exceptions import StatisticalWarning
 
@@ -59,6 +60,8 @@ def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: A
         else names_in(frame, strata)
     )
     others = [name for name in outcome[1:-1] if name is not None]
+    if isinstance(formula, str):
+        refuse_arithmetic(formula)
     with among_rows(kept):
         numbers, keys = Covariates.read_strata(frame, layers)
         covariates = Covariates(

@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ from fidsurv._core.runtime.types import Array
 
 _ARGUMENTS = {"strata": "strata", "cluster": "cluster_col", "weights": "weights_col"}
 _WARNINGS_LOCK = threading.Lock()  # formulaic only warns of unseen levels, and filters are global
+_BITWISE = ast.BitAnd, ast.BitOr, ast.BitXor, ast.Invert
+NATURAL_SPLINE = "For a natural spline, write cr(age, df=4, constraints='center')."
 _PROBED_ROWS, _TRIAL_ROWS = 6, 2 * MAX_TERMS
 
 
@@ -37,31 +39,85 @@ def parse(formula: str) -> Any:
     return parsed
 
 
-def columns_used(formula: str, frame: pd.DataFrame) -> dict[Hashable, bool]:
-    """The columns that a formula reads, and whether it makes labels of each."""
-    used: dict[Hashable, bool] = {}
+class Use(NamedTuple):
+    """How a formula uses a column: made labels by C(), in other Python code, or as an operand of
+    & and its kin. `literals` are the constants in that code."""
+
+    as_labels: bool = False
+    computed: bool = False
+    bitwise: bool = False
+    literals: tuple[Any, ...] = ()
+
+    def joined(self, other: "Use") -> "Use":
+        """Both uses at once."""
+        return Use(
+            self.as_labels or other.as_labels,
+            self.computed or other.computed,
+            self.bitwise or other.bitwise,
+            self.literals + other.literals,
+        )
+
+
+def columns_used(formula: str, frame: pd.DataFrame) -> dict[Hashable, Use]:
+    """The columns that a formula reads."""
+    used: dict[Hashable, Use] = {}
     available = [*frame.columns, *frame.index.names]
     for factor in (factor for term in parse(formula) for factor in term.factors):
         if factor.eval_method.value == "lookup":
             column_of(frame, "formula", factor.expr)
-            used.setdefault(factor.expr, False)
+            used.setdefault(factor.expr, Use())
         elif factor.eval_method.value == "python":
             if (call := factor.expr.split("(")[0]) in _ARGUMENTS:
                 raise ValueError(
                     f"A formula cannot hold {factor.expr}. Use the argument {_ARGUMENTS[call]}=."
                 )
-            for name in _names_in(factor.expr) & set(available):
-                used[name] = used.get(name, False) or call == "C"
+            if call == "ns":
+                raise ValueError(f"A formula cannot hold {factor.expr}. {NATURAL_SPLINE}")
+            for name, use in _uses_in(factor.expr, call == "C").items():
+                used[name] = use.joined(used.get(name, Use()))
     return {name: used[name] for name in available if name in used}
 
 
-def _names_in(code: str) -> set[str]:
+def _uses_in(code: str, as_labels: bool) -> dict[str, Use]:
     """The names that are read and not called. formulaic's own list leaves out a column named like
     one of its functions, and cuts a quoted name at a dot."""
-    quoted = re.findall(r"`([^`]*)`", code) + re.findall(r"""\bQ\(['"](.*?)['"]\)""", code)
-    nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "None", code).strip())))
-    called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    return {*quoted, *(x.id for x in nodes if isinstance(x, ast.Name) and x not in called)}
+    pieces = re.split(r"""`([^`]*)`|\bQ\(['"](.*?)['"]\)""", code)
+    quoted = {
+        f"_quoted_{k}": a or b
+        for k, (a, b) in enumerate(zip(pieces[1::3], pieces[2::3], strict=True))
+    }
+    plain = "".join(text + name for text, name in zip(pieces[::3], [*quoted, ""], strict=True))
+    nodes = list(ast.walk(ast.parse(plain.strip())))
+    parents = {child: node for node in nodes for child in ast.iter_child_nodes(node)}
+    literals = tuple(x.value for x in nodes if isinstance(x, ast.Constant) and not as_labels)
+    uses: dict[str, Use] = {}
+    for node in nodes:
+        if isinstance(node, ast.Name) and getattr(parents[node], "func", None) is not node:
+            name, parent = quoted.get(node.id, node.id), parents[node]
+            computed = not (as_labels and isinstance(parent, ast.Call)) and ".cat" not in code
+            bitwise = isinstance(getattr(parent, "op", None), _BITWISE)
+            uses[name] = Use(as_labels, computed, bitwise, literals).joined(uses.get(name, Use()))
+    return uses
+
+
+def refuse_arithmetic(formula: str) -> None:
+    """In a formula, ^, * and / cross terms. Meant as arithmetic, they would silently do nothing."""
+
+    def reduced(match: re.Match[str]) -> str:
+        function, inside = match.groups()
+        return "x" if function else f"[{inside}]" if re.search(r"[+*/]", inside) else inside
+
+    # Quoted names and calls become x, and the brackets round several terms become square.
+    bare = re.sub(r"""`[^`]*`|'[^']*'|"[^"]*"|\{[^}]*\}""", "x", formula)
+    while (shorter := re.sub(r"([\w.]*)\(([^()]*)\)", reduced, bare)) != bare:
+        bare = shorter
+    bare, number = re.sub(r"\]\s*(\^|\*\*)\s*\d+", "]", bare), r"(?<![\w.])\d+\.?\d*(?![\w.])"
+    if re.search(rf"\^|\*\*|{number}\s*[/*]|[/*]\s*{number}", bare):
+        raise ValueError(
+            f"formula={formula!r} uses ^, **, * or / on a single term or a number, where they "
+            "cross terms and do no arithmetic. Put arithmetic in I(...), as in "
+            "'age + I(age**2)' or 'I(1 / age)'."
+        )
 
 
 def _some_rows(frame: pd.DataFrame) -> pd.DataFrame:
@@ -76,42 +132,47 @@ def _check_terms(spec: Any) -> None:
 class Formula:
     """A formula with the state, such as levels and knots, that it takes from the fitted rows."""
 
-    def __init__(self, text: str, fitted: pd.DataFrame, counts: Array | None) -> None:
-        from formulaic import ModelSpec  # slow to import
-
-        self._text, self._fitted = text, fitted
-        self._spec = ModelSpec(formula=parse(text), na_action="ignore", output="sparse")
+    def __init__(
+        self, text: str, fitted: pd.DataFrame, counts: Array | None, texts: list[Hashable]
+    ) -> None:
+        """The columns named in `texts` were text to the user, and so are to the formula."""
+        self._text, self._fitted, self._texts = text, fitted, dict.fromkeys(texts, object)
         if len(fitted) > _TRIAL_ROWS:  # formulaic takes long over a factor with very many levels
             self._check_size(_some_rows(fitted))
-        self._spec = self._evaluate(fitted).model_spec.update(output="numpy")
+        self._spec = self._learn(fitted)
         _check_terms(self._spec)
         if counts is not None and self._spec.transform_state:
             check_limit(
                 "The total weight", counts.sum(), MAX_SIMULATED_UNITS, "Make those columns first."
             )
-            self._spec = ModelSpec(formula=parse(text), na_action="ignore", output="numpy")
-            self._spec = self._evaluate(
-                fitted.iloc[np.repeat(fitted.index, counts.astype(int))]
-            ).model_spec
+            self._spec = self._learn(fitted.iloc[np.repeat(fitted.index, counts.astype(int))])
         parts = [(str(part.term), name) for part in self._spec.structure for name in part.columns]
         self._kept = [k for k, (term, _) in enumerate(parts) if term != "1"]
         self.has_intercept = len(self._kept) < len(parts)
         self.sources, self.names = ([parts[k][side] for k in self._kept] for side in (0, 1))
 
+    def _learn(self, rows: pd.DataFrame) -> Any:
+        """formulaic writes what it learns into the specification, so each run has a fresh one."""
+        from formulaic import ModelSpec  # slow to import
+
+        blank = ModelSpec(formula=parse(self._text), na_action="ignore", output="sparse")
+        return self._evaluate(blank, rows).model_spec.update(output="numpy")
+
     def _check_size(self, rows: pd.DataFrame) -> None:
         try:
-            spec = self._evaluate(rows).model_spec
+            spec = self._learn(rows)
         except ValueError:  # it may need all the rows
             return
         _check_terms(spec)
 
-    def _evaluate(self, columns: pd.DataFrame) -> Any:
+    def _evaluate(self, spec: Any, columns: pd.DataFrame) -> Any:
         from formulaic import errors  # slow to import
 
         with _WARNINGS_LOCK, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", errors.DataMismatchWarning)
             try:
-                return self._spec.get_model_matrix(columns.reset_index(drop=True), context={})
+                columns = columns.reset_index(drop=True).astype(self._texts)
+                return spec.get_model_matrix(columns, context={})
             except errors.DataMismatchWarning as error:
                 levels = str(error).split(". They")[0]
                 raise ValueError(
@@ -122,7 +183,7 @@ class Formula:
 
     def matrix(self, columns: pd.DataFrame) -> Array:
         """The terms, without the intercept."""
-        return np.asarray(self._evaluate(columns), float)[:, self._kept]
+        return np.asarray(self._evaluate(self._spec, columns), float)[:, self._kept]
 
     @cached_property
     def _dependent_terms(self) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fidsurv._core.data.columns import MISSING_WORDS, refuse_rows, warn_of_look_alikes
 from fidsurv._core.runtime.warn import warn
+from fidsurv._methods.regression.formulas import Use
 from fidsurv.exceptions import LookAlikeWarning
 
 # Text that holds no more whole numbers than this may be codes.
@@ -17,21 +18,25 @@ _WITH_COMMA = re.compile(r"[-+]?[\d.]*\d,[\d,.]+")
 _PLACEHOLDERS = {*MISSING_WORDS, "-", "--", ".", "?"}
 
 
-def learn_variable(name: Hashable, column: pd.Series, as_labels: bool) -> pd.Index:
+def learn_variable(name: Hashable, column: pd.Series, use: Use) -> pd.Index:
     """A column to be fitted: floats, flags or categories.
 
-    `as_labels` is set if a formula makes labels of it, which then keep the look of its values.
+    Whole numbers become floats, so that no power overflows, unless the formula needs them whole.
     """
     column = _plain(name, column)
     if column.dtype.kind in "mM":
         raise TypeError(f"The covariate {name!r} holds dates or timedeltas. Give numbers.")
     if column.dtype.kind in "biuf":
-        whole = as_labels and column.dtype.kind in "iu"
+        whole = (use.as_labels or use.bitwise) and column.dtype.kind in "iu"
         kind = bool if column.dtype.kind == "b" else np.int64 if whole else float
         return pd.Index(column.to_numpy(dtype=kind), name=name)
-    if column.dtype == object and not as_labels and _holds_numbers(name, column):
+    if column.dtype == object and not use.as_labels and _holds_numbers(name, column):
         return pd.Index(column.to_numpy().astype(float), name=name)
-    labels = pd.Categorical(column).remove_unused_categories()
+    labels = pd.Categorical(column)
+    # A level without rows would give an empty term, but a formula may still compare with it.
+    labels = labels.remove_categories(
+        labels.categories.difference([*labels.unique(), *use.literals], sort=False)
+    )
     warn_of_look_alikes(f"The covariate {name!r}", labels.categories)
     return pd.CategoricalIndex(labels, name=name)
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.formulas import NATURAL_SPLINE
 
 _COLLINEAR = 1e-7
 
@@ -56,9 +57,9 @@ def whiten(terms: Array, names: list[Any], weights: Array, strata: Array, ridge:
     for k in np.flatnonzero(np.abs(np.diag(root)) < _COLLINEAR * np.linalg.norm(root, axis=0))[:1]:
         parts = np.abs(np.linalg.solve(root[:k, :k], root[:k, k])) > 1e-6
         others = [name for name, part in zip(names, parts, strict=False) if part]
-        raise ValueError(
-            f"The covariate {names[k]!r} is collinear with {others}{place}. Leave one out."
-        )
+        is_spline = str(names[k]).startswith(("cr(", "cs(", "cc("))  # its columns add up to 1
+        remedy = NATURAL_SPLINE if is_spline else "Leave one out."
+        raise ValueError(f"The covariate {names[k]!r} is collinear with {others}{place}. {remedy}")
     inverse = np.linalg.inv(root * np.sign(np.diag(root))[:, None])
     unmix = inverse / scales[:, None]
     return Whitened(centred @ inverse, means, unmix, unmix.T * ridge @ unmix)
