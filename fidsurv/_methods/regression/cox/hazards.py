@@ -14,12 +14,17 @@ from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.model import IntervalModel
 from fidsurv._methods.regression.cox.baselines import Baseline
 from fidsurv._methods.regression.model import Cases, RegressionModel
 from fidsurv._methods.right_censored.model import exact_time_kinds
+from fidsurv._methods.right_censored.saved import warn_of_biased_draws
+
+_FROM_THE_START = np.array([-np.inf])
+_SMOOTH_NODES = 2000
 
 
 @saved_as("predicted")
@@ -37,9 +42,12 @@ class PredictedModel(IntervalModel):
     def _kinds(self) -> Kinds:
         if self.sampled.scale == "hazard":
             # With estimated rates, the curves alone fall a little short in small samples.
-            kinds = exact_time_kinds(self.data, self.draws, self.n_jobs, Interpolated)
+            kinds = exact_time_kinds(self, Interpolated)
             return {**kinds, "guarded": kinds["conservative"]}
         return super()._kinds()
+
+    def after_opening(self) -> None:
+        warn_of_biased_draws(self)
 
     def classical(self) -> NoReturn:
         raise AttributeError("A curve predicted from covariates has no classical estimate.")
@@ -87,31 +95,39 @@ class ProportionalHazards(RegressionModel):
         linear = (cases.x - self.means()[cases.strata]) @ self.inference().estimate()
         return np.exp(np.clip(linear, -600, 600))
 
-    def hazards(self, cases: Cases, times: Array) -> Array:
-        rates, table = self._rates(cases), np.empty((len(times), len(cases.x)))
+    def hazards(self, cases: Cases, times: Array, after: Array | None = None) -> Array:
+        rates, table = self._rates(cases), empty_table(len(times), len(cases.x))
         for own in members_of(cases.strata):
             points = times if times.shape[1] == 1 else times[:, own]
+            start = _FROM_THE_START if after is None else after[own]
+            baseline = self.baseline().between(cases.strata[own[0]], start, points)
             with np.errstate(over="ignore", under="ignore"):
-                table[:, own] = self.baseline().at(cases.strata[own[0]], points) * rates[own]
+                table[:, own] = baseline * rates[own]
         return table
 
-    def times_at(self, cases: Cases, hazards: Array) -> Array:
+    def times_at(self, cases: Cases, hazards: Array, after: Array | None) -> Array:
         wanted, found = hazards / self._rates(cases), np.empty(len(cases.x))
         for own in members_of(cases.strata):
-            found[own] = self.baseline().reaching(cases.strata[own[0]], wanted[own])
+            start = _FROM_THE_START if after is None else after[own]
+            found[own] = self.baseline().reaching(cases.strata[own[0]], start, wanted[own])
         return found
 
+    def integration_nodes(self) -> Array:
+        """Times up to the end of follow-up, between which the midpoint rule fits the baseline."""
+        times = self.data.default_timeline()
+        return np.union1d(times, np.linspace(min(times[0], 0), times[-1], _SMOOTH_NODES))
+
     def expectations(self, cases: Cases, after: Array | None) -> Array:
-        """The area under each curve to the end of follow-up, by the trapezoid rule."""
-        times, areas = self.data.default_timeline(), np.empty(len(cases.x))
+        """The area under each curve to the end of follow-up."""
+        times, areas = self.integration_nodes(), np.empty(len(cases.x))
         start = np.full(len(areas), min(times[0], 0)) if after is None else after
         for block in blocks_of(len(areas), len(times)):
-            points = np.maximum(np.r_[-np.inf, times][:, None], start[block])
-            some = cases.take(block)
-            hazards = self.hazards(some, points if after is not None else points[:, :1])
+            starts = start[:1] if after is None else start[block]
+            points = np.maximum(np.r_[-np.inf, times][:, None], starts)
+            middles = (points[1:] + points[:-1]) / 2
+            hazards = self.hazards(cases.take(block), middles, None if after is None else starts)
             with np.errstate(under="ignore"):
-                survival = np.exp(-hazards if after is None else hazards[0] - hazards)
-            areas[block] = np.trapezoid(survival, points, axis=0)
+                areas[block] = (np.diff(points, axis=0) * np.exp(-hazards)).sum(axis=0)
         return areas + (start if after is None else 0)
 
     def curve_for(self, case: Cases, covariates: str) -> PredictedModel:

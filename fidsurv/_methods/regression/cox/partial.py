@@ -10,22 +10,25 @@ import numpy as np
 
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.cox.risk_sums import RiskSums
+from fidsurv._methods.regression.cox.risk_sums import BandedSums, RiskSums
 from fidsurv._methods.regression.newton import FAINT_RIDGE, Expansion, Likelihood
 
 # With the information of this many events, the slope of Firth's penalty is all but constant.
 _AMPLE_EVENTS = 200
+# A term whose range is wider than this many times that within risk sets is constant in them.
+_STEEPEST_TREND = 1e4
 
 
 class Risk(NamedTuple):
     """Each row's `rates` and weighted `expected` events. Each step's `totals` of the rates at risk,
-    and `means` of x under them. `value` is the log-likelihood."""
+    and `means` of x under them. `value` is the log-likelihood, and `sums` suit these rates."""
 
     value: float
     rates: Array
     expected: Array
     totals: Array
     means: Array
+    sums: RiskSums | BandedSums
 
 
 class PartialLikelihood(Likelihood):
@@ -41,6 +44,12 @@ class PartialLikelihood(Likelihood):
         self.start = np.zeros(x.shape[1])
         self._columns = np.ascontiguousarray(x.T)
         self.reach = np.ptp(self._columns, axis=1)
+        if data.entry is not None and self.events.any():
+            # Rows are compared within risk sets, so a trend over time moves none against another.
+            present = sums.while_at_risk(np.ones(len(sums.slots)))
+            means = sums.while_at_risk(self.risk(self.start).means)
+            within = x[present > 0] - means[present > 0] / present[present > 0, None]
+            self.reach = np.clip(np.ptp(within, axis=0), self.reach / _STEEPEST_TREND, self.reach)
         self._observed = self._columns @ self.events
         self._penalty = penalty + self.ridge * np.eye(x.shape[1])
         self._steady_slope: Array | None = None
@@ -49,19 +58,19 @@ class PartialLikelihood(Likelihood):
         """The sums that everything else is made from."""
         linear = beta @ self._columns
         linear -= (linear.max() + linear.min()) / 2
-        rates, sums = np.exp(linear), self.sums
+        rates, sums, weights = np.exp(linear), self.sums.for_rates(linear), self.sums.weights
         totals = sums.at_risk(rates)
         means = sums.at_risk(self.x * rates[:, None])
         means /= totals[:, None]
-        value = self.events @ linear - sums.weights @ np.log(totals)
-        return Risk(value, rates, rates * sums.while_at_risk(sums.weights / totals), totals, means)
+        value = self.events @ linear - weights @ np.log(totals)
+        return Risk(value, rates, rates * sums.while_at_risk(weights / totals), totals, means, sums)
 
     def information(self, risk: Risk, factors: Array | None = None) -> Array:
         """The sum of the covariances of x at each step, perhaps times a factor for each."""
         weights, expected = self.sums.weights, risk.expected
         if factors is not None:
             weights = weights * factors
-            expected = risk.rates * self.sums.while_at_risk(weights / risk.totals)
+            expected = risk.rates * risk.sums.while_at_risk(weights / risk.totals)
         return self._columns * expected @ self.x - risk.means.T * weights @ risk.means
 
     def expand(self, points: Array, members: Array) -> Expansion:
@@ -96,11 +105,11 @@ class PartialLikelihood(Likelihood):
         information and m the mean, expanded into sums that cost no more than the information."""
         sums, means, inverse = self.sums, risk.means, np.linalg.inv(information)
         squares, turned = np.einsum("ij,ij->i", self.x @ inverse, self.x), means @ inverse
-        mixed = sums.while_at_risk(turned * (sums.weights / risk.totals)[:, None])
+        mixed = risk.sums.while_at_risk(turned * (sums.weights / risk.totals)[:, None])
         by_row = risk.expected * squares - 2 * risk.rates * np.einsum("ij,ij->i", mixed, self.x)
         by_step = (
             2 * np.einsum("ij,ij->i", turned, means)
-            - sums.at_risk(risk.rates * squares) / risk.totals
+            - risk.sums.at_risk(risk.rates * squares) / risk.totals
         )
         return (self._columns @ by_row + (sums.weights * by_step) @ means) / 2
 
@@ -124,8 +133,8 @@ class PartialLikelihood(Likelihood):
         risk, sums, failed = self.risk(beta), self.sums, self.events > 0
         factors = np.ones(len(sums.times)) if factors is None else factors
         hazards = factors[sums.slots] * sums.weights / risk.totals
-        pulled = sums.while_at_risk(risk.means * hazards[:, None])
-        scores = risk.rates[:, None] * (pulled - sums.while_at_risk(hazards)[:, None] * self.x)
+        pulled = risk.sums.while_at_risk(risk.means * hazards[:, None])
+        scores = risk.rates[:, None] * (pulled - risk.sums.while_at_risk(hazards)[:, None] * self.x)
         scores[failed] += (self.events[failed] * factors[sums.own])[:, None] * self.schoenfeld(risk)
         return scores
 

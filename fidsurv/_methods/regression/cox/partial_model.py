@@ -1,17 +1,18 @@
-"""Cox's model for exact and right-censored rows: the partial likelihood, and Breslow's baseline."""
+"""Cox's model for exact and right-censored rows: the partial likelihood, and a step baseline."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import risk_sets
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.cox.baselines import Breslow
+from fidsurv._methods.regression.cox.baselines import StepBaseline
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.partial import PartialLikelihood
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
@@ -62,14 +63,27 @@ class PartialModel(CoxModel):
         return len(self.terms)
 
     @kept
-    def baseline(self) -> Breslow:
+    def _steps(self, efron: bool) -> StepBaseline:
         linear = self.whitened().x @ self.profile().point
-        return Breslow(self.likelihood().sums, np.exp(np.clip(linear, -600, 600)))
+        return StepBaseline(self.likelihood().sums, np.clip(linear, -600, 600), efron)
+
+    def baseline(self) -> StepBaseline:
+        """Efron's, as in R; but Breslow's for the plain fit, as in lifelines."""
+        return self._steps(self.firth and self.origin_format >= 4)
+
+    def integration_nodes(self) -> Array:
+        return self.data.default_timeline()
 
     def martingales(self, cases: Cases, rows: Observations) -> Array:
+        """From Breslow's baseline, under which they add up to 0."""
         entry = np.zeros(len(cases.x)) if rows.entry is None else rows.entry
-        ends = np.array([np.where(entry > 0, entry, -np.inf), rows.lower])
-        return rows.exact - np.diff(self.hazards(cases, ends), axis=0)[0]
+        starts, expected = np.where(entry > 0, entry, -np.inf), np.empty(len(entry))
+        for own in members_of(cases.strata):
+            expected[own] = self._steps(False).between(
+                cases.strata[own[0]], starts[own], rows.lower[own]
+            )
+        linear = self.whitened().of(*cases) @ self.profile().point
+        return rows.exact - expected * np.exp(np.clip(linear, -600, 600))
 
     def scores(self, cases: Cases, rows: Observations) -> Array:
         return self._likelihood_for(cases, rows).scores_by_row(self.profile().point)
@@ -100,7 +114,8 @@ class PartialModel(CoxModel):
         self, stratum: int, settings: Settings
     ) -> tuple[Observations, BaselineDraws]:
         own, rows = self.strata == stratum, self.counted()
-        data = rows.take(own, rows.weights / self.design_effect())
+        # A factor of few digits keeps sums of weights exact, and so a seed's draws the same.
+        data = rows.take(own, rows.weights * float(np.float32(1 / self.design_effect())))
         return data, draw_from_risk_sets(
             data, self.whitened().x[own], self.whitened_draws(), settings
         )

@@ -5,6 +5,9 @@ its entry. Each of the d events at a time is a step, and by Efron's rule the l-t
 tied row taken out.
 """
 
+from functools import reduce
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -12,9 +15,15 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._core.runtime.types import Array
 
+# Rates within this many units of each other's logs can share a running sum, and lose 6 digits.
+_BAND_WIDTH = 14.0
+# Over a wider range than this the rates overflow anyway.
+_WIDEST_RANGE = 1500.0
+
 
 class RiskSums:
     """With `sampling`, a weight counts no tied subjects, and tied rows share their mean weight.
+    Tied events beyond `most_steps` share the steps likewise.
 
     Attributes
     ----------
@@ -26,7 +35,9 @@ class RiskSums:
         The slot of each row that is an event.
     """
 
-    def __init__(self, data: Observations, strata: Array, sampling: bool) -> None:
+    def __init__(
+        self, data: Observations, strata: Array, sampling: bool, most_steps: float = np.inf
+    ) -> None:
         events, weights = np.flatnonzero(data.exact), data.weights
         entry = np.empty(0) if data.entry is None else np.where(data.entry > 0, data.entry, -np.inf)
         # One whole number orders the pairs of a stratum and a time.
@@ -39,10 +50,11 @@ class RiskSums:
         size = len(is_slot)
         reached = is_slot.searchsorted(keys if strata.any() else np.arange(len(distinct)))
         reached = reached if strata.any() else reached[rank]
-        self.own = reached[events]
+        self.own, self._row_weights = reached[events], weights
         self.deaths = np.bincount(self.own, weights[events], size)
 
-        counts = np.bincount(self.own, minlength=size) if sampling else self.deaths.astype(np.intp)
+        counts = np.bincount(self.own, minlength=size) if sampling else self.deaths.round()
+        counts = np.clip(counts, 1, most_steps).astype(np.intp)
         check_limit(
             "The number of tied events",
             counts.sum() - size,
@@ -55,6 +67,7 @@ class RiskSums:
 
         self._places, self._blocks, n_places = _lay_out(self.strata)
         counted = np.flatnonzero(np.r_[self.strata, -1][reached] == np.resize(strata, len(rank)))
+        self._has_entries = bool((counted >= len(weights)).any())
         rows, tied = counted % len(weights), events[counts[self.own] > 1]
         signed = np.r_[weights[rows] * np.where(counted < len(weights), 1, -1), weights[tied]]
         # Below the places come the sums over the tied rows of each time.
@@ -86,6 +99,10 @@ class RiskSums:
         )
         return self._scatter @ self._run(sums, -1)
 
+    def for_rates(self, log_rates: Array) -> "RiskSums | BandedSums":
+        """Sums that stay accurate for values of about these sizes."""
+        return in_bands(self, log_rates, self._row_weights) if self._has_entries else self
+
     def by_slot(self, values: Array) -> Array:
         """The sum over the steps of each slot."""
         return np.add.reduceat(values, self.firsts) if len(values) else values
@@ -95,6 +112,44 @@ class RiskSums:
             block = sums[start : start + count * length].reshape(count, length, -1)[:, ::way]
             np.cumsum(block, axis=1, out=block)
         return sums
+
+
+def in_bands(sums: Any, log_rates: Array, weights: Array) -> Any:
+    """Split any running sums by the size of the rows' rates, if those differ widely.
+
+    A running sum takes a row out again at its entry, and the rounding error stays behind. That
+    would swamp the rates at risk earlier, if they are far smaller.
+    """
+    sizes = log_rates + np.log(weights)
+    if not _BAND_WIDTH < np.ptp(sizes) < _WIDEST_RANGE:
+        return sums
+    bands = (sizes - sizes.min()) // _BAND_WIDTH
+    members = [bands == band for band in np.unique(bands)]
+    return BandedSums(sums, [(rows, sums.at_risk(rows / weights) > 1e-8) for rows in members])
+
+
+class BandedSums(NamedTuple):
+    """The same sums, taken apart for rows of like rates. A band has its rows, and the steps at
+    which any of them is at risk; at the others its sum is exactly 0."""
+
+    sums: RiskSums
+    bands: list[tuple[Array, Array]]
+
+    def at_risk(self, values: Array) -> Array:
+        """See `RiskSums`."""
+        parts = (_only(steps, self.sums.at_risk(_only(rows, values))) for rows, steps in self.bands)
+        return reduce(np.add, parts)
+
+    def while_at_risk(self, values: Array) -> Array:
+        """See `RiskSums`."""
+        summed = self.sums.while_at_risk
+        return reduce(
+            np.add, (_only(rows, summed(_only(steps, values))) for rows, steps in self.bands)
+        )
+
+
+def _only(chosen: Array, values: Array) -> Array:
+    return np.where(chosen, values.T, 0).T
 
 
 def _lay_out(strata: Array) -> tuple[Array, list[tuple[int, int, int]], int]:

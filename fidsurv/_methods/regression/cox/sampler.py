@@ -22,13 +22,15 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.sampler import START_SHAPES, bound_columns, place_knots
 from fidsurv._methods.regression.cox import kernels
 from fidsurv._methods.regression.cox.kernels import BEND, Rows
-from fidsurv._methods.regression.cox.risk_sums import RiskSums
+from fidsurv._methods.regression.cox.risk_sums import RiskSums, in_bands
 from fidsurv._methods.regression.replicates import list_subjects
 from fidsurv._methods.right_censored.kernels import CERTAIN
 from fidsurv._methods.right_censored.sampler import sample_one_sided
 
 # Logs of hazards and rates are kept within this, so that float32 holds their exponentials.
 _LARGEST_LOG = 69.0
+# So many of Efron's steps give the mean rate over a tie closely enough.
+_MOST_STEPS = 50
 
 
 @dataclass(frozen=True)
@@ -75,29 +77,37 @@ def draw_from_risk_sets(
         )
     else:
         own = data
-    unit, sums = sample_one_sided(own, settings), RiskSums(data, np.zeros(len(x), int), True)
-    knots, present = unit.knots, _presence(data, unit.knots)
+    unit, sums = (
+        sample_one_sided(own, settings),
+        RiskSums(data, np.zeros(len(x), int), False, _MOST_STEPS),
+    )
+    knots = unit.knots
     # A wait ends at the first knot that holds an event. Efron's steps give its mean rate.
     ends = knots.searchsorted(sums.times[sums.slots])
     waits, wait_of = np.unique(ends, return_inverse=True)
     by_wait = sparse.csr_array(
         (sums.weights, (wait_of, np.arange(len(ends)))), (len(waits), len(ends))
     )
-    plain, counts = (
-        by_wait @ (1 / sums.at_risk(np.ones(len(x)))),
-        np.cumsum(present @ np.ones(len(x))),
-    )
-    following, watched = waits.searchsorted(np.arange(len(knots))), counts[::-1] > 1e-9
+    ones, present = np.ones(len(x)), _SumsAfterKnots(data, knots)
+    plain, counts = by_wait @ (1 / sums.at_risk(ones)), present.at_risk(ones)
+    following, watched = waits.searchsorted(np.arange(len(knots))), counts > 1e-9
     last_watched = np.maximum.accumulate(np.where(watched, np.arange(len(knots)), watched.argmax()))
     logs = np.empty((len(betas), 3, len(knots)), np.float32)
 
     @np.errstate(all="ignore")
     def rescale(block: slice) -> None:
         linear = x @ betas[block].T
-        rates = np.exp(np.clip(linear, -300, 300, out=linear), out=linear)
+        np.clip(linear, -300, 300, out=linear)
+        at_events, at_knots = sums, present
+        if data.entry is not None:
+            widest = linear[:, np.ptp(linear, axis=0).argmax()]
+            at_events, at_knots = (in_bands(x, widest, data.weights) for x in (sums, present))
+        rates = np.exp(linear, out=linear)
         # The inverses of the mean rates: just after each knot, and in the wait that it lies in.
-        after = (counts[:, None] / np.cumsum(present @ rates, axis=0))[::-1][last_watched]
-        within = np.r_[by_wait @ (1 / sums.at_risk(rates)) / plain[:, None], after[:1]][following]
+        after = (counts[:, None] / at_knots.at_risk(rates))[last_watched]
+        within = np.r_[by_wait @ (1 / at_events.at_risk(rates)) / plain[:, None], after[:1]][
+            following
+        ]
         within[following == len(waits)] = np.r_[after[:1], after[:-1]][following == len(waits)]
         after, within = np.abs(after.T), np.abs(within.T)
         low, high, curve = (
@@ -111,7 +121,11 @@ def draw_from_risk_sets(
         for k, hazards in enumerate([np.minimum(new_low, new_curve), new_high, new_curve]):
             logs[block, k] = np.log(hazards)
 
-    map_on_threads(rescale, blocks_of(len(betas), max(len(knots), len(x) // 5)), settings.n_jobs)
+    map_on_threads(
+        rescale,
+        blocks_of(len(betas), max(len(knots), len(x) // 5, len(ends) // 5)),
+        settings.n_jobs,
+    )
     return _in_three_parts(unit, logs, independent(settings.n_samples))
 
 
@@ -120,18 +134,21 @@ def independent(n_samples: int) -> Diagnostics:
     return Diagnostics(float(n_samples), 1.0, n_samples, 1, 0, 1)
 
 
-def _presence(data: Observations, knots: Array) -> sparse.csr_array:
-    """Changes in the weight at risk just after each knot, going back from the last."""
-    rows, ends, weights = np.arange(len(data.lower)), data.lower, data.weights
-    if data.entry is not None:
-        late = np.flatnonzero(data.entry > 0)
-        rows, ends, weights = (
-            np.r_[rows, late],
-            np.r_[ends, data.entry[late]],
-            np.r_[weights, -weights[late]],
-        )
-    places = len(knots) - np.maximum(knots.searchsorted(ends), 1)
-    return sparse.csr_array((weights, (places, rows)), (len(knots), len(data.lower)))
+class _SumsAfterKnots:
+    """Sums over the rows at risk just after each knot, by running back from the last."""
+
+    def __init__(self, data: Observations, knots: Array) -> None:
+        rows, ends, weights = np.arange(len(data.lower)), data.lower, data.weights
+        if data.entry is not None:
+            late = np.flatnonzero(data.entry > 0)
+            rows, ends = np.r_[rows, late], np.r_[ends, data.entry[late]]
+            weights = np.r_[weights, -weights[late]]
+        places = len(knots) - np.maximum(knots.searchsorted(ends), 1)
+        self._changes = sparse.csr_array((weights, (places, rows)), (len(knots), len(data.lower)))
+
+    def at_risk(self, values: Array) -> Array:
+        """For each knot, the weighted sum of their values."""
+        return np.cumsum(self._changes @ values, axis=0)[::-1]
 
 
 def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -> BaselineDraws:
@@ -175,6 +192,7 @@ def tabulated(
 ) -> BaselineDraws:
     """Draws of a smooth curve, which is its own bound on each side within follow-up."""
     inner, _, thinned = place_knots(data, None, 0.75)
+    inner = np.union1d(inner, np.min(data.entry))  # type: ignore[arg-type]
     knots, times, columns = with_outer_knots(inner), data.endpoints.times, np.empty(0, int)
     check_stored_values(n_samples, 3 * len(knots))
     logs = np.repeat(

@@ -79,17 +79,21 @@ class StoredModel(ProportionalHazards):
     def baseline(self) -> "StoredModel":
         return self
 
-    def at(self, stratum: int, times: Array) -> Array:
-        """The median cumulative hazard."""
+    def _median_hazard(self, stratum: int, times: Array) -> Array:
         median = pointwise.estimate(self.baselines[stratum], times.ravel(), self.n_jobs)
-        return hazard_of(median).reshape(times.shape)
+        return hazard_of(median).reshape(times.shape) * (times > -np.inf)
 
-    def reaching(self, stratum: int, hazards: Array) -> Array:
-        """Its inverse."""
-        draws = self.baselines[stratum]
+    def between(self, stratum: int, start: Array, times: Array) -> Array:
+        """See `Baseline`."""
+        risen = self._median_hazard(stratum, times) - self._median_hazard(stratum, start)
+        return np.maximum(risen, 0)
+
+    def reaching(self, stratum: int, start: Array, hazards: Array) -> Array:
+        """See `Baseline`."""
+        draws, wanted = self.baselines[stratum], hazards + self._median_hazard(stratum, start)
         nodes = np.union1d(draws.knots[1:-1], np.linspace(draws.first, draws.last, 1000))
-        reached = np.maximum.accumulate(self.at(stratum, nodes))
-        return np.interp(hazards, reached, nodes, left=draws.origin, right=np.inf)
+        reached = np.maximum.accumulate(self._median_hazard(stratum, nodes))
+        return np.interp(wanted, reached, nodes, left=draws.origin, right=np.inf)
 
     def coefficient_draws(self) -> Array:
         return self.coefficients

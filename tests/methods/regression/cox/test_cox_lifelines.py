@@ -119,12 +119,10 @@ def test_lifelines_cross_validation_and_calibration_take_the_fit():
     np.random.set_state(state)  # noqa: NPY002
 
 
-def test_the_expectation_is_lifelines_with_the_time_before_its_first_row():
-    ours, theirs = (
-        x.fit(ROSSI, *WEEKS).predict_expectation(ROSSI[:5]) for x in (plain(), CoxPHFitter())
-    )
-    np.testing.assert_allclose(ours - 1, theirs, atol=0.01)
-    fit = plain().fit(ROSSI, *WEEKS)
+def test_the_expectation_is_the_area_under_lifelines_steps():
+    fit, theirs = plain().fit(ROSSI, *WEEKS), CoxPHFitter().fit(ROSSI, *WEEKS)
+    steps = theirs.predict_survival_function(ROSSI[:5]).reindex(range(52)).ffill().fillna(1)
+    np.testing.assert_allclose(fit.predict_expectation(ROSSI[:5]), steps.sum(), atol=0.01)
     later = fit.predict_survival_function(ROSSI[:5], [0, 2], conditional_after=50)
     np.testing.assert_allclose(fit.predict_expectation(ROSSI[:5], 50), later.sum())
     wait = fit.predict_percentile(ROSSI[1:2], 0.9, conditional_after=20).item()
