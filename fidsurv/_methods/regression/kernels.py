@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fidsurv._core.runtime.jit import inlined, reordering_kernel
+from fidsurv._core.runtime.jit import helper, inlined, reordering_kernel
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.kernels import NARROW, between, terms
 
@@ -19,7 +19,8 @@ Place = tuple[int, int, float]
 class Rows(NamedTuple):
     """`low` and `high` are positions, as (data set, row). `entry` is -inf for no delay.
 
-    `tilt` adds that multiple of u to each row's z. With one knot, it is the known slope of g.
+    `tilt` adds to each row's z that multiple of another broken line, whose heights are its
+    stratum's `tilt_heights`. With one knot the line is u, and `tilt` is the known slope of g.
     """
 
     family: int
@@ -31,6 +32,7 @@ class Rows(NamedTuple):
     high: Array
     entry: Array
     tilt: Array
+    tilt_heights: Array
 
 
 @reordering_kernel
@@ -45,7 +47,7 @@ def expand(
     for i in range(len(x)):
         low, high, entry = rows.low[data_set, i], rows.high[data_set, i], rows.entry[i]
         s, w, tilt, linear = rows.strata[i], rows.weights[i], rows.tilt[i], 0.0
-        g, last = heights[s], rows.n_knots[s] - 1
+        g, last, line = heights[s], rows.n_knots[s] - 1, rows.tilt_heights[s]
         for j in range(len(beta)):
             linear += x[i, j] * beta[j]
 
@@ -55,13 +57,19 @@ def expand(
             value, low = math.log(high - low), (low + high) / 2
         if low > -np.inf:
             first = _place(low, last)
-            own = terms(rows.family, linear + _height(g, first) + tilt * low, exact)
+            own = terms(
+                rows.family, linear + _height(g, first) + _tilted(tilt, line, low)[0], exact
+            )
         cross = far = far_bend = 0.0
         if exact:
-            value += _add_rise(out, s, first, g[first[1]] - g[first[0]] + tilt, w)
+            value += _add_rise(
+                out, s, first, g[first[1]] - g[first[0]] + _tilted(tilt, line, low)[1], w
+            )
         elif high < np.inf:
             second = _place(high, last)
-            at_high = terms(rows.family, linear + _height(g, second) + tilt * high, False)
+            at_high = terms(
+                rows.family, linear + _height(g, second) + _tilted(tilt, line, high)[0], False
+            )
             own, (cross, far, far_bend) = between(own, at_high)
             _add_end(out, s, x[i], second, w * far, w * far_bend, w * cross)
             _add_pair(out[4][s], first, second, w * cross)
@@ -71,7 +79,9 @@ def expand(
         value, slope, bend = value + own[0], own[1] + far, own[2] + 2 * cross + far_bend
         if entry > -np.inf:  # divide by the chance of reaching the entry
             first = _place(entry, last)
-            own = terms(rows.family, linear + _height(g, first) + tilt * entry, False)
+            own = terms(
+                rows.family, linear + _height(g, first) + _tilted(tilt, line, entry)[0], False
+            )
             _add_end(out, s, x[i], first, -w * own[1], -w * own[2], 0.0)
             value, slope, bend = value - own[0], slope - own[1], bend - own[2]
 
@@ -100,6 +110,15 @@ def expand_batch(
 def _place(position: float, last: int) -> Place:
     knot = int(max(min(position, last - 1.0), 0.0))
     return knot, min(knot + 1, last), (position - knot) * (last > 0)
+
+
+@helper
+def _tilted(tilt: float, line: Array, position: float) -> tuple[float, float]:
+    """What a tilt adds to z at a position, and to its slope."""
+    if tilt == 0:
+        return 0.0, 0.0
+    place = _place(position, len(line) - 1)
+    return tilt * _height(line, place), tilt * (line[place[1]] - line[place[0]])
 
 
 @inlined

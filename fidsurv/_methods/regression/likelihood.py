@@ -48,7 +48,8 @@ class RowLikelihood(Likelihood):
             np.array(data.weights),
             np.array(strata, np.intp),
         )
-        return Rows(family.codes[0], x, weights, strata, counts, low, high, entry, tilt)
+        line = np.tile([0.0, 1.0], (len(counts), 1))
+        return Rows(family.codes[0], x, weights, strata, counts, low, high, entry, tilt, line)
 
     @property
     def n_terms(self) -> int:
@@ -78,6 +79,14 @@ class RowLikelihood(Likelihood):
         """g at the knots of the axis."""
         own = self._split(point[None])[1][0]
         return own if self.family.has_shape else own + np.array([0, self.rows.tilt[0]])
+
+    def carried_over(self, other: "RowLikelihood", point: Array) -> Array:
+        """The point at which g follows that of a likelihood with other knots."""
+        axis, knots = other.axis, self.axis.knots
+        strata = np.indices(knots.shape)[0]
+        heights = axis.follow(other.heights(point), axis.invert(axis.knots, knots, strata), strata)
+        is_used = np.arange(knots.shape[1]) < self.axis.counts[:, None]
+        return np.r_[point[: self.n_terms], np.where(is_used, heights, 0).ravel()]
 
     def _split(self, points: Array) -> tuple[Array, Array]:
         rest = points[:, self.n_terms :].reshape(len(points), len(self.rows.n_knots), -1)

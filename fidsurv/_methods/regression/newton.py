@@ -145,7 +145,8 @@ def maximise(
         length = (np.abs(steps) * likelihood.reach).max(axis=1)
         shares = np.minimum(np.minimum(room, longest[active]), radius[active] / length)
 
-        done = np.abs(promised) <= tolerance[active]
+        # Under heavy weights a smaller gain than this is lost in the rounding of the value.
+        done = np.abs(promised) <= np.maximum(tolerance[active], 1e-14 * np.abs(here.value[active]))
         finished = active[done]
         points[finished] += shares[done, None] * steps[done]
         converged[finished], forecast[finished] = True, (promised * shares * (2 - shares))[done]

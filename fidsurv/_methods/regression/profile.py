@@ -59,8 +59,9 @@ def _affine(functions: Array, points: Array) -> Array:
 class Profile:
     """`point` is the maximum, `value` the penalised log-likelihood there, `top` its expansion."""
 
-    def __init__(self, likelihood: Likelihood) -> None:
-        found = maximise(likelihood, likelihood.start[None], tolerance=1e-11)
+    def __init__(self, likelihood: Likelihood, start: Array | None = None) -> None:
+        start = likelihood.start if start is None else start
+        found = maximise(likelihood, start[None], tolerance=1e-11)
         self.point, self.value, self.top = found.points[0], found.values[0], found.expansion
         self.converged, self.likelihood = bool(found.converged[0]), likelihood.about(self.point)
         self._batch = max(1, _VALUES_PER_BATCH // sum(part.size for part in self.top))

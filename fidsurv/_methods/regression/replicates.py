@@ -16,6 +16,8 @@ from fidsurv._methods.regression.likelihood import RowLikelihood
 
 # Covariates with no more distinct rows than this are levels, each with its own end of test.
 _MAX_LEVELS = 12
+# A simulated time is kept within this factor of the data's, so that nothing overflows.
+_FAR = 1e100
 
 
 def list_subjects(data: Observations, x: Array, strata: Array) -> Array:
@@ -35,6 +37,7 @@ class Replicates:
         kept = {name: getattr(rows, name)[order] for name in ("x", "strata", "entry", "tilt")}
         self._likelihood = likelihood.with_rows(weights=ones, **kept)
         data = replace(data.take(order), weights=ones)
+        self._unit = np.abs(data.exit_times).max()
         self._lives = rng.standard_exponential((size, len(order)))
 
         entry = np.zeros(len(order)) if data.entry is None else data.entry
@@ -73,7 +76,9 @@ class Replicates:
         reached = family.log_survival(linear + axis.follow(heights, rows.entry, rows.strata))
         z = family.at_log_survival(np.where(rows.entry > -np.inf, reached, 0) - self._lives)
         times = axis.times(axis.invert(heights, z - linear, rows.strata), rows.strata)
-        times = np.clip(times, 1e-100 if axis.logged else -1e100, 1e100)
+        times = np.clip(
+            times, self._unit / _FAR if axis.logged else -self._unit * _FAR, self._unit * _FAR
+        )
 
         lower, upper = self._visits_around(times)
         lower, upper = np.maximum(lower, self._first), np.minimum(upper, self._end)

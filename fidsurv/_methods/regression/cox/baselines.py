@@ -1,9 +1,9 @@
-"""The baseline cumulative hazard behind predictions: Breslow's steps, or the smooth curve.
+"""The baseline cumulative hazard behind predictions: steps, or the smooth curve.
 
 Each is that of a stratum's mean covariates, and is held after that stratum's follow-up.
 """
 
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -15,84 +15,149 @@ from fidsurv._methods.regression.cox.risk_sums import RiskSums
 
 
 class Baseline(Protocol):
-    """What a prediction asks of a baseline."""
+    """What a prediction asks of a baseline. It runs from `start`, which may be -inf."""
 
-    def at(self, stratum: int, times: Array) -> Array:
+    def between(self, stratum: int, start: Array, times: Array) -> Array:
         """The cumulative hazard."""
 
-    def reaching(self, stratum: int, hazards: Array) -> Array:
+    def reaching(self, stratum: int, start: Array, hazards: Array) -> Array:
         """The first time at which it is this high; inf if after follow-up."""
 
 
-class Breslow:
-    """At each event time, the events over the summed rates at risk."""
+class StepBaseline:
+    """At each event time, the events over the summed rates at risk: Breslow's estimate. In
+    `efron`'s, each tied event leaves the risk set by degrees, as in his likelihood."""
 
-    def __init__(self, sums: RiskSums, rates: Array) -> None:
-        self._sums, self._jumps = sums, sums.deaths / sums.at_risk(rates)[sums.firsts]
+    def __init__(self, sums: RiskSums, log_rates: Array, efron: bool) -> None:
+        totals = sums.for_rates(log_rates).at_risk(np.exp(log_rates))
+        self._sums = sums
+        self._jumps = (
+            sums.by_slot(sums.weights / totals) if efron else sums.deaths / totals[sums.firsts]
+        )
 
-    def _steps(self, stratum: int) -> tuple[Array, Array]:
+    def _steps(self, stratum: int) -> tuple[Array, Array, Array]:
+        """The event times, and the hazard up to each and beyond it, from before the first on.
+
+        After late entry the early jumps may dwarf the later ones. Differences are then taken in
+        the second sum, which does not hold them.
+        """
         own = slice(*self._sums.strata.searchsorted([stratum, stratum + 1]))
-        return self._sums.times[own][::-1], np.cumsum(self._jumps[own][::-1])
+        jumps = self._jumps[own]
+        spent, left = np.r_[0, np.cumsum(jumps[::-1])], np.r_[np.cumsum(jumps)[::-1], 0]
+        return self._sums.times[own][::-1], spent, left
 
-    def at(self, stratum: int, times: Array) -> Array:
-        events, heights = self._steps(stratum)
-        return np.r_[0, heights][events.searchsorted(times, side="right")]
+    def between(self, stratum: int, start: Array, times: Array) -> Array:
+        events, spent, left = self._steps(stratum)
+        first, last = (events.searchsorted(x, side="right") for x in (start, times))
+        is_early = spent[first] <= left[first]
+        return np.maximum(
+            np.where(is_early, spent[last] - spent[first], left[first] - left[last]), 0
+        )
 
-    def reaching(self, stratum: int, hazards: Array) -> Array:
-        events, heights = self._steps(stratum)
-        return np.r_[events, np.inf][heights.searchsorted(hazards)]
+    def reaching(self, stratum: int, start: Array, hazards: Array) -> Array:
+        events, spent, left = self._steps(stratum)
+        first = events.searchsorted(start, side="right")
+        forwards = spent[1:].searchsorted(spent[first] + hazards)
+        backwards = (-left[1:]).searchsorted(hazards - left[first])
+        return np.r_[events, np.inf][np.where(spent[first] <= left[first], forwards, backwards)]
 
 
-class Smooth:
-    """exp(g), from the stratum's first entry. `heights` are g at the knots."""
+class SmoothBaseline:
+    """exp(g), from the stratum's first entry. `heights` are g at the knots.
 
-    def __init__(self, axis: Axis, heights: Array, data: Observations, strata: Array) -> None:
-        self._axis, self._heights = axis, heights
+    Times may have been rounded up to a `grid`. The events that were recorded as exact then lie on
+    it, so their share of each cell's hazard comes as a jump at its end.
+    """
+
+    def __init__(
+        self, axis: Axis, heights: Array, data: Observations, strata: Array, grid: Array
+    ) -> None:
+        self._axis, self._heights, self._grid = axis, heights, grid
         self._first, self._last = np.full((2, len(heights)), [[np.inf], [-np.inf]])
         entry = np.zeros(len(strata)) if data.entry is None else data.entry
         np.minimum.at(self._first, strata, np.where(entry > 0, entry, -np.inf))
         np.maximum.at(self._last, strata, data.exit_times)
         self._origin = data.origin
+        events = data.weights @ np.isfinite(data.upper)
+        self._jump_share = data.weights @ data.exact / events if len(grid) else 0.0
 
-    def _whole(self, stratum: int, times: Array) -> Array:
+    def _smooth(self, stratum: int, times: Array) -> Array:
         positions = self._axis.positions(np.minimum(times, self._last[stratum]), stratum)
         with np.errstate(over="ignore", under="ignore"):
-            return np.exp(self._axis.follow(self._heights, positions, stratum)) * (
-                times >= self._origin
-            )
+            hazards = np.exp(self._axis.follow(self._heights, positions, stratum))
+        return hazards * (times >= self._origin)
 
-    def at(self, stratum: int, times: Array) -> Array:
-        return np.maximum(
-            self._whole(stratum, times) - self._whole(stratum, self._first[[stratum]]), 0
-        )
+    def _cell(self, times: Array, side: Literal["left", "right"]) -> tuple[Array, Array]:
+        """The points of the grid on either side of each time. Outside the grid both are itself."""
+        after = self._grid.searchsorted(times, side=side)
+        inside, padded = (after > 0) & (after < len(self._grid)), np.r_[0, self._grid, 0]
+        return np.where(inside, padded[after], times), np.where(inside, padded[after + 1], times)
 
-    def reaching(self, stratum: int, hazards: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            logs = np.log(hazards + self._whole(stratum, self._first[[stratum]]))
-        times = self._axis.times(self._axis.invert(self._heights, logs, stratum), stratum)
-        return np.where(times <= self._last[stratum], np.maximum(times, self._origin), np.inf)
+    def _whole(self, stratum: int, times: Array) -> Array:
+        times = np.maximum(times, self._first[stratum])
+        smooth, share = self._smooth(stratum, times), self._jump_share
+        if not share:
+            return smooth
+        return share * self._smooth(stratum, self._cell(times, "right")[0]) + (1 - share) * smooth
+
+    def between(self, stratum: int, start: Array, times: Array) -> Array:
+        return np.maximum(self._whole(stratum, times) - self._whole(stratum, start), 0)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def reaching(self, stratum: int, start: Array, hazards: Array) -> Array:
+        def inverse(values: Array) -> Array:
+            positions = self._axis.invert(self._heights, np.log(values), stratum)
+            return self._axis.times(positions, stratum)
+
+        wanted = hazards + self._whole(stratum, start)
+        before, after = self._cell(inverse(wanted), "left")
+        if self._jump_share:
+            reached = self._smooth(stratum, before)
+            times = inverse(reached + (wanted - reached) / (1 - self._jump_share))
+            after = np.clip(np.nan_to_num(times, nan=np.inf), before, after)
+        return np.where(after <= self._last[stratum], np.maximum(after, self._origin), np.inf)
 
 
-def place_knots(data: Observations, strata: Array, counts: Array) -> Axis:
-    """1 + n^(1/4) knots in each stratum, at quantiles of the bounds that the data can place.
+def place_knots(data: Observations, strata: Array, doublings: int = 0) -> Axis:
+    """n^(1/4) segments in each stratum, each halved so many times, between quantiles of the bounds.
 
     Nothing fixes the curve before the first upper bound, or after the last lower one.
     """
     logged, each = has_logarithm(data), []
     for own in members_of(strata):
-        lower, upper = (on_scale(ends[own], logged) for ends in (data.lower, data.upper))
-        bounds, weights = (
-            np.r_[lower, np.where(upper > lower, upper, np.inf)],
-            np.tile(counts[own], 2),
+        rows = data.take(own)
+        lower, upper, counts = (
+            on_scale(rows.lower, logged),
+            on_scale(rows.upper, logged),
+            subjects_in(rows),
         )
-        inside = (bounds >= upper.min()) & (bounds <= lower.max())
+        bounds, weights = np.r_[lower, np.where(upper > lower, upper, np.inf)], np.tile(counts, 2)
+        inside = (bounds >= upper.min()) & (bounds <= lower.max()) & (weights > 0)
         knots = np.empty(0)
         if inside.any():
             order = np.argsort(bounds[inside])
             totals = np.cumsum(weights[inside][order])
-            levels = np.linspace(0, 1, 1 + round(counts[own].sum() ** 0.25))
+            levels = np.linspace(0, 1, 1 + round(counts.sum() ** 0.25) * 2**doublings)
             knots = np.unique(bounds[inside][order][totals.searchsorted(levels * totals[-1])])
-        each.append(knots if len(knots) > 1 else range_of(bounds))
+        if doublings:  # a segment beyond each end frees the others from fitting that tail too
+            knots = np.union1d(knots, range_of(bounds[weights > 0]))
+        each.append(knots if len(knots) > 1 else range_of(bounds[weights > 0]))
     sizes = np.array([len(knots) for knots in each])
     padded = [np.r_[x, x[-1] + np.ptp(x) * np.arange(1, 1 + sizes.max() - len(x))] for x in each]
     return Axis(logged, np.array(padded), sizes)
+
+
+def subjects_in(data: Observations) -> Array:
+    """Each row's weight, less the part that goes on in another row, as start-stop rows do."""
+    if data.entry is None:
+        return data.weights
+    is_censored = np.isinf(data.upper)
+    times, position = np.unique(np.r_[data.lower, data.entry], return_inverse=True)
+    leaving, entering = (
+        np.bincount(place, data.weights * counted, len(times))
+        for place, counted in zip(
+            position.reshape(2, -1), (is_censored, data.entry > 0), strict=True
+        )
+    )
+    going_on = np.minimum(entering / np.maximum(leaving, 1e-300), 1)[position[: len(is_censored)]]
+    return data.weights * (1 - is_censored * going_on)

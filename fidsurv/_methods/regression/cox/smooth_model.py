@@ -7,13 +7,14 @@ import numpy as np
 
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.rounding import as_intervals, rounding_grid
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.families import FAMILIES
 from fidsurv._methods.regression.axis import Axis
 from fidsurv._methods.regression.calibration import Calibration
-from fidsurv._methods.regression.cox.baselines import Smooth, place_knots
+from fidsurv._methods.regression.cox.baselines import SmoothBaseline, place_knots, subjects_in
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.sampler import (
     BaselineDraws,
@@ -24,12 +25,14 @@ from fidsurv._methods.regression.cox.sampler import (
 from fidsurv._methods.regression.data import Outcome
 from fidsurv._methods.regression.likelihood import RowLikelihood
 from fidsurv._methods.regression.model import Cases
+from fidsurv._methods.regression.newton import maximise
 from fidsurv._methods.regression.profile import Profile
 
 # With a straight g, proportional hazards are the Weibull's.
 _FAMILY = FAMILIES["weibull"]
 # It keeps the baseline rising where the data would leave it flat, and separated fits finite.
 _RIDGE = 1e-3
+_MOST_DOUBLINGS = 4
 
 
 @saved_as("cox with a smooth baseline")
@@ -37,38 +40,73 @@ class SmoothModel(CoxModel):
     """log H(t | x) = x beta + g(log t), with g a broken line."""
 
     @kept
-    def axis(self) -> Axis:
-        """The knots of g."""
-        return place_knots(self.data, self.strata, self.counted().weights)
+    def _grid(self) -> Array:
+        """The times to which exact times were rounded, if they were."""
+        counts = np.ones(len(self.strata)) if Outcome(*self.outcome).robust else self.data.weights
+        return rounding_grid(self.data, counts) if self.origin_format >= 4 else np.empty(0)
 
     @kept
+    def _unrounded(self) -> Observations:
+        return as_intervals(self.counted(), self._grid())
+
+    def axis(self) -> Axis:
+        """The knots of g."""
+        return self.likelihood().axis
+
     def likelihood(self) -> RowLikelihood:
         """Of the fitted rows."""
-        return self._likelihood_of(self.whitened().x, self.strata, self.counted())
+        return self.profile().likelihood  # type: ignore[return-value]
 
-    def _likelihood_of(self, x: Array, strata: Array, data: Observations) -> RowLikelihood:
-        rows = RowLikelihood.rows_of(_FAMILY, self.axis(), data, x, strata)
-        return RowLikelihood(
-            _FAMILY, self.axis(), rows, self.whitened().penalty, _RIDGE, self.n_jobs
-        )
+    def _likelihood_of(
+        self, axis: Axis, x: Array, strata: Array, data: Observations
+    ) -> RowLikelihood:
+        rows = RowLikelihood.rows_of(_FAMILY, axis, data, x, strata)
+        return RowLikelihood(_FAMILY, axis, rows, self.whitened().penalty, _RIDGE, self.n_jobs)
 
     def _likelihood_for(self, cases: Cases, rows: Observations) -> RowLikelihood:
         if rows is self.counted():
             return self.likelihood()
         if self.axis().logged and (rows.upper <= 0).any():
             raise ValueError("The fitted times are all above 0, and some of these events are not.")
-        return self._likelihood_of(self.whitened().of(*cases), cases.strata, rows)
+        rows = as_intervals(rows, self._grid())
+        return self._likelihood_of(self.axis(), self.whitened().of(*cases), cases.strata, rows)
 
     @kept
     def profile(self) -> Profile:
-        return Profile(self.likelihood())
+        """The segments of g are doubled for as long as that lowers the BIC."""
+        data, known = self._unrounded(), self.results.get("doublings")
+        doublings, search = known or 0, known is None and self.origin_format >= 4
+
+        subjects = data if self.origin_format >= 4 else replace(data, entry=None)
+
+        def likelihood(doublings: int) -> RowLikelihood:
+            axis = place_knots(subjects, self.strata, doublings)
+            return self._likelihood_of(axis, self.whitened().x, self.strata, data)
+
+        coarse = likelihood(doublings)
+        profile, cost = Profile(coarse), np.log(subjects_in(data).sum()) / 2
+        while search and doublings < _MOST_DOUBLINGS:
+            fine = likelihood(doublings + 1)
+            needed = cost * (fine.axis.counts - coarse.axis.counts).sum()
+            start = fine.carried_over(coarse, profile.point)
+            rough = maximise(fine, start[None], tolerance=needed / 100).points[0]
+            if not 0 < needed < fine.total(rough, data) - coarse.total(profile.point, data):
+                break
+            coarse, profile, doublings = fine, Profile(fine, rough), doublings + 1
+        self.results["doublings"] = doublings
+        return profile
 
     @kept
     def calibration(self) -> Calibration | None:
         if self.is_robust:  # replicates would be independent, and the rows are not
             return None
         return Calibration(
-            self.likelihood(), self.profile(), self.data, self.n_samples, self.seed, self.progress
+            self.likelihood(),
+            self.profile(),
+            self._unrounded(),
+            self.n_samples,
+            self.seed,
+            self.progress,
         )
 
     def facts(self) -> dict[str, str]:
@@ -85,15 +123,17 @@ class SmoothModel(CoxModel):
 
     def log_likelihood(self, cases: Cases | None = None, rows: Observations | None = None) -> float:
         point, rows = self.profile().point if rows is None else self.point(), rows or self.data
-        return self._likelihood_for(cases or self.fitted(), rows).total(point, rows)
+        likelihood = self._likelihood_for(cases or self.fitted(), rows)
+        return likelihood.total(point, as_intervals(rows, self._grid()))
 
     @property
     def n_parameters(self) -> int:
         return len(self.terms) + int(self.axis().counts.sum())
 
     @kept
-    def baseline(self) -> Smooth:
-        return Smooth(self.axis(), self.likelihood().heights(self.point()), self.data, self.strata)
+    def baseline(self) -> SmoothBaseline:
+        heights = self.likelihood().heights(self.point())
+        return SmoothBaseline(self.axis(), heights, self.data, self.strata, self._grid())
 
     @kept
     def _follow(self) -> Array:
@@ -113,15 +153,18 @@ class SmoothModel(CoxModel):
         return np.transpose(scores) * rows.weights[:, None]
 
     def drift(self, transform: str) -> Drift:
-        """The score for a term x times the position among the knots, which are at quantiles.
+        """The score for a term x times the baseline's F(t), as with Kaplan-Meier's transform.
 
+        That stands still where no events happen, so the drift cannot make a hazard negative.
         A row's likelihood depends on its own tilt alone, so three passes give every derivative.
         """
         if transform not in ("km", "rank"):
             raise ValueError("With left- or interval-censored rows, transform is 'km' or 'rank'.")
-        likelihood, point, step = self.likelihood(), self.profile().point, 1e-4
-        rows, only = likelihood.rows, np.zeros(1)
-        units = step / (rows.n_knots[rows.strata] - 1)
+        axis, point, step = self.axis(), self.profile().point, 1e-4
+        strata, knots = np.indices(axis.knots.shape)
+        failed = _FAMILY.cdf(self.likelihood().heights(point))
+        likelihood = self.likelihood().with_rows(tilt_heights=axis.follow(failed, knots, strata))
+        rows, only, units = likelihood.rows, np.zeros(1), np.full(len(self.strata), step)
         behind, here, ahead = (
             likelihood.with_rows(tilt=way * units).by_row(point) for way in (-1, 0, 1)
         )
