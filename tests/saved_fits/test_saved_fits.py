@@ -9,11 +9,25 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ALL, BINOMIAL, COUNTS, INTERVAL, RIGHT, across, answers, table_of
+from cases import (
+    ALL,
+    BINOMIAL,
+    COMPETING,
+    COUNTS,
+    INTERVAL,
+    RIGHT,
+    across,
+    answers,
+    other_saved_objects,
+    table_of,
+)
+from lifelines.datasets import load_rossi
 
 import fidsurv
 from fidsurv._core.base import persistence
-from fidsurv.exceptions import FormatVersionError
+from fidsurv._methods.regression.formulas import Formula
+from fidsurv._methods.regression.profile import Profile
+from fidsurv.exceptions import FormatVersionError, StatisticalWarning
 from fidsurv.statistics import compare, goodness_of_fit
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -55,6 +69,64 @@ def test_regressions_curves_and_results_of_each_format_answer_as_they_did(versio
     saved = PublicUnpickler(io.BytesIO((folder / "others.pickle").read_bytes())).load()
     for name, expected in json.loads((folder / "others.json").read_text()).items():
         assert table_of(saved[name], version) == pytest.approx(expected, abs=1e-6, rel=1e-6), name
+
+
+def saved_in_format_3(fit):
+    """The state that 0.3.0 gave, which had none of the later fields."""
+    state = fit.__getstate__() | {"format": 3}
+    for name in ("origin_format", "results"):
+        state["fit"]["model"].pop(name, None)
+    return state
+
+
+def opened(cls, state):
+    fit = cls.__new__(cls)
+    fit.__setstate__(state)
+    return fit
+
+
+@across([RIGHT, COMPETING])
+def test_an_old_curve_of_start_stop_rows_warns_on_opening(case):
+    stop = np.concatenate([np.arange(1.0, end + 1) for end in range(5, 51, 5)])
+    events = np.r_[np.diff(stop) < 0, True] * 1
+    fit = case.fit(durations=stop, event_observed=events, entry=stop - 1)
+    with pytest.warns(StatisticalWarning, match="Fit the data again"):
+        old = opened(type(fit), saved_in_format_3(fit))
+    with pytest.warns(StatisticalWarning, match="Fit the data again"):
+        reopen(old)
+    reopen(fit)
+    opened(type(fit), saved_in_format_3(case.fit(entry=[0] * 5 + [1] * 5)))
+
+
+def test_a_saved_regression_needs_neither_the_solver_nor_formulaic(monkeypatch):
+    saved = {name: other_saved_objects()[name] for name in ("cox", "cox by ranks", "aft")}
+    life = saved["aft"].curve_for({"x": 1, "g": "a"})
+    untouched = pickle.dumps(saved)
+    tables, limit = [fit.summary for fit in saved.values()], life.quantile_interval(0.9)
+    saved, life = reopen(saved), reopen(life)
+    assert life.quantile_interval(0.9) == limit
+    monkeypatch.setattr(Profile, "__init__", None)
+    monkeypatch.setattr(Formula, "__init__", None)
+    for table, fit, bare in zip(
+        tables, saved.values(), pickle.loads(untouched).values(), strict=True
+    ):
+        assert fit.summary.equals(table)
+        assert bare.params_.equals(table.coef)
+        assert bare.log_likelihood_ == fit.log_likelihood_
+
+
+def test_terms_that_another_formulaic_names_or_makes_differently():
+    rossi = load_rossi().assign(g=[*"ab"] * 216)
+    fit = fidsurv.CoxRankFitter().fit(rossi, "week", "arrest", formula="age:g")
+    state = saved_in_format_3(fit)
+    state["fit"]["model"]["terms"] = ["age:g[T.a]", "age:g[T.b]"]  # as in formulaic 1.0.1
+    np.testing.assert_allclose(opened(type(fit), state).predict(rossi), fit.predict(rossi))
+
+    state = fit.__getstate__()
+    state["fit"]["model"]["covariates"]["formula"] = "I(2 * age):g"
+    state["fit"]["model"]["terms"] = ["I(2 * age):g[a]", "I(2 * age):g[b]"]
+    with pytest.raises(ValueError, match="formulaic gives other values"):
+        opened(type(fit), state).predict(rossi)
 
 
 def test_a_cox_fit_of_format_2_answers_from_its_draws(capsys):

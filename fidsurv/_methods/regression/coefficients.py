@@ -1,11 +1,13 @@
 """Estimates, limits, p-values and draws of quantities: by their profiles, or by Wald's rule."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from fidsurv._core.runtime.memo import Memo, kept
+from fidsurv._core.runtime.memo import Memo, kept, recall
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.calibration import Calibration, Law
 from fidsurv._methods.regression.profile import Profile, Quantities
@@ -71,11 +73,15 @@ class Profiled(Coefficients):
     """From the signed root, and its simulated law if there is a calibration."""
 
     def __init__(
-        self, profile: Profile, quantities: Quantities, calibration: Calibration | None
+        self,
+        profile: Profile,
+        quantities: Quantities,
+        calibration: Calibration | None,
+        centres_open: bool = False,
     ) -> None:
         super().__init__(profile.covariance(quantities), profile.open_sides(quantities))
         self._profile, self._quantities, self._calibration = profile, quantities, calibration
-        self.maximum = quantities.at(profile.point)
+        self.maximum, self._centres_open = quantities.at(profile.point), centres_open
 
     @kept
     def law(self) -> Law:
@@ -86,8 +92,10 @@ class Profiled(Coefficients):
 
     @kept
     def estimate(self) -> Array:
+        # Where a side is open, the least shift in the root would move the centre without end.
         centre = self.values_at(np.zeros(1))[:, 0]
-        return np.where(np.isfinite(centre), centre, self.maximum)
+        is_settled = np.isfinite(centre) & (self._centres_open | ~self.is_open.any(axis=1))
+        return np.where(is_settled, centre, self.maximum)
 
     def values_at(self, scores: Array) -> Array:
         return self.values_under(self.law(), scores)
@@ -126,3 +134,64 @@ class Wald(Coefficients):
         ratios = (values - self._centre[rows]) / self.errors()[rows]
         tails = special.stdtr(self.freedom, -np.abs(ratios))
         return np.where(tails > 0, -np.sign(ratios) * special.ndtri(tails), ratios)
+
+
+class WaldOrProfile(Coefficients):
+    """The wider of two limits. The profile's is taken at a `share` of the score, from 0 to 1."""
+
+    def __init__(self, wald: Wald, profile: Profile, quantities: Quantities, shares: Array) -> None:
+        super().__init__(wald.covariance, wald.is_open)
+        self._wald, self._profile, self._quantities, self._shares = (
+            wald,
+            profile,
+            quantities,
+            shares,
+        )
+
+    def values_at(self, scores: Array) -> Array:
+        values, rows = self._wald.values_at(scores), np.flatnonzero(self._shares)
+        some = Profiled(self._profile, self._quantities.take(rows), None)
+        law = Law(np.zeros((len(rows), 2)), np.repeat(self._shares[rows, None], 2, axis=1))
+        ways = np.where(scores < 0, -1, 1)
+        values[rows] = ways * np.maximum(ways * values[rows], ways * some.values_under(law, scores))
+        return values
+
+    def scores_at(self, rows: Array, values: Array) -> Array:
+        scores, some = self._wald.scores_at(rows, values), np.flatnonzero(self._shares[rows])
+        if len(some):
+            roots = self._profile.roots_at(self._quantities.take(rows[some]), values[some])
+            most = np.abs(roots) / self._shares[rows[some]]
+            scores[some] = np.clip(scores[some], -most, most)
+        return scores
+
+
+class Remembered(Coefficients):
+    """It writes each answer into a fit's `results`, and gives those that are there already.
+
+    So an opened fit shows the table that it was saved with, and solves nothing until asked more.
+    """
+
+    def __init__(self, results: dict[Any, Any], solve: Callable[[], Coefficients]) -> None:
+        self._results, self._solve = results, solve
+        super().__init__(
+            self._recall("covariance", lambda: solve().covariance),
+            self._recall("open sides", lambda: solve().is_open),
+        )
+
+    def _recall(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+        return recall(self._results, key, compute)
+
+    def values_at(self, scores: Array) -> Array:
+        return self._solve().values_at(scores)
+
+    def scores_at(self, rows: Array, values: Array) -> Array:
+        return self._solve().scores_at(rows, values)
+
+    def estimate(self) -> Array:
+        return self._recall("estimates", lambda: self._solve().estimate())
+
+    def limits(self, alpha: float) -> Array:
+        return self._recall(("limits", alpha), lambda: self._solve().limits(alpha))
+
+    def log_p_values(self) -> Array:
+        return self._recall("log p-values", lambda: self._solve().log_p_values())

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -11,16 +11,17 @@ import pandas as pd
 from scipy import special
 
 from fidsurv._core.base.model import Fit
+from fidsurv._core.base.persistence import SAVED
 from fidsurv._core.data.columns import among_rows
 from fidsurv._core.data.frames import restore_level
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.memo import kept, recall
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.regression.calibration import Calibration
-from fidsurv._methods.regression.coefficients import Coefficients
+from fidsurv._methods.regression.coefficients import Coefficients, Remembered
 from fidsurv._methods.regression.concordance import concordance
-from fidsurv._methods.regression.covariates import Covariates, in_order
+from fidsurv._methods.regression.covariates import Covariates, positions_of
 from fidsurv._methods.regression.profile import Profile, Quantities
 from fidsurv._methods.regression.whitening import Whitened
 from fidsurv.exceptions import ConvergenceWarning, StatisticalWarning
@@ -66,23 +67,29 @@ class RegressionModel(Fit[Observations], ABC):
         """A score that is higher for earlier events."""
 
     @abstractmethod
-    def hazards(self, cases: Cases, times: Array) -> Array:
-        """The cumulative hazard as (time, row). `times` has one column, or one for each row."""
+    def hazards(self, cases: Cases, times: Array, after: Array | None = None) -> Array:
+        """The cumulative hazard as (time, row), since each row's time `after` if that is given.
+
+        `times` has one column, or one for each row.
+        """
 
     @abstractmethod
-    def times_at(self, cases: Cases, hazards: Array) -> Array:
-        """When each row's cumulative hazard reaches its value."""
+    def times_at(self, cases: Cases, hazards: Array, after: Array | None) -> Array:
+        """When that cumulative hazard of each row reaches its value."""
 
     @abstractmethod
     def expectations(self, cases: Cases, after: Array | None) -> Array:
         """Each row's mean time, or the mean time left `after` one that it has survived."""
 
+    def terms_of(self, frame: pd.DataFrame) -> Array:
+        """The terms of new rows."""
+        self.fitted()  # which may check that the formula means what it did
+        return self.covariates.matrix(frame, self.terms)
+
     def cases(self, frame: pd.DataFrame, positions: Array | None = None) -> Cases:
         """Read new rows, which have these `positions` in the user's table."""
         with among_rows(np.arange(len(frame)) if positions is None else positions):
-            return Cases(
-                self.covariates.matrix(frame, self.terms), self.covariates.stratum_of(frame)
-            )
+            return Cases(self.terms_of(frame), self.covariates.stratum_of(frame))
 
     def layout(self) -> tuple[pd.Index, Array]:
         """The labels of the rows of `inference`, and the order in which tables show them."""
@@ -90,12 +97,16 @@ class RegressionModel(Fit[Observations], ABC):
             len(self.terms)
         )
 
+    def sources(self) -> list[Any]:
+        """The column, or the term of the formula, behind each term."""
+        design = self.covariates.design
+        return [design.sources[k] for k in positions_of(self.terms, design)]
+
     def columns_by_source(self) -> dict[Any, list[int]]:
-        """The terms that each column, or each term of the formula, gives."""
-        design, found = self.covariates.design, {}  # type: ignore[var-annotated]
-        sources = dict(zip(design.names, design.sources, strict=True))
-        for k, name in enumerate(self.terms):
-            found.setdefault(sources[name], []).append(k)
+        """The terms that each source gives."""
+        found: dict[Any, list[int]] = {}
+        for k, source in enumerate(self.sources()):
+            found.setdefault(source, []).append(k)
         return found
 
     def columns_of(self, names: Any) -> list[int]:
@@ -121,7 +132,7 @@ class RegressionModel(Fit[Observations], ABC):
     @kept
     def fitted(self) -> Cases:
         """The rows of the fit."""
-        x = in_order(self.covariates.design, self.terms)
+        x = self.covariates.design.named(self.terms)
         return Cases(x if self.terms else np.empty((len(self.strata), 0)), self.strata)
 
     def typical_row(self) -> dict[Any, Any]:
@@ -142,7 +153,8 @@ class RegressionModel(Fit[Observations], ABC):
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodModel(RegressionModel):
-    """The maximum is found again from the data when a saved fit is first used.
+    """`results` holds the terms, the estimates and every limit or test worked out so far. For
+    anything else, a saved fit finds its maximum again.
 
     `clusters` numbers each row's cluster, and `labels` are the levels of the table's index.
     """
@@ -151,6 +163,39 @@ class LikelihoodModel(RegressionModel):
     labels: list[dict[str, Any]]
     n_samples: int
     seed: int
+    results: dict[Any, Any] = field(default_factory=dict, kw_only=True, metadata=SAVED)
+
+    def before_saving(self) -> None:
+        self.inference().estimate(), self.sources(), self.maximised_log_likelihood()
+
+    def sources(self) -> list[Any]:
+        return recall(self.results, "sources", super().sources)
+
+    @kept
+    def fitted(self) -> Cases:
+        """The rows of the fit, whose terms must come out as they did when it was made."""
+        cases = super().fitted()
+        moments = np.array([cases.x.mean(axis=0), cases.x.std(axis=0)])
+        first = recall(self.results, "moments of the terms", lambda: moments)
+        changed = (np.abs(moments - first) > 1e-6 * np.abs(first).sum(axis=0)).any(axis=0)
+        if changed.any():
+            raise ValueError(
+                f"The installed formulaic gives other values for "
+                f"{list(compress(self.terms, changed))} than this fit was made with. Its saved "
+                "results stand; for more, fit the data again."
+            )
+        return cases
+
+    def inference(self) -> Coefficients:
+        return Remembered(self.results, self.solved)
+
+    @abstractmethod
+    def solved(self) -> Coefficients:
+        """The rows of the summary, from the likelihood."""
+
+    def maximised_log_likelihood(self) -> float:
+        """Without penalties."""
+        return recall(self.results, "log-likelihood", self.log_likelihood)
 
     @abstractmethod
     def whitened(self) -> Whitened:

@@ -1,7 +1,8 @@
 """The life at one set of covariates, with limits from the calibrated profiles of its quantiles."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NoReturn, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from scipy import special
@@ -12,7 +13,7 @@ from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import Level
-from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.memo import kept, recall
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.curve import Curve, smooth_points
 from fidsurv._methods.regression.aft.model import ENDLESS, LifeModel
@@ -75,13 +76,18 @@ class PredictedLifeModel(Model[Observations]):
     def _quantities(self, z: Array) -> Quantities:
         return self.fit.log_quantiles(np.repeat(self.x, len(z), axis=0), z)
 
-    @kept
+    def _recall(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
+        return recall(self.fit.results, (*key, self.x.tobytes()), compute)
+
     def outline(self, alpha: float) -> tuple[Array, Array]:
         """mu and sigma at both limits of each of those quantiles, and at the estimate.
 
         Any function of the curve is locally one of a single quantile, so its limits are its
         extremes here.
         """
+        return self._recall(("outline", alpha), lambda: self._outline(alpha))
+
+    def _outline(self, alpha: float) -> tuple[Array, Array]:
         z, quantiles, law = self._directions()
         roots, rows = (
             law.roots(special.ndtri(alpha / 2) * np.array([1, -1])),
@@ -110,7 +116,11 @@ class PredictedLifeModel(Model[Observations]):
 
     def quantile_interval(self, level: float, confidence: Level) -> Estimate:
         if self.given is None:
-            times = quantile_limits(self.fit, self.x, np.r_[level], confidence.two_sided)
+            alpha = confidence.two_sided
+            times = self._recall(
+                ("quantile", level, alpha),
+                lambda: quantile_limits(self.fit, self.x, np.r_[level], alpha),
+            )
         else:
             times = self.curve.quantile(level, *self.outline(confidence.two_sided))
         return _spanning(self.quantile(level), times, confidence, np.inf)

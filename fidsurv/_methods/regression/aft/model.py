@@ -157,7 +157,7 @@ class LifeModel(LikelihoodModel):
         return Quantities(*map(np.concatenate, zip(*parts, strict=True)))
 
     @kept
-    def inference(self) -> Parameters:
+    def solved(self) -> Parameters:
         return Parameters(self, self.family.has_shape)
 
     def layout(self) -> tuple[pd.Index, Array]:
@@ -166,14 +166,14 @@ class LifeModel(LikelihoodModel):
         rows = [(first, term) for term in self.terms] + [(x, "Intercept") for x in (first, *others)]
         p, order = len(self.terms), np.arange(len(rows))
         if self.covariates.formula is None:
-            order[:p] = np.argsort([str(x) for x in self.covariates.design.sources], kind="stable")
+            order[:p] = np.argsort([str(x) for x in self.sources()], kind="stable")
         else:
             order[: p + 1] = np.roll(order[: p + 1], 1)
         return pd.MultiIndex.from_tuples(rows, names=["param", "covariate"]), order
 
     @property
     def n_parameters(self) -> int:
-        return len(self.profile().point)
+        return len(self.terms) + len(self.family.free)
 
     def log_likelihood(self, cases: Cases | None = None, rows: Observations | None = None) -> float:
         if cases is None or rows is None:
@@ -188,13 +188,13 @@ class LifeModel(LikelihoodModel):
         return {"distribution": self.distribution + known, "limits": self.limits_name()}
 
     def risks(self, cases: Cases) -> Array:
-        return -cases.x @ self.inference().maximum[: len(self.terms)]
+        return -cases.x @ self.inference().estimate()[: len(self.terms)]
 
     def laws(self, cases: Cases) -> tuple[Array, Array]:
         """Each row's mu, and sigma. Where the data push mu on without end, it is endless."""
         point, mu = (
             self.profile().point,
-            self.inference().maximum[len(self.terms)] - self.risks(cases),
+            self.inference().estimate()[len(self.terms)] - self.risks(cases),
         )
         if self.inference().is_open.any():
             x, position = np.unique(cases.x, axis=0, return_inverse=True)
@@ -206,13 +206,19 @@ class LifeModel(LikelihoodModel):
             mu = np.where(up == down, mu, np.where(up, ENDLESS, -ENDLESS))
         return mu, self.sigmas(point)
 
-    def hazards(self, cases: Cases, times: Array) -> Array:
-        return Curve(self.family, None).cumulative_hazard(times, *self.laws(cases))
+    def hazards(self, cases: Cases, times: Array, after: Array | None = None) -> Array:
+        curve, law = Curve(self.family, None), self.laws(cases)
+        hazards = curve.cumulative_hazard(times, *law)
+        return (
+            hazards
+            if after is None
+            else np.maximum(hazards - curve.cumulative_hazard(after, *law), 0)
+        )
 
     @np.errstate(all="ignore")
-    def times_at(self, cases: Cases, hazards: Array) -> Array:
-        mu, sigma = self.laws(cases)
-        return np.exp(mu + sigma * self.family.at_log_survival(-hazards))
+    def times_at(self, cases: Cases, hazards: Array, after: Array | None) -> Array:
+        (mu, sigma), used = self.laws(cases), 0 if after is None else self.hazards(cases, after)
+        return np.exp(mu + sigma * self.family.at_log_survival(-used - hazards))
 
     @np.errstate(all="ignore")
     def expectations(self, cases: Cases, after: Array | None) -> Array:

@@ -37,6 +37,7 @@ def check_fit(model: CoxModel) -> None:
             "within them.",
             StatisticalWarning,
         )
+    model.warn_of_plain_sandwich()
     if isinstance(model, PartialModel):
         _warn_of_heavy_ties(model)
     elif isinstance(model, SmoothModel):

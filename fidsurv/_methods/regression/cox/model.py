@@ -2,10 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.data.observations import Observations
@@ -15,13 +16,18 @@ from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.coefficients import Coefficients, Profiled, Wald
+from fidsurv._core.runtime.warn import warn
+from fidsurv._methods.regression.coefficients import Coefficients, Profiled, Wald, WaldOrProfile
 from fidsurv._methods.regression.cox.hazards import ProportionalHazards
 from fidsurv._methods.regression.cox.sampler import BaselineDraws
+from fidsurv._methods.regression.cox.sandwich import Leverage, floored
 from fidsurv._methods.regression.data import Outcome
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
 from fidsurv._methods.regression.profile import Quantities
 from fidsurv._methods.regression.whitening import Whitened, whiten
+from fidsurv.exceptions import StatisticalWarning
+
+_TOO_FEW_EVENTS = 5
 
 
 class Drift(NamedTuple):
@@ -87,7 +93,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         return self.whitened().means
 
     def quantities(self) -> Quantities:
-        return Quantities.linear(self.whitened().unmix, len(self.profile().point))
+        return self._linear(self.whitened().unmix)
 
     def whitened_draws(self) -> Array:
         """The draws of the coefficients, as the likelihood has them."""
@@ -98,11 +104,17 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         """The inverse information for the user's coefficients."""
         return self.profile().covariance(self.quantities())
 
+    @kept
+    def _inverse_information(self) -> Array:
+        """For the whitened coefficients."""
+        return self.profile().covariance(self._linear(np.eye(len(self.terms))))
+
+    def _linear(self, slopes: Array) -> Quantities:
+        return Quantities.linear(slopes, len(self.profile().point))
+
     def influences(self, cases: Cases, rows: Observations) -> Array:
         """About how much each row adds to each coefficient."""
-        whitened, point = self.whitened(), self.profile().point
-        own = self.profile().covariance(Quantities.linear(np.eye(len(self.terms)), len(point)))
-        return self.scores(cases, rows) @ own @ whitened.unmix.T
+        return self.scores(cases, rows) @ self._inverse_information() @ self.whitened().unmix.T
 
     def by_cluster(self, values: Array) -> Array:
         """Sums of the rows' values within each independent unit."""
@@ -121,18 +133,66 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         """The plain fit takes the sandwich as known, as R does. It is too small with few units."""
         return max(self.n_clusters - len(self.terms) - 1.0, 1) if self.firth else np.inf
 
+    @property
+    def guards_the_sandwich(self) -> bool:
+        """Whether the information overrules it for terms that rest on few events."""
+        return self.firth and self.origin_format >= 4
+
     @kept
-    def inference(self) -> Coefficients:
-        if not self.is_robust:
-            return Profiled(self.profile(), self.quantities(), self.calibration())
-        quantities, profile = self.quantities(), self.profile()
-        parts = self.by_cluster(self.influences(self.fitted(), self.counted()))
-        covariance, n = parts.T @ parts, len(self.strata)
-        if self.firth:  # each term uses up a cluster, and each knot a row
+    def _leverage(self) -> Leverage:
+        rows, ones = self.counted(), np.ones(len(self.strata))
+        expected = np.maximum(np.isfinite(rows.upper) - self.martingales(self.fitted(), rows), 0)
+        weights = (ones, rows.weights) if Outcome(*self.outcome).robust else (rows.weights, ones)
+        return Leverage(self.whitened().x, expected, *weights)
+
+    def warn_of_plain_sandwich(self) -> None:
+        """Name the terms for which it is far too small, if nothing guards it."""
+        if not self.is_robust or self.guards_the_sandwich:
+            return
+        events = self._leverage().effective_events(
+            self._inverse_information() @ self.whitened().unmix.T
+        )
+        is_open = self.profile().open_sides(self.quantities()).any(axis=1)
+        if few := list(compress(self.terms, (events < _TOO_FEW_EVENTS) & ~is_open)):
+            warn(
+                f"{few} rest on under {_TOO_FEW_EVENTS} events, for which the plain robust "
+                "variance is far too small. A new fit with firth=True allows for that.",
+                StatisticalWarning,
+            )
+
+    def after_opening(self) -> None:
+        if self.origin_format < 4:
+            self.warn_of_plain_sandwich()
+
+    @kept
+    def _sandwich(self) -> Array:
+        """For the whitened coefficients."""
+        inverse = self._inverse_information()
+        parts = self.by_cluster(self.scores(self.fitted(), self.counted())) @ inverse
+        sandwich, n = parts.T @ parts, len(self.strata)
+        if self.firth:  # each term uses up a cluster, and each knot a subject
+            n = self._leverage().subjects.sum() if self.origin_format >= 4 else n
             spare = max(n - self.n_parameters + len(self.terms), 1)
-            covariance *= self.n_clusters / self._freedom * n / spare
+            sandwich *= self.n_clusters / self._freedom * n / spare
+        return (
+            floored(sandwich, inverse, self._leverage()) if self.guards_the_sandwich else sandwich
+        )
+
+    def inference_for(self, slopes: Array) -> Coefficients:
+        """For sums of the whitened coefficients, one in each row of `slopes`."""
+        quantities, profile = self._linear(slopes), self.profile()
+        if not self.is_robust:
+            return Profiled(profile, quantities, self.calibration(), self.origin_format < 4)
         centre, is_open = quantities.at(profile.point), profile.open_sides(quantities)
-        return Wald(centre, covariance, is_open, self._freedom)
+        wald = Wald(centre, slopes @ self._sandwich() @ slopes.T, is_open, self._freedom)
+        if not self.guards_the_sandwich:
+            return wald
+        shares = self._leverage().information_shares(self._inverse_information() @ slopes.T)
+        return WaldOrProfile(wald, profile, quantities, shares) if shares.any() else wald
+
+    @kept
+    def solved(self) -> Coefficients:
+        return self.inference_for(self.whitened().unmix)
 
     def limits_name(self) -> str:
         units = "rows" if self.clusters is None else "clusters"
@@ -178,8 +238,31 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
     @kept
     def coefficient_draws(self) -> Array:
         check_stored_values(self.n_samples, len(self.terms))
-        far = self.profile().scales(self.quantities())[1]
-        return self.inference().draws(self.n_samples, self.seed + 1, far)
+        basis, unmix = self._basis_without_events(), self.whitened().unmix
+        slopes = unmix if basis is None else basis
+        inference = self.solved() if basis is None else self.inference_for(basis)
+        far = self.profile().scales(self._linear(slopes))[1]
+        draws = inference.draws(self.n_samples, self.seed + 1, far)
+        return draws if basis is None else np.linalg.solve(basis, draws.T).T @ unmix.T
+
+    def _basis_without_events(self) -> Array | None:
+        """If some group has no events: sums of the coefficients, of which few involve it.
+
+        If that is the reference level, every other level's coefficient is very skewed, and drawing
+        each by its own profile would lose their differences. So the skewed sums are the log rates
+        of rows without events, and the others are principal axes.
+        """
+        axes, leverage = np.linalg.eigh(self._inverse_information())[1].T, self._leverage()
+        axes *= np.where(axes.sum(axis=1, keepdims=True) < 0, -1, 1)  # so a seed fixes the draws
+        skewed = leverage.effective_events(axes.T) < 1
+        if self.inference().is_open.any():
+            skewed |= self.profile().open_sides(self._linear(axes)).any(axis=1)
+        if len(axes) == 1 or not skewed.any():
+            return None
+        events = leverage.expected * leverage.subjects + 1e-300
+        x = (leverage.x - np.average(leverage.x, axis=0, weights=events)) @ axes[skewed].T
+        rows = linalg.qr(x.T, mode="r", pivoting=True)[1][: skewed.sum()]
+        return np.r_[x[rows] @ axes[skewed], axes[~skewed]]
 
     @kept
     def _baseline_draws(self, stratum: int) -> tuple[Observations, BaselineDraws]:

@@ -1,0 +1,54 @@
+"""The robust variance of Cox's coefficients, and what it needs in small samples.
+
+With the influences D summed by cluster, the sandwich is D'D (Lin and Wei, 1989). A group without
+events has almost no residuals, so the sandwich is far too small for a term that rests on few
+events. There the information takes over.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from fidsurv._core.runtime.types import Array
+
+# The information counts in full up to the first number of events, and not at all from the second.
+_FEW_EVENTS = 10, 20
+
+
+class Leverage(NamedTuple):
+    """Each row's whitened terms `x`, the events `expected` of one of its subjects, and how many
+    `subjects` it stands for, each with a sampling weight of `sampling`."""
+
+    x: Array
+    expected: Array
+    subjects: Array
+    sampling: Array
+
+    def effective_events(self, directions: Array) -> Array:
+        """How many equal events would make the sandwich as steady, for each column of directions.
+
+        For a rare exposure it is about the number of events among the exposed.
+        """
+        events = self.expected * self.subjects
+        centre = np.average(self.x, axis=0, weights=events * self.sampling + 1e-300)
+        squares = ((self.x - centre) @ directions * self.sampling[:, None]) ** 2
+        squares /= np.maximum(squares.max(axis=0), 1e-300)
+        return (events @ squares) ** 2 / np.maximum(events @ squares**2, 1e-300)
+
+    def information_shares(self, directions: Array) -> Array:
+        """How far the information overrules the sandwich in each direction, from 0 to 1."""
+        return np.interp(self.effective_events(directions), _FEW_EVENTS, (1, 0))
+
+
+def floored(sandwich: Array, inverse_information: Array, leverage: Leverage) -> Array:
+    """Raise the sandwich towards the inverse information where few events stand behind it.
+
+    This is done along their common axes, which no recoding of the terms changes.
+    """
+    sizes, axes = np.linalg.eigh(inverse_information)
+    root = axes * np.sqrt(np.abs(sizes))
+    ratios, turn = linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, sandwich).T))
+    axes = root @ turn
+    lacking = np.maximum(leverage.information_shares(axes) ** 2 - ratios, 0)
+    return sandwich + axes * lacking @ axes.T
