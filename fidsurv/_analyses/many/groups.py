@@ -106,7 +106,14 @@ class GroupedFits(Mapping[Hashable, Any]):
         keys = keys.loc[keys.index.repeat([len(table) for table in tables])]
         return pd.concat([keys.reset_index(drop=True), curves], axis=1)
 
-    def plot(self, ax: Axes | None = None, *, at_risk_counts: bool = False, **kwargs: Any) -> Axes:
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        at_risk_counts: bool = False,
+        rows_to_show: Any = None,
+        **kwargs: Any,
+    ) -> Axes:
         """Plot every group on the same Axes, with a legend.
 
         Parameters
@@ -114,6 +121,8 @@ class GroupedFits(Mapping[Hashable, Any]):
         ax : matplotlib.axes.Axes, optional
         at_risk_counts : bool
             Whether to add a table of counts for all the groups.
+        rows_to_show : list, optional
+            Some of "At risk", "Censored" and "Events".
         **kwargs
             Passed to each fit's ``plot``.
 
@@ -140,7 +149,8 @@ class GroupedFits(Mapping[Hashable, Any]):
             draw_at_risk_counts(
                 ax,
                 [fit._model.counts_for_plots() for fit in fits],
-                [fit._display.label for fit in fits],
+                [fit._whose_counts() for fit in fits],
+                rows_to_show,
             )
         return ax
 

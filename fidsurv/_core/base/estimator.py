@@ -36,6 +36,10 @@ class Estimator(Fitter[Curve]):
         """What the numbers of S, or of F, are."""
         return "survival" if survival else "cumulative probability"
 
+    def _whose_counts(self) -> str:
+        """The heading of the counts at risk under a plot."""
+        return self._display.label
+
     def _interval_name(self) -> str:
         return f"{100 * (1 - self._display.alpha):g}% {self._model.method}"
 
@@ -156,13 +160,21 @@ class Estimator(Fitter[Curve]):
         """The columns ``estimate``, ``lower`` and ``upper``, on the rows of the other tables."""
         return self._curve_table()
 
-    def print_summary(self, decimals: int = 3) -> None:
+    def print_summary(
+        self, decimals: int = 3, style: str | None = None, columns: Any = None, **facts: Any
+    ) -> None:
         """Print what was fitted, and up to twelve evenly chosen rows of `summary`.
 
         Parameters
         ----------
         decimals : int
             The number of decimal places in the table.
+        style : {"ascii", "html", "latex"}, optional
+            The last two print the table alone, and whole.
+        columns : list, optional
+            Columns of `summary`.
+        **facts
+            Further lines to print above the table.
 
         Examples
         --------
@@ -170,8 +182,11 @@ class Estimator(Fitter[Curve]):
         >>> IntervalFiducialFitter(random_state=0).fit([0, 1], [2, 3]).print_summary()
         <fidsurv.IntervalFiducialFitter>...
         """
-        facts, table = self._facts() | self._model.facts(), self.summary
-        rows = np.unique(np.linspace(0, len(table) - 1, _PRINTED_ROWS).round().astype(int))
-        self._print(facts, table.iloc[rows], decimals)
+        facts, table = self._facts() | self._model.facts() | facts, self.summary
+        if columns is not None:
+            table = table[[read_choice("columns", name, list(table)) for name in columns]]
+        count = _PRINTED_ROWS if style in (None, "ascii") else len(table)
+        rows = np.unique(np.linspace(0, len(table) - 1, count).round().astype(int))
+        self._print(facts, table.iloc[rows], decimals, style)
         if len(rows) < len(table):
             print(f"({len(rows)} of {len(table):,} rows; summary has them all)")

@@ -13,6 +13,7 @@ from fidsurv._core.base.model import Fit, Rows
 from fidsurv._core.base.parameters import Constraints, validate
 from fidsurv._core.data.queries import (
     Level,
+    read_choice,
     read_ci_labels,
     read_level,
     read_points,
@@ -20,7 +21,7 @@ from fidsurv._core.data.queries import (
     read_timeline,
 )
 from fidsurv._core.runtime.memo import Memo
-from fidsurv._core.runtime.printing import print_facts, print_table
+from fidsurv._core.runtime.printing import formats, print_facts, print_table
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv.exceptions import NotFittedError
 
@@ -127,10 +128,15 @@ class Fitter(BaseEstimator, Generic[Fitted]):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A parameter added since the fit was saved takes its default.
-        parameters = inspect.signature(type(self)).parameters.values()
+        parameters = inspect.signature(type(self).__init__).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
         self.__dict__.update(defaults | persistence.load(state))
 
-    def _print(self, facts: dict[str, Any], table: pd.DataFrame, decimals: int) -> None:
+    def _print(
+        self, facts: dict[str, Any], table: pd.DataFrame, decimals: int, style: str | None
+    ) -> None:
+        if read_choice("style", style or "ascii", ("ascii", "html", "latex")) != "ascii":
+            print(getattr(table, f"to_{style}")(escape=True, **formats(table, decimals)))
+            return
         print_facts(f"<fidsurv.{type(self).__name__}>", facts)
         print_table(table, decimals)

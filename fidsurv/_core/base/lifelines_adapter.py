@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import lifelines.utils
 import numpy as np
@@ -33,6 +33,25 @@ def _variance_for_the_fixed_time_test(fit: Any, transform: Any, times: Any) -> p
     return pd.Series(fit._model.log_survival_variance(fit._read_points("times", times)))
 
 
+def _no_hazard(fit: Any, *args: Any, **kwargs: Any) -> NoReturn:
+    """Always raises ``NotImplementedError``: this curve has no hazard or density.
+
+    Examples
+    --------
+    >>> from fidsurv import RightCensoredFiducialFitter
+    >>> RightCensoredFiducialFitter().fit([1, 2]).hazard_at_times(1)
+    Traceback (most recent call last):
+    NotImplementedError: ...
+    """
+    raise NotImplementedError(
+        f"{type(fit).__name__} estimates survival, and has no hazard or density. Use "
+        "SmoothHazardFitter or PossibilityParametricFitter; or, for the cumulative hazard, "
+        "-log of predict(times)."
+    )
+
+
+_OF_THE_HAZARD = ["hazard_at_times", "cumulative_hazard_at_times", "plot_hazard"]
+_OF_THE_HAZARD += ["plot_cumulative_hazard", "plot_density"]
 _SHARED = {
     "label": None,  # shadows a read-only property
     "_estimate_name": "survival_function_",
@@ -45,7 +64,8 @@ _SHARED = {
 
 def stands_in_for_kaplan_meier(cls: Fitter) -> Fitter:
     """Give a class what lifelines' helpers read from a ``KaplanMeierFitter``."""
-    return _with(integrated_exactly(cls), {"_cumulative_sq_": property(_greenwood_sum)})
+    members = dict.fromkeys(_OF_THE_HAZARD, _no_hazard)
+    return _with(integrated_exactly(cls), members | {"_cumulative_sq_": property(_greenwood_sum)})
 
 
 def stands_in_for_parametric_fitter(cls: Fitter) -> Fitter:

@@ -23,6 +23,7 @@ def plot_curve(
     show_npmle: bool = False,
     band: bool = False,
     at_risk_counts: bool = False,
+    rows_to_show: Any = None,
     show_censors: bool = False,
     point_in_time: Any = None,
     loc: Any = None,
@@ -79,7 +80,7 @@ def plot_curve(
         **extras,
     )
     if at_risk_counts:
-        draw_at_risk_counts(ax, [model.counts_for_plots()], [display.label])
+        draw_at_risk_counts(ax, [model.counts_for_plots()], [fit._whose_counts()], rows_to_show)
     return ax
 
 

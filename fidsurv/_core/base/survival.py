@@ -287,9 +287,9 @@ class SurvivalEstimator(Estimator[OfTimes]):
         **kwargs
             ``show_npmle=True`` overlays the classical estimate, and ``band=True`` the
             simultaneous band of a fiducial fit. The keywords of lifelines (``ci_show``,
-            ``ci_alpha``, ``ci_only_lines``, ``ci_legend``, ``at_risk_counts``, ``show_censors``,
-            ``censor_styles``, ``loc``, ``iloc``, ``logx``, ``title``, ``legend`` and so on) work
-            as they do there. Others go to matplotlib's ``plot``.
+            ``ci_alpha``, ``ci_only_lines``, ``ci_legend``, ``at_risk_counts``, ``rows_to_show``,
+            ``show_censors``, ``censor_styles``, ``loc``, ``iloc``, ``logx``, ``title``, ``legend``
+            and so on) work as they do there. Others go to matplotlib's ``plot``.
 
         Returns
         -------

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._core.data.instants import just_before
+from fidsurv._core.runtime.printing import few_digits
 from fidsurv._core.runtime.types import Array
 
 
@@ -168,20 +169,29 @@ class Observations:
         n, events = float(self.weights.sum()), float(self.weights[self.observed].sum())
         return (int(n), int(events)) if n.is_integer() and events.is_integer() else (n, events)
 
-    def describe(self) -> dict[str, str]:
-        """How many rows there are of each kind, for a printed summary."""
-        kinds = np.select(
-            [self.exact, np.isinf(self.upper), self.lower <= self.origin], [0, 1, 2], 3
-        )
-        _, right, left, between = np.bincount(kinds, self.weights, 4)
+    def describe(self, sampled: bool = False) -> dict[str, str]:
+        """How many rows there are of each kind, for a printed summary.
+
+        Weights that are fractions, or that are of `sampled` rows, count no subjects.
+        """
+        is_right = np.isinf(self.upper)
+        is_left = ~self.exact & ~is_right & (self.lower <= self.origin)
         part = "of them " if self.censoring == "interval" else ""
-        counts = {"observations": self.weights.sum(), "events": self.weights @ self.observed}
-        counts |= {
-            f"{part}left-censored": left,
-            f"{part}interval-censored": between,
-            "right-censored": right,
+        kinds = {
+            "observations": np.ones(len(is_right), bool),
+            "events": self.observed,
+            f"{part}left-censored": is_left,
+            f"{part}interval-censored": ~(self.exact | is_right | is_left),
+            "right-censored": is_right,
         }
-        return {name: f"{x:,.12g}" for name, x in counts.items() if x or name == "events"}
+        are_counts = (self.weights == 1).all() or not (sampled or (self.weights % 1).any())
+        return {
+            name: f"{self.weights @ rows:,.0f}"
+            if are_counts
+            else f"{rows.sum():,}, of weight {float(few_digits(self.weights @ rows)):,.12g}"
+            for name, rows in kinds.items()
+            if rows.any() or name == "events"
+        }
 
     def default_timeline(self) -> Array:
         """Every time in the data, and 0 if the axis starts there."""

@@ -9,6 +9,7 @@ from lifelines.plotting import add_at_risk_counts
 
 from fidsurv._core.runtime.types import Axes
 
+_COUNTED = ["At risk", "Censored", "Events"]
 _INVISIBLE = "\u200b"
 # For each interval, band or classical estimate in a legend: its own name, and its curve's.
 _NAMES: WeakKeyDictionary[Any, tuple[str, str]] = WeakKeyDictionary()
@@ -66,10 +67,48 @@ def show_legend(ax: Axes, title: str | None = None) -> None:
         left.legend(handles=handles, title=None if title is None else literal(title))
 
 
-def draw_at_risk_counts(ax: Axes, tables: Sequence[Any], labels: Sequence[str]) -> None:
-    """Add lifelines' counts, from event tables."""
-    figure, fits = ax.figure.figure, [SimpleNamespace(event_table=table) for table in tables]
-    add_at_risk_counts(*fits, labels=[literal(label) for label in labels], ax=ax, fig=figure)
-    if figure.get_layout_engine() is None:
+def make_room(ax: Axes) -> None:
+    """Keep labels within the figure, unless the user has chosen how it is laid out."""
+    if (figure := ax.figure.figure).get_layout_engine() is None:
         figure.tight_layout()
+        figure.set_layout_engine(None)
+
+
+def draw_at_risk_counts(
+    ax: Axes, tables: Sequence[Any], labels: Sequence[str], rows_to_show: Any = None
+) -> None:
+    """Add lifelines' counts, from event tables. Those of an incidence have a ``competing`` column.
+
+    lifelines knows three rows, so a fourth is written into its labels.
+    """
+    if isinstance(rows_to_show, str) or not set(rows_to_show or ()) <= set(_COUNTED):
+        raise ValueError(f"rows_to_show must be a list out of {_COUNTED}, not {rows_to_show!r}.")
+    figure, fits = ax.figure.figure, [SimpleNamespace(event_table=table) for table in tables]
+    names = [literal(label) for label in labels]
+    add_at_risk_counts(*fits, labels=names, rows_to_show=rows_to_show, ax=ax, fig=figure)
+    if rows_to_show is None and "competing" in tables[0]:
+        below = figure.axes[-1]
+        texts = [
+            _with_competing(tables, names, time, k == 0)
+            for k, time in enumerate(below.get_xticks())
+        ]
+        below.set_xticklabels(texts, ha="right")
+    make_room(ax)
     figure.sca(ax)  # the table's own Axes would take the next plot
+
+
+def _with_competing(tables: Sequence[Any], names: list[str], time: float, is_first: bool) -> str:
+    """One column of the counts. The first also names the groups and the rows."""
+    blocks = []
+    for name, table in zip(names, tables, strict=True):
+        totals = table.loc[:time].sum()
+        counts = (
+            totals.entrance - totals.removed,
+            totals.censored,
+            totals.observed,
+            totals.competing,
+        )
+        rows = zip([*_COUNTED, "Other causes"], counts, strict=True)
+        lines = [f"{row}   " * is_first + f"{count:.0f}" for row, count in rows]
+        blocks.append("\n".join([name * is_first, *lines]))
+    return "\n\n".join(blocks)

@@ -62,7 +62,9 @@ class _CompilingNotice(event.Listener):
     said = False
 
     def on_start(self, happening: Any) -> None:
-        if not self.said and happening.data["dispatcher"].__module__.startswith("fidsurv."):
+        # Every compilation in the process comes here, and a user's need not have a module.
+        module = getattr(happening.data.get("dispatcher"), "__module__", None) or ""
+        if not self.said and module.startswith("fidsurv."):
             self.said = True
             if is_watched():
                 print("fidsurv is compiling, for a few seconds on first use.", file=sys.stderr)

@@ -1,5 +1,7 @@
 """The stated limits on the size of a request. docs/inputs.md lists them for users."""
 
+import numpy as np
+
 from fidsurv.exceptions import LimitError
 
 MAX_ROWS = 50_000_000
@@ -32,3 +34,15 @@ def check_stored_values(n_samples: int, per_draw: int, remedy: str = "Lower n_sa
         MAX_STORED_VALUES,
         remedy,
     )
+
+
+def empty_table(n_times: int, n_rows: int) -> np.ndarray:
+    """Room for a curve of each row, or an error that says how to ask for less."""
+    remedy = "Give fewer rows, times or strata at once; or set the fit's timeline."
+    check_limit("Rows times times", n_times * n_rows, MAX_STORED_VALUES, remedy)
+    try:
+        return np.empty((n_times, n_rows))
+    except MemoryError:
+        raise LimitError(
+            f"{n_rows:,} curves at {n_times:,} times do not fit in the memory left. {remedy}"
+        ) from None

@@ -134,8 +134,8 @@ def _draw(
             & (tally.times <= curve.times[-1])
         )
         marks = Trace(tally.times[shown], function(tally.times[shown]))
-    with_counts = keywords.pop("at_risk_counts", False)
+    with_counts, rows = keywords.pop("at_risk_counts", False), keywords.pop("rows_to_show", None)
     ax = draw_curve(ax, curve, keywords, axis_labels=names, interval=ribbon, censored=marks)
     if with_counts:
-        draw_at_risk_counts(ax, [fit._model.counts_for_plots()], [fit.label_])
+        draw_at_risk_counts(ax, [fit._model.counts_for_plots()], [fit.label_], rows)
     return ax

@@ -1,8 +1,24 @@
-"""lifelines' arguments that ask for what is not offered."""
+"""lifelines' arguments that go by another name here, or that ask for what is not offered."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def also_named_df(method: Method) -> Method:
+    """lifelines calls the rows to predict for `X` in some methods, and `df` in others."""
+
+    @functools.wraps(method)
+    def renamed(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if "df" in kwargs and "X" not in kwargs:
+            kwargs["X"] = kwargs.pop("df")
+        return method(self, *args, **kwargs)
+
+    return renamed  # type: ignore[return-value]
 
 
 def refuse_unless(default: Any, name: str, value: Any, reason: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from fidsurv._core.base.plots import plot_curve
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.data.queries import read_choice
-from fidsurv._core.plotting.axes import current_axes, literal
+from fidsurv._core.plotting.axes import current_axes, literal, make_room
 from fidsurv._core.runtime.types import Array, Axes
 
 # More shaded intervals than this hide each other.
@@ -51,6 +51,7 @@ def draw_forest(
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if few else (1,)))
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    make_room(ax)
     return ax
 
 

@@ -1,6 +1,5 @@
 """What a fitted regression predicts for new rows."""
 
-import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from functools import partial
@@ -9,12 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fidsurv._core.base import caller_adapter
 from fidsurv._core.base.survival import SurvivalEstimator
+from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.queries import read_points, read_probability
 from fidsurv._core.plotting.axes import current_axes
-from fidsurv._core.runtime.limits import MAX_STORED_VALUES, check_limit
+from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.types import Array, Axes, Column
 from fidsurv._methods.regression.model import Cases
+from fidsurv._methods.regression.options import also_named_df
 from fidsurv._methods.regression.plots import draw_partial_effects
 from fidsurv._methods.regression.tables import Regression, RegressionTables
 
@@ -35,9 +37,6 @@ class RegressionPredictions(RegressionTables[Regression]):
     def _read_cases(self, X: Any) -> tuple[Cases, pd.Index]:
         frame = self._model.covariates.read_rows(X)
         return self._model.cases(frame), frame.index
-
-    def _check_size(self, n_rows: int, n_times: int) -> None:
-        check_limit("Rows times times", n_rows * n_times, MAX_STORED_VALUES, "Give fewer times.")
 
     def _read_starts(self, conditional_after: Column, count: int) -> Array | None:
         if conditional_after is None:
@@ -65,22 +64,26 @@ class RegressionPredictions(RegressionTables[Regression]):
                 read_points("times", times, model.data.in_days)[:, None],
                 cases.take(rows),
             )
-            self._check_size(len(some.x), len(points))
-            with np.errstate(under="ignore"):
-                if starts is None:
-                    return scale(model.hazards(some, points))
-                hazards = model.hazards(some, np.r_[[[0]], points] + starts[rows])
-                return scale(np.maximum(hazards[1:] - hazards[0], 0))
+            after, table = (
+                None if starts is None else starts[rows],
+                empty_table(len(points), len(some.x)),
+            )
+            for block in blocks_of(len(points), max(len(some.x) // 20, 1)):
+                ends = points[block] if after is None else points[block] + after
+                with np.errstate(under="ignore"):
+                    table[block] = scale(model.hazards(some, ends, after))
+            return table
 
         def at_times(row: int, times: Column) -> Any:
             return values(slice(row, row + 1), times).reshape(np.shape(times))[()]
 
-        if as_array is False or (as_array is None and _is_asked_by_a_scorer()):
+        if as_array is False or (as_array is None and caller_adapter.wants_functions_of_time()):
             return np.array([partial(at_times, row) for row in range(len(index))])
         points = self.timeline if times is None else self._read_points("times", times)
         table = values(slice(None), points)
-        return table.T if as_array else pd.DataFrame(table, points, index)
+        return table.T if as_array else pd.DataFrame(table, points, index, copy=False)
 
+    @also_named_df
     def predict_survival_function(
         self,
         X: Any,
@@ -118,6 +121,7 @@ class RegressionPredictions(RegressionTables[Regression]):
             X, times, conditional_after, return_array, lambda hazards: np.exp(-hazards)
         )
 
+    @also_named_df
     def predict_cumulative_hazard(
         self,
         X: Any,
@@ -137,6 +141,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         """
         return self._curves(X, times, conditional_after, return_array, np.asarray)
 
+    @also_named_df
     def predict_percentile(
         self, X: Any, p: float = 0.5, conditional_after: Column = None
     ) -> pd.Series:
@@ -151,10 +156,10 @@ class RegressionPredictions(RegressionTables[Regression]):
         """
         (cases, index), model, p = self._read_cases(X), self._model, read_probability("p", p)
         starts = self._read_starts(conditional_after, len(index))
-        used = np.zeros(len(index)) if starts is None else model.hazards(cases, starts[None])[0]
-        times = model.times_at(cases, used - np.log(p))
+        times = model.times_at(cases, np.full(len(index), -np.log(p)), starts)
         return pd.Series(times if starts is None else np.maximum(times - starts, 0), index, name=p)
 
+    @also_named_df
     def predict_median(self, X: Any, conditional_after: Column = None) -> pd.Series:
         """`predict_percentile` at one half.
 
@@ -166,6 +171,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         """
         return self.predict_percentile(X, 0.5, conditional_after)
 
+    @also_named_df
     def predict_expectation(self, X: Any, conditional_after: Column = None) -> pd.Series:
         """Each row's mean time. A Cox fit counts time only to the end of follow-up.
 
@@ -174,7 +180,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         >>> from lifelines.datasets import load_waltons
         >>> cox = CoxRankFitter().fit(load_waltons(), "T", "E")
         >>> round(cox.predict_expectation({"group": "control"}).item())
-        54
+        55
         """
         cases, index = self._read_cases(X)
         starts = self._read_starts(conditional_after, len(index))
@@ -258,11 +264,3 @@ class RegressionPredictions(RegressionTables[Regression]):
             curves.append(self.curve_for(typical | changed, label))
         baseline = self.curve_for(typical, "baseline") if plot_baseline else None
         return draw_partial_effects(current_axes(ax), curves, baseline, y, cmap, kwargs)
-
-
-def _is_asked_by_a_scorer() -> bool:
-    """scikit-survival's scorers make the same call as a user of lifelines, and want functions."""
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__") != "sksurv.metrics":
-        frame = frame.f_back
-    return frame is not None

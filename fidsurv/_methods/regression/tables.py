@@ -4,12 +4,13 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
-from lifelines.statistics import StatisticalResult
 
+from fidsurv._core.base import caller_adapter
 from fidsurv._core.base.fitter import Fitter
+from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import read_choice
-from fidsurv._core.runtime.printing import formats
+from fidsurv._core.runtime.memo import recall
 from fidsurv._core.runtime.types import Array, Axes
 from fidsurv._methods.regression.data import Outcome, read_outcome
 from fidsurv._methods.regression.model import Cases, LikelihoodModel, RegressionModel, in_time_order
@@ -46,7 +47,16 @@ class RegressionTables(Fitter[Regression]):
     @property
     def coef_(self) -> Array:
         """The covariates' coefficients as an array, for scikit-learn."""
-        return self._model.inference().estimate()[: len(self._model.terms)].copy()
+        terms, columns = self._model.terms, self._model.covariates.table
+        coefficients = self._model.inference().estimate()[: len(terms)].copy()
+        if tuple(terms) == columns or not caller_adapter.wants_a_coefficient_for_each_column():
+            return coefficients
+        if set(terms) != set(columns):
+            raise ValueError(
+                f"A selector needs one coefficient for each of the columns {list(columns)}, but "
+                f"the terms are {terms}. Make the terms columns of X first, and use no formula."
+            )
+        return coefficients[[terms.index(name) for name in columns]]
 
     @property
     def n_features_in_(self) -> int:
@@ -115,24 +125,19 @@ class RegressionTables(Fitter[Regression]):
         >>> CoxRankFitter().fit(load_waltons(), "T", "E").print_summary()
         <fidsurv.CoxRankFitter>...
         """
-        style = read_choice("style", style or "ascii", ("ascii", "html", "latex"))
         table = self.summary
         main = table.columns[self._printed_columns]
         names = (
             main if columns is None else [read_choice("columns", x, list(table)) for x in columns]
         )
-        table = table[names]
-        if style == "ascii":
-            self._print(self._facts(decimals) | facts, table, decimals)
-        else:
-            print(getattr(table, f"to_{style}")(escape=True, **formats(table, decimals)))
+        self._print(self._facts(decimals) | facts, table[names], decimals, style)
 
     def _facts(self, decimals: int) -> dict[str, Any]:
         model = self._model
-        facts = model.data.describe() | model.facts()
+        facts = model.data.describe(Outcome(*model.outcome).robust) | model.facts()
         facts["exp(coef)"] = self._ratio[0]
         if model.terms:
-            facts["concordance"] = f"{model.concordance(model.fitted(), model.data):.{decimals}f}"
+            facts["concordance"] = f"{self.concordance_index_:.{decimals}f}"
         if isinstance(model, LikelihoodModel):
             facts["log-likelihood"] = f"{self.log_likelihood_:.{decimals}f}"
             if model.terms:
@@ -146,9 +151,9 @@ class RegressionTables(Fitter[Regression]):
     @property
     def log_likelihood_(self) -> float:
         """At the fit's maximum, without any penalty."""
-        return self._likelihood_model("log_likelihood_").log_likelihood()
+        return self._likelihood_model("log_likelihood_").maximised_log_likelihood()
 
-    def log_likelihood_ratio_test(self, terms: Any = None) -> StatisticalResult:
+    def log_likelihood_ratio_test(self, terms: Any = None) -> HypothesisTestResult:
         """Test that some coefficients are all 0, by the fit's own penalised, calibrated likelihood.
 
         A robust fit has no valid likelihood ratio, and gives Wald's test.
@@ -160,7 +165,7 @@ class RegressionTables(Fitter[Regression]):
 
         Returns
         -------
-        lifelines.statistics.StatisticalResult
+        fidsurv.statistics.HypothesisTestResult
             With ``test_statistic``, ``degrees_freedom`` and ``p_value``.
 
         Examples
@@ -174,9 +179,11 @@ class RegressionTables(Fitter[Regression]):
         columns = list(range(len(model.terms))) if terms is None else model.columns_of(terms)
         if not columns:
             raise ValueError("There is no term to test.")
-        statistic, p_value = model.ratio_test(columns)
+        statistic, p_value = recall(
+            model.results, ("test", *columns), lambda: model.ratio_test(columns)
+        )
         name = "robust Wald test" if model.is_robust else "log-likelihood ratio test"
-        return StatisticalResult(
+        return HypothesisTestResult(
             p_value,
             statistic,
             test_name=name,
@@ -253,6 +260,11 @@ class RegressionTables(Fitter[Regression]):
     @property
     def weights(self) -> pd.Series:
         """Each row's weight, in that order."""
+        if (self._model.data.weights != 1).any() and caller_adapter.ignores_weights():
+            raise ValueError(
+                "lifelines' proportional_hazard_test is wrong for a fit with weights. Call the "
+                "fit's own proportional_hazard_test()."
+            )
         return self._by_row(self._model.data.weights, "weights")
 
     @property
@@ -270,9 +282,9 @@ class RegressionTables(Fitter[Regression]):
     def plot(
         self,
         ax: Axes | None = None,
+        hazard_ratios: bool = False,
         *,
         columns: Any = None,
-        hazard_ratios: bool = False,
         **kwargs: Any,
     ) -> Axes:
         """A forest plot of the coefficients and their limits.
@@ -280,6 +292,7 @@ class RegressionTables(Fitter[Regression]):
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
+            As in lifelines, a list in this place is `columns`.
         columns : name or list of them, optional
             By default all the covariates.
         hazard_ratios : bool
@@ -292,6 +305,8 @@ class RegressionTables(Fitter[Regression]):
         >>> from lifelines.datasets import load_waltons
         >>> ax = CoxRankFitter().fit(load_waltons(), "T", "E").plot(hazard_ratios=True)
         """
+        if isinstance(ax, str) or pd.api.types.is_list_like(ax):
+            ax, columns = None, ax
         model, inference = self._model, self._model.inference()
         rows = list(range(len(model.terms))) if columns is None else model.columns_of(columns)
         if not rows:

@@ -1,14 +1,18 @@
 """What only accelerated failure times show: lifelines' further results, and contours."""
 
-from typing import Any, ClassVar
+from numbers import Real
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from fidsurv._core.base import caller_adapter
 from fidsurv._core.base.fitter import Display
 from fidsurv._core.base.lifelines_adapter import stands_in_for_regression
+from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.queries import read_points
+from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.types import Array, Axes, Column
 from fidsurv._methods.possibility.curve import Curve
 from fidsurv._methods.possibility.plots import draw_marginal
@@ -17,6 +21,7 @@ from fidsurv._methods.regression.aft.curve import PredictedLifeModel
 from fidsurv._methods.regression.aft.model import LifeModel
 from fidsurv._methods.regression.aft.predicted_life import PredictedLife
 from fidsurv._methods.regression.model import Cases, UnknownTermError
+from fidsurv._methods.regression.options import also_named_df
 from fidsurv._methods.regression.predictions import RegressionPredictions
 
 
@@ -28,6 +33,14 @@ class LifeTables(RegressionPredictions[LifeModel]):
     _printed_columns: ClassVar = [0, 2, 3, 4, 1, 9]  # with the limits of the coefficient
     plot_probability = plots.plot_probability
     plot_life = plots.plot_life
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        if len(args) > 1 and isinstance(args[1], Real):
+            raise TypeError(
+                f"The second argument, {args[1]!r}, is the label here, where lifelines has its "
+                "penalizer. No penalizer is offered; for a label, write label=."
+            )
+        return super().__new__(cls)
 
     @property
     def AIC_(self) -> float:
@@ -51,7 +64,7 @@ class LifeTables(RegressionPredictions[LifeModel]):
         return self.predict_expectation(self._model.typical_row()).item()
 
     def predict(self, X: Any) -> Array:
-        """The median time of each row.
+        """The median time of each row. scikit-survival's scorers get a risk score instead.
 
         Examples
         --------
@@ -60,8 +73,11 @@ class LifeTables(RegressionPredictions[LifeModel]):
         >>> aft.predict({"group": "control"}).round()
         array([54.])
         """
+        if caller_adapter.wants_a_risk_score():
+            return self._model.risks(self._read_cases(X)[0])
         return self.predict_median(X).to_numpy()
 
+    @also_named_df
     def predict_hazard(self, X: Any, times: Column = None) -> pd.DataFrame:
         """The rate of events at each time, in a column for each row.
 
@@ -74,8 +90,9 @@ class LifeTables(RegressionPredictions[LifeModel]):
         """
         (cases, index), model = self._read_cases(X), self._model
         points = self.timeline if times is None else self._read_points("times", times)
-        self._check_size(len(index), len(points))
-        hazards = Curve(model.family, None).hazard(points[:, None], *model.laws(cases))
+        hazards, law = empty_table(len(points), len(index)), model.laws(cases)
+        for block in blocks_of(len(points), len(index)):
+            hazards[block] = Curve(model.family, None).hazard(points[block, None], *law)
         return pd.DataFrame(hazards, points, index)
 
     def _row_of(self, term: Any) -> int:

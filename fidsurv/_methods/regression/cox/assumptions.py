@@ -80,6 +80,7 @@ def check_assumptions(
     df, training_df, plot_n_bootstraps : optional
         Accepted as in lifelines. The test is always of the fitted rows.
     p_value_threshold : float
+        As in lifelines, True or False in this place is `advice`.
     show_plots : bool
         Whether to plot each coefficient against time, by its scaled Schoenfeld residuals. It needs
         exact and right-censored rows.
@@ -103,6 +104,8 @@ def check_assumptions(
     Test of proportional hazards...
     The effect of age changes with time...
     """
+    if isinstance(p_value_threshold, bool):
+        advice, p_value_threshold = p_value_threshold, 0.05
     model, threshold = self._model, read_probability("p_value_threshold", p_value_threshold, True)
     if show_plots and not isinstance(model, PartialModel):
         raise ValueError("show_plots needs Schoenfeld residuals, so exact and right-censored rows.")

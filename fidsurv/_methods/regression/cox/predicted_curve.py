@@ -37,6 +37,9 @@ class PredictedCurve(FiducialSurvivalFitter):
         self.ci_method = ci_method
         self.n_jobs = n_jobs
 
+    def _whose_counts(self) -> str:
+        return "All fitted rows of the stratum"
+
     def _data_facts(self) -> dict[str, str]:
         covariates = getattr(self._model, "covariates", None)
         return {"covariates": covariates} if covariates else {}

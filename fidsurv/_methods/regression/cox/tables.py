@@ -53,12 +53,12 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
     def _baseline_table(self, name: str, values: Array) -> pd.DataFrame:
         covariates = self._model.covariates
         keys = covariates.stratum_keys if covariates.strata else [name]
-        return pd.DataFrame(values, self.timeline, pd.Index(keys, tupleize_cols=False))
+        return pd.DataFrame(values, self.timeline, pd.Index(keys, tupleize_cols=False), copy=False)
 
     def _baseline_hazards(self) -> Array:
-        model, strata = self._model, np.arange(len(self._model.means()))
+        model, strata, times = self._model, np.arange(len(self._model.means())), self.timeline
         cases = Cases(np.tile(model.centre(), (len(strata), 1)), strata)
-        return model.hazards(cases, self.timeline[:, None])
+        return model.hazards(cases, times[:, None])
 
     @property
     def baseline_cumulative_hazard_(self) -> pd.DataFrame:
@@ -68,14 +68,18 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
     @property
     def baseline_hazard_(self) -> pd.DataFrame:
         """The rise in `baseline_cumulative_hazard_` since the row before, as in lifelines."""
-        rises = np.diff(self._baseline_hazards(), axis=0, prepend=0)
+        rises = self._baseline_hazards()
+        for row in range(len(rises) - 1, 0, -1):  # in place, as the table may fill the memory
+            rises[row] -= rises[row - 1]
         return self._baseline_table("baseline hazard", rises)
 
     @property
     def baseline_survival_(self) -> pd.DataFrame:
         """At the mean covariates, as in lifelines, with a column for each stratum."""
+        table = self._baseline_hazards()
         with np.errstate(under="ignore"):
-            return self._baseline_table("baseline survival", np.exp(-self._baseline_hazards()))
+            np.exp(np.negative(table, out=table), out=table)
+        return self._baseline_table("baseline survival", table)
 
     def predict(self, X: Any) -> Array:
         """The risk score x beta of each row, as scikit-survival gives it. Higher is earlier.
@@ -86,8 +90,8 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
         >>> CoxRankFitter().fit(load_waltons(), "T", "E").predict({"group": "control"})
         array([0.])
         """
-        covariates = self._model.covariates
-        return covariates.matrix(covariates.read_rows(X), self._model.terms) @ self.coef_
+        model = self._model
+        return model.terms_of(model.covariates.read_rows(X)) @ model.inference().estimate()
 
     def predict_log_partial_hazard(self, X: Any) -> pd.Series:
         """(x - mean) beta for each row.
@@ -100,8 +104,8 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
         True
         """
         model, frame = self._model, self._model.covariates.read_rows(X)
-        centred = model.covariates.matrix(frame, model.terms) - model.centre()
-        return pd.Series(centred @ self.coef_, frame.index)
+        centred = model.terms_of(frame) - model.centre()
+        return pd.Series(centred @ model.inference().estimate(), frame.index)
 
     def predict_partial_hazard(self, X: Any) -> pd.Series:
         """Each row's hazard over the baseline's.
