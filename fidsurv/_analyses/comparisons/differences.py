@@ -22,12 +22,13 @@ class Difference:
         self.first, self.last = max(a.first, b.first), min(a.last, b.last)
         if bridged and self.first > self.last:
             self.first, self.last = self.last, self.first
+        self.first_seen = min(a.first_seen, b.first_seen)
         self.has_steps = a.has_steps or b.has_steps
         seen = [kind.inspections for kind in (a, b) if kind.inspections is not None]
         self.inspections = np.unique(np.concatenate(seen)) if seen else None
 
     def central(self, times: Array) -> Array:
-        f_a, f_b = paired(*(kind.draws.at(times, "interpolated") for kind in (self.a, self.b)))
+        f_a, f_b = paired(self.a.curves(times), self.b.curves(times))
         return f_b - f_a
 
     def envelope(self, times: Array) -> Pair:
@@ -50,6 +51,7 @@ class Departure:
         self.kind, self.reference = kind, reference
         self.knots, self.n_samples = np.union1d(kind.knots, reference.knots), kind.n_samples
         self.origin, self.first, self.last = kind.origin, kind.first, kind.last
+        self.first_seen = kind.first_seen
         self.has_steps, self.inspections = kind.has_steps, kind.inspections
 
     def central(self, times: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fidsurv._core.curves import pointwise, quantiles
+from fidsurv._core.curves import pointwise
 from fidsurv._core.curves.areas import areas_of_draws
 from fidsurv._core.curves.estimate import Estimate, estimate_from, median, tail_rank
 from fidsurv._core.curves.kinds import Kind, Pair
@@ -53,7 +53,7 @@ def restricted_mean_ratio(a: Kind, b: Kind, horizon: float, alpha: float, of_f: 
 
 def quantile_difference(a: Kind, b: Kind, level: float, alpha: float) -> Estimate:
     """How much later the first F reaches `level`. The estimate is NaN if neither does."""
-    centre = quantiles.quantile(a.draws, level) - quantiles.quantile(b.draws, level)
+    centre = a.quantile(level) - b.quantile(level)
     return estimate_from(centre, *_combine(a.crossings(level), b.crossings(level), False), alpha)
 
 

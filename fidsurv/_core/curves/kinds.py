@@ -30,6 +30,8 @@ class Kind:
         Whether the envelope may jump on either side of a knot.
     inspections : ndarray or None
         The only times at which the data saw the curve, if the kind takes account of that.
+    first_seen : float
+        Where the data begin to speak, if that is after the start of follow-up.
     """
 
     low: ClassVar[tuple[str, ...]]
@@ -41,6 +43,7 @@ class Kind:
         self.draws, self.n_jobs = draws, n_jobs
         self.n_samples, self.origin = draws.n_samples, draws.origin
         self.first, self.last = draws.first, draws.last
+        self.first_seen = draws.first
 
     @property
     def knots(self) -> Array:
@@ -53,6 +56,10 @@ class Kind:
         if self.draws.estimate is not None:
             values += (self.draws.estimate.at(times) - np.median(values, axis=1))[:, None]
         return values
+
+    def curves(self, times: Array) -> Array:
+        """The draws whose differences estimate the difference of two fits, as (time, draw)."""
+        return self.draws.at(times, "interpolated")
 
     def bounds(self, times: Array) -> Pair:
         """Each draw's lower and upper bound, as (time, draw)."""
@@ -84,9 +91,13 @@ class Kind:
         soonest = np.minimum(quantiles.crossings(self.draws, level, self.high), self.last)
         return soonest, np.maximum(quantiles.crossings(self.draws, level, self.low), self.first)
 
+    def quantile(self, level: float) -> float:
+        """Where the estimate reaches `level`."""
+        return quantiles.quantile(self.draws, level)
+
     def quantile_interval(self, level: float, alpha: float) -> Estimate:
         """Invert the pointwise interval: the higher F is, the sooner it reaches the level."""
-        return estimate_from(quantiles.quantile(self.draws, level), *self.crossings(level), alpha)
+        return estimate_from(self.quantile(level), *self.crossings(level), alpha)
 
     def _pooled(self, times: Array, kinds: tuple[str, ...]) -> Array:
         parts = [self.draws.at(times, kind) for kind in kinds]
