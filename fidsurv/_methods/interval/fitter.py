@@ -174,20 +174,21 @@ class IntervalFiducialFitter(FiducialSurvivalFitter):
     ) -> Self:
         """The same as `fit`, with the arguments of lifelines' method of this name.
 
-        `event_observed` must mark the rows with equal bounds, and `entry` must be 0. `tol`,
-        `show_progress` and `fit_options` steer lifelines' optimiser, and have no effect.
+        `event_observed` must mark the rows with equal bounds. Only `SmoothHazardFitter` takes an
+        `entry` above 0. `tol`, `show_progress` and `fit_options` steer lifelines' optimiser, and
+        have no effect.
 
         Examples
         --------
         >>> fit = IntervalFiducialFitter().fit_interval_censoring([0, 2], [2, 4])
         """
-        refuse_entry(entry, lower_bound)
         data = read_intervals(
             lower_bound,
             upper_bound,
             weights=weights,
             closed=self.closed,
             event_observed=event_observed,
+            entry=self._allowed_entry(entry, lower_bound),
         )
         return self._fit_intervals(data, timeline, label, alpha, ci_labels)
 
@@ -203,14 +204,18 @@ class IntervalFiducialFitter(FiducialSurvivalFitter):
         weights: Column = None,
         fit_options: dict[str, Any] | None = None,
     ) -> Self:
-        """Fit exact and right-censored times. `entry` must be 0; see `fit` for the rest.
+        """Fit exact and right-censored times.
+
+        Only `SmoothHazardFitter` takes an `entry` above 0. See `fit` for the rest.
 
         Examples
         --------
         >>> fit = IntervalFiducialFitter().fit_right_censoring([3, 5, 8], [1, 0, 1])
         """
-        refuse_entry(entry, durations)
-        data = read_durations(durations, event_observed, censoring="right", weights=weights)
+        entry = self._allowed_entry(entry, durations)
+        data = read_durations(
+            durations, event_observed, censoring="right", weights=weights, entry=entry
+        )
         return self._fit_intervals(data, timeline, label, alpha, ci_labels)
 
     def fit_left_censoring(
@@ -227,14 +232,16 @@ class IntervalFiducialFitter(FiducialSurvivalFitter):
     ) -> Self:
         """Fit exact times and times known only to be at most `durations`.
 
-        `entry` must be 0; see `fit` for the rest.
+        Only `SmoothHazardFitter` takes an `entry` above 0. See `fit` for the rest.
 
         Examples
         --------
         >>> fit = IntervalFiducialFitter().fit_left_censoring([0.05, 0.2, 0.4], [0, 1, 1])
         """
-        refuse_entry(entry, durations)
-        data = read_durations(durations, event_observed, censoring="left", weights=weights)
+        entry = self._allowed_entry(entry, durations)
+        data = read_durations(
+            durations, event_observed, censoring="left", weights=weights, entry=entry
+        )
         data = replace(data, censoring="interval", form="left")
         return self._fit_intervals(data, timeline, label, alpha, ci_labels)
 
@@ -263,6 +270,11 @@ class IntervalFiducialFitter(FiducialSurvivalFitter):
         """
         data = read_current_status(times, event_occurred, weights=weights, trials=trials)
         return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+
+    def _allowed_entry(self, entry: Column, rows: Column) -> Column:
+        """`SmoothHazardFitter` shares the fit methods, and has its own version of this."""
+        refuse_entry(entry, rows)
+        return None
 
     def _fit_intervals(self, data: Observations, *given: Any) -> Self:
         display, times = self._read_display(data.in_days, *given), data.endpoints.times
