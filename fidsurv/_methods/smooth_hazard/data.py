@@ -1,0 +1,51 @@
+"""Reduce rows to what the likelihood needs: the size of the risk set, and the events."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fidsurv._core.curves.knots import is_discrete
+from fidsurv._core.data.observations import Observations, distinct, distinct_pairs
+from fidsurv._core.runtime.types import Array
+
+
+class Rows(NamedTuple):
+    """Times run from `start`, and rates are relative to that of a typical event, `exp(log_rate)`.
+
+    `at_risk` sums weight times rate over those known to be free of the event up to each of `times`.
+    The last four arrays describe the distinct events. Cutting a row in two changes none of them.
+    """
+
+    start: float
+    log_rate: float
+    times: Array
+    at_risk: Array
+    lower: Array
+    upper: Array
+    weights: Array
+    rates: Array
+
+
+def reduce_rows(data: Observations, rates: Array | None = None) -> Rows:
+    """There must be an event, and none at or before the first entry."""
+    entry = np.zeros(len(data.lower)) if data.entry is None else data.entry
+    start, failed = float(entry.min()), np.isfinite(data.upper)
+    lower = np.maximum(data.lower, entry)
+    exact_times, position = distinct(lower[data.exact])
+    if is_discrete(np.bincount(position, data.weights[data.exact])):
+        # Tied times were rounded. Read as exact, they would put the curve halfway up each jump.
+        lower[data.exact] = np.r_[start, exact_times][position]
+
+    rates = np.ones(len(lower)) if rates is None else rates
+    log_rate = float(np.average(np.log(rates[failed]), weights=data.weights[failed]))
+    rates = rates / np.exp(log_rate)
+    times, position = distinct(np.r_[lower, entry])
+    exits = np.bincount(position, np.r_[data.weights * rates, -data.weights * rates])
+    kept = (exits != 0) & (times > start)
+    # A rounded time may reach back before its row's entry, but no risk set is negative.
+    at_risk = np.maximum(np.cumsum(exits[kept][::-1])[::-1], 0)
+
+    lower, upper, position = distinct_pairs(lower[failed], data.upper[failed])
+    pair, rates, position = distinct_pairs(position, rates[failed])
+    events = lower[pair] - start, upper[pair] - start, np.bincount(position, data.weights[failed])
+    return Rows(start, log_rate, times[kept] - start, at_risk, *events, rates)
