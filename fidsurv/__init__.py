@@ -16,6 +16,7 @@ from fidsurv._methods.regression.aft.predicted_life import PredictedLife
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
 from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
+from fidsurv._methods.smooth_hazard.fitter import SmoothHazardFitter
 
 __version__ = "0.3.0"
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "PredictedCurve",
     "PredictedLife",
     "RightCensoredFiducialFitter",
+    "SmoothHazardFitter",
     "exceptions",
     "fit_groups",
     "simulation",

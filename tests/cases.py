@@ -48,6 +48,7 @@ class Case:
 _interval = fidsurv.IntervalFiducialFitter(**CHAINS)
 _right = fidsurv.RightCensoredFiducialFitter(**QUICK)
 _possibility = fidsurv.PossibilityParametricFitter(**QUICK)
+_smooth = fidsurv.SmoothHazardFitter(**QUICK)
 _durations = {"durations": TIMES, "event_observed": EVENTS}
 _status = {"times": TIMES, "event_occurred": EVENTS}
 
@@ -71,6 +72,13 @@ POSSIBILITY_INTERVAL = Case(
     "possibility-interval", _possibility, "fit_interval_censoring", INTERVAL.data
 )
 
+SMOOTH = Case("smooth", _smooth, "fit", INTERVAL.data)
+SMOOTH_CASES = [
+    SMOOTH,
+    Case("smooth-right", _smooth, "fit_right_censoring", _durations),
+    Case("smooth-left", _smooth, "fit_left_censoring", _durations),
+]
+
 COMPETING = Case(
     "competing",
     fidsurv.CompetingRisksFiducialFitter(**QUICK),
@@ -81,11 +89,11 @@ COMPETING = Case(
 
 PARAMETRIC = [POSSIBILITY, POSSIBILITY_LEFT, POSSIBILITY_INTERVAL]
 FIDUCIAL = [INTERVAL, RIGHT, LEFT, INTERVAL_RIGHT, INTERVAL_LEFT, INTERVAL_STATUS]
-SURVIVAL = [*FIDUCIAL, STATUS, *PARAMETRIC]
+SURVIVAL = [*FIDUCIAL, STATUS, *PARAMETRIC, *SMOOTH_CASES]
 WITH_EVENTS = [case for case in SURVIVAL if "lower_bound" not in case.data]
 DECONVOLVERS = [BINOMIAL, POISSON]
 ALL = [*SURVIVAL, *DECONVOLVERS, COMPETING]
-ONE_OF_EACH = [INTERVAL, RIGHT, STATUS, POSSIBILITY, BINOMIAL, POISSON, COMPETING]
+ONE_OF_EACH = [INTERVAL, RIGHT, STATUS, POSSIBILITY, BINOMIAL, POISSON, COMPETING, SMOOTH]
 
 
 def across(cases):

@@ -15,7 +15,8 @@ USES = dict.fromkeys(
     ("interval", "right_censored", "current_status", "deconvolution", "possibility"), ()
 ) | {
     "competing_risks": ("right_censored",),
-    "regression": ("interval", "right_censored", "possibility"),
+    "smooth_hazard": ("interval",),
+    "regression": ("interval", "right_censored", "possibility", "smooth_hazard"),
 }
 PUBLIC = ["__init__", "exceptions", "simulation", "statistics"]
 METHODS = [f"_methods.{name}" for name in USES]
