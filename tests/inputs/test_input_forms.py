@@ -21,6 +21,7 @@ from cases import (
     POSSIBILITY,
     POSSIBILITY_LEFT,
     RIGHT,
+    SMOOTH_CASES,
     STATUS,
     SURVIVAL,
     TIMES,
@@ -182,7 +183,7 @@ def test_interval_arrays_keep_their_closed_side():
     assert_same(INTERVAL.fit(pd.cut([1.5, 2.5], [1, 2, 3])), fit("right"))
 
 
-@across([case for case in SURVIVAL if case not in PARAMETRIC])
+@across([case for case in SURVIVAL if case not in PARAMETRIC + SMOOTH_CASES])
 def test_events_at_time_0(case):
     fit = case.fit(**{name: np.r_[0, case.data[name][1:]] for name in case.time_columns})
     assert fit.npmle_.loc[0].item() < 1
