@@ -214,9 +214,9 @@ def refuse_entry(entry: Column, times: Column) -> None:
     refuse_rows(
         _read_known_times("entry", entry)[0] != 0,
         "entry is not supported by this fit, but is not 0",
-        "Leaving it out would bias the curve. Delayed entry needs right-censored data and "
-        "RightCensoredFiducialFitter.fit, or PossibilityParametricFitter's fit or "
-        "fit_interval_censoring.",
+        "Leaving it out would bias the curve. SmoothHazardFitter takes delayed entry under any "
+        "censoring. So do RightCensoredFiducialFitter.fit for right-censored data, and "
+        "PossibilityParametricFitter's fit and fit_interval_censoring.",
     )
 
 
