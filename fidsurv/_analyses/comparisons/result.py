@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
+from fidsurv._analyses.comparisons.differences import Departure, Difference
 from fidsurv._analyses.comparisons.sources import BareDraws, FitAndCurve, TwoFits
 from fidsurv._core.base import persistence
 from fidsurv._core.curves import effects
@@ -27,6 +28,10 @@ from fidsurv._core.data.queries import (
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.printing import shortened
 from fidsurv._core.runtime.types import Array, Axes, Column, Window
+from fidsurv._methods.smooth_hazard.model import SmoothHazardModel
+
+# The summary has a note if the guard's allowance is this share of the band's area.
+_MUCH_BETWEEN_VISITS = 0.25
 
 
 class FiducialTestResult(StatisticalResult):
@@ -41,7 +46,8 @@ class FiducialTestResult(StatisticalResult):
     test_statistic : float
         The distance, in the chosen norm, from the estimated difference to zero.
     window : (float, float)
-        The times over which the curves were compared.
+        The times over which the curves were compared. For smooth hazards it starts by default
+        when the first event is known, because earlier times add only noise.
 
     Examples
     --------
@@ -245,7 +251,7 @@ def _is_a_time(nodes: Array, knots: Array) -> Array:
 
 
 def run_test(
-    curve: RandomCurve,
+    curve: Difference | Departure,
     source: Callable[[tuple[float, float]], TwoFits | FitAndCurve],
     *,
     test_name: str,
@@ -263,12 +269,29 @@ def run_test(
     `source` gives what the result keeps, for the window that was used.
     """
     limits = read_window(window, (curve.first, curve.last), curve.origin, in_days)
+    if (window is None or window[0] is None) and limits[0] < curve.first_seen < limits[1]:
+        limits = curve.first_seen, limits[1]
     norm, alpha = read_choice("norm", norm, TEST_NORMS), read_probability("alpha", alpha)
     spread = measure_spread(curve, limits, norm, n_jobs)
     statistic = spread.distance_to_zero()
+    p_value = spread.p_value(statistic)
+    if norm == "l2":
+        spread = measure_spread(curve, limits, "sup", n_jobs)
+    lower, upper = np.clip(spread.band(alpha), -1, 1)
+    record, notes = source(limits), {}
+    if all(
+        isinstance(fit, SmoothHazardModel) for fit in (record.a, getattr(record, "b", record.a))
+    ):
+        method = "smooth hazard"
+    elif isinstance(curve, Difference) and curve.inspections is not None:
+        unseen, whole = np.trapezoid([spread.high - spread.low, upper - lower], spread.nodes)
+        if unseen > _MUCH_BETWEEN_VISITS * whole:
+            notes["note"] = (
+                f"{unseen / whole:.0%} of the band is from between visits; see SmoothHazardFitter"
+            )
     first, second = (shortened(name, 16) for name in names)
     result = FiducialTestResult(
-        spread.p_value(statistic),
+        p_value,
         statistic,
         test_name=test_name,
         comparison=f"{shortened(what, 36)} in {first} minus {second}",
@@ -278,12 +301,10 @@ def run_test(
         window=(float(limits[0]), float(limits[1])),
         alpha=alpha,
         n_samples=curve.n_samples,
+        **notes,
     )
-    if norm == "l2":
-        spread = measure_spread(curve, limits, "sup", n_jobs)
-    lower, upper = np.clip(spread.band(alpha), -1, 1)
     result._band = spread.nodes, spread.centre, lower, upper
-    result._record_ = source(limits)
+    result._record_ = record
     result._name = f"{names[0]} \N{MINUS SIGN} {names[1]}"
     result._in_days, result._n_jobs = in_days, n_jobs
     return result
