@@ -22,10 +22,9 @@ class Likelihood:
 
     def __init__(self, rows: Rows, pieces: Pieces) -> None:
         edges, exact = pieces.edges, rows.lower == rows.upper
-        x, lower, upper = (np.exp(pieces.u(t)) for t in (np.r_[0, rows.times], *rows[4:6]))
-        self._exposure = np.diff(
-            np.interp(edges, x, np.r_[0, np.cumsum(rows.at_risk * np.diff(x))])
-        )
+        x, lower, upper = (np.exp(pieces.u(t)) for t in (rows.times, rows.lower, rows.upper))
+        exposed = np.cumsum(rows.at_risk * np.diff(x, prepend=0))
+        self._exposure = np.diff(np.interp(edges, np.r_[0, x], np.r_[0, exposed]))
         first, last = (edges.searchsorted(ends, side="right") - 1 for ends in (lower, upper))
         self._events = np.bincount(last[exact], rows.weights[exact], N_PIECES)
 

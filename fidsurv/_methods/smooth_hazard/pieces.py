@@ -84,6 +84,7 @@ def place_pieces(rows: Rows) -> Pieces:
     return Pieces(*weibull, np.interp(even, _stretched(fine), fine))
 
 
+@np.errstate(all="ignore")  # an interval from the start has an infinite span in log time
 def _fit_weibull(rows: Rows, median: float) -> tuple[float, float]:
     """The level and the shape, by maximum likelihood."""
     exits, exact = -np.diff(rows.at_risk, append=0), rows.lower == rows.upper

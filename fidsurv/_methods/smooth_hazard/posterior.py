@@ -86,7 +86,8 @@ class Posterior:
     def hazard(self, times: Array, s: Array) -> Array:
         """The hazard for one s. Near the start a Weibull's is 0 or infinite, so it is held."""
         pieces = self.pieces
-        times = np.maximum(times - self.start, pieces.times(pieces.marks[0]))
+        earliest = np.maximum(pieces.times(pieces.marks[0]), pieces.median * np.exp(-MAX_LOG))
+        times = np.maximum(times - self.start, earliest)
         u = pieces.u(times)
         return pieces.shape * np.exp(u + np.interp(u, pieces.centres, s)) / times
 
