@@ -31,7 +31,7 @@ from fidsurv._core.runtime.types import Array, Axes, Column, Window
 from fidsurv._methods.smooth_hazard.model import SmoothHazardModel
 
 # The summary has a note if the guard's allowance is this share of the band's area.
-_MUCH_BETWEEN_VISITS = 0.25
+_MUCH_BETWEEN_VISITS = 0.2
 
 
 class FiducialTestResult(StatisticalResult):
