@@ -5,6 +5,7 @@ worst point, in percent, and bias is the largest at any point. Width is the mean
 """
 
 import warnings
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -150,7 +151,7 @@ def one_trial(rng, arms, fitter, truth):
     }
 
 
-def trial_table(study, fitter, runs):
+def trial_table(study, table, names, fitter, runs):
     def measure(name):
         laws, weeks = [x.distribution for x in TRIALS[name]], np.linspace(0, 72, 2001)
         a, b = ([np.trapezoid(x.sf(weeks), weeks), x.sf(26), x.median()] for x in laws)
@@ -164,17 +165,17 @@ def trial_table(study, fitter, runs):
         tests = " / ".join(map(percent, np.mean(list(found.tests), axis=0)))
         return dict(zip(EFFECTS, cells, strict=True)) | {" / ".join(NORMS): tests}
 
-    print_table(study.resumed(f"trials_{fitter.__name__}", TRIALS, measure))
+    print_table(study.resumed(table, names, measure))
 
 
 def trials(study):
-    """Two arms of 150: coverage, bias, width and rejections, from 1,000 runs"""
-    trial_table(study, SmoothHazardFitter, 1000)
+    """Two arms of 150: coverage, bias, width and rejections, from 1,000 runs of 499 draws"""
+    trial_table(study, "smooth_trials", TRIALS, partial(SmoothHazardFitter, n_samples=499), 1000)
 
 
 def guarded_trials(study):
-    """The same with IntervalFiducialFitter, from 200 runs"""
-    trial_table(study, IntervalFiducialFitter, 200)
+    """The first trial with IntervalFiducialFitter, from 300 runs"""
+    trial_table(study, "guarded_trial", list(TRIALS)[:1], IntervalFiducialFitter, 300)
 
 
 if __name__ == "__main__":
