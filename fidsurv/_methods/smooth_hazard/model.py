@@ -103,10 +103,8 @@ class SmoothHazardModel(TimeModel):
 
     def hazard_limits(self, times: Array, alpha: float) -> tuple[Array, Array]:
         chosen, steps = self.posterior.sample(self.sampled.n_samples, self.seed)
-        s, rank = (
-            np.sort(self.posterior.modes[chosen] + steps, axis=0),
-            tail_rank(len(steps), alpha / 2),
-        )
+        s = np.sort(self.posterior.modes[chosen] + steps, axis=0)
+        rank = tail_rank(len(s), alpha / 2)
         lower, upper = self._hazard_of(times, s[rank]), self._hazard_of(times, s[-1 - rank])
         return lower, np.where(times > self.sampled.last, np.inf, upper)
 
