@@ -29,6 +29,7 @@ from fitting import GB, fitting, kaplan_meier, sample, shared, time_fit, time_ka
 from measure import at_most, faster, peak_mb, seconds, side_by_side
 from regressions import accelerated_life, cox_intervals, cox_right_censored
 from scipy import stats
+from smooth import smooth_against_peers, smooth_scaling
 
 import fidsurv
 from fidsurv._core.data.censored import read_intervals
@@ -232,6 +233,21 @@ def threads():
 
 
 def start_up():
+    yield from time_start_up(
+        (name, f"{name}{call}", target)
+        for name, call, target in [
+            ("IntervalFiducialFitter", "(progress=False).fit([1, 2, 3, 5])", 4),
+            ("RightCensoredFiducialFitter", "(progress=False).fit([1, 2, 3, 5])", 3),
+            ("CoxRankFitter", "().fit({'t': [1, 2, 3, 5], 'x': [0, 1, 0, 1]}, 't')", 3),
+        ]
+    )
+
+
+def smooth_start_up():
+    yield from time_start_up([("SmoothHazardFitter", "SmoothHazardFitter().fit([1, 2, 3, 5])", 2)])
+
+
+def time_start_up(fits):
     def launch(code, cache):
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
         start = time.perf_counter()
@@ -242,12 +258,7 @@ def start_up():
         return time.perf_counter() - start, float(peak)
 
     compileall.compile_dir(Path(fidsurv.__file__).parent, quiet=1)  # as an install does
-    cox = "CoxRankFitter().fit({'t': [1, 2, 3, 5], 'x': [0, 1, 0, 1]}, 't')"
-    fits = [
-        (name, f"{name}(progress=False).fit([1, 2, 3, 5])")
-        for name in ("IntervalFiducialFitter", "RightCensoredFiducialFitter")
-    ]
-    for (name, fit), target in zip([*fits, ("CoxRankFitter", cox)], (4, 3, 3), strict=True):
+    for name, fit, target in fits:
         code, firsts = f"import fidsurv; fidsurv.{fit}.summary", []
         for _ in range(3):
             with tempfile.TemporaryDirectory() as cache:
@@ -292,6 +303,9 @@ BENCHMARKS = {
         interval_scaling,
         common_visits,
         turnbull,
+        smooth_against_peers,
+        smooth_scaling,
+        smooth_start_up,
         right_censored,
         current_status,
         deconvolution_sweep,
