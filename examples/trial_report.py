@@ -3,7 +3,7 @@
 import pandas as pd
 from scipy import stats
 
-from fidsurv import IntervalFiducialFitter, fit_groups
+from fidsurv import IntervalFiducialFitter, SmoothHazardFitter, fit_groups
 from fidsurv.simulation import Scenario
 from fidsurv.statistics import compare, rank_test
 
@@ -26,6 +26,10 @@ print(overall.pairwise().round(4))
 effect = compare(fits["high dose"], fits["placebo"])
 print("\nRisk ratio at week 48:", effect.at(48, "risk-ratio").round(3), sep="\n")
 print("Weeks gained by week 72:", effect.restricted_mean_difference(72))
+
+smooth = fit_groups(SmoothHazardFitter(random_state=0), trial, "arm", **bounds)
+gain = compare(smooth["high dose"], smooth["placebo"]).restricted_mean_difference(72)
+print("The same, if the hazards change gradually:", gain)
 
 ax = fits.plot(at_risk_counts=True, xlabel="weeks", xticks=range(0, 81, 16), figsize=(8, 7))
 ax.figure.savefig("trial_report.png", dpi=90)
