@@ -12,6 +12,7 @@ from fidsurv.simulation import SCENARIOS
 
 class Design(NamedTuple):
     """The baseline's cumulative hazard is (t / scale)^shape; or, if `humped`, log(1 + that).
+    With `drops`, the hazard is 24 times as high up to 1/12, and one row enters late.
     `look(times, frame, rng)` gives the bounds. `drift` multiplies the shape where the first
     covariate is 1.
 
@@ -32,17 +33,19 @@ class Design(NamedTuple):
     entry: float = 0
     drift: float = 1
     humped: bool = False
+    drops: bool = False
 
     def survival(self, row, times):
+        times = times + self.drops * 23 * np.minimum(times, 1 / 12)
         hazard = (times / self.scale) ** self.shape
         return np.exp(-(np.log1p(hazard) if self.humped else hazard) * np.exp(row @ self.effects))
 
     def time_at(self, hazards, x):
         hazards = hazards / np.exp(x @ self.effects)
         shapes = self.shape * self.drift ** x[..., 0]
-        return self.scale * (np.expm1(np.minimum(hazards, 300)) if self.humped else hazards) ** (
-            1 / shapes
-        )
+        hazards = np.expm1(np.minimum(hazards, 300)) if self.humped else hazards
+        times = self.scale * hazards ** (1 / shapes)
+        return np.maximum(times / 24, times - 23 / 12) if self.drops else times
 
     def sample(self, rng):
         """A table in which the first covariate varies, and the options of its fit."""
@@ -62,6 +65,11 @@ class Design(NamedTuple):
         start = self.entry * rng.random(n)
         lower, upper = self.look(times - start, frame, rng)
         frame = frame.assign(lower=start + lower, upper=start + upper)
+        if self.drops:
+            frame["entry"], options = (
+                0.01 * (frame.index == frame.lower.idxmax()),
+                {"entry_col": "entry"},
+            )
         if self.entry:
             frame, options = (
                 frame.assign(entry=start)[times > start],
@@ -104,6 +112,7 @@ AUTOPSY = visits(lambda arm, rng: rng.normal(600 + 220 * arm, 140))
 TWO_LOOKS = visits(lambda arm, rng: np.abs(rng.normal(3 + 2 * arm, 1.2)) + np.array([0, 0.5]))
 ANY_TIME = visits(lambda arm, rng: rng.uniform(0, 10, arm.shape))
 THREE_GAPS = visits(lambda arm, rng: rng.uniform(1, 3, (len(arm), 3)).cumsum(axis=1))
+MONTHLY = visits(lambda arm, rng: rng.uniform(0.04, 0.12, (len(arm), 120)).cumsum(axis=1))
 TWO = 0.7, -0.5
 
 DESIGNS = {

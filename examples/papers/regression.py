@@ -3,8 +3,10 @@
 import warnings
 
 import numpy as np
-from cox_designs import DESIGNS, ONE_LOOK, TWO, Design, followed, trial
-from study import Study, bold_below, percent, print_table
+import pandas as pd
+from cox_designs import DESIGNS, MONTHLY, ONE_LOOK, TWO, Design, followed, trial
+from scipy.stats import norm
+from study import Study, bold_below, largest, percent, print_table
 
 from fidsurv import CoxRankFitter
 
@@ -23,7 +25,8 @@ CURVES = {
         "Trial, 50 clusters of 4",
     )
 } | {
-    "Right-censored, coefficients 2 and -2, n = 1,000": Design(1000, 4, 1.3, (2, -2), followed(12))
+    "Right-censored, coefficients 2 and -2, n = 1,000": Design(1000, 4, 1.3, (2, -2), followed(12)),
+    "A hazard that drops, one late row, n = 2,000": Design(2000, 8, 1, TWO, MONTHLY, drops=True),
 }
 LEVELS = np.array([0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1])
 
@@ -91,22 +94,28 @@ def one_curve(rng, design):
             warnings.simplefilter("ignore")
             curve = fit.curve_for(dict(zip(fit.params_.index, row, strict=True)))
             limits = {name: curve.confidence_interval_at_times(times).to_numpy().T}
+            # Past follow-up there is nothing to estimate.
+            errors = np.where(times <= curve.timeline[-1], curve.predict(times) - truth, np.nan)
             if (frame.lower == frame.upper).any() and not (design.entry or design.group):
                 limits[f"Wald, {name}"] = wald_curve(frame, row, times)
+        found[f"Bias, {name}"] = errors
         for key, (lower, upper) in limits.items():
             found[key] = np.array([(lower <= truth) & (truth <= upper), upper - lower])
     return found
 
 
 def curves(study):
-    """The worst coverage where S is 0.95, 0.9, 0.8, ..., 0.1, and the mean width, from 200 runs"""
+    """The worst coverage where S is 0.95, 0.9, 0.8, ..., 0.1, the width and bias, in 200 runs"""
 
     def measure(name):
         found = study.replicate(one_curve, 200, design=CURVES[name])
         row = dict.fromkeys(["typical", "extreme", "Wald, typical", "Wald, extreme"], "")
-        for key in found:
+        for key in set(row) & set(found):
             covers, widths = np.mean(found[key].tolist(), axis=0)
             row[key] = f"{bold_below(covers.min())}, {widths.mean():.2f}"
+            if f"Bias, {key}" in found:
+                errors = pd.DataFrame(found[f"Bias, {key}"].tolist())
+                row[key] += f", {largest(errors.mean()[errors.notna().mean() > 0.9]):+.2f}"
         return row
 
     print_table(study.resumed("cox_curves", CURVES, measure))
@@ -118,6 +127,35 @@ def one_test(rng, design):
         warnings.simplefilter("ignore")
         fit = CoxRankFitter(n_jobs=1).fit_interval_censoring(frame, "lower", "upper", **options)
     return (fit.proportional_hazard_test().p < 0.05).to_dict()
+
+
+def one_null(rng, cluster, together):
+    """Ten exposed among 200, with 15% events. Rows of a cluster share a frailty."""
+    group, x = np.arange(200) // cluster, np.arange(200) < 10
+    shared = np.sqrt(0.3) * rng.normal(size=200)[group] * (cluster > 1)
+    scores = shared + np.sqrt(1 - 0.3 * (cluster > 1)) * rng.normal(size=200)
+    limit = norm.ppf(0.15)
+    frame = pd.DataFrame({"t": np.minimum(scores, limit) + 9, "e": scores < limit, "id": group})
+    frame = frame.assign(x=x if together else rng.permutation(x), z=rng.normal(size=200))
+    options = {"cluster_col": "id"} if cluster > 1 else {"robust": True}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fit = CoxRankFitter().fit(frame, "t", "e", formula="x + z", **options)
+    return {"x": fit.summary.p["x"] < 0.05}
+
+
+def rare_exposure(study):
+    """The percentage of 1,000 robust fits that reject a true null, with ten exposed among 200"""
+    designs = {"Independent rows": (1, False), "Clusters of 4": (4, False)}
+    designs |= {"Pairs that share the exposure": (2, True), "Fives that share it": (5, True)}
+
+    def measure(name):
+        cluster, together = designs[name]
+        return {
+            "Size": percent(study.replicate(one_null, 1000, cluster=cluster, together=together).x)
+        }
+
+    print_table(study.resumed("cox_rare", designs, measure))
 
 
 def proportional_hazards(study):
@@ -144,4 +182,4 @@ def proportional_hazards(study):
 
 
 if __name__ == "__main__":
-    Study(__doc__, [coefficients, curves, proportional_hazards]).run()
+    Study(__doc__, [coefficients, curves, rare_exposure, proportional_hazards]).run()

@@ -4,6 +4,7 @@ import argparse
 import importlib.util
 import json
 import os
+import re
 from functools import partial
 from pathlib import Path
 
@@ -26,12 +27,19 @@ class Study:
         parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(names))
         parser.add_argument("--full", action="store_true", help="all sizes and replicates")
         parser.add_argument("--plots", type=Path, default=Path(), help="the folder for output")
+        parser.add_argument("--jobs", type=int, default=-1, help="processes for a full run")
+        parser.add_argument("--only", default="", help="a pattern for the designs' names")
         arguments = parser.parse_args()
         if unknown := set(arguments.parts) - set(names):
             parser.error(f"no such part: {', '.join(unknown)}")
         self.full, self.folder = arguments.full, arguments.plots
+        self._only = re.compile(arguments.only)
         self._parts = [names[name] for name in arguments.parts or names]
-        self.options = {"random_state": 0, "n_jobs": -1 if self.full else 1, "progress": False}
+        self.options = {
+            "random_state": 0,
+            "n_jobs": arguments.jobs if self.full else 1,
+            "progress": False,
+        }
 
     def run(self):
         for part in self._parts:
@@ -59,7 +67,7 @@ class Study:
         """Each design's row. A full run writes it to a file as it ends, and a rerun reads it."""
         path = self.folder / f"{table}.json"
         done = json.loads(path.read_text()) if self.full and path.exists() else {}
-        for name in self.sizes(list(designs)):
+        for name in self.sizes(list(filter(self._only.search, designs))):
             if name not in done:
                 done[name] = {"Design": name} | measure(name)
                 if self.full:
@@ -104,3 +112,8 @@ def bold_below(share, least=0.93):
 
 def describe(estimate):
     return f"{estimate.estimate:.4g} ({estimate.lower:.4g} to {estimate.upper:.4g})"
+
+
+def largest(values):
+    """The value furthest from 0, with its sign."""
+    return max(values, key=abs)

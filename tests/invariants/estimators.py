@@ -191,6 +191,7 @@ METHODS = {
     "interval": Method(_interval, serves=_no_entry),
     "status": Method(by_status, features=("censoring", "ties", "weights"), serves=_only("status")),
     "parametric": Method(by_bounds(_seeded(fidsurv.PossibilityParametricFitter, n_samples=250))),
+    "smooth": Method(by_bounds(_seeded(fidsurv.SmoothHazardFitter))),
     "incidence": Method(by_causes, features=CURVE[1:]),
     "binomial": Method(by_counts(fidsurv.BinomialDeconvolver), features=("weights",)),
     "poisson": Method(by_counts(fidsurv.PoissonDeconvolver), features=("weights",)),

@@ -60,7 +60,7 @@ def test_fits_of_each_released_format_answer_as_they_did(version):
         for question, answer in answers(fit).items():
             tolerance = 1e-3 if question == "npmle_" else 1e-6  # it comes from a solver
             assert answer == pytest.approx(expected[question], abs=tolerance, rel=1e-6), question
-    assert len(classes) == (6 if version == 1 else 7)
+    assert len(classes) == {1: 6, 2: 7, 3: 7}.get(version, 8)
 
 
 @pytest.mark.parametrize("version", range(2, persistence.FORMAT + 1))

@@ -3,6 +3,8 @@
 Each is that of a stratum's mean covariates, and is held after that stratum's follow-up.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Literal, Protocol
 
 import numpy as np
@@ -81,7 +83,8 @@ class SmoothBaseline:
         events = data.weights @ np.isfinite(data.upper)
         self._jump_share = data.weights @ data.exact / events if len(grid) else 0.0
 
-    def _smooth(self, stratum: int, times: Array) -> Array:
+    def smooth(self, stratum: int, times: Array) -> Array:
+        """exp(g) itself, held after follow-up."""
         positions = self._axis.positions(np.minimum(times, self._last[stratum]), stratum)
         with np.errstate(over="ignore", under="ignore"):
             hazards = np.exp(self._axis.follow(self._heights, positions, stratum))
@@ -93,12 +96,18 @@ class SmoothBaseline:
         inside, padded = (after > 0) & (after < len(self._grid)), np.r_[0, self._grid, 0]
         return np.where(inside, padded[after], times), np.where(inside, padded[after + 1], times)
 
+    def with_jumps(self, smooth: Callable[[Array], Array], times: Array) -> Array:
+        """Any smooth cumulative hazard, with that share of each cell's rise moved to its end."""
+        if not (share := self._jump_share):
+            return smooth(times)
+        at_grid, at_times = np.split(
+            smooth(np.concatenate([self._cell(times, "right")[0], times])), 2, axis=-1
+        )
+        return share * at_grid + (1 - share) * at_times
+
     def _whole(self, stratum: int, times: Array) -> Array:
         times = np.maximum(times, self._first[stratum])
-        smooth, share = self._smooth(stratum, times), self._jump_share
-        if not share:
-            return smooth
-        return share * self._smooth(stratum, self._cell(times, "right")[0]) + (1 - share) * smooth
+        return self.with_jumps(partial(self.smooth, stratum), times.ravel()).reshape(times.shape)
 
     def between(self, stratum: int, start: Array, times: Array) -> Array:
         return np.maximum(self._whole(stratum, times) - self._whole(stratum, start), 0)
@@ -112,7 +121,7 @@ class SmoothBaseline:
         wanted = hazards + self._whole(stratum, start)
         before, after = self._cell(inverse(wanted), "left")
         if self._jump_share:
-            reached = self._smooth(stratum, before)
+            reached = self.smooth(stratum, before)
             times = inverse(reached + (wanted - reached) / (1 - self._jump_share))
             after = np.clip(np.nan_to_num(times, nan=np.inf), before, after)
         return np.where(after <= self._last[stratum], np.maximum(after, self._origin), np.inf)
@@ -136,7 +145,7 @@ def place_knots(data: Observations, strata: Array, doublings: int = 0) -> Axis:
         knots = np.empty(0)
         if inside.any():
             order = np.argsort(bounds[inside])
-            totals = np.cumsum(weights[inside][order])
+            totals = np.cumsum(weights[inside][order]).round(6)
             levels = np.linspace(0, 1, 1 + round(counts.sum() ** 0.25) * 2**doublings)
             knots = np.unique(bounds[inside][order][totals.searchsorted(levels * totals[-1])])
         if doublings:  # a segment beyond each end frees the others from fitting that tail too
@@ -160,4 +169,4 @@ def subjects_in(data: Observations) -> Array:
         )
     )
     going_on = np.minimum(entering / np.maximum(leaving, 1e-300), 1)[position[: len(is_censored)]]
-    return data.weights * (1 - is_censored * going_on)
+    return data.weights * (1 - is_censored * going_on).round(12)

@@ -234,7 +234,10 @@ class CoxRankFitter(CoxTables):
         table = read_regression(df, outcome, formula, self.strata if strata is None else strata)
         display = self._read_display(table.data.in_days, timeline)
         if not table.terms:
-            raise ValueError("There is no covariate. For one curve, use IntervalFiducialFitter.")
+            raise ValueError(
+                "There is no covariate. For one curve, use IntervalFiducialFitter; or, for "
+                "intervals with late entry, SmoothHazardFitter."
+            )
         model = (PartialModel if table.data.censoring == "right" else SmoothModel)(
             **table._asdict(),
             method=self.ci_method,

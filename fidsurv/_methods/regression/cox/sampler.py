@@ -31,6 +31,8 @@ from fidsurv._methods.right_censored.sampler import sample_one_sided
 _LARGEST_LOG = 69.0
 # So many of Efron's steps give the mean rate over a tie closely enough.
 _MOST_STEPS = 50
+# A smooth curve is also held between the inspections, from the first entry on.
+_EVEN_KNOTS = 100
 
 
 @dataclass(frozen=True)
@@ -188,16 +190,17 @@ def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -
 
 
 def tabulated(
-    data: Observations, log_hazards: Callable[[Array], Array], n_samples: int
+    data: Observations, hazards: Callable[[Array], Array], n_samples: int
 ) -> BaselineDraws:
     """Draws of a smooth curve, which is its own bound on each side within follow-up."""
     inner, _, thinned = place_knots(data, None, 0.75)
-    inner = np.union1d(inner, np.min(data.entry))  # type: ignore[arg-type]
+    even = np.linspace(np.min(data.entry) or inner[0], inner[-1], _EVEN_KNOTS)  # type: ignore[arg-type]
+    inner = np.union1d(inner, even)
     knots, times, columns = with_outer_knots(inner), data.endpoints.times, np.empty(0, int)
     check_stored_values(n_samples, 3 * len(knots))
-    logs = np.repeat(
-        log_hazards(np.minimum(knots, times[-1])).astype(np.float32)[:, None], 3, axis=1
-    )
+    with np.errstate(divide="ignore"):
+        logs = np.log(hazards(np.minimum(knots, times[-1]))).astype(np.float32)
+    logs = np.repeat(logs[:, None], 3, axis=1)
     logs[:, :, 0], logs[:, 1, -1] = -np.inf, np.inf
     layout = Draws(
         knots,

@@ -18,6 +18,7 @@ from fidsurv._methods.regression.cox.baselines import SmoothBaseline, place_knot
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.sampler import (
     BaselineDraws,
+    draw_from_risk_sets,
     run_baseline_chains,
     shifted,
     tabulated,
@@ -27,6 +28,7 @@ from fidsurv._methods.regression.likelihood import RowLikelihood
 from fidsurv._methods.regression.model import Cases
 from fidsurv._methods.regression.newton import maximise
 from fidsurv._methods.regression.profile import Profile
+from fidsurv._methods.smooth_hazard.posterior import fit_posterior
 
 # With a straight g, proportional hazards are the Weibull's.
 _FAMILY = FAMILIES["weibull"]
@@ -193,52 +195,58 @@ class SmoothModel(CoxModel):
         own, beta = np.flatnonzero(self.strata == stratum), self.point()[: len(self.terms)]
         data, linear = self.counted().take(own), self.whitened().x[own] @ beta
         if data.entry is not None and data.entry.any():
-            return data, tabulated(
-                data, self._smooth_draws(stratum, data, settings), self.n_samples
-            )
+            if np.isinf(data.upper).all():
+                x, betas = self.whitened().x[own], self.whitened_draws()
+                return data, draw_from_risk_sets(data.simplified(), x, betas, settings)
+            draws = self._smooth_draws(stratum, self._unrounded().take(own), linear, settings)
+            return data, tabulated(data, draws, self.n_samples)
         spread = self.design_effect()
         if Outcome(*self.outcome).robust:  # the chain takes whole subjects
             spread *= len(own) / data.weights.sum()
             counts = _whole_counts(data)
             data, linear = replace(data, weights=counts).take(counts > 0), linear[counts > 0]
         baseline = run_baseline_chains(data, linear, settings)
-        axis = self.axis()
-        places = np.clip(axis.positions(baseline.draws.knots, stratum), 0, axis.counts[stratum] - 1)
-        slopes = [
-            axis.follow(heights, places, stratum) for heights in self._follow().transpose(2, 0, 1)
-        ]
-        shifts = (self.whitened_draws() - beta) @ np.array(slopes)
+        shifts = (self.whitened_draws() - beta) @ self._follow_at(stratum, baseline.draws.knots)
         return data, shifted(baseline, shifts, np.sqrt(spread))
 
+    def _follow_at(self, stratum: int, times: Array) -> Array:
+        """How g at each time moves with each coefficient, as (term, time)."""
+        axis, each = self.axis(), self._follow().transpose(2, 0, 1)
+        places = np.clip(axis.positions(times, stratum), 0, axis.counts[stratum] - 1)
+        return np.array([axis.follow(heights, places, stratum) for heights in each])
+
     def _smooth_draws(
-        self, stratum: int, data: Observations, settings: Settings
+        self, stratum: int, data: Observations, linear: Array, settings: Settings
     ) -> Callable[[Array], Array]:
-        """log H since the first entry, from the normal law of g's heights given each draw of beta.
+        """H since the first entry, as (draw, time), from the penalised smooth hazard.
 
         The order of the events does not say what H is at an entry, so no chain can serve.
         """
-        axis, point, count = self.axis(), self.point(), self.axis().counts[stratum]
-        sizes, axes = np.linalg.eigh(self.profile().top.blocks[0, stratum, :count, :count])
-        noise = np.random.default_rng(settings.random_state).standard_normal(
-            (self.n_samples, count)
+        assert data.entry is not None
+        # That method's axis starts at 0, where nobody has had the event yet.
+        times = data.endpoints.times
+        offset = 0.0 if self.axis().logged else times[0] - np.ptp(times) / 10
+        entry = np.where(data.entry > 0, data.entry - offset, 0)
+        moved = replace(data, lower=data.lower - offset, upper=data.upper - offset, entry=entry)
+        posterior = fit_posterior(moved, np.exp(np.clip(linear, -60, 60)), progress=self.progress)
+        chosen, steps = posterior.sample(
+            self.n_samples, np.random.default_rng(settings.random_state)
         )
-        heights = noise * np.sqrt(self.design_effect() / np.abs(sizes)) @ axes.T
-        heights += (self.whitened_draws() - point[: len(self.terms)]) @ self._follow()[
-            stratum, :count
-        ].T
-        heights = np.sort(heights + self.likelihood().heights(point)[stratum, :count], axis=1)
-        start = np.min(data.entry) or -np.inf  # type: ignore[arg-type]
+        steps *= np.sqrt(self.design_effect())
+        moves = self.whitened_draws() - self.point()[: len(self.terms)]
 
-        @np.errstate(all="ignore")
-        def log_hazards(times: Array) -> Array:
-            places = np.maximum(
-                axis.positions(np.r_[start, np.maximum(times, start)], stratum), -1e6
-            )
-            knot = np.clip(places, 0, count - 2).astype(int)
-            logs = heights[:, knot] + (places - knot) * np.diff(heights)[:, knot]
-            return logs[:, 1:] + np.log(-np.expm1(np.minimum(logs[:, :1] - logs[:, 1:], 0)))
+        def hazards(times: Array) -> Array:
+            later = np.union1d(times, posterior.start + offset)
+            later = later[later >= posterior.start + offset]
+            logs = posterior.log_cumulative_draws(later[1:] - offset, chosen, steps).T
+            # Each rise of H moves with the coefficients as that of the broken line does.
+            line = self.baseline().smooth(stratum, later)
+            risen, pulled = line[1:] - line[0], line * self._follow_at(stratum, later)
+            logs += moves @ ((pulled[:, 1:] - pulled[:, :1]) / np.maximum(risen, 1e-300))
+            values = np.maximum.accumulate(np.exp(np.clip(logs, -600, 600)), axis=1)
+            return np.c_[np.zeros(len(values)), values][:, later.searchsorted(times)]
 
-        return log_hazards
+        return lambda times: self.baseline().with_jumps(hazards, times)
 
 
 def _whole_counts(data: Observations) -> Array:
