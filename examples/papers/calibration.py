@@ -1,7 +1,8 @@
 """Beyond the papers: coverage and width along the whole curve, on designs as studies really run.
 
 A cell is the worst coverage of the 95% interval in percent, over 37 points from F = 0.05 to 0.95,
-and then its mean width. Below 93 it is bold. Each part saves its curves, which `picture` draws.
+its mean width, and the estimate's largest bias. Below 93 it is bold.
+Each part saves its curves, which `picture` draws.
 """
 
 import warnings
@@ -11,7 +12,8 @@ import numpy as np
 import pandas as pd
 from lifelines import KaplanMeierFitter
 from scipy import integrate, stats
-from study import HAS_SURPYVAL, Study, bold_below, print_table
+from sklearn.base import clone
+from study import HAS_SURPYVAL, Study, bold_below, largest, print_table
 
 import fidsurv
 from fidsurv.simulation import SCENARIOS, Scenario, coverage_study
@@ -36,6 +38,9 @@ CLOSE_RATES = {
     "two-tight-modes": 300,
     "equal-rates": 200,
 }
+_SIZES = [(name, 50) for name in PUBLISHED_RATES] + list(CLOSE_RATES.items())
+RATES = [(f"{family}-{x}", n) for family in ("binomial", "poisson") for x, n in _SIZES]
+RATES += [("binomial-close-rates", 30), ("binomial-close-rates", 80)]
 PICTURED = ["right-moderate-censoring", "interval-two-visits", "interval-trial"]
 PICTURED += ["interval-common-visits", "binomial-close-rates"]
 
@@ -71,19 +76,32 @@ class StartOrLater:
         return random_state.uniform(0, 10, size) * (random_state.random(size) > self.share)
 
 
+def open_cohort(longest):
+    """People enter at any time up to 10 and stay briefly. The hazard is 0.1 throughout."""
+
+    def observe(lives, rng):
+        entry, stay = rng.uniform(0, 10, len(lives)), rng.uniform(0, longest, len(lives))
+        seen = {"durations": entry + np.minimum(lives, stay), "event_observed": lives <= stay}
+        return seen | {"entry": entry}
+
+    return Scenario(stats.expon(scale=10), observe, "right", np.arange(1.0, 10))
+
+
 def points_of(scenario):
+    if scenario.observe.__qualname__.startswith("open_cohort"):
+        return scenario.times
     points = np.unique(scenario.distribution.ppf(LEVELS))
     # All the points of a single rate coincide, so look on both sides of it too.
     return points if len(points) > 1 else points[0] * np.linspace(0.7, 1.3, 37)
 
 
-def curves(design, n, method, truth, coverage, width):
-    columns = {"truth": truth, "coverage": coverage, "width": width}
+def curves(design, n, method, truth, coverage, width, bias=np.nan):
+    columns = {"truth": truth, "coverage": coverage, "width": width, "bias": bias}
     return pd.DataFrame({"Design": design, "n": n, "Interval": method} | columns)
 
 
 def from_study(design, n, method, result):
-    return curves(design, n, method, 1 - result.truth, result.coverage, result.width)
+    return curves(design, n, method, 1 - result.truth, result.coverage, result.width, result.bias)
 
 
 def peer(study, design, scenario, n, name, estimator, replicates):
@@ -97,6 +115,7 @@ def report(study, part, tables):
     table.to_csv(study.folder / f"{part}.csv", index=False)
     groups = table.groupby(["Design", "n", "Interval"], sort=False)
     cells = groups.coverage.min().map(bold_below) + groups.width.mean().map(" {:.2f}".format)
+    cells += groups.bias.agg(largest).map(" {:+.2f}".format).replace(" +nan", "")
     rows = cells.unstack(sort=False).fillna("").reset_index()
     print_table(rows.to_dict("records"))
 
@@ -126,10 +145,15 @@ def right_censored(study):
         for n in study.sizes([25, 100, 1000]):
             runs = 1000 if n < 1000 else 500
             tables.append(peer(study, design, scenario, n, "default", fitter, runs))
-            if "late" not in design:  # lifelines refuses some such data sets
+            if "late" not in design and study.wants(
+                "Greenwood"
+            ):  # lifelines refuses some such data sets
                 tables.append(
                     peer(study, design, scenario, n, "Greenwood", KaplanMeierFitter(), 500)
                 )
+    for longest, n in study.sizes([(0.6, 600), (2, 200)]):
+        design = f"open cohort, stays up to {longest}"
+        tables.append(peer(study, design, open_cohort(longest), n, "default", fitter, 400))
     report(study, "right_censored", tables)
 
 
@@ -228,11 +252,8 @@ def one_deconvolution(rng, design, n):
 
 def deconvolution(study):
     """The deconvolvers, with n_samples=400 and min_ess=100, from 500 runs"""
-    sizes = [(name, 50) for name in PUBLISHED_RATES] + list(CLOSE_RATES.items())
-    designs = [(f"{family}-{x}", n) for family in ("binomial", "poisson") for x, n in sizes]
-    designs += [("binomial-close-rates", 30), ("binomial-close-rates", 80)]
     tables, rows = [], []
-    for design, n in designs if study.full else designs[:1]:
+    for design, n in study.sizes(RATES):
         found = study.replicate(one_deconvolution, 500, design=design, n=n)
         truth = SCENARIOS[design].distribution.cdf(points_of(SCENARIOS[design]))
         means = {name: np.mean(found[name].tolist(), axis=0) for name in found}
@@ -242,6 +263,37 @@ def deconvolution(study):
     report(study, "deconvolution", tables)
     print()
     print_table(rows)
+
+
+def one_estimate(rng, fitter, method, scenario, n):
+    options = {"random_state": rng} if "random_state" in fitter.get_params() else {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fidsurv.exceptions.ConvergenceWarning)
+        fit = getattr(clone(fitter).set_params(**options), method)(**scenario.sample(n, rng))
+    points = points_of(scenario)
+    truth = scenario.distribution.cdf(points)
+    return np.asarray(fit.predict(points)) - (truth if "Dec" in type(fit).__name__ else 1 - truth)
+
+
+def bias(study):
+    """The largest bias of the interval fitter's S and the deconvolvers' F, from 200 quick fits"""
+    quick = {"n_samples": 100, "min_ess": 0, "n_jobs": 1, "progress": False}
+    sizes = dict.fromkeys(VISITS + HOSTILE, (30, 150, 600, 2000))
+    for design, n in RATES:
+        sizes[design] = (*sizes.get(design, ()), n)
+
+    def measure(design):
+        scenario, row = SCENARIOS[design], {}
+        fitter = getattr(
+            fidsurv, f"{scenario.kind.title()}Deconvolver", fidsurv.IntervalFiducialFitter
+        )
+        method = "fit_current_status" if scenario.kind == "current-status" else "fit"
+        for n in study.sizes(sizes[design]):
+            options = {"fitter": fitter(**quick), "method": method, "scenario": scenario, "n": n}
+            row[n] = largest(study.replicate(one_estimate, 200, **options).mean())
+        return {"Bias by n": ", ".join(f"{n}: {x:+.2f}" for n, x in row.items())}
+
+    print_table(study.resumed("bias", sizes, measure))
 
 
 def picture(study):
@@ -282,6 +334,7 @@ if __name__ == "__main__":
         bootstrap,
         current_status,
         deconvolution,
+        bias,
         picture,
     ]
     Study(__doc__, parts).run()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from lifelines import AalenJohansenFitter
 from scipy import stats
-from study import Study, bold_below, print_table
+from study import Study, bold_below, largest, print_table
 
 from fidsurv import CompetingRisksFiducialFitter
 from fidsurv.simulation import SCENARIOS, Scenario, coverage_study
@@ -22,7 +22,7 @@ def rounded(scenario):
 
 
 def competing_risks(study):
-    """The worst coverage over whole times from 1 to 30 and the mean width, from 2,000 runs"""
+    """The worst coverage over whole times from 1 to 30, the width and the bias, from 2,000 runs"""
     plain, times = SCENARIOS["competing-risks"], [1, 2, 3, 4, 6, 8, 10, 13, 16, 20, 25, 30]
     laws = stats.expon(scale=10), stats.weibull_min(1.5, scale=8), 0.4, stats.expon(scale=25)
     late = Scenario.competing_risks(*laws, entry=stats.uniform(0, 5))
@@ -31,7 +31,7 @@ def competing_risks(study):
     warnings.simplefilter("ignore")
 
     def cell(result):
-        return f"{bold_below(result.coverage.min())} {result.width.mean():.2f}"
+        return f"{bold_below(result.coverage.min())} {result.width.mean():.2f} {largest(result.bias):+.2f}"
 
     def rows():
         for name, scenario, n in study.sizes(designs):
@@ -44,7 +44,9 @@ def competing_risks(study):
             options = study.options | {"replicates": study.count(100), "times": times}
             peer = AalenJohansenFitter(seed=0)
             row["lifelines, 100 runs"] = (
-                "" if scenario is late else cell(coverage_study(peer, scenario, n, **options))
+                ""
+                if scenario is late or not study.wants("lifelines")
+                else cell(coverage_study(peer, scenario, n, **options))
             )
             yield row
 

@@ -49,6 +49,9 @@ class Study:
     def sizes(self, sizes):
         return sizes if self.full else sizes[:1]
 
+    def wants(self, name):
+        return bool(self._only.search(name))
+
     def count(self, replicates):
         return replicates if self.full else 4
 
@@ -67,7 +70,7 @@ class Study:
         """Each design's row. A full run writes it to a file as it ends, and a rerun reads it."""
         path = self.folder / f"{table}.json"
         done = json.loads(path.read_text()) if self.full and path.exists() else {}
-        for name in self.sizes(list(filter(self._only.search, designs))):
+        for name in self.sizes(list(filter(self.wants, designs))):
             if name not in done:
                 done[name] = {"Design": name} | measure(name)
                 if self.full:

@@ -1,6 +1,7 @@
 """Beyond the papers: the size and power of the rank test, and the coverage of effect sizes."""
 
 import copy
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -48,9 +49,9 @@ UNEQUAL_CURVES = {
 }
 
 
-def entering(latest, hazard_ratio=1.0):
+def entering(latest, hazard_ratio=1.0, earliest=0):
     return Scenario.right_censored(
-        law(hazard_ratio), stats.expon(scale=6), entry=stats.uniform(0, latest)
+        law(hazard_ratio), stats.expon(scale=6), entry=stats.uniform(earliest, latest)
     )
 
 
@@ -76,12 +77,21 @@ BY_RISK_SETS = {
         (100, competing(8, 0.4 * x, stats.uniform(0, 0.5))),
         (100, competing(entry=stats.uniform(0, 2))),
     ],
+    "Gray's, one group enters at 2, 300 and 300": lambda x: [
+        (300, competing(8, 0.4 * x)),
+        (300, competing(entry=2)),
+    ],
+    "Wilcoxon, entry by 1 and from 2 to 4, 100 and 100": lambda x: [
+        (100, entering(1, x)),
+        (100, entering(2, earliest=2)),
+    ],
 }
 
 
-def one_risk_set_test(rng, parts):
+def one_risk_set_test(rng, parts, scores):
     frame = pd.concat(scenario.sample(n, rng).assign(g=g) for g, (n, scenario) in enumerate(parts))
-    options = {name: name for name in frame.columns[:-1]}
+    frame = frame.fillna({"entry": 0})
+    options = {name: name for name in frame.columns.drop("g")} | {"scores": scores}
     options |= {"cause": 1} if parts[0][1].kind == "competing-risks" else {}
     try:
         return {"p": rank_test(frame, "g", n_permutations=499, random_state=rng, **options).p_value}
@@ -93,10 +103,11 @@ def risk_sets(study):
     """Rejections in 1,000 runs with equal curves, and with 1.5 times the hazard or incidence"""
 
     def measure(name):
+        test = partial(one_risk_set_test, scores="wilcoxon" if "Wilcoxon" in name else "logrank")
         return {
             key: percent(found.p.dropna() <= 0.05)
             for key, ratio in (("Size", 1), ("Power", 1.5))
-            for found in [study.replicate(one_risk_set_test, 1000, parts=BY_RISK_SETS[name](ratio))]
+            for found in [study.replicate(test, 1000, parts=BY_RISK_SETS[name](ratio))]
         }
 
     print_table(study.resumed("risk_sets", BY_RISK_SETS, measure))

@@ -72,7 +72,8 @@ def coverage_study(
         A row for each time. ``truth`` is S, or F for counts and competing risks; for a
         regression the rows are the coefficients. ``error_low`` is the share of data
         sets in which the truth lies below the interval, and ``error_high`` above it. With
-        ``coverage``, ``width`` and ``mse``, each has a standard error in ``<name>_se``.
+        ``coverage``, ``width``, ``mse`` and ``bias``,
+        each has a standard error in ``<name>_se``.
         ``replicates`` counts the data sets used: one without an estimate is left out, with a
         warning.
 
@@ -277,6 +278,7 @@ def _tabulate(
         "coverage": (lower <= truth) & (truth <= upper),
         "width": upper - lower,
         "mse": (estimate - truth) ** 2,
+        "bias": estimate - truth,
     }
     count = len(estimate)
     means = {name: values.mean(axis=0) for name, values in measures.items()}

@@ -93,6 +93,11 @@ def test_a_study_matches_the_exact_coverage_of_clopper_pearson():
     assert result.coverage_se == pytest.approx(np.sqrt(missed * (1 - missed) / 1000), rel=0.3)
     assert result.width == pytest.approx(1 - chance @ lower, abs=5 * result.width_se)
     assert result.mse == pytest.approx(0.21 / 8, abs=5 * result.mse_se)
+    assert result.bias == pytest.approx(0, abs=5 * result.bias_se)
+    assert result.bias_se == pytest.approx(
+        np.sqrt(result.mse) * result.coverage_se / np.sqrt(result.coverage * (1 - result.coverage)),
+        rel=0.1,
+    )
 
 
 @pytest.mark.slow
