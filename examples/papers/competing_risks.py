@@ -22,7 +22,7 @@ def rounded(scenario):
 
 
 def competing_risks(study):
-    """The worst coverage over whole times from 1 to 30, the width and the bias, from 2,000 runs"""
+    """The worst coverage over times from 1 to 30, the width and the bias, from 2,000 runs"""
     plain, times = SCENARIOS["competing-risks"], [1, 2, 3, 4, 6, 8, 10, 13, 16, 20, 25, 30]
     laws = stats.expon(scale=10), stats.weibull_min(1.5, scale=8), 0.4, stats.expon(scale=25)
     late = Scenario.competing_risks(*laws, entry=stats.uniform(0, 5))
@@ -31,7 +31,8 @@ def competing_risks(study):
     warnings.simplefilter("ignore")
 
     def cell(result):
-        return f"{bold_below(result.coverage.min())} {result.width.mean():.2f} {largest(result.bias):+.2f}"
+        worst = bold_below(result.coverage.min())
+        return f"{worst} {result.width.mean():.2f} {largest(result.bias):+.2f}"
 
     def rows():
         for name, scenario, n in study.sizes(designs):
