@@ -10,13 +10,16 @@ from sklearn.base import BaseEstimator
 import fidsurv
 
 PACKAGE = Path(fidsurv.__file__).parent
-CORE = [f"_core.{x}" for x in ("runtime", "data", "plotting", "classical", "curves", "base")]
+CORE = [
+    f"_core.{x}"
+    for x in ("runtime", "data", "plotting", "classical", "curves", "likelihood", "base")
+]
 USES = dict.fromkeys(
     ("interval", "right_censored", "current_status", "deconvolution", "possibility"), ()
 ) | {
     "competing_risks": ("right_censored",),
     "smooth_hazard": ("interval",),
-    "regression": ("interval", "right_censored", "possibility", "smooth_hazard"),
+    "regression": ("interval", "right_censored", "smooth_hazard", "competing_risks"),
 }
 PUBLIC = ["__init__", "exceptions", "simulation", "statistics"]
 METHODS = [f"_methods.{name}" for name in USES]
@@ -79,6 +82,8 @@ def test_every_form_of_import_is_seen(line):
         ("_core.data.columns", "_core.curves.draws"),
         ("_methods.interval.model", "_methods.right_censored.sampler"),
         ("_methods.regression.cox.model", "_methods.deconvolution.data"),
+        ("_methods.regression.aft.model", "_methods.possibility.kernels"),
+        ("_core.likelihood.profile", "_core.base.model"),
         ("_methods.possibility.fitter", "_analyses.many.groups"),
     ],
 )
@@ -111,3 +116,9 @@ def test_an_estimator_has_one_short_line_of_our_own_ancestors():
         ours = [parent for parent in cls.__mro__ if parent.__module__.startswith("fidsurv")]
         assert len(ours) <= 5, cls
         assert all(len(set(member.__bases__) & set(ours)) <= 1 for member in ours), cls
+
+
+def test_reading_covariates_needs_no_model():
+    for module in (name for name in IMPORTS if name.startswith("_methods.regression.covariates")):
+        outside = {name for name in IMPORTS[module] if not name.startswith("_core")}
+        assert all(".covariates." in name or name == "exceptions" for name in outside), module

@@ -25,8 +25,8 @@ from lifelines.datasets import load_rossi
 
 import fidsurv
 from fidsurv._core.base import persistence
-from fidsurv._methods.regression.formulas import Formula
-from fidsurv._methods.regression.profile import Profile
+from fidsurv._core.likelihood.profile import Profile
+from fidsurv._methods.regression.covariates.formulas import Formula
 from fidsurv.exceptions import FormatVersionError, StatisticalWarning
 from fidsurv.statistics import compare, goodness_of_fit
 

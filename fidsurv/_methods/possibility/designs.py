@@ -9,6 +9,7 @@ from scipy import special
 
 from fidsurv._core.data.observations import Observations, distinct_pairs
 from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.likelihood.censoring import has_common_readouts, withdrawals
 from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
@@ -164,15 +165,6 @@ def _one_look_each(likelihood: Likelihood, data: Observations) -> Cohorts:
     return Cohorts(likelihood, entry, sizes, list(times[:, None]), [np.ones(len(times))])
 
 
-def has_common_readouts(data: Observations) -> bool:
-    """Whether bounds repeat, and most failures lie between neighbouring ones."""
-    times, ending, starting = data.endpoints
-    failed = np.isfinite(data.upper)
-    spans = times.searchsorted(data.upper[failed]) - times.searchsorted(data.lower[failed])
-    repeated = len(times) - 1 <= 0.7 * (ending + starting).sum()
-    return bool(repeated and np.average(spans == 1, weights=data.weights[failed]) >= 2 / 3)
-
-
 def _common_readouts(likelihood: Likelihood, data: Observations) -> Cohorts:
     times, (ends, shares) = data.endpoints.times, withdrawals(data)
     if not (len(ends) and ends[-1] == times[-1]):  # the test would have gone on
@@ -184,20 +176,3 @@ def _common_readouts(likelihood: Likelihood, data: Observations) -> Cohorts:
     later = [slice(first, None) for first in times.searchsorted(entry, side="right")]
     sizes = np.bincount(position, data.weights[seen])
     return Cohorts(likelihood, entry, sizes, [times[x] for x in later], [leaving[x] for x in later])
-
-
-def withdrawals(data: Observations) -> tuple[Array, Array]:
-    """The times at which subjects were censored, and the share of those left who were."""
-    entry, exits = _entries(data), data.exit_times
-    censored = np.isinf(data.upper) & (exits > entry)
-    times, position = np.unique(exits[censored], return_inverse=True)
-    leaving = np.bincount(position, data.weights[censored], len(times))
-
-    def total_up_to(values: Array) -> Array:
-        return np.cumsum(np.bincount(times.searchsorted(values), data.weights, len(times) + 1))[:-1]
-
-    # Entrants count from just after they enter.
-    entered = total_up_to(np.nextafter(entry, np.inf)) - total_up_to(
-        np.maximum(exits, np.nextafter(entry, np.inf))
-    )
-    return times, leaving / (leaving + np.maximum(entered, 0))

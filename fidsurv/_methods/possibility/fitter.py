@@ -18,11 +18,11 @@ from fidsurv._core.data.censored import (
     refuse_times_without_a_logarithm,
 )
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood.families import FAMILIES, read_shape
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.possibility.contour import STORED_LAWS
-from fidsurv._methods.possibility.families import FAMILIES, read_shape
 from fidsurv._methods.possibility.model import ParametricModel
 from fidsurv._methods.possibility.queries import PossibilityQueries
 

@@ -3,16 +3,12 @@
 import numpy as np
 
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood.existence import check_estimate_exists, no_maximum
+from fidsurv._core.likelihood.families import Family
 from fidsurv._core.runtime.threads import chunks
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
-from fidsurv._methods.possibility.data import (
-    check_estimate_exists,
-    has_no_failures,
-    no_maximum,
-    sample_of,
-)
-from fidsurv._methods.possibility.families import Family
+from fidsurv._methods.possibility.data import has_no_failures, sample_of
 from fidsurv._methods.possibility.kernels import Constraint, Sample
 
 NO_CURVE = np.empty(0)

@@ -15,16 +15,16 @@ from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import Level
+from fidsurv._core.likelihood.curve import Curve, smooth_points
+from fidsurv._core.likelihood.families import FAMILIES, Family
+from fidsurv._core.likelihood.plots import is_wide
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.contour import Contour, Quantity, defined
-from fidsurv._methods.possibility.curve import Curve, smooth_points
 from fidsurv._methods.possibility.designs import design_of
-from fidsurv._methods.possibility.families import FAMILIES, Family
 from fidsurv._methods.possibility.likelihood import Likelihood
 from fidsurv._methods.possibility.no_failures import NoFailures
-from fidsurv._methods.possibility.plots import is_wide
 from fidsurv._methods.possibility.profile import Profile
 from fidsurv._methods.possibility.quantities import read_quantity
 from fidsurv._methods.possibility.sampler import Replicates

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fidsurv._core.likelihood.families import Family
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.contour import Quantity
-from fidsurv._methods.possibility.families import Family
 
 
 def read_point(family: Family, parameters: dict[str, Any]) -> tuple[Array, Array]:

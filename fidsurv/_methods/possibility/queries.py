@@ -11,10 +11,11 @@ from fidsurv._core.base.lifelines_adapter import stands_in_for_parametric_fitter
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.curves.estimate import Estimate, on_side, tail_rank
 from fidsurv._core.data.queries import Level, read_choice, read_horizon, read_probability
+from fidsurv._core.likelihood.plots import draw_marginal
 from fidsurv._core.runtime.types import Array, Axes, Column
 from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.possibility.model import Asked, ParametricModel
-from fidsurv._methods.possibility.plots import draw_marginal, draw_regions
+from fidsurv._methods.possibility.plots import draw_regions
 from fidsurv._methods.possibility.quantities import read_hypothesis, read_point, read_quantity
 from fidsurv._methods.possibility.tables import members_for, plot_probability
 from fidsurv.exceptions import StatisticalWarning

@@ -9,11 +9,11 @@ import pandas as pd
 
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.plots import select_rows
+from fidsurv._core.likelihood.plots import draw_probability_paper, plotting_positions
 from fidsurv._core.plotting.axes import draw_at_risk_counts
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.types import Array, Axes, Column
 from fidsurv._methods.possibility.model import ParametricModel
-from fidsurv._methods.possibility.plots import draw_probability_paper, plotting_positions
 
 Parametric: TypeAlias = Estimator[ParametricModel]
 _EXAMPLE = """

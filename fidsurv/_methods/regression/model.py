@@ -15,15 +15,15 @@ from fidsurv._core.base.persistence import SAVED
 from fidsurv._core.data.columns import among_rows
 from fidsurv._core.data.frames import restore_level
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood.calibration import Calibration
+from fidsurv._core.likelihood.coefficients import Coefficients, Remembered
+from fidsurv._core.likelihood.profile import Profile, Quantities
 from fidsurv._core.runtime.memo import kept, recall
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
-from fidsurv._methods.regression.calibration import Calibration
-from fidsurv._methods.regression.coefficients import Coefficients, Remembered
 from fidsurv._methods.regression.concordance import concordance
-from fidsurv._methods.regression.covariates import Covariates, positions_of
-from fidsurv._methods.regression.profile import Profile, Quantities
-from fidsurv._methods.regression.whitening import Whitened
+from fidsurv._methods.regression.covariates.design import Covariates, positions_of
+from fidsurv._methods.regression.covariates.whitening import Whitened
 from fidsurv.exceptions import ConvergenceWarning, StatisticalWarning
 
 

@@ -12,7 +12,7 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import read_choice
 from fidsurv._core.runtime.memo import recall
 from fidsurv._core.runtime.types import Array, Axes
-from fidsurv._methods.regression.data import Outcome, read_outcome
+from fidsurv._methods.regression.covariates.table import Outcome, read_outcome
 from fidsurv._methods.regression.model import Cases, LikelihoodModel, RegressionModel, in_time_order
 from fidsurv._methods.regression.plots import draw_forest
 

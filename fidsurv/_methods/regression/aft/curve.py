@@ -13,14 +13,14 @@ from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import Level
+from fidsurv._core.likelihood.calibration import Law
+from fidsurv._core.likelihood.coefficients import Profiled
+from fidsurv._core.likelihood.curve import Curve, smooth_points
+from fidsurv._core.likelihood.profile import Quantities
 from fidsurv._core.runtime.memo import kept, recall
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.curve import Curve, smooth_points
 from fidsurv._methods.regression.aft.model import ENDLESS, LifeModel
-from fidsurv._methods.regression.calibration import Law
-from fidsurv._methods.regression.coefficients import Profiled
 from fidsurv._methods.regression.model import Cases
-from fidsurv._methods.regression.profile import Quantities
 
 # Directions round the outline of (mu, sigma), and how many apart the calibrated ones are.
 _ANGLES, _CALIBRATED = np.linspace(-1.5, 1.5, 43), 7

@@ -4,12 +4,12 @@ from typing import Any, Self
 
 from fidsurv._core.base.parameters import SIMULATING, accept, one_of
 from fidsurv._core.data.censored import refuse_times_without_a_logarithm
+from fidsurv._core.likelihood.families import FAMILIES, read_shape
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed
-from fidsurv._methods.possibility.families import FAMILIES, read_shape
 from fidsurv._methods.regression.aft.model import LifeModel
 from fidsurv._methods.regression.aft.tables import LifeTables
-from fidsurv._methods.regression.data import Outcome, read_regression
+from fidsurv._methods.regression.covariates.table import Outcome, read_regression
 from fidsurv._methods.regression.options import refuse_unless
 
 _ONE_SHAPE = "the shape is the same in every row. Fit each group apart, with fit_groups."

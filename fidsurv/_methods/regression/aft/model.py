@@ -12,18 +12,18 @@ from scipy import integrate
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.data.censored import refuse_times_without_a_logarithm
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood.axis import Axis, on_scale, range_of
+from fidsurv._core.likelihood.calibration import Calibration
+from fidsurv._core.likelihood.coefficients import Profiled
+from fidsurv._core.likelihood.curve import Curve
+from fidsurv._core.likelihood.existence import check_estimate_exists, no_maximum
+from fidsurv._core.likelihood.families import FAMILIES, Family
+from fidsurv._core.likelihood.profile import Profile, Quantities
+from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.curve import Curve
-from fidsurv._methods.possibility.data import check_estimate_exists, no_maximum
-from fidsurv._methods.possibility.families import FAMILIES, Family
-from fidsurv._methods.regression.axis import Axis, on_scale, range_of
-from fidsurv._methods.regression.calibration import Calibration
-from fidsurv._methods.regression.coefficients import Profiled
-from fidsurv._methods.regression.likelihood import RowLikelihood
+from fidsurv._methods.regression.covariates.whitening import Whitened, whiten
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
-from fidsurv._methods.regression.profile import Profile, Quantities
-from fidsurv._methods.regression.whitening import Whitened, whiten
 from fidsurv.exceptions import NoEstimateError
 
 # A log time whose exponential is infinite, but with which sums stay finite.

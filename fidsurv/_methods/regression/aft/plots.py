@@ -8,10 +8,10 @@ import pandas as pd
 from fidsurv._core.classical.npmle import nonparametric_estimate
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import read_probability
+from fidsurv._core.likelihood.plots import draw_probability_paper, plotting_positions
 from fidsurv._core.plotting.axes import current_axes, literal, show_legend
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.types import Array, Axes, Column
-from fidsurv._methods.possibility.plots import draw_probability_paper, plotting_positions
 from fidsurv._methods.regression.aft.curve import quantile_limits
 from fidsurv._methods.regression.aft.model import LifeModel
 from fidsurv._methods.regression.predictions import RegressionPredictions

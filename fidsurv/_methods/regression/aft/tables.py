@@ -12,10 +12,10 @@ from fidsurv._core.base.fitter import Display
 from fidsurv._core.base.lifelines_adapter import stands_in_for_regression
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.queries import read_points
+from fidsurv._core.likelihood.curve import Curve
+from fidsurv._core.likelihood.plots import draw_marginal
 from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.types import Array, Axes, Column
-from fidsurv._methods.possibility.curve import Curve
-from fidsurv._methods.possibility.plots import draw_marginal
 from fidsurv._methods.regression.aft import plots
 from fidsurv._methods.regression.aft.curve import PredictedLifeModel
 from fidsurv._methods.regression.aft.model import LifeModel

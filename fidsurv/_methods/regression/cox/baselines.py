@@ -11,8 +11,8 @@ import numpy as np
 
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood.axis import Axis, has_logarithm, on_scale, range_of
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.axis import Axis, has_logarithm, on_scale, range_of
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
 
 

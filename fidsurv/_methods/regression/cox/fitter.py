@@ -8,12 +8,12 @@ from fidsurv._core.base.parameters import CHAINS, NOT_NEGATIVE, accept
 from fidsurv._core.data.columns import read_amounts
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Array, Column, Seed
+from fidsurv._methods.regression.covariates.table import Outcome, read_regression
 from fidsurv._methods.regression.cox import saved  # noqa: F401, which registers its tags
 from fidsurv._methods.regression.cox.cautions import check_fit
 from fidsurv._methods.regression.cox.partial_model import PartialModel
 from fidsurv._methods.regression.cox.smooth_model import SmoothModel
 from fidsurv._methods.regression.cox.tables import CoxTables
-from fidsurv._methods.regression.data import Outcome, read_regression
 from fidsurv._methods.regression.options import refuse_unless
 
 

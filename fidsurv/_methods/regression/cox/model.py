@@ -11,20 +11,20 @@ from scipy import linalg, sparse, special
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
+from fidsurv._core.likelihood.coefficients import Coefficients, Profiled, Wald, WaldOrProfile
+from fidsurv._core.likelihood.profile import Quantities
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
-from fidsurv._methods.regression.coefficients import Coefficients, Profiled, Wald, WaldOrProfile
+from fidsurv._methods.regression.covariates.table import Outcome
+from fidsurv._methods.regression.covariates.whitening import Whitened, whiten
 from fidsurv._methods.regression.cox.hazards import ProportionalHazards
 from fidsurv._methods.regression.cox.sampler import BaselineDraws
 from fidsurv._methods.regression.cox.sandwich import Leverage, floored
-from fidsurv._methods.regression.data import Outcome
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
-from fidsurv._methods.regression.profile import Quantities
-from fidsurv._methods.regression.whitening import Whitened, whiten
 from fidsurv.exceptions import StatisticalWarning
 
 _TOO_FEW_EVENTS = 5

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood.newton import FAINT_RIDGE, Expansion, Likelihood
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.cox.risk_sums import BandedSums, RiskSums
-from fidsurv._methods.regression.newton import FAINT_RIDGE, Expansion, Likelihood
 
 # With the information of this many events, the slope of Firth's penalty is all but constant.
 _AMPLE_EVENTS = 200

@@ -8,18 +8,18 @@ from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.likelihood.profile import Profile
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.covariates.table import Outcome
 from fidsurv._methods.regression.cox.baselines import StepBaseline
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.partial import PartialLikelihood
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
 from fidsurv._methods.regression.cox.sampler import BaselineDraws, draw_from_risk_sets, independent
-from fidsurv._methods.regression.data import Outcome
 from fidsurv._methods.regression.model import Cases
-from fidsurv._methods.regression.profile import Profile
 
 
 @saved_as("cox by ranks")

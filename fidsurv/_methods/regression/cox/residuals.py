@@ -9,9 +9,9 @@ from scipy import special
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import read_choice
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.covariates.table import Outcome
 from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.cox.partial_model import PartialModel
-from fidsurv._methods.regression.data import Outcome
 from fidsurv._methods.regression.model import Cases, in_time_order
 from fidsurv._methods.regression.tables import RegressionTables
 

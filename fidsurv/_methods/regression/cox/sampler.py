@@ -13,6 +13,7 @@ from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.interpolation import add_curves, with_outer_knots
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.observations import DistinctIntervals, Observations
+from fidsurv._core.likelihood.replicates import list_subjects
 from fidsurv._core.runtime.chains import run_chains
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit, check_stored_values
@@ -23,7 +24,6 @@ from fidsurv._methods.interval.sampler import START_SHAPES, bound_columns, place
 from fidsurv._methods.regression.cox import kernels
 from fidsurv._methods.regression.cox.kernels import BEND, Rows
 from fidsurv._methods.regression.cox.risk_sums import RiskSums, in_bands
-from fidsurv._methods.regression.replicates import list_subjects
 from fidsurv._methods.right_censored.kernels import CERTAIN
 from fidsurv._methods.right_censored.sampler import sample_one_sided
 

@@ -15,11 +15,11 @@ from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.estimate import tail_rank
 from fidsurv._core.data.frames import restore_level
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood.coefficients import Coefficients
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.coefficients import Coefficients
-from fidsurv._methods.regression.covariates import Covariates
+from fidsurv._methods.regression.covariates.design import Covariates
 from fidsurv._methods.regression.cox.hazards import ProportionalHazards
 from fidsurv._methods.regression.cox.sampler import hazard_of
 

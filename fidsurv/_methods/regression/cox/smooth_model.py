@@ -8,12 +8,16 @@ import numpy as np
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.rounding import as_intervals, rounding_grid
+from fidsurv._core.likelihood.axis import Axis
+from fidsurv._core.likelihood.calibration import Calibration
+from fidsurv._core.likelihood.families import FAMILIES
+from fidsurv._core.likelihood.newton import maximise
+from fidsurv._core.likelihood.profile import Profile
+from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.families import FAMILIES
-from fidsurv._methods.regression.axis import Axis
-from fidsurv._methods.regression.calibration import Calibration
+from fidsurv._methods.regression.covariates.table import Outcome
 from fidsurv._methods.regression.cox.baselines import SmoothBaseline, place_knots, subjects_in
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.sampler import (
@@ -23,11 +27,7 @@ from fidsurv._methods.regression.cox.sampler import (
     shifted,
     tabulated,
 )
-from fidsurv._methods.regression.data import Outcome
-from fidsurv._methods.regression.likelihood import RowLikelihood
 from fidsurv._methods.regression.model import Cases
-from fidsurv._methods.regression.newton import maximise
-from fidsurv._methods.regression.profile import Profile
 from fidsurv._methods.smooth_hazard.posterior import fit_posterior
 
 # With a straight g, proportional hazards are the Weibull's.

@@ -18,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from fidsurv import PossibilityAFTFitter, PossibilityParametricFitter
-from fidsurv._methods.regression.calibration import Calibration
+from fidsurv._core.likelihood.calibration import Calibration
 from fidsurv.exceptions import NoEstimateError, NotFittedError, StatisticalWarning
 from fidsurv.simulation import SCENARIOS, coverage_study
 

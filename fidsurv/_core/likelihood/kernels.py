@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fidsurv._core.likelihood.densities import NARROW, between, terms
 from fidsurv._core.runtime.jit import helper, inlined, reordering_kernel
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.kernels import NARROW, between, terms
 
 # The knots on either side of a position, and how far it is from the first to the second.
 Place = tuple[int, int, float]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from fidsurv._core.likelihood.calibration import Calibration, Law
+from fidsurv._core.likelihood.profile import Profile, Quantities
 from fidsurv._core.runtime.memo import Memo, kept, recall
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.calibration import Calibration, Law
-from fidsurv._methods.regression.profile import Profile, Quantities
 
 # The normal scores at which a profile is found, for mapping draws through it.
 _NODES = np.array([-4, -2.8, -1.96, -1, 0, 1, 1.96, 2.8, 4])

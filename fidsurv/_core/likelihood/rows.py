@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood import kernels
+from fidsurv._core.likelihood.axis import Axis, range_of
+from fidsurv._core.likelihood.families import Family
+from fidsurv._core.likelihood.kernels import Rows
+from fidsurv._core.likelihood.newton import FAINT_RIDGE, Expansion, Likelihood
 from fidsurv._core.runtime.threads import chunks, map_on_threads
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.families import Family
-from fidsurv._methods.regression import kernels
-from fidsurv._methods.regression.axis import Axis, range_of
-from fidsurv._methods.regression.kernels import Rows
-from fidsurv._methods.regression.newton import FAINT_RIDGE, Expansion, Likelihood
 
 _NOT_WANTED = np.empty(0)
 

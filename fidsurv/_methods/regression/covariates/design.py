@@ -19,8 +19,12 @@ from fidsurv._core.data.frames import (
 )
 from fidsurv._core.runtime.limits import MAX_STRATA, MAX_TERMS, check_limit
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.formulas import Formula, Use, columns_used
-from fidsurv._methods.regression.variables import learn_variable, read_variable, refuse_gaps
+from fidsurv._methods.regression.covariates.formulas import Formula, Use, columns_used
+from fidsurv._methods.regression.covariates.variables import (
+    learn_variable,
+    read_variable,
+    refuse_gaps,
+)
 
 
 def is_unnamed(table: Any) -> bool:

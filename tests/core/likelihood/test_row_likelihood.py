@@ -7,12 +7,12 @@ from montecarlo import Z, law_distance
 from scipy import optimize, special, stats
 
 from fidsurv._core.data.censored import read_durations, read_intervals
-from fidsurv._methods.possibility.families import FAMILIES
-from fidsurv._methods.regression.axis import Axis
-from fidsurv._methods.regression.calibration import Calibration, Law
-from fidsurv._methods.regression.likelihood import RowLikelihood
-from fidsurv._methods.regression.profile import Profile, Quantities
-from fidsurv._methods.regression.replicates import Replicates
+from fidsurv._core.likelihood.axis import Axis
+from fidsurv._core.likelihood.calibration import Calibration, Law
+from fidsurv._core.likelihood.families import FAMILIES
+from fidsurv._core.likelihood.profile import Profile, Quantities
+from fidsurv._core.likelihood.replicates import Replicates
+from fidsurv._core.likelihood.rows import RowLikelihood
 
 LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
 # With these heights of 0 and 1 at the knots, z is log t.

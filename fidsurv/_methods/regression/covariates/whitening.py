@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.formulas import NATURAL_SPLINE
+from fidsurv._methods.regression.covariates.formulas import NATURAL_SPLINE
 
 _COLLINEAR = 1e-7
 

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood.newton import Expansion, maximise
+from fidsurv._core.likelihood.profile import Profile, Quantities
+from fidsurv._core.likelihood.replicates import Replicates
+from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.likelihood import RowLikelihood
-from fidsurv._methods.regression.newton import Expansion, maximise
-from fidsurv._methods.regression.profile import Profile, Quantities
-from fidsurv._methods.regression.replicates import Replicates
 
 # The roots at which data are simulated.
 ANCHORS = np.array([-2.0, 2.0])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fidsurv._core.data.columns import MISSING_WORDS, refuse_rows, warn_of_look_alikes
 from fidsurv._core.runtime.warn import warn
-from fidsurv._methods.regression.formulas import Use
+from fidsurv._methods.regression.covariates.formulas import Use
 from fidsurv.exceptions import LookAlikeWarning
 
 # Text that holds no more whole numbers than this may be codes.

@@ -13,9 +13,9 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.packed import unpack
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import holding_warnings, warn
-from fidsurv._methods.regression.covariates import Covariates, is_unnamed, read_table
-from fidsurv._methods.regression.formulas import refuse_arithmetic
-from fidsurv._methods.regression.variables import refuse_gaps
+from fidsurv._methods.regression.covariates.design import Covariates, is_unnamed, read_table
+from fidsurv._methods.regression.covariates.formulas import refuse_arithmetic
+from fidsurv._methods.regression.covariates.variables import refuse_gaps
 from fidsurv.exceptions import StatisticalWarning
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fidsurv._core.likelihood.newton import NEAR_ENOUGH, Likelihood, Maxima, maximise
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
-from fidsurv._methods.regression.newton import NEAR_ENOUGH, Likelihood, Maxima, maximise
 from fidsurv.exceptions import ConvergenceWarning
 
 # A change in log hazard so large that a profile which is still flat there stays flat.

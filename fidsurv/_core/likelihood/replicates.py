@@ -10,9 +10,9 @@ import numpy as np
 
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood.censoring import has_common_readouts, withdrawals
+from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.designs import has_common_readouts, withdrawals
-from fidsurv._methods.regression.likelihood import RowLikelihood
 
 # Covariates with no more distinct rows than this are levels, each with its own end of test.
 _MAX_LEVELS = 12

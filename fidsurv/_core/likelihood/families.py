@@ -7,8 +7,8 @@ from numbers import Real
 import numpy as np
 from scipy import special
 
+from fidsurv._core.likelihood import densities
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility import kernels
 
 Function = Callable[[Array], Array]
 
@@ -78,7 +78,7 @@ def read_shape(family: Family, fixed: Mapping[str, float] | None) -> float | Non
 
 _WEIBULL = Family(
     ("lambda_", "rho_"),
-    (kernels.SMALLEST_EXTREME, kernels.LARGEST_EXTREME),
+    (densities.SMALLEST_EXTREME, densities.LARGEST_EXTREME),
     lambda z: -np.expm1(-np.exp(np.clip(z, -700, 700))) * (z > -700),
     lambda p: np.log(-np.log1p(-p)),
     lambda z: -np.exp(np.minimum(z, 700)),
@@ -91,7 +91,7 @@ FAMILIES = {
     "weibull": _WEIBULL,
     "lognormal": Family(
         ("mu_", "sigma_"),
-        (kernels.NORMAL, kernels.NORMAL),
+        (densities.NORMAL, densities.NORMAL),
         special.ndtr,
         special.ndtri,
         lambda z: special.log_ndtr(-z),
@@ -102,7 +102,7 @@ FAMILIES = {
     ),
     "loglogistic": Family(
         ("alpha_", "beta_"),
-        (kernels.LOGISTIC, kernels.LOGISTIC),
+        (densities.LOGISTIC, densities.LOGISTIC),
         special.expit,
         special.logit,
         lambda z: special.log_expit(-z),

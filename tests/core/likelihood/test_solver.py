@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize
 
-from fidsurv._methods.regression.newton import Expansion, Likelihood, maximise
-from fidsurv._methods.regression.profile import Profile, Quantities
+from fidsurv._core.likelihood.newton import Expansion, Likelihood, maximise
+from fidsurv._core.likelihood.profile import Profile, Quantities
 
 
 class Poisson(Likelihood):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from fidsurv._core.likelihood.families import Family
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.families import Family
 
 # The tanh-sinh rule on (0, 1), which does not mind a quantile function's steep ends.
 _STEPS = np.linspace(-3, 3, 37)

@@ -1,0 +1,83 @@
+"""Draw the contour of one quantity, and probability paper."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fidsurv._core.classical.npmle import Steps
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.plotting.axes import current_axes, literal, show_legend
+from fidsurv._core.runtime.types import Array, Axes
+
+# An axis is logarithmic when its positive values span more than this ratio.
+_WIDE_RATIO = 30
+_PAPER_TICKS = [1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999]
+
+
+def is_wide(values: Array) -> bool:
+    """Whether values are better shown on a logarithmic axis."""
+    return bool(values.min() > 0 and values.max() > _WIDE_RATIO * values.min())
+
+
+def draw_marginal(
+    ax: Axes | None,
+    values: Array,
+    possibility: Array,
+    estimate: float,
+    alpha: float,
+    names: tuple[str, str],
+    keywords: dict[str, Any],
+) -> Axes:
+    """Draw a contour of one quantity. `names` are those of the quantity and of the fit."""
+    ax = current_axes(ax)
+    keywords = {"label": literal(names[1]), **keywords}
+    (line,) = ax.plot(values, possibility, **keywords)
+    colour = line.get_color()
+    ax.fill_between(values, possibility, where=possibility > alpha, color=colour, alpha=0.15, lw=0)
+    ax.axhline(alpha, color="black", linestyle=":", linewidth=1)
+    if np.isfinite(estimate):
+        ax.vlines(estimate, 0, 1, color=colour, linestyle="--", linewidth=1)
+    ax.set(xlabel=literal(names[0]), ylabel="possibility", ylim=(0, 1.03))
+    if is_wide(values):
+        ax.set_xscale("log")
+    show_legend(ax)
+    return ax
+
+
+def plotting_positions(
+    data: Observations, classical: Steps, fitted: Callable[[Array], Array]
+) -> tuple[Array, Array]:
+    """Times and values of the classical estimate, for probability paper."""
+    times, values = classical
+    exact, rises = np.isin(times, data.upper[data.exact]), np.diff(values)
+    heights = values[1:] - exact * rises / 2
+    if data.entry is not None:  # that estimate starts from the first entry
+        heights = 1 - (1 - heights) * (1 - fitted(np.r_[data.entry.min()]))
+    shown = (rises > 1e-6) & (heights < 1 - 1e-9)
+    return times[shown], heights[shown]
+
+
+def draw_probability_paper(
+    ax: Axes,
+    times: Array,
+    failed: Array,
+    quantile: Callable[[Array], Array],
+    cdf: Callable[[Array], Array],
+    set_range: bool,
+) -> None:
+    """Add the data's points to the last line, and scale its F by a family's quantiles."""
+    from matplotlib import ticker  # slow to import
+
+    earlier = ax.get_ylim() if ax.get_yscale() == "function" else (0.01, 0.9)
+    ax.plot(times, failed, "o", markersize=4, color=ax.lines[-1].get_color())
+    ax.set_yscale("function", functions=(lambda p: quantile(np.clip(p, 1e-12, 1 - 1e-12)), cdf))
+    ax.yaxis.set_major_locator(ticker.FixedLocator(_PAPER_TICKS))
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda p, _: f"{100 * p:g}%"))
+    if np.diff(np.log10(ax.get_xlim())) < 3.5:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    if set_range:
+        ax.set_ylim(min([earlier[0], *failed / 3]), max([earlier[1], *(2 + failed) / 3]))
+    ax.grid(True, which="both", linewidth=0.3)
