@@ -8,7 +8,7 @@ import pandas as pd
 
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.fiducial_model import FiducialModel
-from fidsurv._core.base.model import Rows
+from fidsurv._core.base.model import FittedData
 from fidsurv._core.curves import bands
 from fidsurv._core.curves.draws import OPPOSITE
 from fidsurv._core.data.queries import read_choice, read_window
@@ -16,7 +16,7 @@ from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.types import Array, Column, Window
 
-Fiducial: TypeAlias = Estimator[FiducialModel[Rows]]
+Fiducial: TypeAlias = Estimator[FiducialModel[FittedData]]
 
 
 def draws_at(self: Fiducial, name: str, values: Column, kind: str) -> Array:

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._core.base.fitter import Fitter
-from fidsurv._core.base.model import Limits, Model, Rows
+from fidsurv._core.base.model import FittedData, Limits, Model
 from fidsurv._core.curves.estimate import Estimate
 from fidsurv._core.data.queries import read_choice, read_probability
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array, Column
 
 _PRINTED_ROWS = 12
-Curve = TypeVar("Curve", bound=Model[Rows])
+Curve = TypeVar("Curve", bound=Model[FittedData])
 
 
 class Estimator(Fitter[Curve]):

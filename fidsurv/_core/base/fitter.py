@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from fidsurv._core.base import persistence
-from fidsurv._core.base.model import Fit, Rows
+from fidsurv._core.base.model import Fit, FittedData
 from fidsurv._core.base.parameters import Constraints, validate
 from fidsurv._core.data.queries import (
     Level,
@@ -25,7 +25,7 @@ from fidsurv._core.runtime.printing import formats, print_facts, print_table
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv.exceptions import NotFittedError
 
-Fitted = TypeVar("Fitted", bound=Fit[Rows])
+Fitted = TypeVar("Fitted", bound=Fit[FittedData])
 
 
 @persistence.saved_as("display")

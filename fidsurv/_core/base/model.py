@@ -19,7 +19,7 @@ from fidsurv.exceptions import FollowUpError
 Limits = tuple[Array, Array, Array]
 
 
-class Rows(Protocol):
+class FittedData(Protocol):
     """What shared code asks of any method's data."""
 
     @property
@@ -28,7 +28,7 @@ class Rows(Protocol):
     def totals(self) -> tuple[float, float]: ...
 
 
-Data = TypeVar("Data", bound=Rows, covariant=True)
+Data = TypeVar("Data", bound=FittedData, covariant=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,8 +40,8 @@ class Steps(NamedTuple):
 
 def nonparametric_estimate(data: Observations) -> Steps:
     """Turnbull's estimate for interval data, and otherwise Kaplan-Meier's."""
-    if data.censoring == "interval" and data.entry is not None and data.entry.any():
-        times, values, converged = truncated_turnbull(data, data.entry)
+    if data.censoring == "interval" and data.has_late_entry:
+        times, values, converged = truncated_turnbull(data, data.entry_times)
         if not converged:
             warn(
                 "Turnbull's estimate under delayed entry had not quite settled. Only npmle_ and "

@@ -75,9 +75,9 @@ def read_intervals(
         refuse_rows(
             (entries == upper) & (lower < upper), "entry is at upper_bound", "It must be earlier."
         )
-        lower = np.where(entries > 0, np.maximum(lower, entries), lower)  # alive on entering
     closed = packed.closed or closed
-    return _keep_weighted(lower, upper, counts, "interval", in_days, closed, entries)
+    data = _keep_weighted(lower, upper, counts, "interval", in_days, closed, entries)
+    return data if entries is None else data.alive_at_entry()
 
 
 def read_durations(

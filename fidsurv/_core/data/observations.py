@@ -68,6 +68,25 @@ class Observations:
         """Whether each row counts as an event in the event table."""
         return np.isfinite(self.upper) if self.censoring == "interval" else self.exact
 
+    @property
+    def entry_times(self) -> Array:
+        """When each row came under observation: 0, unless `entry` says otherwise."""
+        return np.zeros(len(self.lower)) if self.entry is None else self.entry
+
+    @property
+    def truncation_times(self) -> Array:
+        """The time that each row had to survive to be seen. An entry of 0 is no entry: -inf."""
+        return np.where(self.entry_times > 0, self.entry_times, -np.inf)
+
+    @property
+    def has_late_entry(self) -> bool:
+        """Whether any row enters after 0."""
+        return self.entry is not None and bool(self.entry.any())
+
+    def alive_at_entry(self) -> "Observations":
+        """With each lower bound raised to its row's late entry."""
+        return replace(self, lower=np.maximum(self.lower, self.truncation_times))
+
     @cached_property
     def origin(self) -> float:
         """Where the axis starts: 0, unless the data show that it runs below."""

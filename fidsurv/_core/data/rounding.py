@@ -26,6 +26,4 @@ def as_intervals(data: Observations, grid: Array) -> Observations:
     if not rounded.any():
         return data
     lower = np.where(rounded, grid[grid.searchsorted(data.lower) - 1], data.lower)
-    if data.entry is not None:
-        lower = np.where(data.entry > 0, np.maximum(lower, data.entry), lower)
-    return replace(data, lower=lower, censoring="interval")
+    return replace(data, lower=lower, censoring="interval").alive_at_entry()

@@ -1,4 +1,8 @@
-"""Find by simulation the law of a signed root, where the normal law cannot be trusted."""
+"""A parametric bootstrap of the signed root, where its normal law cannot be trusted.
+
+Data are simulated at constrained maxima, and the root is standardised by its mean and spread there
+(DiCiccio, Martin and Stern, 2001, Canadian Journal of Statistics 29, 67-76).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +26,7 @@ _DRAWS_PER_REPLICATE, _FEWEST_REPLICATES = 40, 50
 
 
 @dataclass(frozen=True)
-class Law:
+class RootLaw:
     """The mean and spread of each quantity's root at the two anchors, as (quantity, anchor).
 
     Both are linear in the root between the anchors, and held beyond them.
@@ -32,7 +36,7 @@ class Law:
     spreads: Array
 
     @classmethod
-    def normal(cls, count: int) -> "Law":
+    def normal(cls, count: int) -> "RootLaw":
         """The large-sample law."""
         return cls(np.zeros((count, 2)), np.ones((count, 2)))
 
@@ -83,11 +87,11 @@ class Calibration:
         size = max(_FEWEST_REPLICATES, self.n_samples // _DRAWS_PER_REPLICATE)
         return Replicates(self.likelihood, self.data, size, self.seed)
 
-    def law(self, quantities: Quantities, is_open: Array) -> Law:
+    def law(self, quantities: Quantities, is_open: Array) -> RootLaw:
         """Simulate at the best point on each side. A side that has none takes the other's law."""
         count = len(is_open)
         if self.share == 0:
-            return Law.normal(count)
+            return RootLaw.normal(count)
         rows = np.repeat(np.arange(count), 2)
         both, found = quantities.take(rows), np.full((2 * count, 2), np.nan)
         values, points = self.profile.values_at(both, np.tile(ANCHORS, count), is_open[rows])
@@ -99,9 +103,9 @@ class Calibration:
         sides = found.reshape(count, 2, 2)
         sides = np.where(np.isnan(sides), sides[:, ::-1], sides)
         means, spreads = np.where(np.isnan(sides), [0, 1], sides).transpose(2, 0, 1)
-        return Law(self.share * means, 1 + self.share * np.maximum(spreads - 1, 0))
+        return RootLaw(self.share * means, 1 + self.share * np.maximum(spreads - 1, 0))
 
-    def inflation(self, held: Array, point: Array) -> float:
+    def bartlett_factor(self, held: Array, point: Array) -> float:
         """Bartlett's factor for a test of several constraints, which `point` meets."""
         if self.share == 0:
             return 1.0
@@ -139,6 +143,8 @@ class Calibration:
         null = maximise(likelihood, np.tile(point, (size, 1)), np.tile(held, (size, 1, 1)))
         free = maximise(likelihood, null.points)
         usable = null.converged & free.converged & np.isfinite(rows.high).any(axis=1)
-        usable &= np.abs(free.points[:, likelihood.n_terms :]).max(axis=1) < 1e4  # no spread left
+        usable &= (
+            np.abs(free.points[:, likelihood.n_terms :]).max(axis=1) < 1e4
+        )  # sigma has not gone to 0
         with np.errstate(invalid="ignore"):
             return np.maximum(free.values - null.values, 0), free.points, usable

@@ -1,5 +1,7 @@
 """How subjects were censored, as far as the rows show, so that replicates can be censored alike."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fidsurv._core.data.observations import Observations
@@ -15,9 +17,25 @@ def has_common_readouts(data: Observations) -> bool:
     return bool(repeated and np.average(spans == 1, weights=data.weights[failed]) >= 2 / 3)
 
 
-def withdrawals(data: Observations) -> tuple[Array, Array]:
-    """The times at which subjects were censored, and the share of those left who were."""
-    entry, exits = np.zeros(len(data.lower)) if data.entry is None else data.entry, data.exit_times
+class CensoringLaw(NamedTuple):
+    """The reverse Kaplan-Meier estimate: when subjects were censored, and what share of those
+    left."""
+
+    times: Array
+    shares: Array
+
+    def draw(self, exponentials: Array, passed: Array | int = 0) -> Array:
+        """Censoring times after the first `passed`, by inverting the cumulative hazard.
+
+        They are given as positions in `times`. One past the end is never.
+        """
+        hazard = np.r_[0, np.cumsum(-np.log1p(-np.minimum(self.shares, 1 - 1e-12)))]
+        return hazard[1:].searchsorted(hazard[passed] + exponentials)
+
+
+def reverse_kaplan_meier(data: Observations) -> CensoringLaw:
+    """The law of right censoring, with any late entry."""
+    entry, exits = data.entry_times, data.exit_times
     censored = np.isinf(data.upper) & (exits > entry)
     times, position = np.unique(exits[censored], return_inverse=True)
     leaving = np.bincount(position, data.weights[censored], len(times))
@@ -29,4 +47,4 @@ def withdrawals(data: Observations) -> tuple[Array, Array]:
     entered = total_up_to(np.nextafter(entry, np.inf)) - total_up_to(
         np.maximum(exits, np.nextafter(entry, np.inf))
     )
-    return times, leaving / (leaving + np.maximum(entered, 0))
+    return CensoringLaw(times, leaving / (leaving + np.maximum(entered, 0)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fidsurv._core.likelihood.calibration import Calibration, Law
+from fidsurv._core.likelihood.calibration import Calibration, RootLaw
 from fidsurv._core.likelihood.profile import Profile, Quantities
 from fidsurv._core.runtime.memo import Memo, kept, recall
 from fidsurv._core.runtime.types import Array
@@ -62,11 +62,14 @@ class Coefficients(ABC):
         limits = self.values_at(_NODES) - estimate[:, None]
         limits = np.where(np.isfinite(limits), limits, far[:, None] * _NODES / 2)
         scales = (limits[:, _NODES == 1] - limits[:, _NODES == -1])[:, 0] / 2
-        bends = limits / scales[:, None] - _NODES
-        bent = np.transpose([np.interp(z, _NODES, b) for z, b in zip(scores.T, bends, strict=True)])
-        # Each term's skew would swamp a contrast between nearly collinear terms, as age and age^2.
+        skews = limits / scales[:, None] - _NODES
+        skewed = np.transpose(
+            [np.interp(z, _NODES, b) for z, b in zip(scores.T, skews, strict=True)]
+        )
+        # Mapping each term alone would swamp a contrast of nearly collinear ones, as age and age^2,
+        # so the mapping is shrunk along the narrow axes of their correlation.
         kept_share = sizes / (sizes + _NARROW_CONTRAST) * (1 + _NARROW_CONTRAST)
-        return estimate + scales * (scores + bent @ (axes * np.minimum(kept_share, 1) @ axes.T))
+        return estimate + scales * (scores + skewed @ (axes * np.minimum(kept_share, 1) @ axes.T))
 
 
 class Profiled(Coefficients):
@@ -84,10 +87,10 @@ class Profiled(Coefficients):
         self.maximum, self._centres_open = quantities.at(profile.point), centres_open
 
     @kept
-    def law(self) -> Law:
+    def law(self) -> RootLaw:
         """The law of each root."""
         if self._calibration is None:
-            return Law.normal(len(self.is_open))
+            return RootLaw.normal(len(self.is_open))
         return self._calibration.law(self._quantities, self.is_open)
 
     @kept
@@ -100,7 +103,7 @@ class Profiled(Coefficients):
     def values_at(self, scores: Array) -> Array:
         return self.values_under(self.law(), scores)
 
-    def values_under(self, law: Law, scores: Array) -> Array:
+    def values_under(self, law: RootLaw, scores: Array) -> Array:
         """`values_at`, with another law of the roots."""
         roots = law.roots(-scores)
         if not roots.any():
@@ -113,26 +116,31 @@ class Profiled(Coefficients):
 
     def scores_at(self, rows: Array, values: Array) -> Array:
         roots = self._profile.roots_at(self._quantities.take(rows), values)
-        # On an open side the ridge alone holds the profile down.
+        # On an open side the profile falls only through the ridge, which is no evidence.
         roots[np.where(roots < 0, self.is_open[rows, 1], self.is_open[rows, 0])] = 0
         law = self.law()
-        return -Law(law.means[rows], law.spreads[rows]).scores(roots[:, None])[:, 0]
+        return -RootLaw(law.means[rows], law.spreads[rows]).scores(roots[:, None])[:, 0]
 
 
 class Wald(Coefficients):
-    """From a covariance, and Student's law with `freedom` degrees, which may be infinite."""
+    """From a covariance, and Student's law with `degrees_of_freedom` degrees, which may be
+    infinite."""
 
-    def __init__(self, centre: Array, covariance: Array, is_open: Array, freedom: float) -> None:
+    def __init__(
+        self, centre: Array, covariance: Array, is_open: Array, degrees_of_freedom: float
+    ) -> None:
         super().__init__(covariance, is_open)
-        self._centre, self.freedom = centre, min(freedom, 1e12)
+        self._centre, self.degrees_of_freedom = centre, min(degrees_of_freedom, 1e12)
 
     def values_at(self, scores: Array) -> Array:
-        multiples = -np.sign(scores) * special.stdtrit(self.freedom, special.ndtr(-np.abs(scores)))
+        multiples = -np.sign(scores) * special.stdtrit(
+            self.degrees_of_freedom, special.ndtr(-np.abs(scores))
+        )
         return self._centre[:, None] + np.where(scores == 0, 0, self.errors()[:, None]) * multiples
 
     def scores_at(self, rows: Array, values: Array) -> Array:
         ratios = (values - self._centre[rows]) / self.errors()[rows]
-        tails = special.stdtr(self.freedom, -np.abs(ratios))
+        tails = special.stdtr(self.degrees_of_freedom, -np.abs(ratios))
         return np.where(tails > 0, -np.sign(ratios) * special.ndtri(tails), ratios)
 
 
@@ -151,9 +159,11 @@ class WaldOrProfile(Coefficients):
     def values_at(self, scores: Array) -> Array:
         values, rows = self._wald.values_at(scores), np.flatnonzero(self._shares)
         some = Profiled(self._profile, self._quantities.take(rows), None)
-        law = Law(np.zeros((len(rows), 2)), np.repeat(self._shares[rows, None], 2, axis=1))
-        ways = np.where(scores < 0, -1, 1)
-        values[rows] = ways * np.maximum(ways * values[rows], ways * some.values_under(law, scores))
+        law = RootLaw(np.zeros((len(rows), 2)), np.repeat(self._shares[rows, None], 2, axis=1))
+        signs = np.where(scores < 0, -1, 1)
+        values[rows] = signs * np.maximum(
+            signs * values[rows], signs * some.values_under(law, scores)
+        )
         return values
 
     def scores_at(self, rows: Array, values: Array) -> Array:

@@ -82,9 +82,3 @@ class Curve(NamedTuple):
 
     def _at_start(self, mu: Array, sigma: Array) -> Array:
         return self.family.log_survival(self._standardised(np.array(self.given or 0), mu, sigma))
-
-
-def smooth_points(rows: Array) -> Array:
-    """Times that show a curve from the first of `rows` to the last, on a plain or a log axis."""
-    even, positive = np.linspace(rows[0], rows[-1], 200), rows[rows > 0]
-    return np.union1d(even, np.geomspace(positive[0], rows[-1], 100) if len(positive) else even)

@@ -18,7 +18,7 @@ def check_estimate_exists(family: Family, data: Observations) -> None:
             + (f"{remedy}, for a one-sided bound. " if remedy else "")
             + "RightCensoredFiducialFitter gives an interval without a model."
         )
-    if (data.lower <= (0 if data.entry is None else data.entry)).all():
+    if (data.lower <= data.entry_times).all():
         raise NoEstimateError(
             "The data have no events seen exactly, and nobody known to have survived any time, so "
             "the estimate does not exist. IntervalFiducialFitter gives an interval for such data."

@@ -1,8 +1,13 @@
-"""The four families, as location-scale laws of log time: log T = mu + sigma W."""
+"""The four families, as location-scale laws of log time: log T = mu + sigma W.
 
-from collections.abc import Callable, Mapping
+z is a value of W. See Meeker and Escobar (1998), Statistical Methods for Reliability Data, ch. 4.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -10,28 +15,40 @@ from scipy import special
 from fidsurv._core.likelihood import densities
 from fidsurv._core.runtime.types import Array
 
-Function = Callable[[Array], Array]
+# exp overflows a little beyond this.
+_LARGEST_EXPONENT = 700
 
 
 @dataclass(frozen=True)
-class Family:
-    """The law of W, and lifelines' names for the parameters.
+class Family(ABC):
+    """The law of W. `sigma` is set if it is known.
 
-    `codes` are the kernel's for W and for -W. `at_log_survival` inverts `log_survival`.
-    `log_mean` gives log E[exp(sigma W)]. The parameters are exp(mu) and 1 / sigma, or mu and sigma
-    themselves where `on_log_scale`. `sigma` is set if it is known.
+    `names` are lifelines', for exp(mu) and 1 / sigma, or for mu and sigma where `on_log_scale`.
+    numba takes no objects, so the kernels know the laws of W and of -W by their codes.
     """
 
-    names: tuple[str, ...]
-    codes: tuple[int, int]
-    cdf: Function
-    quantile: Function
-    log_survival: Function
-    at_log_survival: Function
-    log_hazard: Function
-    log_mean: Function
-    on_log_scale: bool = False
     sigma: float | None = None
+    names: ClassVar[tuple[str, ...]]
+    on_log_scale: ClassVar[bool] = False
+    code: ClassVar[int]
+    mirrored_code: ClassVar[int]
+
+    @abstractmethod
+    def cdf(self, z: Array) -> Array: ...
+    @abstractmethod
+    def quantile(self, p: Array) -> Array: ...
+    @abstractmethod
+    def log_survival(self, z: Array) -> Array: ...
+    @abstractmethod
+    def log_hazard(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def at_log_survival(self, log_s: Array) -> Array:
+        """The inverse of `log_survival`."""
+
+    @abstractmethod
+    def log_mean(self, sigma: Array) -> Array:
+        """log E[exp(sigma W)]."""
 
     @property
     def has_shape(self) -> bool:
@@ -56,11 +73,89 @@ class Family:
             return mu, np.full_like(first, self.sigma)
         return mu, second if self.on_log_scale else 1 / second
 
-    def with_shape(self, shape: float | None) -> "Family":
+    def with_shape(self, shape: float | None) -> Self:
         """The family with its second parameter known, if that is given."""
         if shape is None:
             return self
         return replace(self, sigma=shape if self.on_log_scale else 1 / shape)
+
+
+class Weibull(Family):
+    """W has the smallest extreme value law."""
+
+    names: ClassVar[tuple[str, ...]] = "lambda_", "rho_"
+    code, mirrored_code = densities.SMALLEST_EXTREME, densities.LARGEST_EXTREME
+
+    def cdf(self, z: Array) -> Array:
+        hazard = np.exp(np.clip(z, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        return -np.expm1(-hazard) * (z > -_LARGEST_EXPONENT)
+
+    def quantile(self, p: Array) -> Array:
+        return np.log(-np.log1p(-p))
+
+    def log_survival(self, z: Array) -> Array:
+        return -np.exp(np.minimum(z, _LARGEST_EXPONENT))
+
+    def at_log_survival(self, log_s: Array) -> Array:
+        return np.log(-log_s)
+
+    def log_hazard(self, z: Array) -> Array:
+        return z
+
+    def log_mean(self, sigma: Array) -> Array:
+        return special.gammaln(1 + sigma)
+
+
+class Exponential(Weibull):
+    """The Weibull with sigma = 1."""
+
+    names = ("lambda_",)
+
+
+class LogNormal(Family):
+    """W is standard normal."""
+
+    names, on_log_scale = ("mu_", "sigma_"), True
+    code = mirrored_code = densities.NORMAL
+    cdf, quantile = staticmethod(special.ndtr), staticmethod(special.ndtri)
+
+    def log_survival(self, z: Array) -> Array:
+        return special.log_ndtr(-z)
+
+    def at_log_survival(self, log_s: Array) -> Array:
+        return -special.ndtri_exp(log_s)
+
+    def log_hazard(self, z: Array) -> Array:
+        return -np.log(special.erfcx(z / np.sqrt(2)) * np.sqrt(np.pi / 2))
+
+    def log_mean(self, sigma: Array) -> Array:
+        return sigma**2 / 2
+
+
+class LogLogistic(Family):
+    """W is standard logistic. The mean is infinite from sigma = 1 on."""
+
+    names = "alpha_", "beta_"
+    code = mirrored_code = densities.LOGISTIC
+    cdf, quantile = staticmethod(special.expit), staticmethod(special.logit)
+    log_hazard = staticmethod(special.log_expit)
+
+    def log_survival(self, z: Array) -> Array:
+        return special.log_expit(-z)
+
+    def at_log_survival(self, log_s: Array) -> Array:
+        return np.log(-np.expm1(log_s)) - log_s
+
+    def log_mean(self, sigma: Array) -> Array:
+        return np.where(sigma < 1, -np.log(np.sinc(np.minimum(sigma, 1))), np.inf)
+
+
+FAMILIES: dict[str, Family] = {
+    "exponential": Exponential(1.0),
+    "weibull": Weibull(),
+    "lognormal": LogNormal(),
+    "loglogistic": LogLogistic(),
+}
 
 
 def read_shape(family: Family, fixed: Mapping[str, float] | None) -> float | None:
@@ -76,38 +171,6 @@ def read_shape(family: Family, fixed: Mapping[str, float] | None) -> float | Non
     return float(shape)
 
 
-_WEIBULL = Family(
-    ("lambda_", "rho_"),
-    (densities.SMALLEST_EXTREME, densities.LARGEST_EXTREME),
-    lambda z: -np.expm1(-np.exp(np.clip(z, -700, 700))) * (z > -700),
-    lambda p: np.log(-np.log1p(-p)),
-    lambda z: -np.exp(np.minimum(z, 700)),
-    lambda log_s: np.log(-log_s),
-    lambda z: z,
-    lambda sigma: special.gammaln(1 + sigma),
-)
-FAMILIES = {
-    "exponential": replace(_WEIBULL, names=("lambda_",), sigma=1.0),
-    "weibull": _WEIBULL,
-    "lognormal": Family(
-        ("mu_", "sigma_"),
-        (densities.NORMAL, densities.NORMAL),
-        special.ndtr,
-        special.ndtri,
-        lambda z: special.log_ndtr(-z),
-        lambda log_s: -special.ndtri_exp(log_s),
-        lambda z: -np.log(special.erfcx(z / np.sqrt(2)) * np.sqrt(np.pi / 2)),
-        lambda sigma: sigma**2 / 2,
-        on_log_scale=True,
-    ),
-    "loglogistic": Family(
-        ("alpha_", "beta_"),
-        (densities.LOGISTIC, densities.LOGISTIC),
-        special.expit,
-        special.logit,
-        lambda z: special.log_expit(-z),
-        lambda log_s: np.log(-np.expm1(log_s)) - log_s,
-        special.log_expit,
-        lambda sigma: np.where(sigma < 1, -np.log(np.sinc(np.minimum(sigma, 1))), np.inf),
-    ),
-}
+def describe_family(name: str, shape: float | None) -> str:
+    """For a printed summary."""
+    return name if shape is None else f"{name}, {FAMILIES[name].names[1]} fixed at {shape:g}"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fidsurv._core.likelihood.densities import NARROW, between, terms
+from fidsurv._core.likelihood.densities import NARROW, Terms, between, terms
 from fidsurv._core.runtime.jit import helper, inlined, reordering_kernel
 from fidsurv._core.runtime.types import Array
 
@@ -16,7 +16,7 @@ from fidsurv._core.runtime.types import Array
 Place = tuple[int, int, float]
 
 
-class Rows(NamedTuple):
+class RowArrays(NamedTuple):
     """`low` and `high` are positions, as (data set, row). `entry` is -inf for no delay.
 
     `tilt` adds to each row's z that multiple of another broken line, whose heights are its
@@ -35,15 +35,25 @@ class Rows(NamedTuple):
     tilt_heights: Array
 
 
+class Derivatives(NamedTuple):
+    """The gradient, then the information in the parts that `Expansion` has."""
+
+    by_beta: Array
+    by_heights: Array
+    dense: Array
+    cross: Array
+    blocks: Array
+
+
 @reordering_kernel
 def expand(
-    rows: Rows, data_set: int, beta: Array, heights: Array, out: tuple, each: Array
+    rows: RowArrays, data_set: int, beta: Array, heights: Array, out: Derivatives, each: Array
 ) -> float:
     """The log-likelihood. Its gradient and the information's lower triangle are added to `out`.
 
     If `each` is not empty, it gets each row's own log-likelihood.
     """
-    by_beta, dense, x, total = out[0], out[2], rows.x, 0.0
+    by_beta, dense, x, total = out.by_beta, out.dense, rows.x, 0.0
     for i in range(len(x)):
         low, high, entry = rows.low[data_set, i], rows.high[data_set, i], rows.entry[i]
         s, w, tilt, linear = rows.strata[i], rows.weights[i], rows.tilt[i], 0.0
@@ -51,8 +61,8 @@ def expand(
         for j in range(len(beta)):
             linear += x[i, j] * beta[j]
 
-        # `slope` and `bend` are the derivatives by the z of the lower end, `far` of the upper.
-        value, exact, own, first = 0.0, high - low < NARROW, (0.0, 0.0, 0.0), (0, 0, 0.0)
+        # `own` holds the derivatives by the z of the lower end, and `cross` is the mixed one.
+        value, exact, own, first = 0.0, high - low < NARROW, Terms(0.0, 0.0, 0.0), (0, 0, 0.0)
         if exact and high > low:
             value, low = math.log(high - low), (low + high) / 2
         if low > -np.inf:
@@ -60,7 +70,7 @@ def expand(
             own = terms(
                 rows.family, linear + _height(g, first) + _tilted(tilt, line, low)[0], exact
             )
-        cross = far = far_bend = 0.0
+        cross = upper_slope = upper_curvature = 0.0
         if exact:
             value += _add_rise(
                 out, s, first, g[first[1]] - g[first[0]] + _tilted(tilt, line, low)[1], w
@@ -70,27 +80,35 @@ def expand(
             at_high = terms(
                 rows.family, linear + _height(g, second) + _tilted(tilt, line, high)[0], False
             )
-            own, (cross, far, far_bend) = between(own, at_high)
-            _add_end(out, s, x[i], second, w * far, w * far_bend, w * cross)
-            _add_pair(out[4][s], first, second, w * cross)
-            _add_pair(out[4][s], second, first, w * cross)
+            own, (cross, upper_slope, upper_curvature) = between(own, at_high)
+            _add_end(out, s, x[i], second, w * upper_slope, w * upper_curvature, w * cross)
+            _add_pair(out.blocks[s], first, second, w * cross)
+            _add_pair(out.blocks[s], second, first, w * cross)
         if low > -np.inf:
-            _add_end(out, s, x[i], first, w * own[1], w * own[2], w * cross)
-        value, slope, bend = value + own[0], own[1] + far, own[2] + 2 * cross + far_bend
+            _add_end(out, s, x[i], first, w * own.slope, w * own.curvature, w * cross)
+        value, slope, curvature = (
+            value + own.value,
+            own.slope + upper_slope,
+            own.curvature + 2 * cross + upper_curvature,
+        )
         if entry > -np.inf:  # divide by the chance of reaching the entry
             first = _place(entry, last)
             own = terms(
                 rows.family, linear + _height(g, first) + _tilted(tilt, line, entry)[0], False
             )
-            _add_end(out, s, x[i], first, -w * own[1], -w * own[2], 0.0)
-            value, slope, bend = value - own[0], slope - own[1], bend - own[2]
+            _add_end(out, s, x[i], first, -w * own.slope, -w * own.curvature, 0.0)
+            value, slope, curvature = (
+                value - own.value,
+                slope - own.slope,
+                curvature - own.curvature,
+            )
 
         total += w * value
         if len(each):
             each[i] = value
         for j in range(len(beta)):
             by_beta[j] += w * slope * x[i, j]
-            part = w * bend * x[i, j]
+            part = w * curvature * x[i, j]
             for k in range(j + 1):
                 dense[j, k] -= part * x[i, k]
     return total
@@ -98,12 +116,20 @@ def expand(
 
 @reordering_kernel
 def expand_batch(
-    rows: Rows, data_sets: Array, beta: Array, heights: Array, out: tuple, each: Array
+    rows: RowArrays,
+    data_sets: Array,
+    beta: Array,
+    heights: Array,
+    values: Array,
+    out: Derivatives,
+    each: Array,
 ) -> None:
-    """`expand` for each member. `out` has the values, then what `expand` fills."""
+    """`expand` for each member."""
     for m in range(len(beta)):
-        own = out[1][m], out[2][m], out[3][m], out[4][m], out[5][m]
-        out[0][m] = expand(rows, data_sets[m], beta[m], heights[m], own, each)
+        own = Derivatives(
+            out.by_beta[m], out.by_heights[m], out.dense[m], out.cross[m], out.blocks[m]
+        )
+        values[m] = expand(rows, data_sets[m], beta[m], heights[m], own, each)
 
 
 @inlined
@@ -128,34 +154,34 @@ def _height(g: Array, place: Place) -> float:
 
 @reordering_kernel
 def _add_end(
-    out: tuple, s: int, x: Array, place: Place, slope: float, bend: float, cross: float
+    out: Derivatives, s: int, x: Array, place: Place, slope: float, curvature: float, cross: float
 ) -> None:
     before, after, share = place
-    out[1][s, before] += slope * (1 - share)
-    out[1][s, after] += slope * share
+    out.by_heights[s, before] += slope * (1 - share)
+    out.by_heights[s, after] += slope * share
     for j in range(len(x)):
-        out[3][s, before, j] -= (bend + cross) * (1 - share) * x[j]
-        out[3][s, after, j] -= (bend + cross) * share * x[j]
-    _add_pair(out[4][s], place, place, bend)
+        out.cross[s, before, j] -= (curvature + cross) * (1 - share) * x[j]
+        out.cross[s, after, j] -= (curvature + cross) * share * x[j]
+    _add_pair(out.blocks[s], place, place, curvature)
 
 
 @inlined
-def _add_pair(block: Array, one: Place, other: Place, bend: float) -> None:
-    block[one[0], other[0]] -= bend * (1 - one[2]) * (1 - other[2])
-    block[one[0], other[1]] -= bend * (1 - one[2]) * other[2]
-    block[one[1], other[0]] -= bend * one[2] * (1 - other[2])
-    block[one[1], other[1]] -= bend * one[2] * other[2]
+def _add_pair(block: Array, one: Place, other: Place, curvature: float) -> None:
+    block[one[0], other[0]] -= curvature * (1 - one[2]) * (1 - other[2])
+    block[one[0], other[1]] -= curvature * (1 - one[2]) * other[2]
+    block[one[1], other[0]] -= curvature * one[2] * (1 - other[2])
+    block[one[1], other[1]] -= curvature * one[2] * other[2]
 
 
 @inlined
-def _add_rise(out: tuple, s: int, place: Place, rise: float, weight: float) -> float:
+def _add_rise(out: Derivatives, s: int, place: Place, rise: float, weight: float) -> float:
     """A density has g's slope as a factor. Returns its log."""
-    before, after, bend = place[0], place[1], weight / rise**2
+    before, after, curvature = place[0], place[1], weight / rise**2
     if after > before:
-        out[1][s, before] -= weight / rise
-        out[1][s, after] += weight / rise
-        out[4][s, before, before] += bend
-        out[4][s, after, after] += bend
-        out[4][s, before, after] -= bend
-        out[4][s, after, before] -= bend
+        out.by_heights[s, before] -= weight / rise
+        out.by_heights[s, after] += weight / rise
+        out.blocks[s, before, before] += curvature
+        out.blocks[s, after, after] += curvature
+        out.blocks[s, before, after] -= curvature
+        out.blocks[s, after, before] -= curvature
     return math.log(rise) if rise > 0 else -np.inf

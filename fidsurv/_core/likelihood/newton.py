@@ -1,7 +1,9 @@
 """Newton's method for every likelihood of regression, on a batch of problems at once.
 
 A point holds the coefficients, then a block of parameters for each stratum's baseline. Every array
-has the member of the batch as its first axis.
+has the member of the batch as its first axis. The method is the damped Newton method with equality
+constraints of Boyd and Vandenberghe (2004), Convex Optimization, sections 9.5 and 10.2. The
+`decrement` is the gain that the quadratic model predicts: half their squared Newton decrement.
 """
 
 from abc import ABC, abstractmethod
@@ -12,13 +14,17 @@ import numpy as np
 
 from fidsurv._core.runtime.types import Array
 
-# A gain in log-likelihood small enough for Newton's forecast of it to stand in for the step.
+# Below this decrement the quadratic model gives the maximum closely enough.
 NEAR_ENOUGH = 1e-4
 # A ridge that changes no estimate, but keeps each one finite.
 FAINT_RIDGE = 1e-9
 _MAX_STEPS = 300
-# The most that a first step may change any row's log hazard.
-_FIRST_RADIUS = 10.0
+# The trust region: the most that a first step may change any row's log hazard.
+_FIRST_RADIUS, _RADIUS_GROWTH = 10.0, 1.5
+# The Armijo condition: a step must gain this share of what the quadratic model predicts.
+_SUFFICIENT_GAIN = 0.3
+# The relative rounding error of a summed log-likelihood.
+_ROUNDING = 1e-13
 
 
 class Expansion(NamedTuple):
@@ -45,7 +51,7 @@ class Expansion(NamedTuple):
         size, n_strata, n_knots, p = self.cross.shape
         if n_strata == 0:
             return _inverse(self.dense) @ right
-        # Eliminate each stratum's block, so that the cost is linear in the strata.
+        # Take the Schur complement of the strata's blocks, so the cost is linear in the strata.
         inverse, flat = _inverse(self.blocks), (size, n_strata * n_knots)
         across = self.cross.reshape(*flat, p).mT
         follow = (inverse @ self.cross).reshape(*flat, p)
@@ -62,7 +68,8 @@ class Expansion(NamedTuple):
 
 
 def _inverse(matrices: Array) -> Array:
-    """Negative curvature, as late entry can bring, is turned round so that each step climbs."""
+    """Late entry can make the information indefinite. Its eigenvalues are then taken in absolute
+    value, so that each step ascends."""
     try:
         np.linalg.cholesky(matrices)
         return np.linalg.inv(matrices)
@@ -79,36 +86,36 @@ class Likelihood(ABC):
     ----------
     start : ndarray
         A point with no effects, at which it is finite.
-    reach : ndarray
+    ranges : ndarray
         How far a unit of each parameter can move one row's log hazard against another's.
     ridge : float
         The ridge on every parameter that only keeps the maximum finite.
     """
 
     start: Array
-    reach: Array
+    ranges: Array
     ridge: float
 
     @abstractmethod
     def expand(self, points: Array, members: Array) -> Expansion:
         """The penalised expansion at each point. `members` tells simulated data sets apart."""
 
-    def room(self, points: Array, steps: Array) -> Array:
+    def largest_step(self, points: Array, steps: Array) -> Array:
         """The share of each step that keeps the baseline rising."""
         return np.ones(len(points))
 
-    def sideways(self, directions: Array) -> Array:
+    def keeping_shape(self, directions: Array) -> Array:
         """Directions near these that leave the baseline's shape as it is."""
         return directions
 
-    def about(self, point: Array) -> "Likelihood":
+    def near_maximum(self, point: Array) -> "Likelihood":
         """The same, perhaps in a quicker form for profiles about its maximum."""
         return self
 
 
 @dataclass
 class Maxima:
-    """`multipliers` are Lagrange's. `expansion` is that before the last, forecast step."""
+    """`multipliers` are Lagrange's. `expansion` is that before the last, small step."""
 
     points: Array
     values: Array
@@ -125,7 +132,7 @@ def maximise(
     tolerance: Array | float = NEAR_ENOUGH,
     here: Expansion | None = None,
 ) -> Maxima:
-    """Climb from each point, keeping ``held @ point`` as it is. `here` is their expansion.
+    """Ascend from each point, keeping ``held @ point`` as it is. `here` is their expansion.
 
     `held` is (member, constraint, parameter). A member that starts where the likelihood is 0 stays
     there, with a value of -inf.
@@ -133,37 +140,40 @@ def maximise(
     size, points = len(points), points.copy()
     held = np.empty((size, 0, points.shape[1])) if held is None else held
     here = likelihood.expand(points, np.arange(size)) if here is None else here
-    tolerance, forecast = np.broadcast_to(tolerance, size), np.zeros(size)
+    tolerance, last_gain = np.broadcast_to(tolerance, size), np.zeros(size)
     converged, multipliers = np.zeros(size, bool), np.zeros(held.shape[:2])
     longest, radius = np.ones(size), np.full(size, _FIRST_RADIUS)
     active = np.flatnonzero(_is_finite(here))
     for _ in range(_MAX_STEPS):
         if len(active) == 0:
             break
-        steps, promised, multipliers[active] = _newton_steps(here.take(active), held[active])
-        room = likelihood.room(points[active], steps)
-        length = (np.abs(steps) * likelihood.reach).max(axis=1)
-        shares = np.minimum(np.minimum(room, longest[active]), radius[active] / length)
+        steps, decrements, multipliers[active] = _newton_steps(here.take(active), held[active])
+        largest_step = likelihood.largest_step(points[active], steps)
+        length = (np.abs(steps) * likelihood.ranges).max(axis=1)
+        shares = np.minimum(np.minimum(largest_step, longest[active]), radius[active] / length)
 
         # Under heavy weights a smaller gain than this is lost in the rounding of the value.
-        done = np.abs(promised) <= np.maximum(tolerance[active], 1e-14 * np.abs(here.value[active]))
+        done = np.abs(decrements) <= np.maximum(
+            tolerance[active], _ROUNDING / 10 * np.abs(here.value[active])
+        )
         finished = active[done]
         points[finished] += shares[done, None] * steps[done]
-        converged[finished], forecast[finished] = True, (promised * shares * (2 - shares))[done]
-        going = ~done & (shares * length > 1e-12) & (promised > 0)
-        active, steps, promised, shares = (x[going] for x in (active, steps, promised, shares))
+        converged[finished], last_gain[finished] = True, (decrements * shares * (2 - shares))[done]
+        going = ~done & (shares * length > 1e-12) & (decrements > 0)
+        active, steps, decrements, shares = (x[going] for x in (active, steps, decrements, shares))
         if len(active) == 0:
             break
 
         trial = points[active] + shares[:, None] * steps
         there, before = likelihood.expand(trial, active), here.value[active]
-        wanted = 0.3 * shares * promised - 1e-13 * np.abs(before)  # less what rounding may hide
+        wanted = _SUFFICIENT_GAIN * shares * decrements - _ROUNDING * np.abs(before)
         better = _is_finite(there) & (there.value - before > wanted)
         points[active[better]] = trial[better]
         here.put(active[better], there.take(better))
+        # Backtrack by halves. After a success, soon try the full step again.
         longest[active] = np.where(better, np.minimum(100 * shares, 1), shares / 2)
-        radius[active[better]] *= 1.5
-    values = np.where(_is_finite(here), here.value + forecast, -np.inf)
+        radius[active[better]] *= _RADIUS_GROWTH
+    values = np.where(_is_finite(here), here.value + last_gain, -np.inf)
     return Maxima(points, values, converged, multipliers, here)
 
 
@@ -172,7 +182,7 @@ def _is_finite(expansion: Expansion) -> Array:
 
 
 def _newton_steps(here: Expansion, held: Array) -> tuple[Array, Array, Array]:
-    """Each step along the constraints, the gain that it promises, and the multipliers."""
+    """Each step along the constraints, its decrement, and the multipliers."""
     solved = here.solve(np.concatenate([here.gradient[:, :, None], held.mT], axis=2))
     steps, multipliers = solved[:, :, :1], np.empty((len(held), 0, 1))
     if held.shape[1]:
@@ -180,3 +190,17 @@ def _newton_steps(here: Expansion, held: Array) -> tuple[Array, Array, Array]:
         multipliers = (1 / normals if held.shape[1] == 1 else _inverse(normals)) @ (held @ steps)
         steps = steps - solved[:, :, 1:] @ multipliers
     return steps[..., 0], (steps[..., 0] * here.gradient).sum(axis=1) / 2, multipliers[..., 0]
+
+
+def bracketed_step(
+    here: Array, newton: Array, excess: Array, low: Array, high: Array
+) -> tuple[Array, Array, Array, Array]:
+    """One step of a safeguarded search for the positive root of a rising function.
+
+    `excess` is its value `here`, and `newton` is Newton's next point. That is taken if it lies in
+    the bracket and is at most four times as far; otherwise the bracket is bisected or widened.
+    Returns the next point, whether it is Newton's, and the new bracket.
+    """
+    low, high = np.where(excess < 0, here, low), np.where(excess < 0, high, here)
+    inside = (newton >= low) & (newton <= np.minimum(high, 4 * here))
+    return np.where(inside, newton, np.minimum((low + high) / 2, 4 * here)), inside, low, high

@@ -7,7 +7,9 @@ import numpy as np
 
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.likelihood.families import Family
 from fidsurv._core.plotting.axes import current_axes, literal, show_legend
+from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.types import Array, Axes
 
 # An axis is logarithmic when its positive values span more than this ratio.
@@ -45,6 +47,25 @@ def draw_marginal(
     return ax
 
 
+def draw_probability(
+    ax: Axes | None,
+    family: Family,
+    line: Trace,
+    band: Ribbon | None,
+    seen: tuple[Array, Array],
+    data: Observations,
+    keywords: dict[str, Any],
+    marks: Trace | None = None,
+) -> Axes:
+    """Draw a fitted F and the points `seen`, on the paper where the family is straight."""
+    names = "time" + " (days)" * data.in_days, "failed"
+    ax = draw_curve(
+        ax, line, {"logx": True} | keywords, axis_labels=names, interval=band, censored=marks
+    )
+    _draw_paper(ax, *seen, family, "ylim" not in keywords)
+    return ax
+
+
 def plotting_positions(
     data: Observations, classical: Steps, fitted: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
@@ -58,20 +79,15 @@ def plotting_positions(
     return times[shown], heights[shown]
 
 
-def draw_probability_paper(
-    ax: Axes,
-    times: Array,
-    failed: Array,
-    quantile: Callable[[Array], Array],
-    cdf: Callable[[Array], Array],
-    set_range: bool,
-) -> None:
+def _draw_paper(ax: Axes, times: Array, failed: Array, family: Family, set_range: bool) -> None:
     """Add the data's points to the last line, and scale its F by a family's quantiles."""
     from matplotlib import ticker  # slow to import
 
     earlier = ax.get_ylim() if ax.get_yscale() == "function" else (0.01, 0.9)
     ax.plot(times, failed, "o", markersize=4, color=ax.lines[-1].get_color())
-    ax.set_yscale("function", functions=(lambda p: quantile(np.clip(p, 1e-12, 1 - 1e-12)), cdf))
+    ax.set_yscale(
+        "function", functions=(lambda p: family.quantile(np.clip(p, 1e-12, 1 - 1e-12)), family.cdf)
+    )
     ax.yaxis.set_major_locator(ticker.FixedLocator(_PAPER_TICKS))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda p, _: f"{100 * p:g}%"))
     if np.diff(np.log10(ax.get_xlim())) < 3.5:

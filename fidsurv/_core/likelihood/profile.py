@@ -1,55 +1,64 @@
 """A likelihood's maximum, and the signed root of its profile for any quantity.
 
 The root at a value is sign(estimate - value) sqrt(2 (maximum - best with the quantity held there)).
+See Venzon and Moolgavkar (1988), Applied Statistics 37, 87-94.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fidsurv._core.likelihood.newton import NEAR_ENOUGH, Likelihood, Maxima, maximise
+from fidsurv._core.likelihood.newton import (
+    NEAR_ENOUGH,
+    Likelihood,
+    Maxima,
+    bracketed_step,
+    maximise,
+)
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
 from fidsurv.exceptions import ConvergenceWarning
 
 # A change in log hazard so large that a profile which is still flat there stays flat.
 _FAR = 30.0
+# A profile is flat if it has lost less log-likelihood than this.
+_FLAT = 0.1
 # Within this of the wanted root, one more step of Newton's is right to about 1e-4 standard errors.
 _NEAR_ROOT = 0.02
 _VALUES_PER_BATCH = 2_000_000
 
 
 class Quantities(NamedTuple):
-    """Ratios of two affine functions of a point. A row has the slopes, then the constant.
+    """Ratios of two affine functions of a point. A row has slopes, then a constant.
 
     The denominator is positive, so holding a quantity at a value is a linear constraint.
     """
 
-    above: Array
-    below: Array
+    numerator: Array
+    denominator: Array
 
     @classmethod
     def linear(cls, slopes: Array, size: int) -> "Quantities":
         """Sums over the first parameters of a point of this size."""
-        above, below = np.zeros((2, len(slopes), size + 1))
-        above[:, : slopes.shape[1]], below[:, -1] = slopes, 1
-        return cls(above, below)
+        numerator, denominator = np.zeros((2, len(slopes), size + 1))
+        numerator[:, : slopes.shape[1]], denominator[:, -1] = slopes, 1
+        return cls(numerator, denominator)
 
     def take(self, rows: Array | slice) -> "Quantities":
         """Some of them."""
-        return Quantities(self.above[rows], self.below[rows])
+        return Quantities(self.numerator[rows], self.denominator[rows])
 
     def at(self, points: Array) -> Array:
         """Their values at one point, or each at its own."""
-        return _affine(self.above, points) / _affine(self.below, points)
+        return _affine(self.numerator, points) / _affine(self.denominator, points)
 
     def holding(self, values: Array) -> Array:
         """The affine functions that are 0 where they have these values."""
-        return self.above - values[:, None] * self.below
+        return self.numerator - values[:, None] * self.denominator
 
     def gradients(self, point: Array) -> Array:
         """As (quantity, parameter)."""
-        return self.holding(self.at(point))[:, :-1] / _affine(self.below, point)[:, None]
+        return self.holding(self.at(point))[:, :-1] / _affine(self.denominator, point)[:, None]
 
 
 def _affine(functions: Array, points: Array) -> Array:
@@ -57,18 +66,22 @@ def _affine(functions: Array, points: Array) -> Array:
 
 
 class Profile:
-    """`point` is the maximum, `value` the penalised log-likelihood there, `top` its expansion."""
+    """`point` is the maximum, `value` the penalised log-likelihood there, `at_maximum` its
+    expansion."""
 
     def __init__(self, likelihood: Likelihood, start: Array | None = None) -> None:
         start = likelihood.start if start is None else start
         found = maximise(likelihood, start[None], tolerance=1e-11)
-        self.point, self.value, self.top = found.points[0], found.values[0], found.expansion
-        self.converged, self.likelihood = bool(found.converged[0]), likelihood.about(self.point)
-        self._batch = max(1, _VALUES_PER_BATCH // sum(part.size for part in self.top))
+        self.point, self.value, self.at_maximum = found.points[0], found.values[0], found.expansion
+        self.converged, self.likelihood = (
+            bool(found.converged[0]),
+            likelihood.near_maximum(self.point),
+        )
+        self._batch = max(1, _VALUES_PER_BATCH // sum(part.size for part in self.at_maximum))
 
     def influence(self, gradients: Array) -> Array:
         """The inverse information times each row."""
-        return self.top.solve(gradients.T[None])[0].T
+        return self.at_maximum.solve(gradients.T[None])[0].T
 
     def covariance(self, quantities: Quantities) -> Array:
         """By the delta method."""
@@ -79,27 +92,27 @@ class Profile:
         """Each quantity's standard error, and a change in it that is far beyond any likely one."""
         gradients = quantities.gradients(self.point)
         errors = np.sqrt(np.abs((self.influence(gradients) * gradients).sum(axis=1)))
-        return errors, _FAR * (np.abs(gradients) / self.likelihood.reach).sum(axis=1)
+        return errors, _FAR * (np.abs(gradients) / self.likelihood.ranges).sum(axis=1)
 
     def open_sides(self, quantities: Quantities) -> Array:
-        """Whether each can fall, and rise, without end at no cost, as (quantity, side)."""
+        """Whether each profile stays flat to infinity, as under separation, as (quantity, side)."""
         errors, far = self.scales(quantities)
         is_open, doubtful = np.zeros((len(far), 2), bool), np.flatnonzero(~(errors < far / 10))
         if len(doubtful):
             some = quantities.take(doubtful)
             ends = np.sort([some.at(self.point), some.at(self.likelihood.start)], axis=0)
-            for side, way in enumerate((-1, 1)):
-                held = self._hold(some, ends[side] + way * far[doubtful])
+            for side, sign in enumerate((-1, 1)):
+                held = self._hold(some, ends[side] + sign * far[doubtful])
                 squares = (held.points**2).sum(axis=1) - self.point @ self.point
                 loss = self.value - held.values - self.likelihood.ridge * squares / 2
-                is_open[doubtful, side] = loss < 0.1
+                is_open[doubtful, side] = loss < _FLAT
         return is_open
 
     def roots_at(self, quantities: Quantities, values: Array) -> Array:
         """The signed root of each quantity at its value."""
         held = self._hold(quantities, values)
         _warn_unless(held.converged | np.isinf(held.values))
-        return np.sign(quantities.at(self.point) - values) * self._depths(held)
+        return np.sign(quantities.at(self.point) - values) * self._root_deviances(held)
 
     @np.errstate(all="ignore")
     def values_at(
@@ -110,35 +123,39 @@ class Profile:
         It is Newton's method on the distance from the estimate, within a bracket.
         """
         estimates, (errors, far) = quantities.at(self.point), self.scales(quantities)
-        ways, goals = -np.sign(roots), np.abs(roots)
+        signs, goals = -np.sign(roots), np.abs(roots)
         distances, points = np.minimum(goals * errors, far / 6), np.tile(self.point, (len(far), 1))
-        distances[(goals > 0) & np.where(ways > 0, is_open[:, 1], is_open[:, 0])] = np.inf
+        distances[(goals > 0) & np.where(signs > 0, is_open[:, 1], is_open[:, 0])] = np.inf
         low, high, sound = np.zeros(len(far)), np.full(len(far), np.inf), np.ones(len(far), bool)
         active = np.flatnonzero((goals > _NEAR_ROOT) & np.isfinite(distances))
         for _ in range(100):
             if len(active) == 0:
                 break
-            some, here, way = quantities.take(active), distances[active], ways[active]
-            held = self._hold(some, estimates[active] + way * here, points[active])
-            depths, sound[active] = self._depths(held), held.converged
+            some, here, sign = quantities.take(active), distances[active], signs[active]
+            held = self._hold(some, estimates[active] + sign * here, points[active])
+            root_deviances, sound[active] = self._root_deviances(held), held.converged
             points[active[held.converged]] = held.points[held.converged]
-            excess = depths - goals[active]
-            low[active] = np.where(excess < 0, here, low[active])
-            high[active] = np.where(excess < 0, high[active], here)
-            speeds = -way * held.multipliers[:, 0] * _affine(some.below, held.points) / depths
-            step = here - excess / speeds
-            inside = (step >= low[active]) & (step <= np.minimum(high[active], 4 * here))
-            middle = (low[active] + high[active]) / 2
-            distances[active] = np.where(inside, step, np.minimum(middle, 4 * here))
-            endless = low[active] > 1e3 * (far + np.abs(estimates))[active]
-            distances[active[endless]] = np.inf
+            excess = root_deviances - goals[active]
+            # The Lagrange multiplier is the slope of the profile log-likelihood.
+            slopes = (
+                -sign
+                * held.multipliers[:, 0]
+                * _affine(some.denominator, held.points)
+                / root_deviances
+            )
+            step = here - excess / slopes
+            distances[active], inside, low[active], high[active] = bracketed_step(
+                here, step, excess, low[active], high[active]
+            )
+            unbounded = low[active] > 1e3 * (far + np.abs(estimates))[active]
+            distances[active[unbounded]] = np.inf
             found = inside & (np.abs(excess) < _NEAR_ROOT) & (np.abs(step - here) < 0.05 * here)
             squeezed = low[active] > (1 - 1e-7) * high[active]
-            sound[active[endless | (squeezed & np.isinf(depths))]] = True
-            active = active[~(found | endless | squeezed)]
+            sound[active[unbounded | (squeezed & np.isinf(root_deviances))]] = True
+            active = active[~(found | unbounded | squeezed)]
         sound[active] = False
         _warn_unless(sound)
-        return estimates + ways * distances, points
+        return estimates + signs * distances, points
 
     def holding_coefficients(self, slopes: Array, values: Array) -> Maxima:
         """The best point at which ``slopes @ coefficients`` has these values."""
@@ -151,7 +168,7 @@ class Profile:
         _warn_unless(found.converged)
         return found
 
-    def _depths(self, held: Maxima) -> Array:
+    def _root_deviances(self, held: Maxima) -> Array:
         return np.sqrt(2 * np.maximum(self.value - held.values, 0))
 
     def _hold(self, quantities: Quantities, values: Array, near: Array | None = None) -> Maxima:
@@ -163,7 +180,7 @@ class Profile:
             *((x.points, x.values, x.converged, x.multipliers) for x in parts), strict=True
         )
         points, maxima, converged, multipliers = map(np.concatenate, fields)
-        return Maxima(points, maxima, converged, multipliers, self.top)
+        return Maxima(points, maxima, converged, multipliers, self.at_maximum)
 
     @np.errstate(all="ignore")
     def _hold_batch(self, constraints: Array, near: Array) -> Maxima:
@@ -176,12 +193,12 @@ class Profile:
         directions = self.influence(normals)
         points = onto(near, directions)
         here = likelihood.expand(points, np.arange(len(points)))
-        # The quadratic approximation is no guide where it is far too hopeful.
+        # Where the start is far worse than the quadratic model predicts, try plainer ones.
         expected = _affine(constraints, self.point) ** 2 / (normals * directions).sum(axis=1) / 2
         for origin in (near, likelihood.start):
             poor = np.flatnonzero(~(self.value - here.value < 20 + 2 * np.minimum(expected, 1e9)))
             if len(poor):
-                others = onto(origin, likelihood.sideways(normals))[poor]
+                others = onto(origin, likelihood.keeping_shape(normals))[poor]
                 there = likelihood.expand(others, poor)
                 better = there.value > np.nan_to_num(here.value[poor], nan=-np.inf)
                 points[poor[better]] = others[better]

@@ -10,7 +10,7 @@ import numpy as np
 
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.likelihood.censoring import has_common_readouts, withdrawals
+from fidsurv._core.likelihood.censoring import has_common_readouts, reverse_kaplan_meier
 from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.runtime.types import Array
 
@@ -40,8 +40,7 @@ class Replicates:
         self._unit = np.abs(data.exit_times).max()
         self._lives = rng.standard_exponential((size, len(order)))
 
-        entry = np.zeros(len(order)) if data.entry is None else data.entry
-        self._entry = entry = np.where(entry > 0, entry, 0 if likelihood.axis.logged else -np.inf)
+        self._entry = entry = data.entry_times if likelihood.axis.logged else data.truncation_times
         ended = np.isinf(data.upper)
         early = ~ended & ~data.exact & (data.lower <= np.maximum(entry, data.origin))
         seen = np.flatnonzero(~ended & ~early)
@@ -107,10 +106,6 @@ def _levels(x: Array) -> list[Array]:
 
 def _draw_ends(rng: np.random.Generator, data: Observations, size: int) -> Array:
     """A censored subject's own end. Another's is a later one, by the reverse Kaplan-Meier law."""
-    times, shares = withdrawals(data)
-    hazard = np.r_[0, np.cumsum(-np.log1p(-np.minimum(shares, 1 - 1e-12)))]
-    used = hazard[times.searchsorted(data.exit_times)]
-    stays = used + rng.standard_exponential((size, len(used)))
-    return np.where(
-        np.isinf(data.upper), data.lower, np.r_[times, np.inf][hazard[1:].searchsorted(stays)]
-    )
+    law, stays = reverse_kaplan_meier(data), rng.standard_exponential((size, len(data.lower)))
+    later = np.r_[law.times, np.inf][law.draw(stays, law.times.searchsorted(data.exit_times))]
+    return np.where(np.isinf(data.upper), data.lower, later)

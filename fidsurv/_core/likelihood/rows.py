@@ -3,6 +3,7 @@ failure times. Both say that x beta + g(t) has a known law, and differ in that l
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,46 +11,49 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood import kernels
 from fidsurv._core.likelihood.axis import Axis, range_of
 from fidsurv._core.likelihood.families import Family
-from fidsurv._core.likelihood.kernels import Rows
+from fidsurv._core.likelihood.kernels import Derivatives, RowArrays
 from fidsurv._core.likelihood.newton import FAINT_RIDGE, Expansion, Likelihood
 from fidsurv._core.runtime.threads import chunks, map_on_threads
 from fidsurv._core.runtime.types import Array
 
 _NOT_WANTED = np.empty(0)
+# As in interior-point methods, a step goes at most this share of the way to a flat segment.
+_TO_BOUNDARY = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class RowLikelihood(Likelihood):
     """A point is beta, then g at each stratum's knots; or at the first alone if its slope is known.
 
-    `ridge` also weighs the log of each rise of g, which keeps g rising. `penalty` is the user's.
+    `ridge` also weighs a log barrier on each rise of g, to keep g rising. `penalty` is the user's.
     """
 
     family: Family
     axis: Axis
-    rows: Rows
+    rows: RowArrays
     penalty: Array
     ridge: float = FAINT_RIDGE
     n_jobs: int | None = None
 
-    @staticmethod
-    def rows_of(family: Family, axis: Axis, data: Observations, x: Array, strata: Array) -> Rows:
-        """The data as the kernel takes them."""
-        low, high = (axis.positions(ends, strata)[None] for ends in (data.lower, data.upper))
-        entry = np.full(len(x), -np.inf)
-        if data.entry is not None:
-            entry = np.where(data.entry > 0, axis.positions(data.entry, strata), entry)
-        counts = axis.counts if family.has_shape else np.ones_like(axis.counts)
-        tilt = np.full(
-            len(x), 0 if family.sigma is None else np.ptp(axis.knots) / family.sigma, float
+    @classmethod
+    def of(
+        cls, family: Family, axis: Axis, data: Observations, x: Array, strata: Array, **more: Any
+    ) -> "RowLikelihood":
+        """Put the data as the kernel takes them. `more` are the other fields."""
+        known_slope = 0.0 if family.sigma is None else np.ptp(axis.knots) / family.sigma
+        rows = RowArrays(
+            family=family.code,
+            x=np.array(x, order="C"),
+            weights=np.array(data.weights),
+            strata=np.array(strata, np.intp),
+            n_knots=axis.counts if family.has_shape else np.ones_like(axis.counts),
+            low=axis.positions(data.lower, strata)[None],
+            high=axis.positions(data.upper, strata)[None],
+            entry=axis.positions(data.truncation_times, strata),
+            tilt=np.full(len(x), known_slope),
+            tilt_heights=np.tile([0.0, 1.0], (len(axis.counts), 1)),
         )
-        x, weights, strata = (
-            np.array(x, order="C"),
-            np.array(data.weights),
-            np.array(strata, np.intp),
-        )
-        line = np.tile([0.0, 1.0], (len(counts), 1))
-        return Rows(family.codes[0], x, weights, strata, counts, low, high, entry, tilt, line)
+        return cls(family, axis, rows, **more)
 
     @property
     def n_terms(self) -> int:
@@ -72,7 +76,7 @@ class RowLikelihood(Likelihood):
         return np.r_[np.zeros(self.n_terms), heights.ravel()]
 
     @cached_property
-    def reach(self) -> Array:  # type: ignore[override]
+    def ranges(self) -> Array:  # type: ignore[override]
         return np.r_[np.ptp(self.rows.x, axis=0), np.ones(len(self.start) - self.n_terms)]
 
     def heights(self, point: Array) -> Array:
@@ -96,19 +100,19 @@ class RowLikelihood(Likelihood):
         """The expansion without penalties. A density is that of the position."""
         (beta, heights), rows, p = self._split(points), self.rows, self.n_terms
         size, shape = len(points), heights.shape
-        shapes: tuple = size, beta.shape, shape, (size, p, p), (*shape, p), (*shape, shape[2])
-        out = tuple(map(np.zeros, shapes))
+        shapes = beta.shape, shape, (size, p, p), (*shape, p), (*shape, shape[2])
+        values, out = np.zeros(size), Derivatives(*map(np.zeros, shapes))
         data_sets = np.array(members if len(rows.low) > 1 else np.zeros(size), np.intp)
 
         def fill(batch: slice) -> None:
-            own = tuple(part[batch] for part in out)
-            kernels.expand_batch(rows, data_sets[batch], beta[batch], heights[batch], own, each)
+            own, points = Derivatives(*(x[batch] for x in out)), (beta[batch], heights[batch])
+            kernels.expand_batch(rows, data_sets[batch], *points, values[batch], own, each)
 
         # Pieces of a few milliseconds, so that threads can share them.
         map_on_threads(fill, chunks(size, 20 * len(rows.x) * (100 + p * p)), self.n_jobs)
-        value, by_beta, by_heights, lower, cross, blocks = out
-        gradient = np.concatenate([by_beta, by_heights.reshape(size, -1)], axis=1)
-        return Expansion(value, gradient, lower + np.tril(lower, -1).mT, cross, blocks)
+        gradient = np.concatenate([out.by_beta, out.by_heights.reshape(size, -1)], axis=1)
+        dense = out.dense + np.tril(out.dense, -1).mT
+        return Expansion(values, gradient, dense, out.cross, out.blocks)
 
     def expand(self, points: Array, members: Array) -> Expansion:
         value, gradient, dense, cross, blocks = self.plain(points, members)
@@ -124,14 +128,14 @@ class RowLikelihood(Likelihood):
         blocks += steps.T * (pull / rises)[:, :, None] @ steps + ridge * np.eye(heights.shape[2])
         return Expansion(value, gradient, dense + self.penalty + ridge * np.eye(p), cross, blocks)
 
-    def room(self, points: Array, steps: Array) -> Array:
+    def largest_step(self, points: Array, steps: Array) -> Array:
         falls = -np.diff(self._split(steps)[1]) / np.diff(self._split(points)[1])
-        return 0.9 / np.max(falls, axis=(1, 2), where=self._rises, initial=0.9)
+        return _TO_BOUNDARY / np.max(falls, axis=(1, 2), where=self._rises, initial=_TO_BOUNDARY)
 
-    def sideways(self, directions: Array) -> Array:
+    def keeping_shape(self, directions: Array) -> Array:
         beta, heights = self._split(directions)
         level = np.broadcast_to(heights.mean(axis=2, keepdims=True), heights.shape)
-        # The trace of the directions themselves serves where only the shape is held.
+        # A little of each direction is kept, for a constraint that involves the shape alone.
         return np.c_[beta, level.reshape(len(beta), -1)] + 1e-9 * directions
 
     def by_row(self, point: Array) -> Array:
@@ -142,8 +146,8 @@ class RowLikelihood(Likelihood):
 
     def slopes_by_row(self, point: Array, direction: Array) -> Array:
         """Each row's score in a direction."""
-        step = 1e-5 / np.abs(direction * self.reach).max()
-        ahead, behind = (self.by_row(point + way * step * direction) for way in (1, -1))
+        step = 1e-5 / np.abs(direction * self.ranges).max()
+        ahead, behind = (self.by_row(point + sign * step * direction) for sign in (1, -1))
         return (ahead - behind) / (2 * step)
 
     def total(self, point: Array, data: Observations) -> float:

@@ -3,7 +3,7 @@
 Kernels release the GIL and run on a thread pool: numba's own ``parallel=True`` is unsafe in
 forked children and under threads. numba's cache misses edits to a callee in another file, so
 kernels that call each other share a file where they can. Clear the cache after editing `streams`,
-`elementary`, `independent`, the interval method's `levels`, `atom_kernels` or the families' terms.
+`elementary`, `independent`, the interval method's `levels`, `atom_kernels` or `densities`.
 
 Kernels allocate nothing: a plain function beside each one makes its work arrays. numba's
 reference counting can then be off, which would otherwise cost more than the arithmetic.

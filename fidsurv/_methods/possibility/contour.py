@@ -7,22 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.possibility.ladder import CLOSE_RUNGS, RUNGS, Ladder
-from fidsurv._methods.possibility.sampler import Replicates, share_at_least
+from fidsurv._methods.possibility.paths import FINE_GRID, GRID, PathContour
+from fidsurv._methods.possibility.sampler import SampleReplicates, share_at_least
 
 # A function of arrays of mu and sigma.
 Quantity = Callable[[Array, Array], Array]
 
 _SIMULATED_RAYS = 24
 _RAYS = 480
-# A bound on the simulated laws, each of n_samples depths, that are held at once.
-STORED_LAWS = _SIMULATED_RAYS * len(RUNGS)
+# A bound on the simulated laws, each of n_samples root deviances, that are held at once.
+STORED_LAWS = _SIMULATED_RAYS * len(GRID)
 _POINTS_PER_BATCH = 200
 _INTERIOR = np.linspace(0, 1, 9)[:, None]
 _FAR = np.array([1e3, 1e6, 1e9])[:, None]
 
 
-class Atlas(NamedTuple):
+class PolarGrid(NamedTuple):
     """The contour on a polar grid. Each array is (ray, step); steps lead away from the maximum."""
 
     distance: Array
@@ -34,7 +34,7 @@ class Atlas(NamedTuple):
 class Contour:
     """Simulation runs on a few rays. Only the cheap observed likelihood is solved on the rest."""
 
-    def __init__(self, replicates: Replicates) -> None:
+    def __init__(self, replicates: SampleReplicates) -> None:
         self.replicates, self.likelihood = replicates, replicates.likelihood
         self.rays = self.likelihood.directions(_RAYS)
         self._edges: dict[float, Array] = {}
@@ -48,44 +48,44 @@ class Contour:
         """The share of replicates in which each point fares as badly as in the data."""
         likelihood = self.likelihood
         a, b = likelihood.point(mu, sigma)
-        depth, result = likelihood.depth(a, b), np.empty(len(a))
+        root, result = likelihood.root_deviance(a, b), np.empty(len(a))
         for start in range(0, len(a), _POINTS_PER_BATCH):
             batch = slice(start, start + _POINTS_PER_BATCH)
-            result[batch], unbounded = self._simulated(a[batch], b[batch], depth[batch])
+            result[batch], unbounded = self._simulated(a[batch], b[batch], root[batch])
             bounded = result[batch] - unbounded
             # Unbounded replicates may have raised the contour again, so look back along the ray.
             points = start + np.flatnonzero(unbounded)
-            for rung in RUNGS[1:]:
-                points = points[(depth[points] > rung + 0.5) & (result[points] > 0)]
+            for node in GRID[1:]:
+                points = points[(root[points] > node + 0.5) & (result[points] > 0)]
                 if len(points) == 0:
                     break
                 rays = likelihood.direction_to(a[points], b[points])
-                nearer = likelihood.along(rays, likelihood.distance_at(rays, rung))
-                valley, _ = self._simulated(*nearer, np.full(len(points), rung))
+                nearer = likelihood.along(rays, likelihood.distance_at(rays, node))
+                valley, _ = self._simulated(*nearer, np.full(len(points), node))
                 result[points] = np.minimum(result[points], valley)
             result[batch] = np.maximum(result[batch], bounded)
         return result
 
-    def _simulated(self, a: Array, b: Array, depth: Array) -> tuple[Array, Array]:
-        laws = self.replicates.depths(a, b)
+    def _simulated(self, a: Array, b: Array, root: Array) -> tuple[Array, Array]:
+        laws = self.replicates.root_deviances(a, b)
         # The allowance for rounding makes the contour exactly 1 at the maximum.
-        shares = [share_at_least(law, d - 1e-5) for law, d in zip(laws, depth, strict=True)]
+        shares = [share_at_least(law, d - 1e-5) for law, d in zip(laws, root, strict=True)]
         return np.array(shares), np.isposinf(laws).mean(axis=1)
 
     @cached_property
-    def _ladder(self) -> Ladder:
+    def _paths(self) -> PathContour:
         likelihood = self.likelihood
         rays = likelihood.directions(_SIMULATED_RAYS)
 
-        def simulate(depth: float, paths: Array) -> Array:
-            needed = rays[:, paths] if depth > 0 else rays[:, :1]
-            laws = self.replicates.depths(
-                *likelihood.along(needed, likelihood.distance_at(needed, depth))
+        def simulate(root: float, paths: Array) -> Array:
+            needed = rays[:, paths] if root > 0 else rays[:, :1]
+            laws = self.replicates.root_deviances(
+                *likelihood.along(needed, likelihood.distance_at(needed, root))
             )
             return np.broadcast_to(laws, (len(paths), laws.shape[1]))
 
-        return Ladder(
-            simulate, RUNGS if likelihood.family.has_shape else CLOSE_RUNGS, rays.shape[1]
+        return PathContour(
+            simulate, GRID if likelihood.family.has_shape else FINE_GRID, rays.shape[1]
         )
 
     def _spread_over_rays(self, values: Array) -> Array:
@@ -99,10 +99,10 @@ class Contour:
     def edge(self, level: float) -> Array:
         """The distance along each ray at which the contour last falls to `level`; inf if never."""
         if level not in self._edges:
-            depth = self._spread_over_rays(self._ladder.edge(level))
-            closed = np.isfinite(depth)
-            depth[closed] = self.likelihood.distance_at(self.rays[:, closed], depth[closed])
-            self._edges[level] = depth
+            root = self._spread_over_rays(self._paths.edge(level))
+            closed = np.isfinite(root)
+            root[closed] = self.likelihood.distance_at(self.rays[:, closed], root[closed])
+            self._edges[level] = root
         return self._edges[level]
 
     def outline(self, level: float) -> tuple[Array, Array]:
@@ -116,7 +116,7 @@ class Contour:
 
     def least(self) -> float:
         """The largest possibility far from the estimate."""
-        return float(self.atlas.possibility[:, -1].max())
+        return float(self.polar_grid.possibility[:, -1].max())
 
     def on_edge(self, quantity: Quantity, level: float) -> Array:
         """A quantity around the region; its limit where the region is unbounded."""
@@ -137,43 +137,47 @@ class Contour:
         return float(np.nanmin(pooled)), float(np.nanmax(pooled))
 
     @cached_property
-    def atlas(self) -> Atlas:
+    def polar_grid(self) -> PolarGrid:
         """The whole contour, out to where it is 0 or has levelled off, and far beyond."""
-        depths, contour = self._ladder.down_to(0.0)
+        roots, contour = self._paths.down_to(0.0)
         count = self.rays.shape[1]
         distance = self.likelihood.distance_at(
-            np.repeat(self.rays, len(depths), axis=1), np.tile(depths, count)
+            np.repeat(self.rays, len(roots), axis=1), np.tile(roots, count)
         ).reshape(count, -1)
         distance = np.c_[distance, distance[:, -1:] * np.geomspace(1, 1e9, 120)[1:]]
         contour = np.pad(self._spread_over_rays(contour), ((0, 0), (0, 119)), mode="edge")
         mu, sigma = self.on_rays(distance.T)
-        return Atlas(distance, mu.T, sigma.T, contour)
+        return PolarGrid(distance, mu.T, sigma.T, contour)
 
     def supremum(self, holds: Quantity) -> float | None:
         """The largest possibility at which a hypothesis holds; None if it holds nowhere."""
-        atlas = self.atlas
-        true = holds(atlas.mu, atlas.sigma)
+        polar_grid = self.polar_grid
+        true = holds(polar_grid.mu, polar_grid.sigma)
         if not true.any():
             return None
         if true[0, 0]:
             return 1.0
         rays = np.flatnonzero(true.any(axis=1))
         step = true[rays].argmax(axis=1)
-        near, far = atlas.distance[rays, step - 1], atlas.distance[rays, step]
+        near, far = polar_grid.distance[rays, step - 1], polar_grid.distance[rays, step]
         low, high = np.zeros(len(rays)), np.ones(len(rays))
         for _ in range(12):
             share = (low + high) / 2
             there = holds(*self.on_rays(near + share * (far - near), self.rays[:, rays]))
             low, high = np.where(there, low, share), np.where(there, share, high)
-        before, after = atlas.possibility[rays, step - 1], atlas.possibility[rays, step]
-        return float(max((before + high * (after - before)).max(), atlas.possibility[true].max()))
+        before, after = polar_grid.possibility[rays, step - 1], polar_grid.possibility[rays, step]
+        return float(
+            max((before + high * (after - before)).max(), polar_grid.possibility[true].max())
+        )
 
     def marginal(self, quantity: Quantity, values: Array) -> Array:
         """The largest possibility among the points at which a quantity has each value."""
-        atlas = self.atlas
-        possible = atlas.possibility > 0.01
-        defined(quantity, atlas.mu[possible], atlas.sigma[possible])
-        return crossing_heights(quantity(atlas.mu, atlas.sigma), atlas.possibility, values)
+        polar_grid = self.polar_grid
+        possible = polar_grid.possibility > 0.01
+        defined(quantity, polar_grid.mu[possible], polar_grid.sigma[possible])
+        return crossing_heights(
+            quantity(polar_grid.mu, polar_grid.sigma), polar_grid.possibility, values
+        )
 
 
 def defined(quantity: Quantity, mu: Array, sigma: Array) -> Array:

@@ -25,10 +25,11 @@ def sample_of(family: Family, data: Observations) -> tuple[Sample, float, float]
         entries, position = np.unique(data.entry[data.entry > 0], return_inverse=True)
         lower, upper = np.r_[lower, np.log(entries) - shift], np.r_[upper, [np.inf] * len(entries)]
         weights = np.r_[weights, -np.bincount(position, data.weights[data.entry > 0], len(entries))]
-    return Sample(family.codes[sign < 0], lower, upper, weights, int(exact.sum())), sign, shift
+    code = family.mirrored_code if sign < 0 else family.code
+    return Sample(code, lower, upper, weights, int(exact.sum())), sign, shift
 
 
 def has_no_failures(family: Family, data: Observations) -> bool:
     """Whether the data are a test without failures, which bounds the scale of a known shape."""
-    watched = data.lower > (0 if data.entry is None else data.entry)
+    watched = data.lower > data.entry_times
     return bool(not family.has_shape and np.isinf(data.upper).all() and watched.any())

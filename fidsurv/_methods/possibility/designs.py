@@ -9,12 +9,16 @@ from scipy import special
 
 from fidsurv._core.data.observations import Observations, distinct_pairs
 from fidsurv._core.data.risk_sets import risk_sets
-from fidsurv._core.likelihood.censoring import has_common_readouts, withdrawals
+from fidsurv._core.likelihood.censoring import (
+    CensoringLaw,
+    has_common_readouts,
+    reverse_kaplan_meier,
+)
 from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
 from fidsurv._methods.possibility.kernels import Refit
-from fidsurv._methods.possibility.likelihood import Likelihood
+from fidsurv._methods.possibility.likelihood import SampleLikelihood
 
 # block(a, b, refit, out) fills `out` with the losses of some replicates at one point.
 Block = Callable[[float, float, Refit, Array], None]
@@ -29,10 +33,10 @@ class Design(Protocol):
         """Fix the random numbers of `count` replicates."""
 
 
-def design_of(likelihood: Likelihood, data: Observations) -> Design:
+def design_of(likelihood: SampleLikelihood, data: Observations) -> Design:
     """The design that the rows suggest."""
     if data.censoring == "interval" and not data.exact.any():
-        entry, lower = _entries(data), np.maximum(data.lower, 0)
+        entry, lower = data.entry_times, np.maximum(data.lower, 0)
         if ((lower == entry) | np.isinf(data.upper)).all():
             return _one_look_each(likelihood, data)
         if has_common_readouts(data):
@@ -43,7 +47,7 @@ def design_of(likelihood: Likelihood, data: Observations) -> Design:
         MAX_SIMULATED_UNITS,
         "With many events, Wald intervals from lifelines are accurate.",
     )
-    if data.censoring == "interval" or _entries(data).any():
+    if data.censoring == "interval" or data.has_late_entry:
         return Subjects(likelihood, data)
     return OneSided(likelihood, data)
 
@@ -51,19 +55,19 @@ def design_of(likelihood: Likelihood, data: Observations) -> Design:
 class OneSided:
     """Exact times, censored by the reverse Kaplan-Meier estimate."""
 
-    def __init__(self, likelihood: Likelihood, data: Observations) -> None:
+    def __init__(self, likelihood: SampleLikelihood, data: Observations) -> None:
         times, deaths, censored, at_risk = risk_sets(data)
         atoms = (censored > 0) & (times > 0)  # a subject censored at 0 says nothing
         self._likelihood, self.size = likelihood, int(likelihood.sample.weights.sum())
         # One who fails at a time was not at risk of being censored then.
-        self._cumulative = 1 - np.cumprod(1 - censored[atoms] / (at_risk - deaths)[atoms])
+        self._censoring = CensoringLaw(times[atoms], censored[atoms] / (at_risk - deaths)[atoms])
         # The mass that is left over is never censored.
         self._limits = np.r_[likelihood.sign * likelihood.centred_log(times[atoms]), np.inf]
 
     def draw(self, rng: Generator, count: int) -> Block:
         levels, chances = rng.random((2, count, self.size))
         noise = self._likelihood.sign * self._likelihood.family.quantile(np.maximum(levels, 1e-300))
-        censoring = self._cumulative.searchsorted(chances, side="right")
+        censoring = self._censoring.draw(-np.log1p(-chances))
 
         def block(a: float, b: float, refit: Refit, out: Array) -> None:
             limits = np.maximum(a * self._limits - b, -1e100)
@@ -77,8 +81,8 @@ class Subjects:
     """Each subject keeps its entry. It is seen exactly, or on the lattice of an observed failure's
     interval, until a time drawn from the reverse Kaplan-Meier estimate."""
 
-    def __init__(self, likelihood: Likelihood, data: Observations) -> None:
-        entry = _entries(data)
+    def __init__(self, likelihood: SampleLikelihood, data: Observations) -> None:
+        entry = data.entry_times
         rows = np.lexsort((data.upper, data.lower, entry))
         rows = np.repeat(rows, data.weights[rows].astype(int))
         failed = np.isfinite(data.upper[rows])
@@ -87,14 +91,13 @@ class Subjects:
         self._likelihood, self.size, self._entry = likelihood, len(rows), entry[rows]
         self._phase = np.maximum(data.lower[donors], 0)
         self._gap = data.upper[donors] - self._phase
-        self._ends, shares = withdrawals(data)
-        self._hazard = np.r_[0, np.cumsum(-np.log1p(-np.minimum(shares, 1 - 1e-12)))]
+        self._censoring = reverse_kaplan_meier(data)
 
     def draw(self, rng: Generator, count: int) -> Block:
         likelihood, family, entry = self._likelihood, self._likelihood.family, self._entry
         lives, stays = rng.standard_exponential((2, count, self.size))
-        used = self._hazard[self._ends.searchsorted(entry, side="right")]
-        ends = np.r_[self._ends, np.inf][self._hazard[1:].searchsorted(used + stays)]
+        times = self._censoring.times
+        ends = np.r_[times, np.inf][self._censoring.draw(stays, times.searchsorted(entry, "right"))]
         log_entry, log_ends = likelihood.centred_log(entry), likelihood.centred_log(ends)
 
         def block(a: float, b: float, refit: Refit, out: Array) -> None:
@@ -120,12 +123,12 @@ class Subjects:
         return np.where(wide, lower, z), np.where(wide, upper, z)
 
 
-class Cohorts:
+class EntryGroups:
     """Groups that enter together and share their visits, simulated as counts."""
 
     def __init__(
         self,
-        likelihood: Likelihood,
+        likelihood: SampleLikelihood,
         entry: Array,
         sizes: Array,
         visits: list[Array],
@@ -141,7 +144,7 @@ class Cohorts:
         scores = special.ndtri(levels) if self._sizes.max() > kernels.SEARCHED_MEAN else levels
 
         def block(a: float, b: float, refit: Refit, out: Array) -> None:
-            cohorts = (
+            groups = (
                 a * self._entry - b,
                 self._sizes,
                 self._stops,
@@ -149,30 +152,28 @@ class Cohorts:
                 self._leaving,
             )
             work = np.empty((4, self.size + len(self._sizes)))
-            kernels.refit_cohorts(refit, cohorts, levels, scores, work, out)
+            kernels.refit_counts(refit, groups, levels, scores, work, out)
 
         return block
 
 
-def _entries(data: Observations) -> Array:
-    return np.zeros(len(data.lower)) if data.entry is None else data.entry
-
-
-def _one_look_each(likelihood: Likelihood, data: Observations) -> Cohorts:
-    seen = data.exit_times > _entries(data)
-    entry, times, position = distinct_pairs(_entries(data)[seen], data.exit_times[seen])
+def _one_look_each(likelihood: SampleLikelihood, data: Observations) -> EntryGroups:
+    seen = data.exit_times > data.entry_times
+    entry, times, position = distinct_pairs(data.entry_times[seen], data.exit_times[seen])
     sizes = np.bincount(position, data.weights[seen])
-    return Cohorts(likelihood, entry, sizes, list(times[:, None]), [np.ones(len(times))])
+    return EntryGroups(likelihood, entry, sizes, list(times[:, None]), [np.ones(len(times))])
 
 
-def _common_readouts(likelihood: Likelihood, data: Observations) -> Cohorts:
-    times, (ends, shares) = data.endpoints.times, withdrawals(data)
+def _common_readouts(likelihood: SampleLikelihood, data: Observations) -> EntryGroups:
+    times, (ends, shares) = data.endpoints.times, reverse_kaplan_meier(data)
     if not (len(ends) and ends[-1] == times[-1]):  # the test would have gone on
         times = np.r_[times, times[-1] + (times[-1] - times[-2]) * np.arange(1, len(times))]
     leaving = np.zeros(len(times))
     leaving[times.searchsorted(ends)], leaving[-1] = shares, 1
-    seen = data.exit_times > _entries(data)
-    entry, position = np.unique(_entries(data)[seen], return_inverse=True)
+    seen = data.exit_times > data.entry_times
+    entry, position = np.unique(data.entry_times[seen], return_inverse=True)
     later = [slice(first, None) for first in times.searchsorted(entry, side="right")]
     sizes = np.bincount(position, data.weights[seen])
-    return Cohorts(likelihood, entry, sizes, [times[x] for x in later], [leaving[x] for x in later])
+    return EntryGroups(
+        likelihood, entry, sizes, [times[x] for x in later], [leaving[x] for x in later]
+    )

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from fidsurv._core.base.parameters import SIMULATING, accept, one_of
+from fidsurv._core.base.parametric import akaike, schwarz
 from fidsurv._core.data.censored import (
     holds_intervals,
     read_current_status,
@@ -83,6 +84,7 @@ class PossibilityParametricFitter(PossibilityQueries):
 
     _constraints = SIMULATING | {"distribution": [one_of(FAMILIES)], "fixed": [dict, None]}
     _default_label = "possibility_estimate"
+    AIC_, BIC_ = property(akaike), property(schwarz)
     lambda_, rho_ = _parameter("lambda_"), _parameter("rho_")
     mu_, sigma_ = _parameter("mu_"), _parameter("sigma_")
     alpha_, beta_ = _parameter("alpha_"), _parameter("beta_")
@@ -273,17 +275,6 @@ class PossibilityParametricFitter(PossibilityQueries):
         if self._model.given is not None:
             raise TypeError("score needs the fit that is not conditional.")
         return self._model.likelihood.mean_for(rows)
-
-    @property
-    def AIC_(self) -> float:
-        """Akaike's criterion. Among families, smaller is better."""
-        return 2 * len(self._model.family.free) - 2 * self.log_likelihood_
-
-    @property
-    def BIC_(self) -> float:
-        """Schwarz's criterion, for the total weight."""
-        n = self._model.data.weights.sum()
-        return float(np.log(n) * len(self._model.family.free) - 2 * self.log_likelihood_)
 
     @property
     def params_(self) -> pd.Series:

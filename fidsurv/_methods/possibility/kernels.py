@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fidsurv._core.likelihood.densities import NARROW, between, terms
+from fidsurv._core.likelihood.densities import NARROW, Terms, between, terms
 from fidsurv._core.runtime.jit import inlined, kernel
 from fidsurv._core.runtime.types import Array
 
@@ -19,6 +19,7 @@ FREE, FIXED_SHAPE, ON_CURVE = range(3)
 
 # A binomial count is found by search up to this mean, and beyond it from its first three moments.
 SEARCHED_MEAN = 30
+# Below this share of its starting value, a is held: sigma is heading for infinity.
 _FLATTEST = 1e-7
 # The log-likelihood with its first derivatives by a and b, and its second by aa, ab and bb.
 Expansion = tuple[float, float, float, float, float, float]
@@ -38,9 +39,9 @@ class Sample(NamedTuple):
 
 
 class Constraint(NamedTuple):
-    """`freedom` is one of the three kinds above. A curve is linear between its points."""
+    """`kind` is FREE, FIXED_SHAPE or ON_CURVE. A curve is linear between its points."""
 
-    freedom: int
+    kind: int
     curve_a: Array
     curve_b: Array
 
@@ -48,13 +49,14 @@ class Constraint(NamedTuple):
 class Refit(NamedTuple):
     """What is found for a replicate whose truth is (1, 0): how far the log-likelihood there lies
     below its maximum over `model`. If `profiled`, the maximum over `null` stands in for the truth.
-    With a `way` of 1 or -1, the loss is negated unless the likelihood rises that way from there."""
+    With a `direction` of 1 or -1, the loss is negated unless the likelihood rises that way from
+    there."""
 
     family: int
     model: Constraint
     null: Constraint
     profiled: bool
-    way: float
+    direction: float
 
 
 @kernel
@@ -62,30 +64,36 @@ def expand(sample: Sample, a: float, b: float) -> Expansion:
     """The log-likelihood of the log times, and its derivatives."""
     family, y, upper, weights, n_events = sample
     value = by_a = by_b = by_aa = by_ab = by_bb = events = 0.0
-    last, known = np.nan, (0.0, 0.0, 0.0)  # read-outs share their ends
+    last, known = np.nan, Terms(0.0, 0.0, 0.0)  # read-outs share their ends
     for i in range(len(y)):
         low, w, exact = y[i], weights[i], i < n_events
         if not exact and 0 < a * (upper[i] - low) < NARROW:
             value, low, exact = value + w * math.log(upper[i] - low), (low + upper[i]) / 2, True
         if low == -np.inf:
-            low = term = slope = bend = 0.0
+            low = term = slope = curvature = 0.0
         else:
-            term, slope, bend = (
+            term, slope, curvature = (
                 known if low == last and not exact else terms(family, a * low - b, exact)
             )
         if not exact and upper[i] < np.inf:
             high, at_high = upper[i], terms(family, a * upper[i] - b, False)
-            (term, slope, bend), (cross, far, far_bend) = between((term, slope, bend), at_high)
+            (term, slope, curvature), (cross, upper_slope, upper_curvature) = between(
+                Terms(term, slope, curvature), at_high
+            )
             # The chain rule, with dz / da = y and dz / db = -1. The lower end's part follows.
-            by_a, by_b = by_a + w * far * high, by_b - w * far
-            by_aa += w * high * (far_bend * high + 2 * cross * low)
-            by_ab -= w * (far_bend * high + cross * (low + high))
-            by_bb += w * (far_bend + 2 * cross)
+            by_a, by_b = by_a + w * upper_slope * high, by_b - w * upper_slope
+            by_aa += w * high * (upper_curvature * high + 2 * cross * low)
+            by_ab -= w * (upper_curvature * high + cross * (low + high))
+            by_bb += w * (upper_curvature + 2 * cross)
             last, known = high, at_high
-        slope, bend = slope * w, bend * w
+        slope, curvature = slope * w, curvature * w
         value += w * term
         by_a, by_b = by_a + slope * low, by_b - slope
-        by_aa, by_ab, by_bb = by_aa + bend * low * low, by_ab - bend * low, by_bb + bend
+        by_aa, by_ab, by_bb = (
+            by_aa + curvature * low * low,
+            by_ab - curvature * low,
+            by_bb + curvature,
+        )
         events += w * exact
     value += events * math.log(a)
     return value, by_a + events / a, by_b, by_aa - events / (a * a), by_ab, by_bb
@@ -104,39 +112,43 @@ def _on_curve(constraint: Constraint, a: float) -> tuple[float, float]:
 
 
 @kernel
-def maximise(
+def fit_sample(
     sample: Sample, constraint: Constraint, a: float, b: float, tolerance: float
 ) -> tuple[float, float, float, float]:
-    """Climb from (a, b). Returns the gain in log-likelihood, the starting value, and a and b."""
-    freedom = constraint.freedom
+    """Newton's method from (a, b), with step halving.
+
+    Returns the gain in log-likelihood, the starting value, and a and b.
+    """
+    kind = constraint.kind
     here = expand(sample, a, b)
     start, flattest = here[0], _FLATTEST * a
     for _ in range(500 if tolerance < 1e-8 else 80):
         _, by_a, by_b, by_aa, by_ab, by_bb = here
-        # Curvatures are made negative, so that a step climbs where the likelihood is not concave.
+        # Curvatures are made negative, so that a step ascends where the likelihood is not concave.
         by_bb = -abs(by_bb) - 1e-100
-        if freedom == FREE and a > flattest:
-            bend = max(abs(by_aa - by_ab * by_ab / by_bb), 1e-12 * abs(by_aa), 1e-100)
-            step_a = (by_a - by_ab / by_bb * by_b) / bend
+        if kind == FREE and a > flattest:
+            curvature = max(abs(by_aa - by_ab * by_ab / by_bb), 1e-12 * abs(by_aa), 1e-100)
+            step_a = (by_a - by_ab / by_bb * by_b) / curvature
             step_b = -(by_b + by_ab * step_a) / by_bb
-        elif freedom != ON_CURVE:
+        elif kind != ON_CURVE:
             step_a, step_b = 0.0, -by_b / by_bb
         else:
             slope = _on_curve(constraint, a)[1]
-            bend = abs(by_aa + slope * (2 * by_ab + slope * by_bb)) + 1e-100
-            step_a = (by_a + slope * by_b) / bend
+            curvature = abs(by_aa + slope * (2 * by_ab + slope * by_bb)) + 1e-100
+            step_a = (by_a + slope * by_b) / curvature
             step_a = min(max(a + step_a, constraint.curve_a[0]), constraint.curve_a[-1]) - a
             step_b = slope * step_a
-        promised = (by_a * step_a + by_b * step_b) / 2
-        if not promised > tolerance:
-            # Newton's forecast of the last step is far more accurate than the step is long.
-            last = promised if promised > 0 else 0.0
+        decrement = (by_a * step_a + by_b * step_b) / 2
+        if not decrement > tolerance:
+            # So near the maximum the quadratic model is exact enough to skip the evaluation.
+            last = decrement if decrement > 0 else 0.0
             return here[0] + last - start, start, a + step_a, b + step_b
-        # Where the log-likelihood is nearly linear, a full step would go far astray.
+        # Where the log-likelihood is nearly linear a full step overshoots, and a must stay
+        # positive.
         length = min(1.0, (10 + abs(b)) / abs(step_b), 0.9 * a / -step_a if step_a < 0 else 1.0)
         for _ in range(60):
             new_a, new_b = a + length * step_a, b + length * step_b
-            if freedom == ON_CURVE:
+            if kind == ON_CURVE:
                 new_b = _on_curve(constraint, new_a)[0]
             there = expand(sample, new_a, new_b)
             if there[0] > here[0]:
@@ -149,29 +161,31 @@ def maximise(
 
 
 @kernel
-def _loss(refit: Refit, sample: Sample) -> float:
-    """See `Refit`."""
+def _half_deviance(refit: Refit, sample: Sample) -> float:
+    """Half the replicate's deviance, as `Refit` defines it."""
     latest, earliest = -np.inf, np.inf
     for i in range(len(sample.y)):
         latest = max(latest, sample.y[i])
         earliest = min(earliest, sample.y[i] if i < sample.n_events else sample.upper[i])
-    free = refit.model.freedom == FREE
+    free = refit.model.kind == FREE
     if sample.n_events > 0 and free and latest <= earliest:  # the likelihood is unbounded
         loss = np.inf
-    elif earliest == np.inf or latest == -np.inf or (free and latest < earliest):  # it nears 1
+    elif (
+        earliest == np.inf or latest == -np.inf or (free and latest < earliest)
+    ):  # its supremum is 1
         loss = -expand(sample, 1.0, 0.0)[0]
     else:
-        loss = maximise(sample, refit.model, 1.0, 0.0, 1e-4)[0]
+        loss = fit_sample(sample, refit.model, 1.0, 0.0, 1e-4)[0]
     a, b = 1.0, 0.0
     if refit.profiled:
-        gain, _, a, b = maximise(sample, refit.null, a, b, 1e-5)
+        gain, _, a, b = fit_sample(sample, refit.null, a, b, 1e-5)
         loss -= gain
     loss = np.inf if math.isnan(loss) else max(loss, 0.0)  # which can only widen an interval
-    if refit.way == 0:
+    if refit.direction == 0:
         return loss
-    by_shape = refit.profiled and refit.null.freedom == FIXED_SHAPE
+    by_shape = refit.profiled and refit.null.kind == FIXED_SHAPE
     slopes = expand(sample, a, b)
-    return loss if refit.way * (slopes[1] if by_shape else slopes[2]) > 0 else -loss
+    return loss if refit.direction * (slopes[1] if by_shape else slopes[2]) > 0 else -loss
 
 
 @kernel
@@ -191,7 +205,7 @@ def refit_censored(
         size = n_events
         for k in range(len(limits)):
             size, counts[k] = _append(work, size, limits[k], np.inf, counts[k]), 0
-        out[r] = _loss(
+        out[r] = _half_deviance(
             refit, Sample(refit.family, y[:size], upper[:size], weights[:size], n_events)
         )
 
@@ -209,25 +223,25 @@ def refit_rows(
         for i in range(len(entry)):
             size = _append(work, size, lower[r, i], upper[r, i], 1.0 * (lower[r, i] != upper[r, i]))
             size = _append(work, size, entry[i], np.inf, -1.0 * (entry[i] > -np.inf))
-        out[r] = _loss(
+        out[r] = _half_deviance(
             refit, Sample(refit.family, work[0, :size], work[1, :size], work[2, :size], n_events)
         )
 
 
 @kernel
-def refit_cohorts(
-    refit: Refit, cohorts: tuple[Array, ...], levels: Array, scores: Array, work: Array, out: Array
+def refit_counts(
+    refit: Refit, groups: tuple[Array, ...], levels: Array, scores: Array, work: Array, out: Array
 ) -> None:
-    """Cohort c has the visits up to `stops[c]`; after each, a share `leaving` withdraws.
+    """Entry group c has the visits up to `stops[c]`; after each, a share `leaving` withdraws.
 
     Every count comes from its own uniform in `levels`, whose normal score is in `scores`.
     """
-    entry, sizes, stops, visits, leaving = cohorts
+    entry, sizes, stops, visits, leaving = groups
     chances, first = work[3], 0
     for c in range(len(sizes)):
-        before = terms(refit.family, entry[c], False)[0] if entry[c] > -np.inf else 0.0
+        before = terms(refit.family, entry[c], False).value if entry[c] > -np.inf else 0.0
         for j in range(first, stops[c]):
-            now = terms(refit.family, visits[j], False)[0]
+            now = terms(refit.family, visits[j], False).value
             chances[j], before = -math.expm1(now - before), now
         first = stops[c]
     for r in range(len(out)):
@@ -244,7 +258,7 @@ def refit_cohorts(
                 size = _append(work, size, visits[j], np.inf, gone)
                 left, previous = left - failed - gone, visits[j]
             first = stops[c]
-        out[r] = _loss(
+        out[r] = _half_deviance(
             refit, Sample(refit.family, work[0, :size], work[1, :size], work[2, :size], 0)
         )
 

@@ -5,6 +5,7 @@ import numpy as np
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.existence import check_estimate_exists, no_maximum
 from fidsurv._core.likelihood.families import Family
+from fidsurv._core.likelihood.newton import bracketed_step
 from fidsurv._core.runtime.threads import chunks
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
@@ -16,18 +17,18 @@ NO_CURVE = np.empty(0)
 _DEEPEST = 300.0
 
 
-class Likelihood:
+class SampleLikelihood:
     """The kernels' y is the log time less `shift`, negated under left censoring.
 
-    A point is (a, b) as in the kernels. Its depth is the square root of twice the log-likelihood
-    that it loses, which is about its distance from the maximum in standard errors.
+    A point is (a, b) as in the kernels. Its root deviance is the square root of twice the
+    log-likelihood that it loses, which is about its distance in standard errors.
     """
 
     def __init__(self, family: Family, data: Observations) -> None:
         self.family, self.no_failures = family, has_no_failures(family, data)
         self.sample, self.sign, self.shift = sample_of(family, data)
-        freedom = kernels.FREE if family.has_shape else kernels.FIXED_SHAPE
-        self.freedom = Constraint(freedom, NO_CURVE, NO_CURVE)
+        kind = kernels.FREE if family.has_shape else kernels.FIXED_SHAPE
+        self.constraint = Constraint(kind, NO_CURVE, NO_CURVE)
         # Columns are unit steps in standard errors. The first changes the location alone.
         self.axes = np.full((2, 2), np.nan)
         self.a, self.b, self.peak = 1 / (family.sigma or 1), np.inf, 0.0
@@ -40,7 +41,7 @@ class Likelihood:
         ends = np.r_[self.sample.y, self.sample.upper]
         span = np.ptp(ends[np.isfinite(ends)])
         start = 1 / span if self.family.has_shape else self.a
-        _, _, self.a, self.b = kernels.maximise(self.sample, self.freedom, start, 0.0, 1e-13)
+        _, _, self.a, self.b = kernels.fit_sample(self.sample, self.constraint, start, 0.0, 1e-13)
         self.peak, by_a, by_b, by_aa, by_ab, by_bb = kernels.expand(self.sample, self.a, self.b)
         with np.errstate(all="ignore"):
             self.axes = np.array([[0.0, 0.0], [np.float64(-by_bb) ** -0.5, 0.0]])
@@ -90,11 +91,11 @@ class Likelihood:
         root = (jacobian @ self.axes)[: len(self.family.free)]
         return root @ root.T
 
-    def depth(self, a: Array, b: Array) -> Array:
-        """The depth of each point."""
-        return self._depth_and_gradient(a, b)[0]
+    def root_deviance(self, a: Array, b: Array) -> Array:
+        """The root deviance of each point."""
+        return self._root_deviance_and_gradient(a, b)[0]
 
-    def _depth_and_gradient(self, a: Array, b: Array) -> tuple[Array, Array]:
+    def _root_deviance_and_gradient(self, a: Array, b: Array) -> tuple[Array, Array]:
         out = np.empty((3, len(a)))
         for rows in chunks(len(a), 30 * len(self.sample.y)):
             part = np.empty((3, rows.stop - rows.start))
@@ -125,9 +126,10 @@ class Likelihood:
         a = np.where(rate > 0, self.a * np.exp(-decay), self.a + by_a * distance)
         return a, self.b + by_b * travelled
 
-    def distance_at(self, directions: Array, depth: Array | float) -> Array:
-        """How far along each ray a depth is reached, by Newton's method within a bracket."""
-        target = np.broadcast_to(depth, directions.shape[1:]).astype(float)
+    def distance_at(self, directions: Array, root: Array | float) -> Array:
+        """How far along each ray a root deviance is reached, by Newton's method within a
+        bracket."""
+        target = np.broadcast_to(root, directions.shape[1:]).astype(float)
         distance, low, high = target.copy(), np.zeros(len(target)), np.full(len(target), np.inf)
         active = np.flatnonzero(target > 0)
         for _ in range(100):
@@ -135,17 +137,16 @@ class Likelihood:
                 break
             rays, here = directions[:, active], distance[active]
             a, b = self.along(rays, here)
-            reached, gradient = self._depth_and_gradient(a, b)
+            reached, gradient = self._root_deviance_and_gradient(a, b)
             excess = reached - target[active]
-            low[active] = np.where(excess < 0, here, low[active])
-            high[active] = np.where(excess < 0, high[active], here)
             with np.errstate(all="ignore"):
                 speed = np.minimum(a / self.a, 1)
                 step = here + excess * reached / (speed * (gradient * rays).sum(axis=0))
-            inside = (step > low[active]) & (step < np.minimum(high[active], 4 * here))
-            fallback = np.minimum((low[active] + high[active]) / 2, 4 * here)
+            step, _, low[active], high[active] = bracketed_step(
+                here, step, excess, low[active], high[active]
+            )
             done = np.abs(excess) < 1e-6
-            distance[active] = np.where(done, here, np.where(inside, step, fallback))
+            distance[active] = np.where(done, here, step)
             active = active[~done & (here < 1e12)]
         return distance
 

@@ -2,39 +2,38 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from fidsurv._core.base.model import Limits, Model, classical_survival, rows_from
+from fidsurv._core.base.model import Limits, classical_survival, rows_from
+from fidsurv._core.base.parametric import ParametricCurveModel
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.pointwise import blocks_of
-from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import Level
-from fidsurv._core.likelihood.curve import Curve, smooth_points
-from fidsurv._core.likelihood.families import FAMILIES, Family
+from fidsurv._core.likelihood.families import FAMILIES, Family, describe_family
 from fidsurv._core.likelihood.plots import is_wide
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.contour import Contour, Quantity, defined
 from fidsurv._methods.possibility.designs import design_of
-from fidsurv._methods.possibility.likelihood import Likelihood
+from fidsurv._methods.possibility.likelihood import SampleLikelihood
 from fidsurv._methods.possibility.no_failures import NoFailures
-from fidsurv._methods.possibility.profile import Profile
+from fidsurv._methods.possibility.profile import ProfileContour
 from fidsurv._methods.possibility.quantities import read_quantity
-from fidsurv._methods.possibility.sampler import Replicates
+from fidsurv._methods.possibility.sampler import SampleReplicates
 
 Asked = str | Callable[..., Any]
 
 
 @saved_as("parametric")
 @dataclass(frozen=True, eq=False)
-class ParametricModel(Model[Observations]):
+class ParametricModel(ParametricCurveModel):
     """The contour is not saved: it follows from the data, the family and the seed.
 
     `shape` is the second parameter if it is known. The curve may be `given` survival to a time.
@@ -45,23 +44,24 @@ class ParametricModel(Model[Observations]):
     seed: int
     shape: float | None = None
     given: float | None = None
-    extrapolates = True
 
     @property
     def family(self) -> Family:
-        """The law of the log time."""
         return FAMILIES[self.distribution].with_shape(self.shape)
 
     @property
-    def curve(self) -> Curve:
-        """The functions of time, at any parameters."""
-        return Curve(self.family, self.given)
+    def n_parameters(self) -> int:
+        """How many are estimated."""
+        return len(self.family.free)
+
+    def law(self) -> tuple[Array, Array]:
+        return self.likelihood.estimate
 
     @property
     @kept
-    def likelihood(self) -> Likelihood:
+    def likelihood(self) -> SampleLikelihood:
         """The observed likelihood."""
-        return Likelihood(self.family, self.data)
+        return SampleLikelihood(self.family, self.data)
 
     @kept
     def contour(self) -> Contour | NoFailures:
@@ -69,7 +69,7 @@ class ParametricModel(Model[Observations]):
         if self.likelihood.no_failures:
             return NoFailures(self.likelihood)
         design = design_of(self.likelihood, self.data)
-        return Contour(Replicates(self.likelihood, design, self.n_samples, self.seed))
+        return Contour(SampleReplicates(self.likelihood, design, self.n_samples, self.seed))
 
     @contextmanager
     def simulating(self) -> Iterator[Contour | NoFailures]:
@@ -79,20 +79,12 @@ class ParametricModel(Model[Observations]):
                 contour.replicates.n_jobs, contour.replicates.progress = self.n_jobs, progress
             yield contour
 
-    def given_survival_to(self, start: float) -> Self:
-        if not np.isfinite(start):
-            raise ValueError(f"t must be finite, but is {start:g}.")
-        return replace(self, given=max(start, self.given or 0) or None)
-
     def default_rows(self) -> Array:
         return rows_from(self.data.default_timeline(), self.given)
 
     @kept
     def classical(self) -> tuple[str, Steps]:
         return classical_survival(self.data, self.given)
-
-    def estimate(self, points: Array) -> Array:
-        return self.family.cdf(self.function("score", points))
 
     def function(self, name: str, points: Array) -> Array:
         """One of the curve's functions of time, at the estimate."""
@@ -126,9 +118,6 @@ class ParametricModel(Model[Observations]):
         lower, upper = self.family.cdf(scores)
         return level.opened(lower, upper, 0, 1)
 
-    def quantile(self, level: float) -> float:
-        return float(self.curve.quantile(level, *self.likelihood.estimate)[0])
-
     def quantile_interval(self, level: float, confidence: Level) -> Estimate:
         quantity = partial(self.curve.quantile, level)
         found = self.interval(quantity, confidence, self.method, ("quantile", level))
@@ -141,13 +130,9 @@ class ParametricModel(Model[Observations]):
         found = self.interval(partial(self.curve.restricted_mean, horizon), level, self.method)
         return on_side(found, level, 0, horizon)
 
-    def plot_points(self, rows: Array) -> Array:
-        return smooth_points(rows)
-
     def facts(self) -> dict[str, str]:
-        known = "" if self.shape is None else f", {self.family.names[1]} fixed at {self.shape:g}"
         return {
-            "distribution": self.distribution + known,
+            "distribution": describe_family(self.distribution, self.shape),
             "log-likelihood": f"{self.likelihood.log_likelihood:.3f}",
             "replicates": f"{self.n_samples:,}",
         }
@@ -207,8 +192,8 @@ class ParametricModel(Model[Observations]):
         asked = side != "both" or (method == "profile" and self.family.has_shape)
         return asked and not self.likelihood.no_failures
 
-    def _profile(self, quantity: Quantity, key: Hashable, side: str) -> Profile:
+    def _profile(self, quantity: Quantity, key: Hashable, side: str) -> ProfileContour:
         contour = self.contour()
         assert isinstance(contour, Contour)
-        build = partial(Profile, contour, quantity, side)
+        build = partial(ProfileContour, contour, quantity, side)
         return build() if key is None else self._memo.keep(("profile", key, side), build)

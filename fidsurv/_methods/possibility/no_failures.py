@@ -9,37 +9,41 @@ from scipy.optimize import elementwise
 
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.contour import Quantity, crossing_heights, defined
-from fidsurv._methods.possibility.likelihood import Likelihood
+from fidsurv._methods.possibility.likelihood import SampleLikelihood
 from fidsurv.exceptions import NoEstimateError
 
 _LEVELS = np.exp(-np.geomspace(1e-12, 30, 2000))
 # A fall in log scale that leaves a scale of 0.
-_ENDLESS = 1e4
+_TO_ZERO = 1e4
 
 
 class NoFailures:
     """It answers as `Contour` does, without simulation."""
 
-    def __init__(self, likelihood: Likelihood) -> None:
+    def __init__(self, likelihood: SampleLikelihood) -> None:
         self.likelihood, self._sigma = likelihood, np.array(likelihood.family.sigma)
-        self._ends = likelihood.shift + np.array([-_ENDLESS * (self._sigma + 1), 100 * self._sigma])
+        self._ends = likelihood.shift + np.array([-_TO_ZERO * (self._sigma + 1), 100 * self._sigma])
         self._path = np.r_[np.inf, self._location_at(_LEVELS)]
 
     def at(self, mu: Array, sigma: Array) -> Array:
         """The chance of no failure."""
-        return np.exp(-(self._depth(mu) ** 2) / 2)
+        return np.exp(-(self._root_deviance(mu) ** 2) / 2)
 
-    def _depth(self, mu: Array) -> Array:
-        return self.likelihood.depth(*self.likelihood.point(mu, np.full(len(mu), self._sigma)))
+    def _root_deviance(self, mu: Array) -> Array:
+        return self.likelihood.root_deviance(
+            *self.likelihood.point(mu, np.full(len(mu), self._sigma))
+        )
 
     def _location_at(self, levels: Array) -> Array:
         """After late entry no scale may be short enough to lower the chance to a level."""
-        depths, ends = np.sqrt(-2 * np.log(levels)), self._ends
-        found = elementwise.find_root(lambda mu, d: self._depth(mu) - d, ends, args=(depths,))
-        least, most = self._depth(ends[::-1])
-        if not (found.success | (depths >= most) | (depths <= least)).all():
+        roots, ends = np.sqrt(-2 * np.log(levels)), self._ends
+        found = elementwise.find_root(
+            lambda mu, d: self._root_deviance(mu) - d, ends, args=(roots,)
+        )
+        least, most = self._root_deviance(ends[::-1])
+        if not (found.success | (roots >= most) | (roots <= least)).all():
             raise NoEstimateError("The limit of the scale could not be found for these entries.")
-        return np.select([depths >= most, depths <= least], ends, found.x)
+        return np.select([roots >= most, roots <= least], ends, found.x)
 
     def _values(self, quantity: Quantity, mu: Array) -> Array:
         return quantity(mu, np.full(len(mu), self._sigma))

@@ -9,30 +9,31 @@ from fidsurv._core.runtime.threads import Progress, run_tasks
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.designs import Design
 from fidsurv._methods.possibility.kernels import Constraint, Refit
-from fidsurv._methods.possibility.likelihood import Likelihood
+from fidsurv._methods.possibility.likelihood import SampleLikelihood
 
 _UNITS_PER_BLOCK = 100_000
 
 
-class Replicates:
+class SampleReplicates:
     """Data sets of the observed size and design."""
 
-    def __init__(self, likelihood: Likelihood, design: Design, size: int, seed: int) -> None:
+    def __init__(self, likelihood: SampleLikelihood, design: Design, size: int, seed: int) -> None:
         self.likelihood, self.size, self._design, self._seed = likelihood, size, design, seed
         self.n_jobs: int | None = None
         self.progress = Progress()
 
-    def depths(
-        self, a: Array, b: Array, nulls: Sequence[Constraint] | None = None, way: float = 0.0
+    def root_deviances(
+        self, a: Array, b: Array, nulls: Sequence[Constraint] | None = None, direction: float = 0.0
     ) -> Array:
-        """The sorted depths of each point within its own replicates, as (point, replicate).
+        """The sorted root deviances of each point within its own replicates, as (point, replicate).
 
-        With `nulls`, it is the depth of the best point that meets each constraint. With a `way`
-        of 1 or -1, a depth is negative unless the likelihood rises that way off the constraint.
+        With `nulls`, it is the root deviance of the best point that meets each constraint. With a
+        `direction` of 1 or -1, a root deviance is negative unless the likelihood rises that way off
+        the constraint.
         """
         likelihood, losses = self.likelihood, np.empty((len(a), self.size))
         block = max(1, min(-(-self.size // N_STREAMS), _UNITS_PER_BLOCK // self._design.size))
-        family, model = likelihood.sample.family, likelihood.freedom
+        family, model = likelihood.sample.family, likelihood.constraint
 
         def task(start: int) -> Iterator[int]:
             rows = slice(start, min(start + block, self.size))
@@ -42,7 +43,10 @@ class Replicates:
             for k in range(len(a)):
                 null = model if nulls is None else _standardised(nulls[k], a[k], b[k])
                 simulate(
-                    a[k], b[k], Refit(family, model, null, nulls is not None, way), losses[k, rows]
+                    a[k],
+                    b[k],
+                    Refit(family, model, null, nulls is not None, direction),
+                    losses[k, rows],
                 )
                 yield rows.stop - start
 
@@ -55,9 +59,9 @@ class Replicates:
 def _standardised(constraint: Constraint, a: float, b: float) -> Constraint:
     """The constraint for data measured as a y - b."""
     curve_a = constraint.curve_a / a
-    return Constraint(constraint.freedom, curve_a, constraint.curve_b - curve_a * b)
+    return Constraint(constraint.kind, curve_a, constraint.curve_b - curve_a * b)
 
 
-def share_at_least(depths: Array, observed: Array) -> Array:
-    """For sorted simulated depths, the share at or beyond each observed one."""
-    return 1 - depths.searchsorted(observed) / len(depths)
+def share_at_least(roots: Array, observed: Array) -> Array:
+    """For sorted simulated root deviances, the share at or beyond each observed one."""
+    return 1 - roots.searchsorted(observed) / len(roots)

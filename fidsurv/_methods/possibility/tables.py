@@ -1,6 +1,7 @@
 """lifelines' hazard, cumulative hazard and density of a parametric fit, as members to bind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -9,8 +10,8 @@ import pandas as pd
 
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.plots import select_rows
-from fidsurv._core.likelihood.plots import draw_probability_paper, plotting_positions
-from fidsurv._core.plotting.axes import draw_at_risk_counts
+from fidsurv._core.likelihood.plots import draw_probability, plotting_positions
+from fidsurv._core.plotting.axes import current_axes, draw_at_risk_counts
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.types import Array, Axes, Column
 from fidsurv._methods.possibility.model import ParametricModel
@@ -60,9 +61,9 @@ def members_for(name: str) -> tuple[property, property, Callable[..., Any], Call
             later = ribbon.upper[points >= rows[rows > 0].min(initial=np.inf)]
             if later.any() and ribbon.upper.max() > 2 * later.max() and not kwargs.get("logy"):
                 kwargs.setdefault("ylim", (0, 2 * later.max()))
-        return _draw(
-            self, ax, curve, ribbon, partial(model.function, name), ("timeline", words), kwargs
-        )
+        ax, names = current_axes(ax), ("timeline", words)
+        with _lifelines_extras(self, ax, curve, partial(model.function, name), kwargs) as marks:
+            return draw_curve(ax, curve, kwargs, axis_labels=names, interval=ribbon, censored=marks)
 
     at_times.__doc__ = f"The {words} at any times." + _EXAMPLE.format(f"{name}_at_times([9, 10])")
     plot.__doc__ = f"Plot the {words} with its band." + _EXAMPLE.format(f"plot_{name}()")
@@ -108,24 +109,21 @@ def plot_probability(
         band = Ribbon(
             points, *model.limits(points, alpha, model.method)[1:], f"{100 * (1 - alpha):g}% band"
         )
-    curve, paper = Trace(points, model.estimate(points), self.label_), model.family
-    x_label = "time (days)" if model.data.in_days else "time"
-    ax = _draw(self, ax, curve, band, model.estimate, (x_label, "failed"), {"logx": True} | kwargs)
+    curve = Trace(points, model.estimate(points), self.label_)
     seen = plotting_positions(model.data, model.classical()[1], model.estimate)
-    draw_probability_paper(ax, *seen, paper.quantile, paper.cdf, "ylim" not in kwargs)
-    return ax
+    with _lifelines_extras(self, ax := current_axes(ax), curve, model.estimate, kwargs) as marks:
+        return draw_probability(ax, model.family, curve, band, seen, model.data, kwargs, marks)
 
 
-def _draw(
+@contextmanager
+def _lifelines_extras(
     fit: Parametric,
-    ax: Axes | None,
+    ax: Axes,
     curve: Trace,
-    ribbon: Ribbon | None,
     function: Callable[[Array], Array],
-    names: tuple[str, str],
     keywords: dict[str, Any],
-) -> Axes:
-    """With the marks and counts of lifelines' plots, if they are asked for."""
+) -> Iterator[Trace | None]:
+    """Take their keywords out. Give the marks of censorings, and add the counts after the plot."""
     tally, marks = fit._model.data.tally, None
     if keywords.pop("show_censors", False):
         shown = (
@@ -135,7 +133,6 @@ def _draw(
         )
         marks = Trace(tally.times[shown], function(tally.times[shown]))
     with_counts, rows = keywords.pop("at_risk_counts", False), keywords.pop("rows_to_show", None)
-    ax = draw_curve(ax, curve, keywords, axis_labels=names, interval=ribbon, censored=marks)
+    yield marks
     if with_counts:
         draw_at_risk_counts(ax, [fit._model.counts_for_plots()], [fit.label_], rows)
-    return ax

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 
 from fidsurv._core.data.censored import read_durations, read_intervals
 from fidsurv._core.likelihood.axis import Axis
-from fidsurv._core.likelihood.calibration import Calibration, Law
+from fidsurv._core.likelihood.calibration import Calibration, RootLaw
 from fidsurv._core.likelihood.families import FAMILIES
 from fidsurv._core.likelihood.profile import Profile, Quantities
 from fidsurv._core.likelihood.replicates import Replicates
@@ -20,8 +20,8 @@ STRAIGHT = Axis(True, np.array([[0.0, 1]]), np.array([2]))
 
 
 def likelihood_of(data, x, name="weibull", axis=STRAIGHT, ridge=1e-9):
-    rows = RowLikelihood.rows_of(FAMILIES[name], axis, data, x, np.zeros(len(x), int))
-    return RowLikelihood(FAMILIES[name], axis, rows, np.zeros((x.shape[1],) * 2), ridge)
+    options = {"penalty": np.zeros((x.shape[1],) * 2), "ridge": ridge}
+    return RowLikelihood.of(FAMILIES[name], axis, data, x, np.zeros(len(x), int), **options)
 
 
 @pytest.mark.parametrize("name", LAWS)
@@ -44,8 +44,8 @@ def test_values_and_derivatives_for_every_kind_of_row(name):
 
     slope = optimize.approx_fprime(point, lambda p: at(p).value[0], 1e-7)
     np.testing.assert_allclose(at(point).gradient[0], slope, atol=1e-4)
-    bend = optimize.approx_fprime(point, lambda p: at(p).gradient[0], 1e-7)
-    np.testing.assert_allclose(at(point).solve(-bend[None])[0], np.eye(5), atol=1e-4)
+    curvature = optimize.approx_fprime(point, lambda p: at(p).gradient[0], 1e-7)
+    np.testing.assert_allclose(at(point).solve(-curvature[None])[0], np.eye(5), atol=1e-4)
 
 
 def seen(design, rng, x):
@@ -95,7 +95,7 @@ def test_the_calibrated_limits_of_a_normal_slope_are_students():
     slope = Quantities(np.array([[-1.0, 0, 0, 0]] * 2), np.array([[0.0, -1, 1, 0]] * 2))
     is_open, line = profile.open_sides(slope), stats.linregress(x[:, 0], logs)
     law = Calibration(likelihood, profile, data, 400_000, 0, False).law(slope, is_open)
-    for law_used, is_right in ((law, True), (Law.normal(2), False)):
+    for law_used, is_right in ((law, True), (RootLaw.normal(2), False)):
         roots = law_used.roots(special.ndtri([0.975, 0.025]))[0]
         ratios = (profile.values_at(slope, roots, is_open)[0] - line.slope) / line.stderr
         # The error of a spread from 10,000 replicates.

@@ -15,7 +15,7 @@ class Poisson(Likelihood):
 
     def __init__(self, counts):
         self.counts = np.array(counts, float)
-        self.start, self.reach = np.zeros(len(counts)), np.ones(len(counts))
+        self.start, self.ranges = np.zeros(len(counts)), np.ones(len(counts))
 
     def expand(self, points, members):
         means, (size, p) = np.exp(points), points.shape

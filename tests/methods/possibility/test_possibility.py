@@ -268,10 +268,12 @@ def test_bad_questions():
 
 
 def test_regions_are_computed_on_first_use_and_kept(monkeypatch):
-    from fidsurv._methods.possibility.sampler import Replicates
+    from fidsurv._methods.possibility.sampler import SampleReplicates
 
-    calls, depths = [], Replicates.depths
-    monkeypatch.setattr(Replicates, "depths", lambda *a: calls.append(1) or depths(*a))
+    calls, root_deviances = [], SampleReplicates.root_deviances
+    monkeypatch.setattr(
+        SampleReplicates, "root_deviances", lambda *a: calls.append(1) or root_deviances(*a)
+    )
     fit = fit_model(n_samples=200)
     fit.predict(1), fit.params_
     assert not calls
