@@ -9,8 +9,8 @@ import numpy as np
 
 from fidsurv._analyses.comparisons.data import Labelled
 from fidsurv._analyses.comparisons.permutation import (
-    Outcome,
     Question,
+    Significance,
     basis_of,
     large_sample_law,
     standardised,
@@ -24,7 +24,7 @@ from fidsurv._core.runtime.types import Array, Seed
 _AMPLE_VARIANCE = 100
 # A risk set that is under this share of a later one is too small to start a curve from.
 _FEW_AT_RISK = 0.1
-_MOST_URNS, _LARGE_URN = 200, 1e8
+_MOST_RISK_SETS, _LARGEST_RISK_SET = 200, 1e8
 
 
 class Counts(NamedTuple):
@@ -35,12 +35,12 @@ class Counts(NamedTuple):
     others: Array
 
 
-class Terms(NamedTuple):
-    """At each time, `weights` times the `events` less their share by the groups' `urns`."""
+class ScoreTerms(NamedTuple):
+    """At each time, `weights` times the `events` less their share by the groups' `at_risk`."""
 
     weights: Array
     events: Array
-    urns: Array
+    at_risk: Array
 
 
 def common_start(rows: Labelled, own: Array) -> float:
@@ -71,10 +71,8 @@ def count(rows: Labelled, own: Array, start: float = 0.0) -> Counts:
             places * size + groups, data.weights * chosen, (len(times) + 1) * size
         ).reshape(-1, size)
 
-    exits, entries = times.searchsorted(data.lower, side="right"), np.zeros(len(own), int)
-    if data.entry is not None:
-        entries = times.searchsorted(data.entry, side="right") * (data.entry > 0)
-        entries = np.minimum(entries, exits - counted)
+    exits = times.searchsorted(data.lower, side="right")
+    entries = np.minimum(times.searchsorted(data.truncation_times, side="right"), exits - counted)
     mine = counted if rows.of_interest is None else counted & rows.of_interest[own]
     at_risk = np.cumsum(tally(entries) - tally(exits), axis=0)[:-1]
     return Counts(at_risk, tally(exits, mine)[1:], tally(exits, counted & ~mine)[1:])
@@ -85,7 +83,7 @@ def _before(products: Array) -> Array:
     return np.cumprod(np.r_[np.ones((1, *products.shape[1:])), products], axis=0)[:-1]
 
 
-def log_rank(counts: Counts, wilcoxon: bool) -> tuple[Terms, Array]:
+def log_rank(counts: Counts, wilcoxon: bool) -> tuple[ScoreTerms, Array]:
     """The terms of the sums, and their hypergeometric variance."""
     at_risk, events = counts.at_risk.sum(axis=1), counts.events.sum(axis=1)
     # Wilcoxon's weight is the pooled Kaplan-Meier curve. A few early entrants could take that to
@@ -96,10 +94,10 @@ def log_rank(counts: Counts, wilcoxon: bool) -> tuple[Terms, Array]:
     shares = counts.at_risk / at_risk[:, None]
     factors = weights**2 * events * (at_risk - events) / np.maximum(at_risk - 1, 1)
     variance = np.diag(factors @ shares) - shares.T * factors @ shares
-    return Terms(weights, counts.events, counts.at_risk), variance
+    return ScoreTerms(weights, counts.events, counts.at_risk), variance
 
 
-def gray(counts: Counts, wilcoxon: bool) -> tuple[Terms, Array]:
+def gray(counts: Counts, wilcoxon: bool) -> tuple[ScoreTerms, Array]:
     """Gray (1988), equations 2.8 to 2.10, with rho = 1 for `wilcoxon`. Ties are as in cmprsk."""
     at_risk, events, others = counts
     present = np.maximum(at_risk, 1)
@@ -111,26 +109,26 @@ def gray(counts: Counts, wilcoxon: bool) -> tuple[Terms, Array]:
             "incidence has no estimate. Test the rows from a later entry on."
         )
     # How many each group would have at risk if no event took anybody out.
-    cohorts = at_risk / np.where(at_risk > 0, free, 1)
-    rises, cohort = free * events / present, cohorts.sum(axis=1)
-    pooled = total / cohort
+    adjusted = at_risk / np.where(at_risk > 0, free, 1)
+    rises, adjusted_total = free * events / present, adjusted.sum(axis=1)
+    pooled = total / adjusted_total
     left = 1 - np.cumsum(pooled)
     earlier = np.maximum(left + pooled, 1e-12)
-    weights, shares = earlier**wilcoxon, cohorts / cohort[:, None]
+    weights, shares = earlier**wilcoxon, adjusted / adjusted_total[:, None]
 
     variance = np.zeros((at_risk.shape[1],) * 2)
     for k, alone in enumerate(np.eye(len(variance))):
-        direct = (weights * cohorts[:, k])[:, None] * (alone - shares)
+        direct = (weights * adjusted[:, k])[:, None] * (alone - shares)
         parts = direct * (pooled / earlier)[:, None]
         later, after = parts.sum(axis=0) - np.cumsum(parts, axis=0), free[:, k] * spared[:, k]
         ratio = np.divide(left, after, out=np.zeros(len(left)), where=after > 0)[:, None]
-        ties = 1 - np.maximum(total - 1, 0) / np.maximum(cohort * free[:, k] - 1, 1e-12)
+        ties = 1 - np.maximum(total - 1, 0) / np.maximum(adjusted_total * free[:, k] - 1, 1e-12)
         by_own = ties * free[:, k] * pooled * (at_risk[:, k] > 0) / present[:, k]
         ties = 1 - (others[:, k] - 1) / np.maximum(at_risk[:, k] - 1, 1)
         by_others = ties * others[:, k] * (free[:, k] / present[:, k]) ** 2
         for effect, size in ((direct + (1 - ratio) * later, by_own), (ratio * later, by_others)):
             variance += effect.T * size @ effect
-    return Terms(weights, events, cohorts * (1 + rises - np.cumsum(rises, axis=0))), variance
+    return ScoreTerms(weights, events, adjusted * (1 + rises - np.cumsum(rises, axis=0))), variance
 
 
 class RiskSetTest:
@@ -145,52 +143,61 @@ class RiskSetTest:
             rule(count(rows, own, start), wilcoxon)
             for own, start in zip(strata, self.starts, strict=True)
         ]
-        terms = Terms(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
-        self._terms = weights, events, urns = Terms(*(x[terms.events.any(axis=1)] for x in terms))
+        terms = ScoreTerms(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
+        self._terms = weights, events, at_risk = ScoreTerms(
+            *(x[terms.events.any(axis=1)] for x in terms)
+        )
         self._variance = np.sum([part[1] for part in parts], axis=0)
-        self._shares = urns / urns.sum(axis=1, keepdims=True)
+        self._shares = at_risk / at_risk.sum(axis=1, keepdims=True)
         # A left-censored value is early where its mirror image is late.
-        self._sign, self._can_deal = -1 if rows.data.censoring == "left" else 1, rule is log_rank
+        self._sign, self._can_resample = (
+            -1 if rows.data.censoring == "left" else 1,
+            rule is log_rank,
+        )
         self.sums = (
             self._sign * weights @ (events - events.sum(axis=1, keepdims=True) * self._shares)
         )
 
-    def test(self, question: Question, count: int, seed: Seed) -> Outcome:
-        """By the normal law; but where a sum rests on few events, by dealing them out afresh."""
+    def test(self, question: Question, count: int, seed: Seed) -> Significance:
+        """By the normal law; but where a sum rests on few events, by resampling those."""
         basis = basis_of(self._variance, question.contrast)
         if basis.shape[1] == 0:
-            return Outcome(0.0, 1.0, 0, "chi squared")
+            return Significance(0.0, 1.0, 0, "chi squared")
         observed = standardised(self.sums[None] @ basis, None, question)
         (p_value,), law = large_sample_law(observed, question, basis.shape[1])
         sizes = np.diag(self._variance)
-        if self._can_deal and (smallest := sizes[sizes > 0].min()) < _AMPLE_VARIANCE:
-            sums = self._deal(np.random.default_rng(seed), count, int((sizes == smallest).argmax()))
+        if self._can_resample and (smallest := sizes[sizes > 0].min()) < _AMPLE_VARIANCE:
+            sums = self._resample(
+                np.random.default_rng(seed), count, int((sizes == smallest).argmax())
+            )
             excess = (standardised(sums @ basis, None, question) - observed) / (1 + abs(observed))
             reached, tied = excess > -1e-9, np.abs(excess) < 1e-9
             # Over several times ties come only of holding the risk sets fixed, and count half.
-            dealt = (1 + reached.sum() - tied.sum() / 2 * (len(self._shares) > 1)) / (1 + count)
-            # If no deal is as extreme, the normal law says more, unless events are very few.
-            if reached.any() or smallest < _AMPLE_VARIANCE / 10 or p_value > dealt:
-                p_value, law = dealt, "simulated from the risk sets"
+            resampled = (1 + reached.sum() - tied.sum() / 2 * (len(self._shares) > 1)) / (1 + count)
+            # If no resample is as extreme, the normal law says more, unless events are very few.
+            if reached.any() or smallest < _AMPLE_VARIANCE / 10 or p_value > resampled:
+                p_value, law = resampled, "simulated from the risk sets"
         statistic = float(observed[0]) * (-1 if question.alternative == "less" else 1)
-        return Outcome(statistic, float(p_value), basis.shape[1], law)
+        return Significance(statistic, float(p_value), basis.shape[1], law)
 
-    def _deal(self, rng: np.random.Generator, count: int, smallest: int) -> Array:
+    def _resample(self, rng: np.random.Generator, count: int, smallest: int) -> Array:
         """Sums with each time's events drawn from its risk set. If the times are many, those at
         which the `smallest` group has a like part are drawn together."""
-        (weights, events, urns), shares = self._terms, self._shares
+        (weights, events, at_risk), shares = self._terms, self._shares
         events, sums = events.sum(axis=1), np.zeros((count, len(self.sums)))
         blocks = np.arange(len(events))
-        if len(events) > _MOST_URNS:
+        if len(events) > _MOST_RISK_SETS:
             order = np.lexsort((shares[:, smallest], (20 * weights).round()))
             middles = np.cumsum(events[order]) - events[order] / 2
-            blocks[order] = _MOST_URNS * middles / events.sum()
+            blocks[order] = _MOST_RISK_SETS * middles / events.sum()
         for own in members_of(blocks):
             size, weight = events[own].sum(), np.average(weights[own], weights=events[own])
             share = np.average(shares[own], axis=0, weights=events[own])
-            if len(own) == 1 and urns[own].sum() < _LARGE_URN:
-                dealt = rng.multivariate_hypergeometric(urns[own[0]].astype(int), int(size), count)
+            if len(own) == 1 and at_risk[own].sum() < _LARGEST_RISK_SET:
+                resampled = rng.multivariate_hypergeometric(
+                    at_risk[own[0]].astype(int), int(size), count
+                )
             else:
-                dealt = rng.multinomial(int(size), share / share.sum(), count)
-            sums += weight * (dealt - size * share)
+                resampled = rng.multinomial(int(size), share / share.sum(), count)
+            sums += weight * (resampled - size * share)
         return self._sign * sums

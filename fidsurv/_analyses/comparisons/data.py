@@ -79,7 +79,7 @@ def read_labelled(
     data, rows, repeats = _read_rows(given, censoring)
     weights = weights[rows] * repeats
     data, rows = data.take(weights > 0, weights).simplified(), rows[weights > 0]
-    if data.entry is not None and data.entry.any() and data.censoring != "right":
+    if data.has_late_entry and data.censoring != "right":
         raise ValueError("entry needs right-censored durations. For other rows, use CoxRankFitter.")
 
     names = names_in(frame, by)

@@ -14,9 +14,9 @@ from fidsurv._core.runtime.threads import chunks, run_tasks
 from fidsurv._core.runtime.types import Array, Seed
 
 MOST_SHUFFLED = 20_000
-# Heavier data are dealt out by distinct score, if that takes at most this many draws.
-_MOST_DEALS = 500
-_LARGEST_URN = 1e9
+# Heavier data are resampled by distinct score, if that takes at most this many draws.
+_MOST_DRAWS = 500
+_LARGEST_POPULATION = 1e9
 # Below this Lyapunov ratio the normal law errs less than 10,000 relabellings would.
 _NEARLY_NORMAL = 0.005
 # Above this no decision is at stake, and the p-value is left as the classical test gives it.
@@ -31,7 +31,7 @@ class Question(NamedTuple):
     alternative: str
 
 
-class Outcome(NamedTuple):
+class Significance(NamedTuple):
     """`law` says how the p-value was found."""
 
     statistic: float
@@ -68,7 +68,7 @@ class Relabelling:
         self._strata, self._scores, position = distinct_pairs(strata, scores)
         self._weights = np.bincount(position, weights).astype(np.int64)
 
-    def test(self, question: Question, count: int, seed: Seed) -> Outcome:
+    def test(self, question: Question, count: int, seed: Seed) -> Significance:
         """Take the larger p-value: under the permutation variance, or under the groups' own.
 
         The first is exact when the groups are censored alike. When they are not it can be far
@@ -77,9 +77,9 @@ class Relabelling:
         """
         basis = basis_of(self._variance, question.contrast)
         if basis.shape[1] == 0:
-            return Outcome(0.0, 1.0, 0, "permutation")
+            return Significance(0.0, 1.0, 0, "permutation")
         observed = self._statistics(basis, question, self.sums[None], self._squares[None])
-        if self._sizes.sum() <= MOST_SHUFFLED or self._is_worth_dealing():
+        if self._sizes.sum() <= MOST_SHUFFLED or self._is_worth_resampling():
             p_values, law = self._relabelled(basis, question, observed, count, seed), "permutation"
         else:
             p_values, law = large_sample_law(observed[:, 0], question, basis.shape[1])
@@ -87,14 +87,14 @@ class Relabelling:
         p_value = guarded ** (1 - self._trust) * p_values[-1] ** self._trust
         statistic = observed[-1 if self._trust > 0.5 else 0, 0]
         statistic *= -1 if question.alternative == "less" else 1
-        return Outcome(float(statistic), float(p_value), basis.shape[1], law)
+        return Significance(float(statistic), float(p_value), basis.shape[1], law)
 
     def _relabelled(
         self, basis: Array, question: Question, observed: Array, count: int, seed: Seed
     ) -> Array:
         """The share of `count` relabellings, and the real one, that reach each statistic."""
         total, reached = self._sizes.sum(), []
-        relabel = self._shuffle if total <= MOST_SHUFFLED else self._deal
+        relabel = self._shuffle if total <= MOST_SHUFFLED else self._resample
         threshold = observed - 1e-9 * (1 + np.abs(observed))  # ties count, despite rounding
 
         def task(rng: Generator, share: int) -> Iterator[int]:
@@ -107,10 +107,10 @@ class Relabelling:
         run_tasks(list(map(task, spawn_generators(seed), shares)), None)
         return (1 + np.sum(reached, axis=0)) / (1 + count)
 
-    def _is_worth_dealing(self) -> bool:
+    def _is_worth_resampling(self) -> bool:
         """Whether it is affordable, and some group's sum rests on few subjects."""
-        deals, shares = len(self._scores) * (len(self.sums) - 1), self._shares
-        if deals > _MOST_DEALS or self._sizes.sum() >= _LARGEST_URN:
+        draws, shares = len(self._scores) * (len(self.sums) - 1), self._shares
+        if draws > _MOST_DRAWS or self._sizes.sum() >= _LARGEST_POPULATION:
             return False
         # Lyapunov's ratio: the third absolute moments over the variance to the power 3/2.
         cubes = np.bincount(self._strata, self._weights * np.abs(self._scores) ** 3)
@@ -133,8 +133,8 @@ class Relabelling:
         permute(rng, scores, self._sizes.astype(np.int64), self._stratum_squares, sums, squares)
         return sums, squares
 
-    def _deal(self, rng: Generator, count: int) -> tuple[Array, Array]:
-        """Deal each distinct score's subjects into the places that the groups have left."""
+    def _resample(self, rng: Generator, count: int) -> tuple[Array, Array]:
+        """Split each distinct score's subjects among the groups, by hypergeometric draws."""
         sums, squares = self._blank(count)
         for stratum, sizes in enumerate(self._sizes.astype(np.int64)):
             places, rows = np.tile(sizes[:, None], count), self._strata == stratum
@@ -189,10 +189,12 @@ def basis_of(variance: Array, contrast: Array | None) -> Array:
     return vectors[:, varies] / np.sqrt(values[varies])
 
 
-def large_sample_law(statistics: Array, question: Question, freedom: int) -> tuple[Array, str]:
+def large_sample_law(
+    statistics: Array, question: Question, degrees_of_freedom: int
+) -> tuple[Array, str]:
     """The p-values of `standardised` statistics, and the name of their law."""
     if question.alternative == "two-sided":
-        return stats.chi2.sf(statistics, freedom), "chi squared"
+        return stats.chi2.sf(statistics, degrees_of_freedom), "chi squared"
     return stats.norm.sf(statistics), "normal"
 
 

@@ -74,13 +74,13 @@ def _narrow_tube(rng: Generator, tube: Tube, row: Array, floor: Array, ceiling: 
 def pull_string(x: Array, floor: Array, ceiling: Array, y: Array, corners: Array) -> None:
     """Find the taut string by the funnel algorithm. `corners` has three rows of work space.
 
-    From the last known bend, the apex, one hull hugs the ceiling and one the floor. A new corner
-    that crosses the opposite hull fixes that hull's first points as bends. The string rises, so
+    From the last known vertex, the apex, one hull hugs the ceiling and one the floor. A new corner
+    that crosses the opposite hull fixes that hull's first points as vertices. The string rises, so
     only the corners of the two staircases can touch it.
     """
-    n, bends, over, under = len(x), corners[0], corners[1], corners[2]
+    n, vertices, over, under = len(x), corners[0], corners[1], corners[2]
     apex: Any = np.uint32(0)  # the type of the corners
-    n_bends = 0
+    n_vertices = 0
     over_head = over_tail = under_head = under_tail = n - n  # a literal would compile helpers twice
     y[0] = floor[0]
     for k in range(1, n):
@@ -88,30 +88,30 @@ def pull_string(x: Array, floor: Array, ceiling: Array, y: Array, corners: Array
         if pinned or ceiling[k] < ceiling[k + 1]:
             over_tail = _drop_hidden(x, ceiling, over, over_head, over_tail, k, apex, y[apex], 1.0)
             while over_tail == over_head and under_head < under_tail:
-                bend = under[under_head]
-                if _turn(x, apex, y[apex], bend, floor[bend], k, ceiling[k]) >= 0:
+                vertex = under[under_head]
+                if _turn(x, apex, y[apex], vertex, floor[vertex], k, ceiling[k]) >= 0:
                     break
-                y[bend], bends[n_bends], apex = floor[bend], bend, bend
-                n_bends, under_head = n_bends + 1, under_head + 1
+                y[vertex], vertices[n_vertices], apex = floor[vertex], vertex, vertex
+                n_vertices, under_head = n_vertices + 1, under_head + 1
             over[over_tail], over_tail = k, over_tail + 1
         if pinned:
             for place in range(over_head, over_tail):
-                apex = bends[n_bends] = over[place]
-                y[apex], n_bends = ceiling[apex], n_bends + 1
+                apex = vertices[n_vertices] = over[place]
+                y[apex], n_vertices = ceiling[apex], n_vertices + 1
             over_head, under_head = over_tail, under_tail
         elif floor[k] > floor[k - 1]:
             under_tail = _drop_hidden(
                 x, floor, under, under_head, under_tail, k, apex, y[apex], -1.0
             )
             while under_tail == under_head and over_head < over_tail:
-                bend = over[over_head]
-                if _turn(x, apex, y[apex], bend, ceiling[bend], k, floor[k]) <= 0:
+                vertex = over[over_head]
+                if _turn(x, apex, y[apex], vertex, ceiling[vertex], k, floor[k]) <= 0:
                     break
-                y[bend], bends[n_bends], apex = ceiling[bend], bend, bend
-                n_bends, over_head = n_bends + 1, over_head + 1
+                y[vertex], vertices[n_vertices], apex = ceiling[vertex], vertex, vertex
+                n_vertices, over_head = n_vertices + 1, over_head + 1
             under[under_tail], under_tail = k, under_tail + 1
     start = np.uint32(0)
-    for end in bends[:n_bends]:
+    for end in vertices[:n_vertices]:
         start_x, start_y, width, rise = x[start], y[start], x[end] - x[start], y[end] - y[start]
         for i in range(np.uint64(start + 1), np.uint64(end)):
             line = start_y + rise * ((x[i] - start_x) / width)

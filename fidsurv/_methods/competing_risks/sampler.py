@@ -29,7 +29,7 @@ def sample_incidence(data: Observations, of_interest: Array, settings: Settings)
     n_columns = N_LEADING + 5 * len(kept)
     values = draw_in_batches(partial(kernels.draw_incidence, steps), n_columns, settings)
 
-    start, times = 0.0 if data.entry is None else data.entry.min(), risk.times[kept]
+    start, times = data.entry_times.min(), risk.times[kept]
     jumps = (steps.of_interest > 0) & ~is_run & (times > start)
     knots, (lower, upper, curve) = _lay_out(times, jumps, start)
     thinned = len(kept) < len(risk.times)

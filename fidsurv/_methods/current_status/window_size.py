@@ -88,9 +88,11 @@ def _smooth(
     grid = np.linspace(times[0], times[-1], _GRID_POINTS)
     masses = np.diff(np.interp(grid, times, estimate), prepend=0)
     rough = np.clip(_kernel_sum(special.ndtr, points, grid, masses, pilot), 0.01, 0.99)
-    bend = _kernel_sum(lambda z: z * _normal_density(z), points, grid, masses, pilot) / pilot**2
+    curvature = (
+        _kernel_sum(lambda z: z * _normal_density(z), points, grid, masses, pilot) / pilot**2
+    )
     width = (
-        rough * (1 - rough) / (2 * np.sqrt(np.pi) * intensity * np.maximum(bend**2, 1e-3))
+        rough * (1 - rough) / (2 * np.sqrt(np.pi) * intensity * np.maximum(curvature**2, 1e-3))
     ) ** 0.2
     cdf = np.maximum.accumulate(_kernel_sum(special.ndtr, points, grid, masses, width))
     density = _kernel_sum(_normal_density, points, grid, masses, width) / width

@@ -11,14 +11,14 @@ from fidsurv._methods.deconvolution.data import Counts
 from fidsurv._methods.deconvolution.likelihood import pooled_rate
 
 # numpy's hypergeometric draws stop here, where a binomial is as good.
-_LARGEST_URN = 1e9
+_LARGEST_POPULATION = 1e9
 _VALUES_PER_BLOCK = 1_000_000
 
 
 def homogeneity_test(
     data: Counts, n_simulations: int, seed: Seed, n_jobs: int | None
 ) -> StatisticalResult:
-    """Pearson's statistic, against its law when the total is dealt out among the units."""
+    """Pearson's statistic, against its law given the total count."""
     repeats = data.units.weights.astype(int)
     counts, sizes = np.repeat(data.units.counts, repeats), np.repeat(data.units.sizes, repeats)
     binomial, total = data.family == "binomial", int(counts.sum())
@@ -26,7 +26,7 @@ def homogeneity_test(
     def simulate(rng: Generator, size: int) -> Array:
         if not binomial:
             return rng.multinomial(total, sizes / sizes.sum(), size)
-        if sizes.sum() < _LARGEST_URN:
+        if sizes.sum() < _LARGEST_POPULATION:
             return rng.multivariate_hypergeometric(sizes.astype(int), total, size)
         return rng.binomial(sizes.astype(int), pooled_rate(data), (size, len(sizes)))
 

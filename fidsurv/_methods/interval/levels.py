@@ -14,12 +14,12 @@ from fidsurv._core.runtime import elementary
 from fidsurv._core.runtime.jit import helper, reordering_kernel
 from fidsurv._core.runtime.types import Array
 
-# A bend overshoots the best height by this share of the way there, which speeds the chain.
+# A stretch overshoots the best height by this share of the way there, which speeds the chain.
 _OVERSHOOT = 0.7
 
 
 class Ties(NamedTuple):
-    """The distinct rows, sorted by `first`, and whether to slide single levels and to bend runs.
+    """The distinct rows, sorted by `first`, and whether to slide single levels and to stretch runs.
 
     `by_after` lists the rows by `after`. Cell c starts the rows from `starts[0, c]` on, and ends
     those in that list from `starts[1, c]` on.
@@ -31,12 +31,12 @@ class Ties(NamedTuple):
     by_after: Array
     starts: Array
     slides: bool
-    bends: bool
+    stretches: bool
 
 
 class Work(NamedTuple):
-    """Level j has the cells from `edges[j]` to the next edge. A bend of height d adds d `shape` to
-    each cell, and makes each row that it touches longer by the share d `changes`."""
+    """Level j has the cells from `edges[j]` to the next edge. A stretch of height d adds d `shape`
+    to each cell, and makes each row that it touches longer by the share d `changes`."""
 
     powers: Array
     edges: Array
@@ -54,17 +54,17 @@ def work_for(ties: Ties) -> Work:
 @helper
 def move_levels(rng: Generator, ties: Ties, ceiling: Array, work: Work) -> None:
     """Make the moves that `ties` asks for."""
-    if not (ties.slides or ties.bends):
+    if not (ties.slides or ties.stretches):
         return
     last = _choose_holders(rng, ties, ceiling, work)
     for level in range(1, last if ties.slides else 0):
         _slide(rng, ties, ceiling, work.powers, work.edges[level], work.edges[level + 1])
-    if ties.bends:
+    if ties.stretches:
         # There are about sqrt(n) levels, and the curve errs alike over the root of that many.
         length = 2 * max(1, int(0.4 * math.sqrt(last) * 3 ** rng.random()))
         for start in range(-int(rng.random() * length), last - 1, length):
             if start + length > 1:
-                _bend(rng, ties, ceiling, work, max(start, 0), min(start + length, last))
+                _stretch(rng, ties, ceiling, work, max(start, 0), min(start + length, last))
 
 
 @helper
@@ -123,7 +123,7 @@ def _log_density(
 
 
 @helper
-def _bend(rng: Generator, ties: Ties, ceiling: Array, work: Work, low: int, high: int) -> None:
+def _stretch(rng: Generator, ties: Ties, ceiling: Array, work: Work, low: int, high: int) -> None:
     """Move the level midway between two, and stretch those on either side to follow it.
 
     It is a Metropolis-Hastings step, with a proposal from Newton's.
@@ -154,13 +154,17 @@ def _bend(rng: Generator, ties: Ties, ceiling: Array, work: Work, low: int, high
         changes[size], counts[size] = shape[b] / (ceiling[b] - ceiling[a]), powers[ending]
         size += np.uint64(a < begin)  # the others are listed already
 
-    slope, bend = _derivatives(changes[:size], counts, 0.0)
+    slope, curvature = _derivatives(changes[:size], counts, 0.0)
     noise, spare = rng.standard_normal(), 1 - _OVERSHOOT**2
-    height = (1 + _OVERSHOOT) * slope / bend + noise * math.sqrt(spare / bend)
+    height = (1 + _OVERSHOOT) * slope / curvature + noise * math.sqrt(spare / curvature)
     if height * below > -1 and height * above < 1:
-        slope, new_bend = _derivatives(changes[:size], counts, height)
-        miss = height + (1 + _OVERSHOOT) * slope / new_bend
-        back = math.log(new_bend / bend) + noise * noise - miss * miss * new_bend / spare
+        slope, new_curvature = _derivatives(changes[:size], counts, height)
+        miss = height + (1 + _OVERSHOOT) * slope / new_curvature
+        back = (
+            math.log(new_curvature / curvature)
+            + noise * noise
+            - miss * miss * new_curvature / spare
+        )
         if _gain(changes[:size], counts, height) + back / 2 > -rng.standard_exponential():
             for cell in range(begin, end):
                 ceiling[cell] += height * shape[cell]
@@ -172,13 +176,13 @@ def _bend(rng: Generator, ties: Ties, ceiling: Array, work: Work, low: int, high
 def _derivatives(changes: Array, counts: Array, height: float) -> tuple[float, float]:
     """The slope of the log density, and its curvature with a little added for the two walls."""
     slope = 0.0
-    bend = (changes[0] / (1 + height * changes[0])) ** 2 + (
+    curvature = (changes[0] / (1 + height * changes[0])) ** 2 + (
         changes[1] / (1 + height * changes[1])
     ) ** 2
     for k in range(len(changes)):
         rate = changes[k] / (1 + height * changes[k])
-        slope, bend = slope + counts[k] * rate, bend + counts[k] * rate * rate
-    return slope, bend
+        slope, curvature = slope + counts[k] * rate, curvature + counts[k] * rate * rate
+    return slope, curvature
 
 
 @reordering_kernel

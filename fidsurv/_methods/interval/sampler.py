@@ -24,8 +24,8 @@ from fidsurv._methods.interval.levels import Ties
 GROUP_FACTOR = 24
 # Sliding the bound costs about this many rows for each distinct one, and pays from that weight on.
 _SLIDE_FACTOR = 15
-# A bend doubles the cost of a sweep, and pays from about this many cells on.
-_CELLS_FOR_BENDS = 1000
+# Stretching runs of levels doubles a sweep's cost, and pays from about this many cells on.
+_CELLS_FOR_STRETCHES = 1000
 # Above this total weight, single precision cannot tell a few survivors from none.
 _PRECISE_FROM = 1e6
 # Each chain starts with its events placed in their intervals by a Beta of these shapes.
@@ -48,7 +48,7 @@ def sample_intervals(
     _, binomials = _pooling(entries.first[groups].astype(int), entries.after[groups].astype(int))
     rows = len(entries.first) + entries.n_cells + GROUP_FACTOR * binomials.sum()
     if ties is not None:
-        rows += (_SLIDE_FACTOR * ties.slides + ties.bends) * len(ties.weights)
+        rows += (_SLIDE_FACTOR * ties.slides + ties.stretches) * len(ties.weights)
     nanoseconds = 500 + 10 * rows
     values, diagnostics = run_chains(
         chains, entries.n_lower, entries.n_upper, len(inner), nanoseconds, settings, _is_heavy(data)
@@ -98,8 +98,8 @@ def _kept_times(data: Observations, exact: Array, room: float) -> Array:
     times, ending, starting = data.endpoints
     _, right, weights = data.intervals
     # Every curve bends at an exact time, so these get half of the knots however few they are.
-    bends = np.bincount(times.searchsorted(right[exact]), weights[exact], len(times))
-    events = ending / max(ending.sum(), 1) + bends / max(bends.sum(), 1)
+    exact_weights = np.bincount(times.searchsorted(right[exact]), weights[exact], len(times))
+    events = ending / max(ending.sum(), 1) + exact_weights / max(exact_weights.sum(), 1)
     return times[thin_times(times, events, starting, room)]
 
 
@@ -166,13 +166,13 @@ def tied_rows(intervals: DistinctIntervals, entries: kernels.Entries) -> Ties | 
     slides = bool(weights.sum() >= _SLIDE_FACTOR * len(weights))
     # Where most events are exact, respacing already moves the whole curve at once.
     is_wide = weights @ (closed & (after > first + 1)) >= weights @ closed / 2
-    bends = bool(len(ends) >= _CELLS_FOR_BENDS and is_wide)
-    if not (slides or bends or len(entries.pools)):
+    stretches = bool(len(ends) >= _CELLS_FOR_STRETCHES and is_wide)
+    if not (slides or stretches or len(entries.pools)):
         return None
     by_after, cells = np.argsort(after, kind="stable"), np.arange(len(ends) + 2)
     starts = np.array([first.searchsorted(cells), after[by_after].searchsorted(cells)])
     first, after = first.astype(np.uint32), after.astype(np.uint32)
-    return Ties(first, after, weights, by_after.astype(np.uint32), starts, slides, bends)
+    return Ties(first, after, weights, by_after.astype(np.uint32), starts, slides, stretches)
 
 
 def _pooling(first: Array, after: Array) -> tuple[Array, Array]:

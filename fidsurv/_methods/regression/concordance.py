@@ -14,7 +14,7 @@ def concordance(risks: Array, strata: Array, rows: Observations) -> float:
     It is NaN if there is no such pair. With late entry, the later row must have entered before
     the earlier one's interval ends.
     """
-    totals = np.zeros(2)
+    totals, truncation = np.zeros(2), rows.truncation_times
     # Equal rows must tie, however the sums of their risks were rounded.
     risks = np.round(risks / (np.abs(risks).max() or 1), 12)
     for own in members_of(strata):
@@ -22,7 +22,7 @@ def concordance(risks: Array, strata: Array, rows: Observations) -> float:
         ranks, weights = 1 + np.unique(risks[own], return_inverse=True)[1], rows.weights[own]
         starts = {1: left}
         if rows.entry is not None:
-            starts[-1] = np.where(rows.entry[own] > 0, rows.entry[own], -np.inf)
+            starts[-1] = truncation[own]
         for sign, start in starts.items():
             orders, tree = (np.argsort(start), np.argsort(right)), np.zeros(len(own) + 1)
             totals += sign * np.array(_count_pairs((start, right), orders, ranks, weights, tree))

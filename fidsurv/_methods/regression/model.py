@@ -23,6 +23,7 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.regression.concordance import concordance
 from fidsurv._methods.regression.covariates.design import Covariates, positions_of
+from fidsurv._methods.regression.covariates.table import Outcome
 from fidsurv._methods.regression.covariates.whitening import Whitened
 from fidsurv.exceptions import ConvergenceWarning, StatisticalWarning
 
@@ -57,6 +58,11 @@ class RegressionModel(Fit[Observations], ABC):
     outcome: list[Any]
     terms: list[Any]
     strata: Array
+
+    @property
+    def columns(self) -> Outcome:
+        """Which columns held the outcome, and how they were read."""
+        return Outcome(*self.outcome)
 
     @abstractmethod
     def inference(self) -> Coefficients:
@@ -246,8 +252,8 @@ class LikelihoodModel(RegressionModel):
             null = profile.holding_coefficients(slopes, np.zeros(len(columns)))
             statistic = 2 * max(profile.value - null.values[0], 0)
             if (calibration := self.calibration()) is not None:
-                held = Quantities.linear(slopes, len(profile.point)).above[:, :-1]
-                statistic /= calibration.inflation(held, null.points[0])
+                held = Quantities.linear(slopes, len(profile.point)).numerator[:, :-1]
+                statistic /= calibration.bartlett_factor(held, null.points[0])
         return float(statistic), float(special.chdtrc(len(columns), statistic))
 
     def warn_of_maximum(self, remedy: str) -> None:
@@ -261,7 +267,7 @@ class LikelihoodModel(RegressionModel):
                 StatisticalWarning,
             )
         elif not profile.converged:
-            step = profile.influence(profile.top.gradient)[0]
+            step = profile.influence(profile.at_maximum.gradient)[0]
             moves = np.abs(terms.gradients(profile.point) @ step) / profile.scales(terms)[1]
             moving = list(compress(self.terms, ~(moves < moves.max(initial=0) / 2)))
             warn(

@@ -24,7 +24,8 @@ class RegressionTables(Fitter[Regression]):
 
     # What exp(coef) is, and what the forest plot calls its log.
     _ratio: ClassVar[tuple[str, str]]
-    _printed_columns: ClassVar[list[int]]
+    # Those of the summary, with {} for the level.
+    _printed_columns: ClassVar[tuple[str, ...]]
 
     def _likelihood_model(self, wanted: str) -> LikelihoodModel:
         if not isinstance(model := self._model, LikelihoodModel):
@@ -126,7 +127,7 @@ class RegressionTables(Fitter[Regression]):
         <fidsurv.CoxRankFitter>...
         """
         table = self.summary
-        main = table.columns[self._printed_columns]
+        main = [name.format(self._level) for name in self._printed_columns]
         names = (
             main if columns is None else [read_choice("columns", x, list(table)) for x in columns]
         )
@@ -134,7 +135,7 @@ class RegressionTables(Fitter[Regression]):
 
     def _facts(self, decimals: int) -> dict[str, Any]:
         model = self._model
-        facts = model.data.describe(Outcome(*model.outcome).robust) | model.facts()
+        facts = model.data.describe(model.columns.robust) | model.facts()
         facts["exp(coef)"] = self._ratio[0]
         if model.terms:
             facts["concordance"] = f"{self.concordance_index_:.{decimals}f}"
@@ -232,7 +233,7 @@ class RegressionTables(Fitter[Regression]):
 
     def _read_rows(self, df: Any, y: Any = None) -> tuple[Cases, Observations, pd.Index]:
         """Other rows with their outcomes, read as the fitted ones were."""
-        frame, outcome = self._model.covariates.read_rows(df), Outcome(*self._model.outcome)
+        frame, outcome = self._model.covariates.read_rows(df), self._model.columns
         if y is not None:
             weights, entry = (
                 x if x in frame.columns else None for x in (outcome.weights, outcome.entry)
@@ -270,13 +271,13 @@ class RegressionTables(Fitter[Regression]):
     @property
     def duration_col(self) -> Any:
         """The name of the times' column; None for bounds, or after ``fit(X, y)``."""
-        outcome = Outcome(*self._model.outcome)
+        outcome = self._model.columns
         return None if outcome.censoring == "interval" else outcome.first
 
     @property
     def event_col(self) -> Any:
         """The name of the events' column, if there was one."""
-        outcome = Outcome(*self._model.outcome)
+        outcome = self._model.columns
         return outcome.flags if outcome.censoring == "interval" else outcome.second
 
     def plot(

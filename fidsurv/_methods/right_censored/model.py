@@ -51,8 +51,7 @@ class OneSidedModel(TimeModel):
             return super().given_survival_to(start)
         # Right-censored data start afresh at any time. The old draws seed the new.
         survivors = data.take(data.lower > start)
-        entry = np.zeros(len(survivors.lower)) if survivors.entry is None else survivors.entry
-        survivors = replace(survivors, entry=np.maximum(entry, start))
+        survivors = replace(survivors, entry=np.maximum(survivors.entry_times, start))
         warn_of_empty_risk_set(survivors)
         seed = zlib.crc32(sampled.values[:16].tobytes())
         settings = Settings(sampled.n_samples, seed, self.n_jobs, self.progress)

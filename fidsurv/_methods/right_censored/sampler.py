@@ -51,7 +51,7 @@ def sample_one_sided(data: Observations, settings: Settings) -> Draws:
 def _start_and_horizon(data: Observations, times: Array) -> tuple[float, float]:
     """Where the hazard starts from 0, and the far knot. Left censoring runs down the axis."""
     if data.censoring != "left":
-        start = 0.0 if data.entry is None else data.entry.min()
+        start = data.entry_times.min()
         return start, times[-1] + _HORIZON_SPANS * (max(times[-1], -start) or 1.0)
     if data.origin == 0:
         return times[0], min(TINY, times[-1])

@@ -9,7 +9,7 @@ from fidsurv._core.data.observations import Observations, distinct, distinct_pai
 from fidsurv._core.runtime.types import Array
 
 
-class Rows(NamedTuple):
+class Exposures(NamedTuple):
     """Times run from `start`, and rates are relative to that of a typical event, `exp(log_rate)`.
 
     `at_risk` sums weight times rate over those known to be free of the event up to each of `times`.
@@ -26,9 +26,9 @@ class Rows(NamedTuple):
     rates: Array
 
 
-def reduce_rows(data: Observations, rates: Array | None = None) -> Rows:
+def reduce_rows(data: Observations, rates: Array | None = None) -> Exposures:
     """There must be an event, and none at or before the first entry."""
-    entry = np.zeros(len(data.lower)) if data.entry is None else data.entry
+    entry = data.entry_times
     start, failed = float(entry.min()), np.isfinite(data.upper)
     lower = np.maximum(data.lower, entry)
     exact_times, position = distinct(lower[data.exact])
@@ -48,4 +48,4 @@ def reduce_rows(data: Observations, rates: Array | None = None) -> Rows:
     lower, upper, position = distinct_pairs(lower[failed], data.upper[failed])
     pair, rates, position = distinct_pairs(position, rates[failed])
     events = lower[pair] - start, upper[pair] - start, np.bincount(position, data.weights[failed])
-    return Rows(start, log_rate, times[kept] - start, at_risk, *events, rates)
+    return Exposures(start, log_rate, times[kept] - start, at_risk, *events, rates)

@@ -1,7 +1,6 @@
 """The fitter for a hazard that changes gradually."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -207,6 +206,4 @@ def _checked(data: Observations) -> Observations:
             "There is an event at entry, with no time at risk before it,",
             "Give the true, earlier entry, or leave those rows out.",
         )
-    return replace(
-        data, lower=np.where(data.entry > 0, np.maximum(data.lower, data.entry), data.lower)
-    )
+    return data.alive_at_entry()

@@ -8,11 +8,11 @@ import numpy as np
 
 from fidsurv._core.data.observations import distinct
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.smooth_hazard.data import Rows
+from fidsurv._methods.smooth_hazard.data import Exposures
 from fidsurv._methods.smooth_hazard.pieces import MAX_LOG, N_PIECES, Pieces
 
 
-class Likelihood:
+class PiecewiseLikelihood:
     """An interval is part of one piece, some whole pieces, and part of another.
 
     Rows that share the two end pieces are summed as a group, so a row costs three terms and not one
@@ -20,7 +20,7 @@ class Likelihood:
     lose to rounding.
     """
 
-    def __init__(self, rows: Rows, pieces: Pieces) -> None:
+    def __init__(self, rows: Exposures, pieces: Pieces) -> None:
         edges, exact = pieces.edges, rows.lower == rows.upper
         x, lower, upper = (np.exp(pieces.u(t)) for t in (rows.times, rows.lower, rows.upper))
         exposed = np.cumsum(rows.at_risk * np.diff(x, prepend=0))

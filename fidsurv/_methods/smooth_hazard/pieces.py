@@ -12,7 +12,7 @@ from scipy.special import exprel
 
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.smooth_hazard.data import Rows
+from fidsurv._methods.smooth_hazard.data import Exposures
 
 N_PIECES = 48
 # Ridges on the Weibull's level and log shape, so that it exists for a single row or visit.
@@ -71,7 +71,7 @@ def _stretched(u: Array) -> Array:
     return u + np.minimum(np.exp(u), _EVEN_UP_TO)
 
 
-def place_pieces(rows: Rows) -> Pieces:
+def place_pieces(rows: Exposures) -> Pieces:
     """They span the events and the risk sets."""
     median = float(np.quantile(rows.upper, 0.5, weights=rows.weights, method="inverted_cdf"))
     weibull = median, *_fit_weibull(rows, median)
@@ -85,7 +85,7 @@ def place_pieces(rows: Rows) -> Pieces:
 
 
 @np.errstate(all="ignore")  # an interval from the start has an infinite span in log time
-def _fit_weibull(rows: Rows, median: float) -> tuple[float, float]:
+def _fit_weibull(rows: Exposures, median: float) -> tuple[float, float]:
     """The level and the shape, by maximum likelihood."""
     exits, exact = -np.diff(rows.at_risk, append=0), rows.lower == rows.upper
     at_exit, at_event = np.log(rows.times / median), np.log(rows.upper / median)

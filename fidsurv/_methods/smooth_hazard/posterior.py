@@ -17,7 +17,7 @@ from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.smooth_hazard.data import reduce_rows
-from fidsurv._methods.smooth_hazard.likelihood import Likelihood
+from fidsurv._methods.smooth_hazard.likelihood import PiecewiseLikelihood
 from fidsurv._methods.smooth_hazard.pieces import MAX_LOG, N_PIECES, Pieces, place_pieces
 from fidsurv.exceptions import ConvergenceWarning
 
@@ -102,7 +102,7 @@ def fit_posterior(
     """Fit the baseline hazard, when each row's hazard is its known rate times the baseline."""
     rows = reduce_rows(data, rates)
     pieces = place_pieces(rows)
-    likelihood, (roughness, ridge) = Likelihood(rows, pieces), _penalties(pieces)
+    likelihood, (roughness, ridge) = PiecewiseLikelihood(rows, pieces), _penalties(pieces)
     mode, modes, roots, evidence = np.zeros(N_PIECES), [], [], []
     with Progress(progress, "fidsurv smoothing") as bar:
         bar.total = len(taus)
@@ -130,7 +130,9 @@ def _penalties(pieces: Pieces) -> tuple[Array, Array]:
     return roughness, np.sqrt(_RIDGE) * np.array([value, slopes[k]])
 
 
-def _maximise(likelihood: Likelihood, contrasts: Array, s: Array) -> tuple[Array, float, Array]:
+def _maximise(
+    likelihood: PiecewiseLikelihood, contrasts: Array, s: Array
+) -> tuple[Array, float, Array]:
     """By Newton's method: the mode, the maximum, and the Cholesky factor of the information."""
 
     def penalised(s: Array) -> tuple[float, Array, Array, Array]:

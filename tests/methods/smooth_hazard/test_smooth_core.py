@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from fidsurv._core.data.censored import read_intervals
 from fidsurv._methods.smooth_hazard.data import reduce_rows
-from fidsurv._methods.smooth_hazard.likelihood import Likelihood
+from fidsurv._methods.smooth_hazard.likelihood import PiecewiseLikelihood
 from fidsurv._methods.smooth_hazard.pieces import N_PIECES, place_pieces
 from fidsurv._methods.smooth_hazard.posterior import fit_posterior
 
@@ -34,7 +34,7 @@ def problem():
     rows = reduce_rows(data, rates)
     pieces = place_pieces(rows)
     s = rng.normal(0, 0.5, N_PIECES)
-    return Likelihood(rows, pieces), s, data, rates / np.exp(rows.log_rate), pieces
+    return PiecewiseLikelihood(rows, pieces), s, data, rates / np.exp(rows.log_rate), pieces
 
 
 def test_the_likelihood_is_the_usual_one(problem):

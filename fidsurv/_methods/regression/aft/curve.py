@@ -1,25 +1,25 @@
 """The life at one set of covariates, with limits from the calibrated profiles of its quantiles."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NoReturn, Self
+from dataclasses import dataclass
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import special
 
-from fidsurv._core.base.model import Limits, Model, rows_from
+from fidsurv._core.base.model import Limits, rows_from
+from fidsurv._core.base.parametric import ParametricCurveModel
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.pointwise import blocks_of
-from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import Level
-from fidsurv._core.likelihood.calibration import Law
+from fidsurv._core.likelihood.calibration import RootLaw
 from fidsurv._core.likelihood.coefficients import Profiled
-from fidsurv._core.likelihood.curve import Curve, smooth_points
+from fidsurv._core.likelihood.families import Family
 from fidsurv._core.likelihood.profile import Quantities
 from fidsurv._core.runtime.memo import kept, recall
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.aft.model import ENDLESS, LifeModel
+from fidsurv._methods.regression.aft.model import INFINITE_LOG, LifeModel
 from fidsurv._methods.regression.model import Cases
 
 # Directions round the outline of (mu, sigma), and how many apart the calibrated ones are.
@@ -36,42 +36,43 @@ def quantile_limits(fit: LifeModel, x: Array, levels: Array, alpha: float) -> Ar
 
 @saved_as("predicted life")
 @dataclass(frozen=True, eq=False)
-class PredictedLifeModel(Model[Observations]):
+class PredictedLifeModel(ParametricCurveModel):
     """`x` holds the terms of one row, and `covariates` says the same in words."""
 
     fit: LifeModel
     x: Array
     covariates: str
     given: float | None = None
-    extrapolates = True
 
     @property
-    def curve(self) -> Curve:
-        """The functions of time, at any parameters."""
-        return Curve(self.fit.family, self.given)
+    def family(self) -> Family:
+        return self.fit.family
 
     @kept
     def law(self) -> tuple[Array, Array]:
-        """mu and sigma at the estimates."""
         return self.fit.laws(Cases(self.x, np.zeros(1, int)))
 
     @kept
-    def _directions(self) -> tuple[Array, Profiled, Law]:
-        """Quantiles that are evenly spread in direction about the best-known one, and their law."""
+    def _directions(self) -> tuple[Array, Profiled, RootLaw]:
+        """Standard values z, whose log quantiles mu + sigma z touch the joint region of mu and
+        sigma at even angles; those quantiles; and the law of their roots."""
         fit, z = self.fit, np.zeros(1)
         if fit.family.has_shape:
             (first, cross), (_, second) = fit.profile().covariance(self._quantities(np.r_[0.0, 1]))
-            bend, slope = second - 2 * cross + first, cross - first
-            width = np.sqrt(max(first / bend - (slope / bend) ** 2, 1e-6))
-            is_vague = width > _WIDEST or abs(slope / bend) > _WIDEST  # as where a slope is open
-            z = 2 * np.tan(_ANGLES) if is_vague else width * np.tan(_ANGLES) - slope / bend
+            # The variance of a log quantile is quadratic in z. Centre on its least value.
+            curvature, slope = second - 2 * cross + first, cross - first
+            width = np.sqrt(max(first / curvature - (slope / curvature) ** 2, 1e-6))
+            is_vague = (
+                width > _WIDEST or abs(slope / curvature) > _WIDEST
+            )  # as where a slope is open
+            z = 2 * np.tan(_ANGLES) if is_vague else width * np.tan(_ANGLES) - slope / curvature
         nodes = np.arange(0, len(z), _CALIBRATED)
         law = Profiled(fit.profile(), self._quantities(z[nodes]), fit.calibration()).law()
         means, spreads = (
             np.transpose([np.interp(np.arange(len(z)), nodes, side) for side in values.T])
             for values in (law.means, law.spreads)
         )
-        return z, Profiled(fit.profile(), self._quantities(z), None), Law(means, spreads)
+        return z, Profiled(fit.profile(), self._quantities(z), None), RootLaw(means, spreads)
 
     def _quantities(self, z: Array) -> Quantities:
         return self.fit.log_quantiles(np.repeat(self.x, len(z), axis=0), z)
@@ -97,11 +98,8 @@ class PredictedLifeModel(Model[Observations]):
             self._quantities(z[rows]), roots.ravel(), quantiles.is_open[rows]
         )
         logs, sigmas = found[0], self.fit.sigmas(found[1])
-        mu = np.where(np.isfinite(logs), logs - sigmas * z[rows], np.sign(logs) * ENDLESS)
+        mu = np.where(np.isfinite(logs), logs - sigmas * z[rows], np.sign(logs) * INFINITE_LOG)
         return np.r_[mu, self.law()[0]], np.r_[sigmas, self.law()[1]]
-
-    def estimate(self, points: Array) -> Array:
-        return self.fit.family.cdf(self.curve.score(points, *self.law()))
 
     def limits(self, points: Array, alpha: float, method: str) -> Limits:
         (mu, sigma), scores = self.outline(alpha), np.empty((2, len(points)))
@@ -110,9 +108,6 @@ class PredictedLifeModel(Model[Observations]):
             scores[:, block] = values.min(axis=1), values.max(axis=1)
         lower, upper = self.fit.family.cdf(scores)
         return self.estimate(points), lower, upper
-
-    def quantile(self, level: float) -> float:
-        return float(self.curve.quantile(level, *self.law())[0])
 
     def quantile_interval(self, level: float, confidence: Level) -> Estimate:
         if self.given is None:
@@ -130,19 +125,11 @@ class PredictedLifeModel(Model[Observations]):
         means = self.curve.restricted_mean(horizon, *self.outline(level.two_sided))
         return _spanning(float(means[-1]), means, level, horizon)
 
-    def given_survival_to(self, start: float) -> Self:
-        if not np.isfinite(start):
-            raise ValueError(f"t must be finite, but is {start:g}.")
-        return replace(self, given=max(start, self.given or 0) or None)
-
     def default_rows(self) -> Array:
         """The times of the data; and on to F = 0.99, as a life in use is far beyond a test."""
         rows, last = self.data.default_timeline(), self.quantile(0.99)
         further = np.linspace(rows[-1], last, 51)[1:] if rows[-1] < last < np.inf else rows[:0]
         return rows_from(np.r_[rows, further], self.given)
-
-    def plot_points(self, rows: Array) -> Array:
-        return smooth_points(rows)
 
     def classical(self) -> NoReturn:
         raise AttributeError("A curve predicted from covariates has no classical estimate.")

@@ -17,7 +17,7 @@ from fidsurv._core.likelihood.calibration import Calibration
 from fidsurv._core.likelihood.coefficients import Profiled
 from fidsurv._core.likelihood.curve import Curve
 from fidsurv._core.likelihood.existence import check_estimate_exists, no_maximum
-from fidsurv._core.likelihood.families import FAMILIES, Family
+from fidsurv._core.likelihood.families import FAMILIES, Family, describe_family
 from fidsurv._core.likelihood.profile import Profile, Quantities
 from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.runtime.memo import kept
@@ -26,8 +26,8 @@ from fidsurv._methods.regression.covariates.whitening import Whitened, whiten
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
 from fidsurv.exceptions import NoEstimateError
 
-# A log time whose exponential is infinite, but with which sums stay finite.
-ENDLESS = 1e3
+# It stands for an infinite log time: its exponential overflows, but sums with it give no NaN.
+INFINITE_LOG = 1e3
 
 
 class Parameters(Profiled):
@@ -82,10 +82,8 @@ class LifeModel(LikelihoodModel):
         return Axis(True, knots[None], np.array([2]))
 
     def _likelihood_of(self, x: Array, data: Observations) -> RowLikelihood:
-        rows = RowLikelihood.rows_of(self.family, self.axis(), data, x, np.zeros(len(x), int))
-        return RowLikelihood(
-            self.family, self.axis(), rows, self.whitened().penalty, n_jobs=self.n_jobs
-        )
+        options = {"penalty": self.whitened().penalty, "n_jobs": self.n_jobs}
+        return RowLikelihood.of(self.family, self.axis(), data, x, np.zeros(len(x), int), **options)
 
     @kept
     def likelihood(self) -> RowLikelihood:
@@ -101,10 +99,8 @@ class LifeModel(LikelihoodModel):
         check_estimate_exists(self.family, self.data)
         profile, name = self.profile(), self.family.names[-1]
         if self.family.has_shape:
-            rise = Quantities.linear(
-                np.eye(len(profile.point))[[-1]] - np.eye(len(profile.point))[-2],
-                len(profile.point),
-            )
+            unit = np.eye(len(profile.point))
+            rise = Quantities.linear(unit[[-1]] - unit[-2], len(unit))  # in proportion to 1 / sigma
             if rise.at(profile.point)[0] < 1e-6:
                 raise no_maximum(self.family)
             if rise.at(profile.point)[0] > 1e4 or profile.open_sides(rise)[0, 1]:
@@ -121,8 +117,8 @@ class LifeModel(LikelihoodModel):
         )
 
     @kept
-    def _steepness(self) -> Array:
-        """a, as an affine function of the point."""
+    def _inverse_sigma(self) -> Array:
+        """a = 1 / sigma, as an affine function of the point."""
         family, slopes = self.family, np.zeros(len(self.likelihood().start) + 1)
         if family.sigma is not None:
             slopes[-1] = 1 / family.sigma
@@ -132,23 +128,23 @@ class LifeModel(LikelihoodModel):
 
     def log_quantiles(self, x: Array, z: Array) -> Quantities:
         """The log time at which each row of terms has its standard value."""
-        p, below = len(self.terms), np.tile(self._steepness(), (len(z), 1))
-        above = self.axis().knots[0, 0] * below
-        above[:, :p] -= self.whitened().of(x, np.zeros(len(x), int))
-        above[:, p] -= 1
-        above[:, -1] += z
-        return Quantities(above, below)
+        p, denominator = len(self.terms), np.tile(self._inverse_sigma(), (len(z), 1))
+        numerator = self.axis().knots[0, 0] * denominator
+        numerator[:, :p] -= self.whitened().of(x, np.zeros(len(x), int))
+        numerator[:, p] -= 1
+        numerator[:, -1] += z
+        return Quantities(numerator, denominator)
 
     def sigmas(self, points: Array) -> Array:
         """The spread of log time at each point."""
-        return 1 / (points @ self._steepness()[:-1] + self._steepness()[-1])
+        return 1 / (points @ self._inverse_sigma()[:-1] + self._inverse_sigma()[-1])
 
     @kept
     def quantities(self) -> Quantities:
         """The slopes, the intercept, and any free shape."""
-        p, a = len(self.terms), self._steepness()
+        p, a = len(self.terms), self._inverse_sigma()
         slopes = Quantities.linear(-self.whitened().unmix, len(a) - 1)._replace(
-            below=np.tile(a, (p, 1))
+            denominator=np.tile(a, (p, 1))
         )
         parts = [slopes, self.log_quantiles(np.zeros((1, p)), np.zeros(1))]
         if self.family.has_shape:
@@ -184,14 +180,17 @@ class LifeModel(LikelihoodModel):
         return likelihood.total(self.profile().point, rows)
 
     def facts(self) -> dict[str, str]:
-        known = "" if self.shape is None else f", {self.family.names[1]} fixed at {self.shape:g}"
-        return {"distribution": self.distribution + known, "limits": self.limits_name()}
+        return {
+            "distribution": describe_family(self.distribution, self.shape),
+            "limits": self.limits_name(),
+        }
 
     def risks(self, cases: Cases) -> Array:
         return -cases.x @ self.inference().estimate()[: len(self.terms)]
 
     def laws(self, cases: Cases) -> tuple[Array, Array]:
-        """Each row's mu, and sigma. Where the data push mu on without end, it is endless."""
+        """Each row's mu, and sigma. If a row's likelihood rises for ever with mu, as in a level
+        without failures, its estimate is infinite, and not wherever the search stopped."""
         point, mu = (
             self.profile().point,
             self.inference().estimate()[len(self.terms)] - self.risks(cases),
@@ -203,7 +202,7 @@ class LifeModel(LikelihoodModel):
                 .open_sides(self.log_quantiles(x, np.zeros(len(x))))[position.ravel()]
                 .T
             )
-            mu = np.where(up == down, mu, np.where(up, ENDLESS, -ENDLESS))
+            mu = np.where(up == down, mu, np.where(up, INFINITE_LOG, -INFINITE_LOG))
         return mu, self.sigmas(point)
 
     def hazards(self, cases: Cases, times: Array, after: Array | None = None) -> Array:

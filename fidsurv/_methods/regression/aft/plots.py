@@ -8,9 +8,9 @@ import pandas as pd
 from fidsurv._core.classical.npmle import nonparametric_estimate
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import read_probability
-from fidsurv._core.likelihood.plots import draw_probability_paper, plotting_positions
+from fidsurv._core.likelihood.plots import draw_probability, plotting_positions
 from fidsurv._core.plotting.axes import current_axes, literal, show_legend
-from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
+from fidsurv._core.plotting.curves import Ribbon, Trace
 from fidsurv._core.runtime.types import Array, Axes, Column
 from fidsurv._methods.regression.aft.curve import quantile_limits
 from fidsurv._methods.regression.aft.model import LifeModel
@@ -68,13 +68,10 @@ def plot_probability(
         band = (
             Ribbon(points, *curve.limits(points, self._display.alpha, "")[1:]) if ci_show else None
         )
-        line, names = Trace(points, curve.estimate(points), label), ("time", "failed")
-        draw_curve(ax, line, {"logx": True} | kwargs, axis_labels=names, interval=band)
         rows = model.data.take(weights > 0)
         seen = plotting_positions(rows, nonparametric_estimate(rows), curve.estimate)
-        draw_probability_paper(
-            ax, *seen, model.family.quantile, model.family.cdf, "ylim" not in kwargs
-        )
+        line = Trace(points, curve.estimate(points), label)
+        draw_probability(ax, model.family, line, band, seen, model.data, kwargs)
     return ax
 
 

@@ -1,7 +1,7 @@
 """What only accelerated failure times show: lifelines' further results, and contours."""
 
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy import special
 from fidsurv._core.base import caller_adapter
 from fidsurv._core.base.fitter import Display
 from fidsurv._core.base.lifelines_adapter import stands_in_for_regression
+from fidsurv._core.base.parametric import akaike, schwarz
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.queries import read_points
 from fidsurv._core.likelihood.curve import Curve
@@ -30,7 +31,8 @@ class LifeTables(RegressionPredictions[LifeModel]):
     """The results of `PossibilityAFTFitter`."""
 
     _ratio = "time ratio", "log(time ratio)"
-    _printed_columns: ClassVar = [0, 2, 3, 4, 1, 9]  # with the limits of the coefficient
+    _printed_columns = "coef", "se(coef)", "coef lower {}", "coef upper {}", "exp(coef)", "p"
+    AIC_, BIC_ = property(akaike), property(schwarz)
     plot_probability = plots.plot_probability
     plot_life = plots.plot_life
 
@@ -41,17 +43,6 @@ class LifeTables(RegressionPredictions[LifeModel]):
                 "penalizer. No penalizer is offered; for a label, write label=."
             )
         return super().__new__(cls)
-
-    @property
-    def AIC_(self) -> float:
-        """Akaike's criterion. Among families and formulas, smaller is better."""
-        return 2 * self._model.n_parameters - 2 * self.log_likelihood_
-
-    @property
-    def BIC_(self) -> float:
-        """Schwarz's criterion, for the total weight."""
-        size = np.log(self._model.data.weights.sum())
-        return float(size * self._model.n_parameters - 2 * self.log_likelihood_)
 
     @property
     def median_survival_time_(self) -> float:

@@ -34,6 +34,12 @@ class Outcome(NamedTuple):
     flags: Any = None
     robust: bool = False
 
+    @property
+    def names(self) -> list[Any]:
+        """The columns that it takes."""
+        named = self.first, self.second, self.weights, self.entry, self.cluster, self.flags
+        return [name for name in named if name is not None]
+
 
 class Table(NamedTuple):
     """All that a fit takes from its table, under the names of a model's fields."""
@@ -59,7 +65,7 @@ def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: A
         if strata is None or (isinstance(strata, list) and not strata)
         else names_in(frame, strata)
     )
-    others = [name for name in outcome[1:-1] if name is not None]
+    others = outcome.names
     if isinstance(formula, str):
         refuse_arithmetic(formula)
     with among_rows(kept):
@@ -128,7 +134,7 @@ def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, p
 
     kept = np.flatnonzero(weights)
     data = replace(data, weights=weights[kept])
-    if data.entry is not None and not data.entry.any():
+    if not data.has_late_entry:
         data = replace(data, entry=None)
     with among_rows(kept):
         refuse_rows(
@@ -137,11 +143,11 @@ def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, p
             "Leave them out.",
         )
         if data.entry is not None:
-            at_entry = (data.entry == data.upper) & (data.entry > 0)
+            at_entry = data.truncation_times == data.upper
             remedy = "A row is at risk only after its entry: move the entry a little earlier."
             refuse_rows(at_entry, "There is an event at the time of entry", remedy)
-            lower = np.where(data.entry > 0, np.maximum(data.lower, data.entry), data.lower)
-            data = replace(data, lower=lower, censoring=data.censoring.replace("left", "interval"))
+            censoring = data.censoring.replace("left", "interval")
+            data = replace(data, censoring=censoring).alive_at_entry()
     return data.simplified(), frame if len(kept) == len(frame) else frame.iloc[kept], kept
 
 

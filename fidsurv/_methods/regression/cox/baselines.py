@@ -76,8 +76,7 @@ class SmoothBaseline:
     ) -> None:
         self._axis, self._heights, self._grid = axis, heights, grid
         self._first, self._last = np.full((2, len(heights)), [[np.inf], [-np.inf]])
-        entry = np.zeros(len(strata)) if data.entry is None else data.entry
-        np.minimum.at(self._first, strata, np.where(entry > 0, entry, -np.inf))
+        np.minimum.at(self._first, strata, data.truncation_times)
         np.maximum.at(self._last, strata, data.exit_times)
         self._origin = data.origin
         events = data.weights @ np.isfinite(data.upper)

@@ -1,4 +1,4 @@
-"""The chain for one stratum's baseline, with the coefficients held. See docs/regression.md.
+"""A Gibbs sampler for one stratum's baseline, with the coefficients held (docs/regression.md).
 
 Row i has a value H_i, exponential with its rate, and must lie below row j when
 ``after[i] <= first[j]``. Rows are sorted by `first`. A row is open if it has no upper bound.
@@ -14,10 +14,10 @@ from fidsurv._core.runtime.jit import inlined, kernel
 from fidsurv._core.runtime.types import Array
 
 # Bounds are recorded as 1 - exp(-H) up to this H, and then with a tail that float32 resolves.
-BEND = 4.0
+TAIL_START = 4.0
 
 
-class Rows(NamedTuple):
+class OrderedRows(NamedTuple):
     """The first `n_lower` columns of a draw are lower bounds, and the next `n_upper` upper ones.
     A row that bounds nothing has the column after those."""
 
@@ -43,7 +43,7 @@ class Work(NamedTuple):
     ranks: Array
 
 
-def work_for(rows: Rows) -> Work:
+def work_for(rows: OrderedRows) -> Work:
     """Work arrays for one chain."""
     n, n_cells = len(rows.rates), int(rows.after.max()) + 1
     sequence, order, links = np.empty((3, n), np.int32)
@@ -54,19 +54,19 @@ def work_for(rows: Rows) -> Work:
 
 @kernel
 def run_chain(
-    rng: Generator, rows: Rows, hazards: Array, work: Work, thin: int, out: Array
+    rng: Generator, rows: OrderedRows, hazards: Array, work: Work, thin: int, out: Array
 ) -> None:
     """Fill each row of `out` with the bounds after `thin` more sweeps."""
     for draw in range(len(out)):
         for _ in range(thin):
             _redraw(rng, rows, hazards, work)
-            _arrange(rows, hazards, work)
+            _merge_open_rows(rows, _sort_closed_rows(rows, hazards, work), work)
             _respace(rng, rows, hazards, work)
         _record(rows, hazards, work.numbers, out[draw])
 
 
 @kernel
-def _redraw(rng: Generator, rows: Rows, hazards: Array, work: Work) -> None:
+def _redraw(rng: Generator, rows: OrderedRows, hazards: Array, work: Work) -> None:
     """Draw each H between the new values below it and the old values above it."""
     first, after, ceiling, top = rows.first, rows.after, work.by_cell[0], work.by_cell[1]
     smallest = np.inf
@@ -78,17 +78,19 @@ def _redraw(rng: Generator, rows: Rows, hazards: Array, work: Work) -> None:
     for i in range(len(first)):
         floor = max(floor, top[first[i]])
         room, wait = ceiling[after[i]] - floor, rng.standard_exponential() / rows.rates[i]
-        if wait >= room:  # without memory, an exponential wraps round into the truncated one
+        if wait >= room:  # an exponential modulo a length is the exponential truncated there
             wait = wait % room if wait < 1e6 * room else room * rng.random()
         hazards[i] = floor + wait
         top[after[i]] = max(top[after[i]], hazards[i])
 
 
 @kernel
-def _arrange(rows: Rows, hazards: Array, work: Work) -> None:
-    """Sort the closed rows by H. Each open row leaves just after the last one below it."""
-    order, counts, links, ranks = work.order, work.counts, work.links, work.ranks
-    logs = work.numbers
+def _sort_closed_rows(rows: OrderedRows, hazards: Array, work: Work) -> int:
+    """Put the rows with an upper bound into `order` by H, and return their number.
+
+    A bucket sort on log H nearly orders them in linear time, and an insertion sort finishes.
+    """
+    order, starts, buckets, logs = work.order, work.counts, work.links, work.numbers
     size, least, most = 0, np.inf, -np.inf
     for i in range(len(hazards)):
         if not rows.is_open[i]:
@@ -96,35 +98,44 @@ def _arrange(rows: Rows, hazards: Array, work: Work) -> None:
             size, least, most = size + 1, min(least, logs[i]), max(most, logs[i])
     scale = 2 * size / (most - least + 1e-9)
     for k in range(2 * size + 2):
-        counts[k] = 0
+        starts[k] = 0
     for i in range(len(hazards)):
         if not rows.is_open[i]:
-            links[i] = int((logs[i] - least) * scale)
-            counts[links[i] + 1] += 1
+            buckets[i] = int((logs[i] - least) * scale)
+            starts[buckets[i] + 1] += 1
     for k in range(2 * size + 1):
-        counts[k + 1] += counts[k]
+        starts[k + 1] += starts[k]
     for i in range(len(hazards)):
         if not rows.is_open[i]:
-            order[counts[links[i]]] = i
-            counts[links[i]] += 1
+            order[starts[buckets[i]]] = i
+            starts[buckets[i]] += 1
     for k in range(1, size):
         row, place = order[k], k
         while place > 0 and hazards[order[place - 1]] > hazards[row]:
             order[place], place = order[place - 1], place - 1
         order[place] = row
+    return size
 
-    for cell in range(len(ranks)):
-        ranks[cell] = 0
+
+@kernel
+def _merge_open_rows(rows: OrderedRows, size: int, work: Work) -> None:
+    """Fill `sequence`. An open row leaves the risk set just after the last event that precedes it.
+
+    Those that leave after the k-th event form a linked list: `heads[k]`, then along `links`.
+    """
+    order, heads, links, last_rank = work.order, work.counts, work.links, work.ranks
+    for cell in range(len(last_rank)):
+        last_rank[cell] = 0
     for k in range(size):
-        ranks[rows.after[order[k]]], counts[k + 1] = k + 1, -1
-    below, counts[0] = 0, -1
-    for i in range(len(hazards)):
-        below = max(below, ranks[rows.first[i]])
+        last_rank[rows.after[order[k]]], heads[k + 1] = k + 1, -1
+    below, heads[0] = 0, -1
+    for i in range(len(rows.first)):
+        below = max(below, last_rank[rows.first[i]])
         if rows.is_open[i]:
-            links[i], counts[below] = counts[below], i
+            links[i], heads[below] = heads[below], i
     place = 0
     for k in range(size, -1, -1):
-        row = counts[k]
+        row = heads[k]
         while row >= 0:
             work.sequence[place], place, row = row, place + 1, links[row]
         if k > 0:
@@ -132,7 +143,7 @@ def _arrange(rows: Rows, hazards: Array, work: Work) -> None:
 
 
 @kernel
-def _respace(rng: Generator, rows: Rows, hazards: Array, work: Work) -> None:
+def _respace(rng: Generator, rows: OrderedRows, hazards: Array, work: Work) -> None:
     """Given the order, each spacing is exponential with the summed rate of those at risk."""
     rates, at_risk, total, level = rows.rates, work.numbers, 0.0, 0.0
     for place in range(len(rates)):
@@ -147,7 +158,7 @@ def _respace(rng: Generator, rows: Rows, hazards: Array, work: Work) -> None:
 
 
 @kernel
-def _record(rows: Rows, hazards: Array, bounds: Array, out: Array) -> None:
+def _record(rows: OrderedRows, hazards: Array, bounds: Array, out: Array) -> None:
     middle, end = rows.n_lower, rows.n_lower + rows.n_upper
     for j in range(end + 1):
         bounds[j] = 0.0 if j < middle else np.inf
@@ -165,6 +176,6 @@ def _record_running(bounds: Array, out: Array, start: int, stop: int, way: int) 
     for j in range(start, stop, way):
         if way * bounds[j] > way * running:
             running = bounds[j]
-            tail = math.exp(-BEND) / (1 + running - BEND)
-            value = -math.expm1(-running) if running < BEND else 1 - tail
+            tail = math.exp(-TAIL_START) / (1 + running - TAIL_START)
+            value = -math.expm1(-running) if running < TAIL_START else 1 - tail
         out[j] = value

@@ -19,7 +19,6 @@ from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
-from fidsurv._methods.regression.covariates.table import Outcome
 from fidsurv._methods.regression.covariates.whitening import Whitened, whiten
 from fidsurv._methods.regression.cox.hazards import ProportionalHazards
 from fidsurv._methods.regression.cox.sampler import BaselineDraws
@@ -66,14 +65,14 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
     @property
     def is_robust(self) -> bool:
         """Whether the variance is the sandwich."""
-        return self.clusters is not None or Outcome(*self.outcome).robust
+        return self.clusters is not None or self.columns.robust
 
     @property
     def weight_scale(self) -> float:
         """Sampling weights have no unit. This makes them add up to Kish's effective size."""
         weights = self.data.weights / self.data.weights.max()
         kish = weights.sum() / (weights @ self.data.weights)
-        return float(kish) if Outcome(*self.outcome).robust else 1.0
+        return float(kish) if self.columns.robust else 1.0
 
     @kept
     def counted(self) -> Observations:
@@ -129,7 +128,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         return len(self.strata) if self.clusters is None else int(self.clusters.max()) + 1
 
     @property
-    def _freedom(self) -> float:
+    def _degrees_of_freedom(self) -> float:
         """The plain fit takes the sandwich as known, as R does. It is too small with few units."""
         return max(self.n_clusters - len(self.terms) - 1.0, 1) if self.firth else np.inf
 
@@ -142,7 +141,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
     def _leverage(self) -> Leverage:
         rows, ones = self.counted(), np.ones(len(self.strata))
         expected = np.maximum(np.isfinite(rows.upper) - self.martingales(self.fitted(), rows), 0)
-        weights = (ones, rows.weights) if Outcome(*self.outcome).robust else (rows.weights, ones)
+        weights = (ones, rows.weights) if self.columns.robust else (rows.weights, ones)
         return Leverage(self.whitened().x, expected, *weights)
 
     def warn_of_plain_sandwich(self) -> None:
@@ -173,7 +172,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         if self.firth:  # each term uses up a cluster, and each knot a subject
             n = self._leverage().subjects.sum() if self.origin_format >= 4 else n
             spare = max(n - self.n_parameters + len(self.terms), 1)
-            sandwich *= self.n_clusters / self._freedom * n / spare
+            sandwich *= self.n_clusters / self._degrees_of_freedom * n / spare
         return (
             floored(sandwich, inverse, self._leverage()) if self.guards_the_sandwich else sandwich
         )
@@ -184,7 +183,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         if not self.is_robust:
             return Profiled(profile, quantities, self.calibration(), self.origin_format < 4)
         centre, is_open = quantities.at(profile.point), profile.open_sides(quantities)
-        wald = Wald(centre, slopes @ self._sandwich() @ slopes.T, is_open, self._freedom)
+        wald = Wald(centre, slopes @ self._sandwich() @ slopes.T, is_open, self._degrees_of_freedom)
         if not self.guards_the_sandwich:
             return wald
         shares = self._leverage().information_shares(self._inverse_information() @ slopes.T)
@@ -218,12 +217,14 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         errors = np.sqrt(np.diag(inference.covariance))[columns]
         ratios = inference.estimate()[columns] / errors
         correlation = inference.covariance[np.ix_(columns, columns)] / np.outer(errors, errors)
-        freedom = min(self._freedom, 1e12)
-        if size > min(freedom, self.n_clusters - 1) or inference.is_open[columns].any():
+        degrees_of_freedom = min(self._degrees_of_freedom, 1e12)
+        if size > min(degrees_of_freedom, self.n_clusters - 1) or inference.is_open[columns].any():
             return np.nan, np.nan
         statistic = float(ratios @ np.linalg.lstsq(correlation, ratios)[0])
-        left = freedom - size + 1  # Hotelling's law
-        return statistic, float(special.fdtrc(size, left, statistic * left / (size * freedom)))
+        left = degrees_of_freedom - size + 1  # Hotelling's law
+        return statistic, float(
+            special.fdtrc(size, left, statistic * left / (size * degrees_of_freedom))
+        )
 
     @kept
     def design_effect(self) -> float:

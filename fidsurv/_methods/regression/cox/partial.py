@@ -43,13 +43,15 @@ class PartialLikelihood(Likelihood):
         self.events = data.weights * data.exact
         self.start = np.zeros(x.shape[1])
         self._columns = np.ascontiguousarray(x.T)
-        self.reach = np.ptp(self._columns, axis=1)
+        self.ranges = np.ptp(self._columns, axis=1)
         if data.entry is not None and self.events.any():
             # Rows are compared within risk sets, so a trend over time moves none against another.
             present = sums.while_at_risk(np.ones(len(sums.slots)))
             means = sums.while_at_risk(self.risk(self.start).means)
             within = x[present > 0] - means[present > 0] / present[present > 0, None]
-            self.reach = np.clip(np.ptp(within, axis=0), self.reach / _STEEPEST_TREND, self.reach)
+            self.ranges = np.clip(
+                np.ptp(within, axis=0), self.ranges / _STEEPEST_TREND, self.ranges
+            )
         self._observed = self._columns @ self.events
         self._penalty = penalty + self.ridge * np.eye(x.shape[1])
         self._steady_slope: Array | None = None
@@ -113,7 +115,7 @@ class PartialLikelihood(Likelihood):
         )
         return (self._columns @ by_row + (sums.weights * by_step) @ means) / 2
 
-    def about(self, point: Array) -> "PartialLikelihood":
+    def near_maximum(self, point: Array) -> "PartialLikelihood":
         """With ample events, hold the penalty's slope: it is half the cost. Values stay exact."""
         if not self._firth or self.events.sum() < _AMPLE_EVENTS:
             return self

@@ -13,7 +13,6 @@ from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.covariates.table import Outcome
 from fidsurv._methods.regression.cox.baselines import StepBaseline
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.partial import PartialLikelihood
@@ -34,7 +33,7 @@ class PartialModel(CoxModel):
     def _likelihood_of(self, x: Array, strata: Array, rows: Observations) -> PartialLikelihood:
         if rows.censoring != "right":
             raise ValueError("The fit is of exact and right-censored rows, and these rows are not.")
-        sums = RiskSums(rows, strata, Outcome(*self.outcome).robust)
+        sums = RiskSums(rows, strata, self.columns.robust)
         return PartialLikelihood(x, rows, sums, self.whitened().penalty, self.firth)
 
     def _likelihood_for(self, cases: Cases, rows: Observations) -> PartialLikelihood:
@@ -76,8 +75,7 @@ class PartialModel(CoxModel):
 
     def martingales(self, cases: Cases, rows: Observations) -> Array:
         """From Breslow's baseline, under which they add up to 0."""
-        entry = np.zeros(len(cases.x)) if rows.entry is None else rows.entry
-        starts, expected = np.where(entry > 0, entry, -np.inf), np.empty(len(entry))
+        starts, expected = rows.truncation_times, np.empty(len(cases.x))
         for own in members_of(cases.strata):
             expected[own] = self._steps(False).between(
                 cases.strata[own[0]], starts[own], rows.lower[own]
@@ -101,7 +99,7 @@ class PartialModel(CoxModel):
         scale = (scale - np.average(scale, weights=sums.deaths)) / (np.ptp(scale) or 1)
         steps = scale[sums.slots]
         cross = likelihood.information(risk, steps)
-        follow = np.linalg.solve(self.profile().top.dense[0], cross)
+        follow = np.linalg.solve(self.profile().at_maximum.dense[0], cross)
         plain = likelihood.scores_by_row(beta)
         by_row = likelihood.scores_by_row(beta, scale) - plain @ follow
         score = by_row.sum(axis=0) + self.whitened().penalty @ beta @ follow
@@ -131,7 +129,7 @@ def transformed(data: Observations, times: Array, transform: str) -> Array:
     if transform in ("identity", "log"):
         return np.log(times) if transform == "log" else times
     if data.entry is not None:  # nobody is at risk at their own entry, not even the first
-        data = replace(data, entry=np.where(data.entry > 0, np.nextafter(data.entry, np.inf), 0))
+        data = replace(data, entry=np.maximum(np.nextafter(data.truncation_times, np.inf), 0))
     sets = risk_sets(data)
     if transform == "rank":
         sizes = sets.deaths + sets.censored

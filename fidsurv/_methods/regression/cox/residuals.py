@@ -9,7 +9,6 @@ from scipy import special
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import read_choice
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.covariates.table import Outcome
 from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.cox.partial_model import PartialModel
 from fidsurv._methods.regression.model import Cases, in_time_order
@@ -71,10 +70,11 @@ def compute_residuals(
 
 
 def _outcome_of(model: CoxModel, rows: Observations) -> dict[Any, Array]:
-    outcome = Outcome(*model.outcome)
+    outcome = model.columns
     if outcome.censoring == "interval":
         return {outcome.first: rows.lower, outcome.second: rows.upper}
-    time, event = (x if x is not None else y for x, y in zip(outcome[1:3], "TE", strict=True))
+    time = "T" if outcome.first is None else outcome.first
+    event = "E" if outcome.second is None else outcome.second
     return {time: rows.exit_times, event: rows.exact}
 
 

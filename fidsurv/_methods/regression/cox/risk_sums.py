@@ -39,7 +39,7 @@ class RiskSums:
         self, data: Observations, strata: Array, sampling: bool, most_steps: float = np.inf
     ) -> None:
         events, weights = np.flatnonzero(data.exact), data.weights
-        entry = np.empty(0) if data.entry is None else np.where(data.entry > 0, data.entry, -np.inf)
+        entry = np.empty(0) if data.entry is None else data.truncation_times
         # One whole number orders the pairs of a stratum and a time.
         distinct, rank = np.unique(-np.r_[data.lower, entry], return_inverse=True)
         keys = np.resize(strata, len(rank)) * len(distinct) + rank
@@ -107,9 +107,9 @@ class RiskSums:
         """The sum over the steps of each slot."""
         return np.add.reduceat(values, self.firsts) if len(values) else values
 
-    def _run(self, sums: Array, way: int) -> Array:
+    def _run(self, sums: Array, sign: int) -> Array:
         for start, count, length in self._blocks:
-            block = sums[start : start + count * length].reshape(count, length, -1)[:, ::way]
+            block = sums[start : start + count * length].reshape(count, length, -1)[:, ::sign]
             np.cumsum(block, axis=1, out=block)
         return sums
 

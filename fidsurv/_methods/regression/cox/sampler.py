@@ -22,7 +22,7 @@ from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.sampler import START_SHAPES, bound_columns, place_knots
 from fidsurv._methods.regression.cox import kernels
-from fidsurv._methods.regression.cox.kernels import BEND, Rows
+from fidsurv._methods.regression.cox.kernels import TAIL_START, OrderedRows
 from fidsurv._methods.regression.cox.risk_sums import RiskSums, in_bands
 from fidsurv._methods.right_censored.kernels import CERTAIN
 from fidsurv._methods.right_censored.sampler import sample_one_sided
@@ -64,7 +64,9 @@ def hazard_of(recorded: Array) -> Array:
     """The cumulative hazard behind the values that the chain records."""
     with np.errstate(divide="ignore"):
         plain = -np.log1p(-recorded)
-        return np.where(plain < BEND, plain, np.exp(-BEND) / (1 - recorded) + BEND - 1)
+        return np.where(
+            plain < TAIL_START, plain, np.exp(-TAIL_START) / (1 - recorded) + TAIL_START - 1
+        )
 
 
 def draw_from_risk_sets(
@@ -73,10 +75,8 @@ def draw_from_risk_sets(
     """For exact and right-censored rows: the one-sample draws, with each rise divided by the mean
     rate of those at risk, so that the summed rates stand in for the counts."""
     if data.origin < 0:  # the hazard starts at the first time, and not at 0
-        start = np.full(len(x), np.nextafter(data.lower.min(), -np.inf))
-        own = replace(
-            data, entry=start if data.entry is None else np.where(data.entry > 0, data.entry, start)
-        )
+        start = np.nextafter(data.lower.min(), -np.inf)
+        own = replace(data, entry=np.maximum(data.truncation_times, start))
     else:
         own = data
     unit, sums = (
@@ -140,11 +140,9 @@ class _SumsAfterKnots:
     """Sums over the rows at risk just after each knot, by running back from the last."""
 
     def __init__(self, data: Observations, knots: Array) -> None:
-        rows, ends, weights = np.arange(len(data.lower)), data.lower, data.weights
-        if data.entry is not None:
-            late = np.flatnonzero(data.entry > 0)
-            rows, ends = np.r_[rows, late], np.r_[ends, data.entry[late]]
-            weights = np.r_[weights, -weights[late]]
+        late = np.flatnonzero(data.entry_times)
+        rows, ends = np.r_[: len(data.lower), late], np.r_[data.lower, data.entry_times[late]]
+        weights = np.r_[data.weights, -data.weights[late]]
         places = len(knots) - np.maximum(knots.searchsorted(ends), 1)
         self._changes = sparse.csr_array((weights, (places, rows)), (len(knots), len(data.lower)))
 
@@ -169,11 +167,17 @@ def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -
     first, after, raised, lowered = (
         x[order].astype(np.int32) for x in (first, after, raised, lowered)
     )
-    rows = Rows(rates[order], first, after, np.isinf(right[order]), raised, lowered, *sizes)
+    rows = OrderedRows(rates[order], first, after, np.isinf(right[order]), raised, lowered, *sizes)
 
     generators = spawn_generators(settings.random_state)
     chains = [
-        partial(kernels.run_chain, rng, rows, _placing(rng, rows, shapes), kernels.work_for(rows))
+        partial(
+            kernels.run_chain,
+            rng,
+            rows,
+            _starting_hazards(rng, rows, shapes),
+            kernels.work_for(rows),
+        )
         for rng, shapes in zip(generators, START_SHAPES, strict=True)
     ]
     values, diagnostics = run_chains(chains, *sizes, len(inner), 1000 + 60 * len(order), settings)
@@ -194,7 +198,7 @@ def tabulated(
 ) -> BaselineDraws:
     """Draws of a smooth curve, which is its own bound on each side within follow-up."""
     inner, _, thinned = place_knots(data, None, 0.75)
-    even = np.linspace(np.min(data.entry) or inner[0], inner[-1], _EVEN_KNOTS)  # type: ignore[arg-type]
+    even = np.linspace(data.entry_times.min() or inner[0], inner[-1], _EVEN_KNOTS)
     inner = np.union1d(inner, even)
     knots, times, columns = with_outer_knots(inner), data.endpoints.times, np.empty(0, int)
     check_stored_values(n_samples, 3 * len(knots))
@@ -230,8 +234,8 @@ def shifted(baseline: BaselineDraws, shifts: Array, spread: float) -> BaselineDr
     return replace(baseline, logs=logs.reshape(len(logs), -1))
 
 
-def _placing(rng: Generator, rows: Rows, shapes: tuple[int, int]) -> Array:
-    """Hazards in the order of one possible placing of the events."""
+def _starting_hazards(rng: Generator, rows: OrderedRows, shapes: tuple[int, int]) -> Array:
+    """Values of H in one order that the intervals allow."""
     place = rows.first + (rows.after - rows.first) * rng.beta(*shapes, len(rows.first))
     hazards = np.empty(len(place))
     hazards[np.argsort(place, kind="stable")] = -np.log1p(

@@ -17,7 +17,6 @@ from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.covariates.table import Outcome
 from fidsurv._methods.regression.cox.baselines import SmoothBaseline, place_knots, subjects_in
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.sampler import (
@@ -44,7 +43,7 @@ class SmoothModel(CoxModel):
     @kept
     def _grid(self) -> Array:
         """The times to which exact times were rounded, if they were."""
-        counts = np.ones(len(self.strata)) if Outcome(*self.outcome).robust else self.data.weights
+        counts = np.ones(len(self.strata)) if self.columns.robust else self.data.weights
         return rounding_grid(self.data, counts) if self.origin_format >= 4 else np.empty(0)
 
     @kept
@@ -62,8 +61,8 @@ class SmoothModel(CoxModel):
     def _likelihood_of(
         self, axis: Axis, x: Array, strata: Array, data: Observations
     ) -> RowLikelihood:
-        rows = RowLikelihood.rows_of(_FAMILY, axis, data, x, strata)
-        return RowLikelihood(_FAMILY, axis, rows, self.whitened().penalty, _RIDGE, self.n_jobs)
+        options = {"penalty": self.whitened().penalty, "ridge": _RIDGE, "n_jobs": self.n_jobs}
+        return RowLikelihood.of(_FAMILY, axis, data, x, strata, **options)
 
     def _likelihood_for(self, cases: Cases, rows: Observations) -> RowLikelihood:
         if rows is self.counted():
@@ -138,10 +137,10 @@ class SmoothModel(CoxModel):
         return SmoothBaseline(self.axis(), heights, self.data, self.strata, self._grid())
 
     @kept
-    def _follow(self) -> Array:
+    def _height_slopes(self) -> Array:
         """How the best heights of g move with each coefficient, as (stratum, knot, term)."""
-        top = self.profile().top
-        return -np.linalg.solve(top.blocks[0], top.cross[0])
+        at_maximum = self.profile().at_maximum
+        return -np.linalg.solve(at_maximum.blocks[0], at_maximum.cross[0])
 
     def martingales(self, cases: Cases, rows: Observations) -> Array:
         """Their mean given the row's interval (Farrington, 2000): its score for g's level."""
@@ -150,7 +149,7 @@ class SmoothModel(CoxModel):
 
     def scores(self, cases: Cases, rows: Observations) -> Array:
         likelihood, p = self._likelihood_for(cases, rows), len(self.terms)
-        directions = np.c_[np.eye(p), self._follow().reshape(-1, p).T]
+        directions = np.c_[np.eye(p), self._height_slopes().reshape(-1, p).T]
         scores = [likelihood.slopes_by_row(self.point(), direction) for direction in directions]
         return np.transpose(scores) * rows.weights[:, None]
 
@@ -163,14 +162,14 @@ class SmoothModel(CoxModel):
         if transform not in ("km", "rank"):
             raise ValueError("With left- or interval-censored rows, transform is 'km' or 'rank'.")
         axis, point, step = self.axis(), self.profile().point, 1e-4
-        strata, knots = np.indices(axis.knots.shape)
+        strata, knots = np.broadcast_arrays(*np.indices(axis.knots.shape, sparse=True))
         failed = _FAMILY.cdf(self.likelihood().heights(point))
         likelihood = self.likelihood().with_rows(tilt_heights=axis.follow(failed, knots, strata))
         rows, only, units = likelihood.rows, np.zeros(1), np.full(len(self.strata), step)
         behind, here, ahead = (
-            likelihood.with_rows(tilt=way * units).by_row(point) for way in (-1, 0, 1)
+            likelihood.with_rows(tilt=sign * units).by_row(point) for sign in (-1, 0, 1)
         )
-        slopes, bends = (ahead - behind) / (2 * step), (ahead - 2 * here + behind) / step**2
+        slopes, curvatures = (ahead - behind) / (2 * step), (ahead - 2 * here + behind) / step**2
 
         def gradient(tilt: Array) -> Array:
             return likelihood.with_rows(tilt=tilt).plain(point[None], only).gradient[0]
@@ -181,10 +180,10 @@ class SmoothModel(CoxModel):
         follow = self.profile().influence(cross)
         score = (rows.weights * slopes) @ rows.x
         if self.is_robust:
-            others = np.transpose([likelihood.slopes_by_row(point, way) for way in follow])
+            others = np.transpose([likelihood.slopes_by_row(point, sign) for sign in follow])
             parts = self.by_cluster((slopes[:, None] * rows.x - others) * rows.weights[:, None])
             return Drift(score, parts.T @ parts)
-        variance = -rows.x.T * (rows.weights * bends) @ rows.x - follow @ cross.T
+        variance = -rows.x.T * (rows.weights * curvatures) @ rows.x - follow @ cross.T
         # As in an F test, each parameter of the larger model uses up a subject.
         n = rows.weights.sum()
         return Drift(score, variance * n / max(n - self.n_parameters - len(score), 1))
@@ -194,24 +193,26 @@ class SmoothModel(CoxModel):
     ) -> tuple[Observations, BaselineDraws]:
         own, beta = np.flatnonzero(self.strata == stratum), self.point()[: len(self.terms)]
         data, linear = self.counted().take(own), self.whitened().x[own] @ beta
-        if data.entry is not None and data.entry.any():
+        if data.has_late_entry:
             if np.isinf(data.upper).all():
                 x, betas = self.whitened().x[own], self.whitened_draws()
                 return data, draw_from_risk_sets(data.simplified(), x, betas, settings)
             draws = self._smooth_draws(stratum, self._unrounded().take(own), linear, settings)
             return data, tabulated(data, draws, self.n_samples)
         spread = self.design_effect()
-        if Outcome(*self.outcome).robust:  # the chain takes whole subjects
+        if self.columns.robust:  # the chain takes whole subjects
             spread *= len(own) / data.weights.sum()
             counts = _whole_counts(data)
             data, linear = replace(data, weights=counts).take(counts > 0), linear[counts > 0]
         baseline = run_baseline_chains(data, linear, settings)
-        shifts = (self.whitened_draws() - beta) @ self._follow_at(stratum, baseline.draws.knots)
+        shifts = (self.whitened_draws() - beta) @ self._height_slopes_at(
+            stratum, baseline.draws.knots
+        )
         return data, shifted(baseline, shifts, np.sqrt(spread))
 
-    def _follow_at(self, stratum: int, times: Array) -> Array:
+    def _height_slopes_at(self, stratum: int, times: Array) -> Array:
         """How g at each time moves with each coefficient, as (term, time)."""
-        axis, each = self.axis(), self._follow().transpose(2, 0, 1)
+        axis, each = self.axis(), self._height_slopes().transpose(2, 0, 1)
         places = np.clip(axis.positions(times, stratum), 0, axis.counts[stratum] - 1)
         return np.array([axis.follow(heights, places, stratum) for heights in each])
 
@@ -222,11 +223,10 @@ class SmoothModel(CoxModel):
 
         The order of the events does not say what H is at an entry, so no chain can serve.
         """
-        assert data.entry is not None
         # That method's axis starts at 0, where nobody has had the event yet.
         times = data.endpoints.times
         offset = 0.0 if self.axis().logged else times[0] - np.ptp(times) / 10
-        entry = np.where(data.entry > 0, data.entry - offset, 0)
+        entry = np.maximum(data.truncation_times - offset, 0)
         moved = replace(data, lower=data.lower - offset, upper=data.upper - offset, entry=entry)
         posterior = fit_posterior(moved, np.exp(np.clip(linear, -60, 60)), progress=self.progress)
         chosen, steps = posterior.sample(
@@ -241,7 +241,7 @@ class SmoothModel(CoxModel):
             logs = posterior.log_cumulative_draws(later[1:] - offset, chosen, steps).T
             # Each rise of H moves with the coefficients as that of the broken line does.
             line = self.baseline().smooth(stratum, later)
-            risen, pulled = line[1:] - line[0], line * self._follow_at(stratum, later)
+            risen, pulled = line[1:] - line[0], line * self._height_slopes_at(stratum, later)
             logs += moves @ ((pulled[:, 1:] - pulled[:, :1]) / np.maximum(risen, 1e-300))
             values = np.maximum.accumulate(np.exp(np.clip(logs, -600, 600)), axis=1)
             return np.c_[np.zeros(len(values)), values][:, later.searchsorted(times)]

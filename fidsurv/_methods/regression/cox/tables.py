@@ -1,6 +1,6 @@
 """What only Cox's model shows: hazard ratios, baselines, draws, and checks of the model."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,14 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
     """The results of `CoxRankFitter`."""
 
     _ratio = "hazard ratio", "log(HR)"
-    _printed_columns: ClassVar = [0, 2, 1, 5, 6, 9]  # with the limits of the ratio
+    _printed_columns = (
+        "coef",
+        "se(coef)",
+        "exp(coef)",
+        "exp(coef) lower {}",
+        "exp(coef) upper {}",
+        "p",
+    )
     compute_residuals = residuals.compute_residuals
     proportional_hazard_test = assumptions.proportional_hazard_test
     check_assumptions = assumptions.check_assumptions
