@@ -150,10 +150,8 @@ class RiskSetTest:
         self._variance = np.sum([part[1] for part in parts], axis=0)
         self._shares = at_risk / at_risk.sum(axis=1, keepdims=True)
         # A left-censored value is early where its mirror image is late.
-        self._sign, self._can_resample = (
-            -1 if rows.data.censoring == "left" else 1,
-            rule is log_rank,
-        )
+        self._sign = -1 if rows.data.censoring == "left" else 1
+        self._can_resample = rule is log_rank
         self.sums = (
             self._sign * weights @ (events - events.sum(axis=1, keepdims=True) * self._shares)
         )

@@ -169,10 +169,8 @@ def rank_test(
     >>> round(rank_test(load_diabetes(), "gender", random_state=0, **bounds).p_value, 1)
     0.1
     """
-    scores, count = (
-        read_choice("scores", scores, SCORES),
-        read_count("n_permutations", n_permutations),
-    )
+    scores = read_choice("scores", scores, SCORES)
+    count = read_count("n_permutations", n_permutations)
     censoring = read_choice("censoring", censoring, ("right", "left"))
     rows = read_labelled(frame, by, strata, censoring, columns, (cause, censored))
     question = _read_question(trend, alternative, rows.keys)
@@ -200,10 +198,8 @@ def rank_test(
 
 def _test_of(rows: Labelled, kind: str) -> Relabelling | RiskSetTest:
     data, scores, risk = rows.data, np.empty(len(rows.groups)), np.empty((2, len(rows.groups)))
-    by_risk, is_late = (
-        data.censoring != "interval",
-        data.entry is not None and np.ptp(data.entry) > 0,
-    )
+    by_risk = data.censoring != "interval"
+    is_late = data.entry is not None and np.ptp(data.entry) > 0
     if by_risk and (is_late or rows.of_interest is not None or data.weights.sum() > MOST_SHUFFLED):
         return RiskSetTest(rows, kind == "wilcoxon")
     for members in members_of(rows.strata):

@@ -157,10 +157,8 @@ class FiducialTestResult(HypothesisTestResult):
         >>> result.at(5, "risk-ratio").upper.item()
         inf
         """
-        points, level = (
-            read_points("times", times, self._in_days),
-            read_level(alpha, self.alpha, side),
-        )
+        points = read_points("times", times, self._in_days)
+        level = read_level(alpha, self.alpha, side)
         measure = read_choice("measure", measure, effects.MEASURES)
         table = effects.effects_at(*self._both(), points, measure, level, self._of_f)
         index = pd.Index(points, name="timeline")

@@ -63,10 +63,8 @@ def _envelope(kind: Kind, times: Array, for_ratio: bool) -> Pair:
         return low, high
     # A curve only nears 0 where no event is known, and a ratio would make much of the rest.
     lower, upper = kind.bounds(times)
-    no_event, no_survivor = (
-        lower.max(axis=1, keepdims=True) == 0,
-        upper.min(axis=1, keepdims=True) == 1,
-    )
+    no_event = lower.max(axis=1, keepdims=True) == 0
+    no_survivor = upper.min(axis=1, keepdims=True) == 1
     return np.where(no_event, 0, low), np.where(no_survivor, 1, high)
 
 

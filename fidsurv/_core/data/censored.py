@@ -182,10 +182,8 @@ def holds_intervals(values: Column) -> bool:
     """Whether one argument holds bounds, some of them neither exact nor right-censored."""
     if (packed := unpack("durations", values)) is None:
         return False
-    lower, upper = (
-        read_times("lower_bound", packed.lower)[0],
-        read_times("upper_bound", packed.upper)[0],
-    )
+    lower = read_times("lower_bound", packed.lower)[0]
+    upper = read_times("upper_bound", packed.upper)[0]
     return bool((np.isfinite(upper) & ~(lower >= upper)).any())
 
 

@@ -149,12 +149,10 @@ class WaldOrProfile(Coefficients):
 
     def __init__(self, wald: Wald, profile: Profile, quantities: Quantities, shares: Array) -> None:
         super().__init__(wald.covariance, wald.is_open)
-        self._wald, self._profile, self._quantities, self._shares = (
-            wald,
-            profile,
-            quantities,
-            shares,
-        )
+        self._wald = wald
+        self._profile = profile
+        self._quantities = quantities
+        self._shares = shares
 
     def values_at(self, scores: Array) -> Array:
         values, rows = self._wald.values_at(scores), np.flatnonzero(self._shares)

@@ -65,10 +65,8 @@ class Curve(NamedTuple):
         used = self.cumulative_hazard(np.array(horizon), mu, sigma)
         ends = np.minimum(used[..., None, None], _PANELS[:, None])
         widths = np.diff(ends, axis=-2)
-        hazards, (m, s) = (
-            ends[..., :-1, :] + widths * _NODES,
-            (x[..., None, None] for x in (mu, sigma)),
-        )
+        hazards = ends[..., :-1, :] + widths * _NODES
+        m, s = (x[..., None, None] for x in (mu, sigma))
         logs = m + s * self.family.at_log_survival(self._at_start(m, s) - hazards)
         logs = np.minimum(np.fmax(logs, np.log(self.given or 0)), np.log(horizon))
         failed = (np.where(widths > 0, widths * np.exp(logs - hazards), 0) @ _WEIGHTS).sum(axis=-1)

@@ -86,22 +86,18 @@ def expand(
             _add_pair(out.blocks[s], second, first, w * cross)
         if low > -np.inf:
             _add_end(out, s, x[i], first, w * own.slope, w * own.curvature, w * cross)
-        value, slope, curvature = (
-            value + own.value,
-            own.slope + upper_slope,
-            own.curvature + 2 * cross + upper_curvature,
-        )
+        value = value + own.value
+        slope = own.slope + upper_slope
+        curvature = own.curvature + 2 * cross + upper_curvature
         if entry > -np.inf:  # divide by the chance of reaching the entry
             first = _place(entry, last)
             own = terms(
                 rows.family, linear + _height(g, first) + _tilted(tilt, line, entry)[0], False
             )
             _add_end(out, s, x[i], first, -w * own.slope, -w * own.curvature, 0.0)
-            value, slope, curvature = (
-                value - own.value,
-                slope - own.slope,
-                curvature - own.curvature,
-            )
+            value = value - own.value
+            slope = slope - own.slope
+            curvature = curvature - own.curvature
 
         total += w * value
         if len(each):

@@ -73,10 +73,8 @@ class Profile:
         start = likelihood.start if start is None else start
         found = maximise(likelihood, start[None], tolerance=1e-11)
         self.point, self.value, self.at_maximum = found.points[0], found.values[0], found.expansion
-        self.converged, self.likelihood = (
-            bool(found.converged[0]),
-            likelihood.near_maximum(self.point),
-        )
+        self.converged = bool(found.converged[0])
+        self.likelihood = likelihood.near_maximum(self.point)
         self._batch = max(1, _VALUES_PER_BATCH // sum(part.size for part in self.at_maximum))
 
     def influence(self, gradients: Array) -> Array:

@@ -56,10 +56,8 @@ class Replicates:
 
         forward = replace(data, entry=entry)
         # The first look censors on the left, so it is an end on the mirrored axis.
-        lower, upper = (
-            np.where(early, -data.upper, -data.lower),
-            np.where(early, np.inf, -data.lower),
-        )
+        lower = np.where(early, -data.upper, -data.lower)
+        upper = np.where(early, np.inf, -data.lower)
         mirrored = replace(data, lower=lower, upper=upper, entry=np.full(len(order), -np.inf))
         self._end, self._first = np.empty((2, size, len(order)))
         for own in _levels(kept["x"]):

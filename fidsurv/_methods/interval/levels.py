@@ -70,14 +70,12 @@ def move_levels(rng: Generator, ties: Ties, ceiling: Array, work: Work) -> None:
 @helper
 def _choose_holders(rng: Generator, ties: Ties, ceiling: Array, work: Work) -> int:
     """Set the powers and edges, and return the last level, which is 1. Level 0 is 0."""
-    first, after, weights, starts, powers, edges = (
-        ties.first,
-        ties.after,
-        ties.weights,
-        ties.starts[0],
-        work.powers,
-        work.edges,
-    )
+    first = ties.first
+    after = ties.after
+    weights = ties.weights
+    starts = ties.starts[0]
+    powers = work.powers
+    edges = work.edges
     ceiling[0], edges[0], edges[1], last = 0.0, 0, 1, 1  # the redraw never reads that cell
     for row in range(len(weights)):
         powers[row] = weights[row]

@@ -89,11 +89,9 @@ def expand(sample: Sample, a: float, b: float) -> Expansion:
         slope, curvature = slope * w, curvature * w
         value += w * term
         by_a, by_b = by_a + slope * low, by_b - slope
-        by_aa, by_ab, by_bb = (
-            by_aa + curvature * low * low,
-            by_ab - curvature * low,
-            by_bb + curvature,
-        )
+        by_aa = by_aa + curvature * low * low
+        by_ab = by_ab - curvature * low
+        by_bb = by_bb + curvature
         events += w * exact
     value += events * math.log(a)
     return value, by_a + events / a, by_b, by_aa - events / (a * a), by_ab, by_bb

@@ -60,14 +60,10 @@ class RegressionPredictions(RegressionTables[Regression]):
         starts = self._read_starts(after, len(index))
 
         def values(rows: slice, times: Column) -> Array:
-            points, some = (
-                read_points("times", times, model.data.in_days)[:, None],
-                cases.take(rows),
-            )
-            after, table = (
-                None if starts is None else starts[rows],
-                empty_table(len(points), len(some.x)),
-            )
+            points = read_points("times", times, model.data.in_days)[:, None]
+            some = cases.take(rows)
+            after = None if starts is None else starts[rows]
+            table = empty_table(len(points), len(some.x))
             for block in blocks_of(len(points), max(len(some.x) // 20, 1)):
                 ends = points[block] if after is None else points[block] + after
                 with np.errstate(under="ignore"):

@@ -109,14 +109,10 @@ def _draw_bounds(
         taken[d], pending[d] = 0.0, CERTAIN
     for j in range(len(steps.times)):
         exposed, deaths, row = steps.exposed[j], steps.deaths[j], rows[j]
-        before, lower = (
-            column(batch, steps.columns[BEFORE, j]),
-            column(batch, steps.columns[TAKEN, j]),
-        )
-        after, landing = (
-            column(batch, steps.columns[AFTER, j]),
-            column(batch, steps.columns[LANDING, j]),
-        )
+        before = column(batch, steps.columns[BEFORE, j])
+        lower = column(batch, steps.columns[TAKEN, j])
+        after = column(batch, steps.columns[AFTER, j])
+        landing = column(batch, steps.columns[LANDING, j])
         if exposed != rate:
             stream = fill_exponentials(stream, waits)
         if exposed > rate:
@@ -134,10 +130,8 @@ def _draw_bounds(
         rate = steps.surviving[j]
         scale, never = 1 / max(rate, 1e-300), 0.0 if rate > 0 else CERTAIN
         if deaths >= 1:
-            stream, rises = (
-                fill_exponentials(stream, waits),
-                gammas[row] if row >= 0 else waits,
-            )
+            stream = fill_exponentials(stream, waits)
+            rises = gammas[row] if row >= 0 else waits
             has_more = 1.0 if row >= 0 else 0.0
             for d in range(len(taken)):
                 taken[d] = min(pending[d] + has_more * rises[d], CERTAIN)
@@ -200,11 +194,9 @@ def _join_failures(steps: Steps, coins: Array, state: Array, batch: Batch) -> No
             coin += 1
         width = times[j] - anchor_time
         for c in range(start, j):
-            share, line, upper = (
-                (times[c] - anchor_time) / width,
-                column(batch, columns[LANDING, c]),
-                column(batch, columns[AFTER, c]),
-            )
+            share = (times[c] - anchor_time) / width
+            line = column(batch, columns[LANDING, c])
+            upper = column(batch, columns[AFTER, c])
             for d in range(len(anchor)):
                 line[d] = min(anchor[d] + (arrival[d] - anchor[d]) * share, upper[d])
         for d in range(len(anchor)):

@@ -90,10 +90,8 @@ class PredictedLifeModel(ParametricCurveModel):
 
     def _outline(self, alpha: float) -> tuple[Array, Array]:
         z, quantiles, law = self._directions()
-        roots, rows = (
-            law.roots(special.ndtri(alpha / 2) * np.array([1, -1])),
-            np.arange(2 * len(z)) // 2,
-        )
+        roots = law.roots(special.ndtri(alpha / 2) * np.array([1, -1]))
+        rows = np.arange(2 * len(z)) // 2
         found = self.fit.profile().values_at(
             self._quantities(z[rows]), roots.ravel(), quantiles.is_open[rows]
         )

@@ -191,10 +191,8 @@ class LifeModel(LikelihoodModel):
     def laws(self, cases: Cases) -> tuple[Array, Array]:
         """Each row's mu, and sigma. If a row's likelihood rises for ever with mu, as in a level
         without failures, its estimate is infinite, and not wherever the search stopped."""
-        point, mu = (
-            self.profile().point,
-            self.inference().estimate()[len(self.terms)] - self.risks(cases),
-        )
+        point = self.profile().point
+        mu = self.inference().estimate()[len(self.terms)] - self.risks(cases)
         if self.inference().is_open.any():
             x, position = np.unique(cases.x, axis=0, return_inverse=True)
             down, up = (

@@ -140,10 +140,8 @@ class LifeTables(RegressionPredictions[LifeModel]):
         >>> ax = PossibilityAFTFitter().fit(load_rossi(), "week", "arrest").plot_marginal("prio")
         """
         curve, display = self.marginal(term), self._display
-        estimate, names = (
-            self._model.inference().estimate()[self._row_of(term)],
-            (curve.index.name, display.label),
-        )
+        estimate = self._model.inference().estimate()[self._row_of(term)]
+        names = (curve.index.name, display.label)
         ax = draw_marginal(
             ax, curve.index.to_numpy(), curve.to_numpy(), estimate, display.alpha, names, kwargs
         )

@@ -134,11 +134,9 @@ def place_knots(data: Observations, strata: Array, doublings: int = 0) -> Axis:
     logged, each = has_logarithm(data), []
     for own in members_of(strata):
         rows = data.take(own)
-        lower, upper, counts = (
-            on_scale(rows.lower, logged),
-            on_scale(rows.upper, logged),
-            subjects_in(rows),
-        )
+        lower = on_scale(rows.lower, logged)
+        upper = on_scale(rows.upper, logged)
+        counts = subjects_in(rows)
         bounds, weights = np.r_[lower, np.where(upper > lower, upper, np.inf)], np.tile(counts, 2)
         inside = (bounds >= upper.min()) & (bounds <= lower.max()) & (weights > 0)
         knots = np.empty(0)

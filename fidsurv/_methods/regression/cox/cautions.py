@@ -47,10 +47,8 @@ def check_fit(model: CoxModel) -> None:
 
 def _biased_terms(model: CoxModel, share: float) -> list[Any]:
     """The terms for which this share of the coefficient is over half a standard error."""
-    estimates, variances = (
-        model.quantities().at(model.profile().point),
-        np.diag(model.naive_covariance()),
-    )
+    estimates = model.quantities().at(model.profile().point)
+    variances = np.diag(model.naive_covariance())
     return list(compress(model.terms, share * np.abs(estimates) > np.sqrt(np.abs(variances)) / 2))
 
 

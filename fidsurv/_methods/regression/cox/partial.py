@@ -87,10 +87,8 @@ class PartialLikelihood(Likelihood):
         )
         for k, beta in enumerate(points):
             risk, pull = self.risk(beta), self._penalty @ beta
-            value, gradient = (
-                risk.value - pull @ beta / 2,
-                self._observed - self._columns @ risk.expected - pull,
-            )
+            value = risk.value - pull @ beta / 2
+            gradient = self._observed - self._columns @ risk.expected - pull
             out.dense[k] = information = self.information(risk) + self._penalty
             if self._firth:
                 sign, size_of = np.linalg.slogdet(information)

@@ -79,10 +79,8 @@ def draw_from_risk_sets(
         own = replace(data, entry=np.maximum(data.truncation_times, start))
     else:
         own = data
-    unit, sums = (
-        sample_one_sided(own, settings),
-        RiskSums(data, np.zeros(len(x), int), False, _MOST_STEPS),
-    )
+    unit = sample_one_sided(own, settings)
+    sums = RiskSums(data, np.zeros(len(x), int), False, _MOST_STEPS)
     knots = unit.knots
     # A wait ends at the first knot that holds an event. Efron's steps give its mean rate.
     ends = knots.searchsorted(sums.times[sums.slots])
@@ -155,10 +153,8 @@ def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -
     """For any other rows without late entry. `linear` is each row's log rate, which is held."""
     check_limit("The total weight", data.weights.sum(), MAX_SIMULATED_UNITS, "Fit a random sample.")
     inner, pins, thinned = place_knots(data, None, 0.75)
-    knots, subjects = (
-        with_outer_knots(inner),
-        list_subjects(data, linear[:, None], np.zeros(len(linear))),
-    )
+    knots = with_outer_knots(inner)
+    subjects = list_subjects(data, linear[:, None], np.zeros(len(linear)))
     left, right = (side[subjects] for side in data.half_open)
     rates = np.exp(np.clip(linear[subjects], -_LARGEST_LOG, _LARGEST_LOG))
     raised, lowered, lower, upper, sizes = bound_columns(left, right, knots, data.origin)
