@@ -87,8 +87,15 @@ def open_cohort(longest):
     return Scenario(stats.expon(scale=10), observe, "right", np.arange(1.0, 10))
 
 
+def on_the_age_scale(lives, rng):
+    """People enter at about 8 and stay for 1, under a hazard that rises as the square of age."""
+    entry = np.abs(rng.normal(8, 2.5, len(lives)))
+    seen = {"durations": np.minimum(lives, entry + 1), "event_observed": lives <= entry + 1}
+    return pd.DataFrame(seen | {"entry": entry})[lives > entry]
+
+
 def points_of(scenario):
-    if scenario.observe.__qualname__.startswith("open_cohort"):
+    if scenario.observe.__qualname__.startswith(("open_cohort", "on_the_age")):
         return scenario.times
     points = np.unique(scenario.distribution.ppf(LEVELS))
     # All the points of a single rate coincide, so look on both sides of it too.
@@ -142,7 +149,7 @@ def right_censored(study):
     fitter, tables = fidsurv.RightCensoredFiducialFitter(), []
     warnings.filterwarnings("ignore", ".*nobody is at risk")
     for design, scenario in designs.items():
-        for n in study.sizes([25, 100, 1000]):
+        for n in study.sizes([25, 100, 1000] * study.wants(design)):
             runs = 1000 if n < 1000 else 500
             tables.append(peer(study, design, scenario, n, "default", fitter, runs))
             if "late" not in design and study.wants(
@@ -151,9 +158,13 @@ def right_censored(study):
                 tables.append(
                     peer(study, design, scenario, n, "Greenwood", KaplanMeierFitter(), 500)
                 )
-    for longest, n in study.sizes([(0.6, 600), (2, 200)]):
-        design = f"open cohort, stays up to {longest}"
-        tables.append(peer(study, design, open_cohort(longest), n, "default", fitter, 400))
+    cohorts = [
+        (f"open cohort, stays up to {x}", open_cohort(x), n) for x, n in [(0.6, 600), (2, 200)]
+    ]
+    ages = Scenario(stats.weibull_min(3, scale=10), on_the_age_scale, "right", np.arange(4.0, 13))
+    cohorts += [("open cohort on the age scale", ages, n) for n in (300, 2000)]
+    for design, scenario, n in study.sizes(cohorts):
+        tables.append(peer(study, design, scenario, n, "default", fitter, 400))
     report(study, "right_censored", tables)
 
 

@@ -56,7 +56,7 @@ def test_an_open_cohort_is_close_to_kaplan_meier():
     entry, stay, life = rng.uniform(0, 10, 600), rng.uniform(0, 0.6, 600), rng.exponential(10, 600)
     entry[:20] = 0
     fit = RIGHT.fit(entry + np.minimum(stay, life), life < stay, entry=entry, timeline=[8])
-    assert fit.predict(8) == pytest.approx(fit.npmle_.iloc[0, 0], abs=0.08)
+    assert fit.predict(8) == pytest.approx(fit.npmle_.iloc[0, 0], abs=0.02)
 
 
 def test_a_safe_time_does_not_step_back_over_a_known_jump():
@@ -378,3 +378,73 @@ def test_lifelines_calls_work(capsys):
     assert "changes with time: put it" in capsys.readouterr().out
     RIGHT.fit([1, 2]).print_summary(style="latex")
     assert capsys.readouterr().out.startswith(r"\begin{tabular}")
+
+
+def test_times_that_differ_by_the_error_of_a_subtraction_are_tied():
+    rng = np.random.default_rng(0)
+    start, wait = rng.integers(6, size=500), np.ceil(rng.exponential(3, 500))
+    age, x = rng.uniform(50, 70, 500).round(1), rng.integers(2, size=500)
+    entry, times = ((age + steps / 10).round(1) - age for steps in (start, start + wait))
+    frame = pd.DataFrame({"x": x, "start": entry, "t": times})
+    assert frame.t.nunique() > frame.t.round(6).nunique()
+    found, expected = (
+        [
+            RIGHT.fit(rows.t, entry=rows.start).predict(0.3),
+            fidsurv.SmoothHazardFitter().fit(rows.t, entry=rows.start).predict(0.3),
+            CoxRankFitter().fit(rows, "t", entry_col="start").params_.item(),
+        ]
+        for rows in (frame, frame.round(6))
+    )
+    np.testing.assert_allclose(found, expected)
+
+
+def test_a_wait_in_decimals_reaches_a_tied_time():
+    frame = pd.DataFrame({"t": [7, 8, 8, 8, 9, 10], "x": [0, 1] * 3})
+    whole, tenths = (
+        CoxRankFitter()
+        .fit(frame.assign(t=frame.t / k), "t")
+        .predict_survival_function({"x": 0}, [1 / k], 7 / k)
+        for k in (1, 10)
+    )
+    np.testing.assert_allclose(tenths, whole)
+
+
+def test_a_few_times_off_the_grid_leave_the_others_rounded():
+    times = np.ceil(np.random.default_rng(0).exponential(3, 2000))
+    fit = fidsurv.SmoothHazardFitter().fit(np.r_[times, 1.9, 2.9])
+    assert fit.predict(3) == pytest.approx(np.mean(times > 3), abs=0.01)
+    with pytest.warns(StatisticalWarning, match="abruptly"):
+        fit.fit_right_censoring([300, 300] + [365] * 20, [1, 1] + [0] * 20)
+    assert fit.predict(100) > 0.99
+
+
+def test_grays_test_warns_when_a_late_group_leaves_out_most_events():
+    frame = pd.DataFrame(
+        {"t": np.arange(1, 42), "e": [1, 2] * 20 + [0], "g": [*"aabb"] * 10 + ["c"]}
+    )
+    frame["start"] = 30 * (frame.g == "c")
+    with pytest.warns(StatisticalWarning, match="leaves out 15 of the 20 events"):
+        rank_test(frame, "g", durations="t", event_observed="e", entry="start", cause=1)
+
+
+def test_an_exposure_in_one_cluster_warns_and_gets_the_models_variance():
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"t": rng.exponential(size=500), "id": np.arange(500) // 25})
+    frame["x"] = (frame.id == 0) * 1
+    with pytest.warns(StatisticalWarning, match="one or two clusters"):
+        fit = CoxRankFitter().fit(frame, "t", formula="x", cluster_col="id")
+    assert fit.summary.p.item() >= CoxRankFitter().fit(frame, "t", formula="x").summary.p.item()
+
+
+def test_the_scale_of_sampling_weights_changes_no_curve():
+    frame = interval_rows().assign(start=0.5)
+    frame.loc[:20, "lower"] = frame.loc[:20, "upper"] = frame.upper - np.arange(60) / 100
+    options = {"formula": "x", "entry_col": "start", "weights_col": "w", "robust": True}
+    found = [
+        CoxRankFitter(random_state=0)
+        .fit_interval_censoring(frame.assign(w=w), "lower", "upper", **options)
+        .curve_for({"x": 0})
+        .confidence_interval_at_times(2)
+        for w in (1, 0.3, 7.3)
+    ]
+    np.testing.assert_allclose(found[1:], [found[0]] * 2, atol=1e-4)

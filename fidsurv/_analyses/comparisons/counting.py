@@ -19,6 +19,8 @@ from fidsurv._analyses.comparisons.rank_scores import mirrored
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.runtime.limits import MAX_STORED_VALUES, check_limit
 from fidsurv._core.runtime.types import Array, Seed
+from fidsurv._core.runtime.warn import warn
+from fidsurv.exceptions import StatisticalWarning
 
 # If a group's sum has less variance than this, the normal law may err by more than 0.002.
 _AMPLE_VARIANCE = 100
@@ -131,6 +133,18 @@ def gray(counts: Counts, wilcoxon: bool) -> tuple[ScoreTerms, Array]:
     return ScoreTerms(weights, events, adjusted * (1 + rises - np.cumsum(rises, axis=0))), variance
 
 
+def _warn_of_late_start(rows: Labelled, strata: list[Array], starts: list[float]) -> None:
+    assert rows.of_interest is not None
+    events, times = rows.data.weights * rows.of_interest, rows.data.lower
+    lost = sum(events[own] @ (times[own] <= x) for own, x in zip(strata, starts, strict=True))
+    if lost > events.sum() / 3:
+        warn(
+            f"One group has enough at risk only from {max(starts):g} on, so Gray's test leaves out "
+            f"{lost:,.0f} of the {events.sum():,.0f} events. Test the other groups without it.",
+            StatisticalWarning,
+        )
+
+
 class RiskSetTest:
     """It answers as a `Relabelling` does."""
 
@@ -139,6 +153,8 @@ class RiskSetTest:
         strata = members_of(rows.strata)
         # Incidences that start at different times differ, even under the same hazards.
         self.starts = [common_start(rows, own) if rule is gray else 0.0 for own in strata]
+        if any(self.starts):
+            _warn_of_late_start(rows, strata, self.starts)
         parts = [
             rule(count(rows, own, start), wilcoxon)
             for own, start in zip(strata, self.starts, strict=True)

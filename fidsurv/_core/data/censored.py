@@ -19,6 +19,7 @@ from fidsurv._core.data.columns import (
 )
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.packed import Packed, unpack
+from fidsurv._core.data.rounding import restore_ties
 from fidsurv._core.runtime.limits import MAX_TOTAL_WEIGHT, check_limit
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv._core.runtime.warn import warn
@@ -339,5 +340,6 @@ def _keep_weighted(
 ) -> Observations:
     positions = None if weights.all() else np.flatnonzero(weights)
     kept = slice(None) if positions is None else positions
-    rows, entry = (lower[kept], upper[kept], weights[kept]), None if entry is None else entry[kept]
+    *entries, lower, upper = restore_ties([x[kept] for x in (entry, lower, upper) if x is not None])
+    rows, entry = (lower, upper, weights[kept]), entries[0] if entries else None
     return Observations(*rows, censoring, closed, entry, in_days, positions=positions)

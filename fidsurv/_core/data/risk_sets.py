@@ -11,6 +11,8 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
 from fidsurv.exceptions import StatisticalWarning
 
+_EARLY_SHARE = 1 / 3
+
 
 class RiskSets(NamedTuple):
     """Counts at each distinct time: rising times for right censoring, falling ones for left."""
@@ -58,6 +60,18 @@ def net_risk_sets(data: Observations) -> RiskSets:
     )
     risk = risk._replace(censored=np.maximum(risk.censored - entering, 0))
     return RiskSets(*(column[risk.deaths + risk.censored > 0] for column in risk))
+
+
+def most_enter_late(data: Observations, by_rows: bool = False) -> bool:
+    """Whether few of the subjects are there from the start.
+
+    Unless they are counted `by_rows`, a subject's start-stop rows count once.
+    """
+    if data.entry is None:
+        return False
+    risk = net_risk_sets(data)
+    subjects = data.weights if by_rows else risk.deaths + risk.censored
+    return data.weights[data.entry == data.entry.min()].sum() < _EARLY_SHARE * subjects.sum()
 
 
 def exposure(data: Observations, risk: RiskSets) -> Array:

@@ -1,7 +1,4 @@
-"""Tied exact times as the intervals that they were rounded from, for a smooth model.
-
-Read as exact, they would put the fitted curve through the middle of each jump.
-"""
+"""Times that were rounded: by the computer's arithmetic, or by whoever recorded them."""
 
 from dataclasses import replace
 
@@ -10,14 +7,53 @@ import numpy as np
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array
 
+# Subtracting two ages or dates leaves an error of about this size, relative to the result.
+_ARITHMETIC_ERROR = 1e-12
+_SAMPLED_ROWS = 3000
+
+
+def _is_near_last(values: Array) -> Array:
+    """For sorted distinct values, whether each differs from the one before only by that error."""
+    near = np.diff(values) <= _ARITHMETIC_ERROR * np.minimum(np.abs(values[1:]), np.ptp(values))
+    return np.r_[False, near]
+
+
+def restore_ties(columns: list[Array]) -> list[Array]:
+    """Make times equal that differ only by the error of arithmetic, as R's ``timefix`` does.
+
+    `columns` rise along each row, and a row whose own times are that close is left as it is.
+    """
+    sample = np.unique([x[:: 1 + len(x) // _SAMPLED_ROWS] for x in columns])
+    if len(sample := sample[np.isfinite(sample)]) < 2 or not _is_near_last(sample).any():
+        return columns  # such ties matter only if they are common, and this spares a sort
+    table = np.array(columns)
+    values, position = np.unique(table[finite := np.isfinite(table)], return_inverse=True)
+    group = np.cumsum(~_is_near_last(values)) - 1
+    firsts, merged = values[np.flatnonzero(np.diff(group, prepend=-1))], np.bincount(group) > 1
+    firsts[merged] = [float(f"{time:.12g}") for time in firsts[merged]]
+    tied = table.copy()
+    tied[finite] = firsts[group[position]]
+    collapses = ((tied[1:] <= tied[:-1]) & (table[1:] > table[:-1])).any(axis=0)
+    return list(np.where(collapses, table, tied))
+
 
 def rounding_grid(data: Observations, counts: Array) -> Array:
-    """If most exact times are tied: those times, after the start of the first one's interval."""
+    """The times to which exact times were rounded up, if most are tied, after one point more.
+
+    Read as exact, they would put a smooth curve through the middle of each jump.
+    """
     times, position = np.unique(data.lower[data.exact], return_inverse=True)
-    tied = np.bincount(position, counts[data.exact], len(times))
-    if len(times) < 2 or tied[tied > 1].sum() <= tied.sum() / 2:
+    weights = np.bincount(position, counts[data.exact], len(times))
+    tied = times[weights > 1]
+    if len(tied) < 2 or weights[weights > 1].sum() <= weights.sum() / 2:
         return times[:0]
-    return np.r_[0 if data.origin == 0 < times[0] else 2 * times[0] - times[1], times]
+    # A lone time that is less than a step from a tied one was not rounded.
+    around, step = np.r_[-np.inf, tied, np.inf], np.diff(tied).min()
+    after = around.searchsorted(times)
+    distance = np.minimum(times - around[after - 1], around[after] - times)
+    grid = times[(weights > 1) | (distance > 0.99 * step)]
+    before = 2 * grid[0] - grid[1]
+    return np.r_[max(before, 0) if data.origin == 0 < grid[0] else before, grid]
 
 
 def as_intervals(data: Observations, grid: Array) -> Observations:

@@ -65,7 +65,7 @@ class RegressionPredictions(RegressionTables[Regression]):
             after = None if starts is None else starts[rows]
             table = empty_table(len(points), len(some.x))
             for block in blocks_of(len(points), max(len(some.x) // 20, 1)):
-                ends = points[block] if after is None else points[block] + after
+                ends = points[block] if after is None else _add_times(points[block], after)
                 with np.errstate(under="ignore"):
                     table[block] = scale(model.hazards(some, ends, after))
             return table
@@ -260,3 +260,9 @@ class RegressionPredictions(RegressionTables[Regression]):
             curves.append(self.curve_for(typical | changed, label))
         baseline = self.curve_for(typical, "baseline") if plot_baseline else None
         return draw_partial_effects(current_axes(ax), curves, baseline, y, cmap, kwargs)
+
+
+def _add_times(first: Array, second: Array) -> Array:
+    """Rounded up by a few last digits, so that 0.7 + 0.1 reaches an event at 0.8."""
+    total = first + second
+    return total * (1 + 1e-15 * np.sign(total) * (first > 0))

@@ -39,7 +39,7 @@ class Steps(NamedTuple):
     last. A run adds a gamma variable of `run_shape` and `run_scale` to its first failure.
     `columns[field, step]` says where each of a step's five values goes in a draw; equal values
     share a column. The last column holds the curve at `horizon`. `mirrored` is set for left
-    censoring.
+    censoring. With `plain_curve`, the curve too keeps the plain beta factors.
     """
 
     times: Array
@@ -54,6 +54,7 @@ class Steps(NamedTuple):
     start: float
     horizon: float
     delayed_entry: bool
+    plain_curve: bool
     mirrored: bool
 
 
@@ -161,6 +162,8 @@ def _allow_for_entry(steps: Steps, out: Array) -> None:
         - np.r_[np.zeros((1, out.shape[1])), taken[:-1]][: len(taken)]
     )
     out[lower] = taken - np.cumsum(waits * (1 - steps.exposed / steps.at_risk)[fails, None], axis=0)
+    if steps.plain_curve:
+        out[steps.columns[LANDING, fails]] = out[lower]
     backwards = np.unique(steps.columns[[BEFORE, AFTER]])[::-1]
     out[backwards] = np.minimum.accumulate(out[backwards], axis=0)
 

@@ -21,7 +21,12 @@ _NONE, _CERTAIN, _TAIL = 0, 1, -1
 
 
 def assign_columns(
-    kind: Array, deaths: Array, present: Array, surviving: Array, delayed_entry: bool
+    kind: Array,
+    deaths: Array,
+    present: Array,
+    surviving: Array,
+    delayed_entry: bool,
+    plain_curve: bool,
 ) -> Array:
     """Give a column to each value that can differ from those before it."""
     dies = deaths > 0
@@ -30,7 +35,7 @@ def assign_columns(
     fresh[TAKEN] = dies & ((deaths != 1) | (kind == RUN) | delayed_entry)
     fresh[AFTER] = dies
     fresh[ARRIVAL] = kind == TIED
-    fresh[LANDING] = (kind != SINGLE) | (deaths != 1)
+    fresh[LANDING] = (kind != SINGLE) | (deaths != 1) | plain_curve
     columns = np.where(fresh, 1 + np.cumsum(fresh.T).reshape(-1, 5).T, 0)
     # The pending value passes through BEFORE and AFTER in turn.
     pending = np.maximum.accumulate(columns[[BEFORE, AFTER]].T.ravel()).reshape(-1, 2).T

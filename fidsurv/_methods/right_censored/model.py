@@ -12,15 +12,12 @@ from fidsurv._core.base.model import latest_start
 from fidsurv._core.base.persistence import FORMAT, saved_as
 from fidsurv._core.curves.kinds import BY_CAUTION, Bounds, Interpolated, Kind, Kinds, Mixture
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.data.risk_sets import net_risk_sets, warn_of_empty_risk_set
+from fidsurv._core.data.risk_sets import most_enter_late, warn_of_empty_risk_set
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored.sampler import sample_one_sided
 from fidsurv._methods.right_censored.saved import warn_of_biased_draws
-
-# Entry is late if fewer than this share of the subjects are there from the start.
-_EARLY_SHARE = 1 / 3
 
 
 class LateEntry(Bounds):
@@ -61,13 +58,9 @@ class OneSidedModel(TimeModel):
 
 def exact_time_kinds(model: FiducialModel[Observations], default: type[Kind]) -> Kinds:
     """Exact times leave nothing to guard against, unless most subjects enter late."""
-    data, kinds = model.data, [default, Mixture, default, Bounds]
-    if data.entry is not None:
-        # Start-stop rows are one subject, who is counted once, on leaving the risk sets.
-        risk = net_risk_sets(data)
-        subjects = data.weights if model.origin_format < 4 else risk.deaths + risk.censored
-        if data.weights[data.entry == data.entry.min()].sum() < _EARLY_SHARE * subjects.sum():
-            kinds = [LateEntry] * len(kinds)
+    kinds: list[type[Kind]] = [default, Mixture, default, Bounds]
+    if most_enter_late(model.data, by_rows=model.origin_format < 4):
+        kinds = [LateEntry] * len(kinds)
     return {
         name: partial(kind, model.draws, model.n_jobs)
         for name, kind in zip(BY_CAUTION, kinds, strict=True)

@@ -8,7 +8,7 @@ from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.knots import is_discrete, thin_times
 from fidsurv._core.data.instants import TINY, just_after
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.data.risk_sets import net_risk_sets
+from fidsurv._core.data.risk_sets import most_enter_late, net_risk_sets
 from fidsurv._core.runtime.independent import draw_in_batches
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
@@ -20,8 +20,12 @@ from fidsurv._methods.right_censored.steps import make_steps
 _HORIZON_SPANS = 1e6
 
 
-def sample_one_sided(data: Observations, settings: Settings) -> Draws:
-    """Draw independent curves for right- or left-censored data."""
+def sample_one_sided(data: Observations, settings: Settings, recentre: bool = True) -> Draws:
+    """Draw independent curves for right- or left-censored data.
+
+    If most subjects enter late, limits come from the bounds, and the curve gives only the estimate.
+    With `recentre` it then follows the plain risk sets, which leave no bias.
+    """
     risk, mirrored = net_risk_sets(data), data.censoring == "left"
     kept = thin_times(-risk.times if mirrored else risk.times, risk.deaths, risk.censored)
     times = risk.times[kept]
@@ -29,7 +33,9 @@ def sample_one_sided(data: Observations, settings: Settings) -> Draws:
     # On discrete time, the wait for the first failure gets the mid-p rule that later waits have.
     if not mirrored and is_discrete(risk.deaths) and times[0] > just_after(start):
         times = np.r_[just_after(start), times]
-    steps = make_steps(data, risk, kept, times, (start, horizon))
+    steps = make_steps(
+        data, risk, kept, times, (start, horizon), recentre and most_enter_late(data)
+    )
     n_columns = int(steps.columns.max()) + 2
     values = draw_in_batches(partial(kernels.draw_curves, steps), n_columns, settings)
 

@@ -13,7 +13,12 @@ from fidsurv._methods.right_censored.layout import assign_columns
 
 
 def make_steps(
-    data: Observations, risk: RiskSets, kept: Array, times: Array, ends: tuple[float, float]
+    data: Observations,
+    risk: RiskSets,
+    kept: Array,
+    times: Array,
+    ends: tuple[float, float],
+    plain_curve: bool,
 ) -> Steps:
     """One step for each kept time, which takes in the dropped times before it.
 
@@ -36,7 +41,7 @@ def make_steps(
         kind = np.r_[TIED, kind]
         deaths, shape, scale = np.pad([deaths, shape, scale], ((0, 0), (1, 0)))
         at_risk, surviving, present = (np.r_[present[0], x] for x in (at_risk, surviving, present))
-    columns = assign_columns(kind, deaths, present, surviving, delayed)
+    columns = assign_columns(kind, deaths, present, surviving, delayed, plain_curve)
     # Only the sign changes: measured from a huge start, small times would round together.
     sign = -1.0 if mirrored else 1.0
     return Steps(
@@ -52,6 +57,7 @@ def make_steps(
         start=sign * ends[0],
         horizon=sign * ends[1],
         delayed_entry=delayed,
+        plain_curve=plain_curve,
         mirrored=mirrored,
     )
 

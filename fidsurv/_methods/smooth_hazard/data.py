@@ -1,11 +1,12 @@
 """Reduce rows to what the likelihood needs: the size of the risk set, and the events."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fidsurv._core.curves.knots import is_discrete
 from fidsurv._core.data.observations import Observations, distinct, distinct_pairs
+from fidsurv._core.data.rounding import as_intervals
 from fidsurv._core.runtime.types import Array
 
 
@@ -26,15 +27,22 @@ class Exposures(NamedTuple):
     rates: Array
 
 
-def reduce_rows(data: Observations, rates: Array | None = None) -> Exposures:
-    """There must be an event, and none at or before the first entry."""
+def reduce_rows(
+    data: Observations, rates: Array | None = None, grid: Array | None = None
+) -> Exposures:
+    """There must be an event, and none at or before the first entry.
+
+    Exact times on the `grid` were rounded up to it.
+    """
     entry = data.entry_times
     start, failed = float(entry.min()), np.isfinite(data.upper)
     lower = np.maximum(data.lower, entry)
-    exact_times, position = distinct(lower[data.exact])
-    if is_discrete(np.bincount(position, data.weights[data.exact])):
-        # Tied times were rounded. Read as exact, they would put the curve halfway up each jump.
-        lower[data.exact] = np.r_[start, exact_times][position]
+    if grid is not None:
+        lower = np.where(
+            data.exact,
+            np.maximum(as_intervals(replace(data, entry=None), grid).lower, start),
+            lower,
+        )
 
     rates = np.ones(len(lower)) if rates is None else rates
     log_rate = float(np.average(np.log(rates[failed]), weights=data.weights[failed]))

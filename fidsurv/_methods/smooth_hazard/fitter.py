@@ -12,6 +12,7 @@ from fidsurv._core.base.plots import plot_curve, select_rows
 from fidsurv._core.data.censored import read_intervals, refuse_times_without_a_logarithm
 from fidsurv._core.data.columns import among_rows, refuse_rows
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.rounding import rounding_grid
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Axes, Column, Seed
@@ -104,7 +105,9 @@ class SmoothHazardFitter(FiducialSurvivalFitter):
 
     def _fit_intervals(self, data: Observations, *given: Any) -> Self:
         display, data = self._read_display(data.in_days, *given), _checked(data)
-        posterior = fit_posterior(data, progress=self.progress)
+        posterior = fit_posterior(
+            data, progress=self.progress, grid=rounding_grid(data, data.weights)
+        )
         if posterior.best_tau >= _ABRUPT_TAU:
             warn(
                 "The hazard seems to change abruptly, or has very few events, so these limits may "

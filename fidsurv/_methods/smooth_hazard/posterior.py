@@ -98,9 +98,10 @@ def fit_posterior(
     rates: Array | None = None,
     taus: tuple[float, ...] = TAUS,
     progress: bool | str = False,
+    grid: Array | None = None,
 ) -> Posterior:
     """Fit the baseline hazard, when each row's hazard is its known rate times the baseline."""
-    rows = reduce_rows(data, rates)
+    rows = reduce_rows(data, rates, grid)
     pieces = place_pieces(rows)
     likelihood, (roughness, ridge) = PiecewiseLikelihood(rows, pieces), _penalties(pieces)
     mode, modes, roots, evidence = np.zeros(N_PIECES), [], [], []

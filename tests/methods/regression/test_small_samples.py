@@ -74,3 +74,13 @@ def test_the_knots_follow_a_hazard_that_no_weibull_does():
     frame = visited(0, n, 0.3, lambda h: np.interp(h, np.r_[0, hazards, 99], np.r_[0, times, 99]))
     predicted = cox_of(frame).predict_survival_function({"x": 0}, times).iloc[:, 0]
     np.testing.assert_allclose(predicted, np.exp(-hazards), atol=Z * 0.5 / np.sqrt(n))
+
+
+def test_a_calibrated_limit_of_the_spread_is_the_chi_square_one():
+    n, rng = 12, np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.normal(size=n), "t": rng.lognormal(size=n)})
+    squares = np.linalg.lstsq(np.c_[np.ones(n), frame.x], np.log(frame.t))[1].item()
+    exact = np.log(squares / stats.chi2.ppf([0.975, 0.025], n - 2)) / 2
+    fitter = PossibilityAFTFitter(distribution="lognormal", n_samples=40_000, random_state=0)
+    found = fitter.fit(frame, "t").confidence_intervals_.loc["sigma_"].iloc[0]
+    np.testing.assert_allclose(found, exact, atol=Z * np.ptp(exact) / 3.92 / np.sqrt(1000))

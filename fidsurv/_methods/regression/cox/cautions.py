@@ -37,6 +37,12 @@ def check_fit(model: CoxModel) -> None:
             "within them.",
             StatisticalWarning,
         )
+    elif few := model.terms_in_few_clusters():
+        warn(
+            f"{few} rest on one or two clusters, so their effects cannot be told from those of the "
+            "clusters themselves, and their limits may be far too narrow.",
+            StatisticalWarning,
+        )
     model.warn_of_plain_sandwich()
     if isinstance(model, PartialModel):
         _warn_of_heavy_ties(model)

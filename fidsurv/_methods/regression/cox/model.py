@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse, special
@@ -26,7 +26,7 @@ from fidsurv._methods.regression.cox.sandwich import Leverage, floored
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
 from fidsurv.exceptions import StatisticalWarning
 
-_TOO_FEW_EVENTS = 5
+_TOO_FEW_EVENTS, _TOO_FEW_CLUSTERS = 5, 3
 
 
 class Drift(NamedTuple):
@@ -77,7 +77,9 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
     @kept
     def counted(self) -> Observations:
         """The rows as the likelihood weighs them."""
-        return replace(self.data, weights=self.data.weights * self.weight_scale)
+        weights = self.data.weights * self.weight_scale
+        # A weight just above 1 would pass for a tie.
+        return replace(self.data, weights=np.where(np.abs(weights - 1) < 1e-9, 1, weights))
 
     @kept
     def whitened(self) -> Whitened:
@@ -142,7 +144,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         rows, ones = self.counted(), np.ones(len(self.strata))
         expected = np.maximum(np.isfinite(rows.upper) - self.martingales(self.fitted(), rows), 0)
         weights = (ones, rows.weights) if self.columns.robust else (rows.weights, ones)
-        return Leverage(self.whitened().x, expected, *weights)
+        return Leverage(self.whitened().x, expected, *weights, self.by_cluster)
 
     def warn_of_plain_sandwich(self) -> None:
         """Name the terms for which it is far too small, if nothing guards it."""
@@ -158,6 +160,14 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
                 "variance is far too small. A new fit with firth=True allows for that.",
                 StatisticalWarning,
             )
+
+    def terms_in_few_clusters(self) -> list[Any]:
+        """Those whose sandwich rests on so few clusters that no correction can save it."""
+        if self.clusters is None or self.n_clusters == self._leverage().subjects.sum():
+            return []
+        directions = self._inverse_information() @ self.whitened().unmix.T
+        counts = self._leverage().effective_clusters(directions)
+        return list(compress(self.terms, counts < _TOO_FEW_CLUSTERS))
 
     def after_opening(self) -> None:
         if self.origin_format < 4:

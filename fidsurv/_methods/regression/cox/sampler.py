@@ -79,7 +79,7 @@ def draw_from_risk_sets(
         own = replace(data, entry=np.maximum(data.truncation_times, start))
     else:
         own = data
-    unit = sample_one_sided(own, settings)
+    unit = sample_one_sided(own, settings, recentre=False)
     sums = RiskSums(data, np.zeros(len(x), int), False, _MOST_STEPS)
     knots = unit.knots
     # A wait ends at the first knot that holds an event. Efron's steps give its mean rate.

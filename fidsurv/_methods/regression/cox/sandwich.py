@@ -2,9 +2,10 @@
 
 With the influences D summed by cluster, the sandwich is D'D (Lin and Wei, 1989). A group without
 events has almost no residuals, so the sandwich is far too small for a term that rests on few
-events. There the information takes over.
+events, or on few clusters. There the information takes over.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import linalg
 
 from fidsurv._core.runtime.types import Array
 
-# The information counts in full up to the first number of events, and not at all from the second.
+# The information counts in full up to the first number, and not at all from the second.
 _FEW_EVENTS = 10, 20
 
 
@@ -24,21 +25,34 @@ class Leverage(NamedTuple):
     expected: Array
     subjects: Array
     sampling: Array
+    by_cluster: Callable[[Array], Array]
+
+    def _squares(self, directions: Array) -> Array:
+        """What one event of each row would add to the sandwich, in each column of directions."""
+        weights = self.expected * self.subjects * self.sampling + 1e-300
+        centred = self.x - np.average(self.x, axis=0, weights=weights)
+        squares = (centred @ directions * self.sampling[:, None]) ** 2
+        return squares / np.maximum(squares.max(axis=0), 1e-300)
 
     def effective_events(self, directions: Array) -> Array:
-        """How many equal events would make the sandwich as steady, for each column of directions.
+        """How many equal events would make the sandwich as steady, by Satterthwaite's rule.
 
         For a rare exposure it is about the number of events among the exposed.
         """
-        events = self.expected * self.subjects
-        centre = np.average(self.x, axis=0, weights=events * self.sampling + 1e-300)
-        squares = ((self.x - centre) @ directions * self.sampling[:, None]) ** 2
-        squares /= np.maximum(squares.max(axis=0), 1e-300)
+        events, squares = self.expected * self.subjects, self._squares(directions)
         return (events @ squares) ** 2 / np.maximum(events @ squares**2, 1e-300)
+
+    def effective_clusters(self, directions: Array) -> Array:
+        """The same for clusters. For a rare exposure it is about the number that have any."""
+        parts = self.by_cluster(
+            (self.expected * self.subjects)[:, None] * self._squares(directions)
+        )
+        return parts.sum(axis=0) ** 2 / np.maximum((parts**2).sum(axis=0), 1e-300)
 
     def information_shares(self, directions: Array) -> Array:
         """How far the information overrules the sandwich in each direction, from 0 to 1."""
-        return np.interp(self.effective_events(directions), _FEW_EVENTS, (1, 0))
+        counts = np.minimum(self.effective_events(directions), self.effective_clusters(directions))
+        return np.interp(counts, _FEW_EVENTS, (1, 0))
 
 
 def floored(sandwich: Array, inverse_information: Array, leverage: Leverage) -> Array:

@@ -210,7 +210,7 @@ def test_the_outcome_left_among_the_covariates_is_named():
 
 
 def test_a_fit_that_stops_short_names_the_term(monkeypatch):
-    monkeypatch.setattr("fidsurv._methods.regression.newton._MAX_STEPS", 1)
+    monkeypatch.setattr("fidsurv._core.likelihood.newton._MAX_STEPS", 1)
     with pytest.warns(UserWarning, match=r"did not converge: the coefficients of \['prio'\]"):
         CoxRankFitter().fit(ROSSI, *WEEKS, formula="prio")
 
