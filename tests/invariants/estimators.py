@@ -198,6 +198,13 @@ METHODS = {
     "cox": Method(_cox(), regression_answers, tuple(FEATURES)),
     "plain cox": Method(_cox(firth=False), regression_answers, (*CURVE[1:3], "eventless")),
     "aft": Method(regression(fidsurv.PossibilityAFTFitter), regression_answers, _AFT, _identified),
+    "counted": Method(
+        by_bounds(_seeded(fidsurv.PossibilityParametricFitter, n_samples=250, stopping="count")),
+        features=("ties", "weights"),
+    ),
+    "counted aft": Method(
+        regression(fidsurv.PossibilityAFTFitter, stopping="count"), regression_answers, ("weights",)
+    ),
     "logrank": Method(ranks(), rank_answers, _TESTED, _entry_if_right),
     "wilcoxon": Method(ranks(scores="wilcoxon"), rank_answers, _TESTED, _entry_if_right),
     "gray": Method(ranks(cause=1), rank_answers, _TESTED[1:]),
@@ -214,7 +221,7 @@ def across(applies=lambda name, design: True):
         pytest.param(name, design, id=f"{name}-{design}", marks=[pytest.mark.slow] * is_slow)
         for name in METHODS
         for k, design in enumerate(x for x in DESIGNS[name] if applies(name, x))
-        for is_slow in [name in ("parametric", "aft") and k > 1]
+        for is_slow in [(name in ("parametric", "aft") and k > 1) or ("counted" in name and k > 0)]
     ]
     return pytest.mark.parametrize(("name", "design"), chosen)
 

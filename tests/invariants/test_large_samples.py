@@ -19,7 +19,11 @@ def assert_near(found, truth):
 
 
 def is_true_to_the_model(name, design):
-    return not design.eventless and not (design.ties and name not in ("right", "incidence"))
+    return (
+        "counted" not in name
+        and not design.eventless
+        and not (design.ties and name not in ("right", "incidence"))
+    )
 
 
 @across(lambda name, design: name in CURVES and is_true_to_the_model(name, design))

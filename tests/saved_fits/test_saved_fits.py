@@ -15,6 +15,7 @@ from cases import (
     COMPETING,
     COUNTS,
     INTERVAL,
+    POSSIBILITY,
     RIGHT,
     across,
     answers,
@@ -74,7 +75,7 @@ def test_regressions_curves_and_results_of_each_format_answer_as_they_did(versio
 def saved_in_format_3(fit):
     """The state that 0.3.0 gave, which had none of the later fields."""
     state = fit.__getstate__() | {"format": 3}
-    for name in ("origin_format", "results"):
+    for name in ("origin_format", "results", "stopping"):
         state["fit"]["model"].pop(name, None)
     return state
 
@@ -96,6 +97,14 @@ def test_an_old_curve_of_start_stop_rows_warns_on_opening(case):
         reopen(old)
     reopen(fit)
     opened(type(fit), saved_in_format_3(case.fit(entry=[0] * 5 + [1] * 5)))
+
+
+def test_an_old_life_test_that_stopped_at_a_count_warns_and_keeps_its_limits():
+    rows = {"durations": [1, 2, 3, 3, 3], "event_observed": [1, 1, 1, 0, 0]}
+    fit = POSSIBILITY.fit(**rows)
+    with pytest.warns(StatisticalWarning, match="stop at a failure"):
+        old = opened(type(fit), saved_in_format_3(fit))
+    assert old.summary.equals(POSSIBILITY.fit(params={"stopping": "time"}, **rows).summary)
 
 
 def test_a_saved_regression_needs_neither_the_solver_nor_formulaic(monkeypatch):

@@ -114,7 +114,7 @@ def read_durations(
             _USE_INTERVAL_FITTER,
         )
     counts = read_weights(weights, len(times), allow_fractions)
-    _check_sign(times, exact | (censoring == "left"), counts > 0, positive)
+    _check_sign(times, exact, counts > 0, positive)
     entries = None if entry is None else _read_entry(entry, times, in_days)
     if censoring == "right":
         lower, upper = times, np.where(exact, times, np.inf)
@@ -171,6 +171,12 @@ def refuse_times_without_a_logarithm(data: Observations) -> Observations:
     """Check rows for a model of log time."""
     negative = (data.lower < 0) & np.isfinite(data.lower)
     with among_rows(np.arange(len(negative)) if data.positions is None else data.positions):
+        refuse_rows(
+            ~data.exact & (data.upper <= 0),
+            "A value is left-censored at 0 or below",
+            "These families work on logarithms, so they need positive limits. Give the detection "
+            "limit itself.",
+        )
         refuse_rows(
             negative | (data.upper <= 0),
             "A time is negative, or there is an event at time 0,",

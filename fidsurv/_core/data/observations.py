@@ -69,6 +69,11 @@ class Observations:
         return np.isfinite(self.upper) if self.censoring == "interval" else self.exact
 
     @property
+    def is_of_values(self) -> bool:
+        """Whether the rows were given as left-censored, as measurements with non-detects are."""
+        return "left" in (self.censoring, self.form)
+
+    @property
     def entry_times(self) -> Array:
         """When each row came under observation: 0, unless `entry` says otherwise."""
         return np.zeros(len(self.lower)) if self.entry is None else self.entry

@@ -76,7 +76,8 @@ class Curve(NamedTuple):
         return np.where((self.given is None) | np.isinf(whole), whole, failed)
 
     def _standardised(self, times: Array, mu: Array, sigma: Array) -> Array:
-        return np.where(np.isposinf(times), np.inf, (np.log(np.maximum(times, 0)) - mu) / sigma)
+        logs = np.log(np.maximum(times, 0))
+        return np.where(np.isinf(logs), logs, (logs - mu) / sigma)
 
     def _at_start(self, mu: Array, sigma: Array) -> Array:
         return self.family.log_survival(self._standardised(np.array(self.given or 0), mu, sigma))

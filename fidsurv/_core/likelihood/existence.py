@@ -21,7 +21,9 @@ def check_estimate_exists(family: Family, data: Observations) -> None:
     if (data.lower <= data.entry_times).all():
         raise NoEstimateError(
             "The data have no events seen exactly, and nobody known to have survived any time, so "
-            "the estimate does not exist. IntervalFiducialFitter gives an interval for such data."
+            "the estimate does not exist. "
+            + (f"{remedy}, for a one-sided bound. " if remedy else "")
+            + "IntervalFiducialFitter gives an interval for such data."
         )
     if family.has_shape and data.lower.max() <= data.upper.min():
         cause = (

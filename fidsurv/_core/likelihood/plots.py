@@ -58,7 +58,8 @@ def draw_probability(
     marks: Trace | None = None,
 ) -> Axes:
     """Draw a fitted F and the points `seen`, on the paper where the family is straight."""
-    names = "time" + " (days)" * data.in_days, "failed"
+    names = ("value", "at or below") if data.is_of_values else ("time", "failed")
+    names = names[0] + " (days)" * data.in_days, names[1]
     ax = draw_curve(
         ax, line, {"logx": True} | keywords, axis_labels=names, interval=band, censored=marks
     )

@@ -12,6 +12,11 @@ from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.censoring import has_common_readouts, reverse_kaplan_meier
 from fidsurv._core.likelihood.rows import RowLikelihood
+from fidsurv._core.likelihood.stopping import (
+    stop_at_count,
+    stopped_by_count,
+    without_final_censoring,
+)
 from fidsurv._core.runtime.types import Array
 
 # Covariates with no more distinct rows than this are levels, each with its own end of test.
@@ -28,15 +33,31 @@ def list_subjects(data: Observations, x: Array, strata: Array) -> Array:
 
 
 class Replicates:
-    """`size` data sets, from the same random numbers at every point."""
+    """`size` data sets, from the same random numbers at every point.
 
-    def __init__(self, likelihood: RowLikelihood, data: Observations, size: int, seed: int) -> None:
+    `levels` numbers the rows that share an end of test. Without `own_donors`, all the data sets
+    lend the same visits to a censored row, as in fits of format 3.
+    """
+
+    def __init__(
+        self,
+        likelihood: RowLikelihood,
+        data: Observations,
+        size: int,
+        seed: int | list[int],
+        levels: Array,
+        stopping: str = "time",
+        own_donors: bool = True,
+    ) -> None:
         rows, rng = likelihood.rows, np.random.default_rng(seed)
         order = list_subjects(data, rows.x, rows.strata)
         self.size, ones = size, np.ones(len(order))
         kept = {name: getattr(rows, name)[order] for name in ("x", "strata", "entry", "tilt")}
         self._likelihood = likelihood.with_rows(weights=ones, **kept)
         data = replace(data.take(order), weights=ones)
+        members = members_of(levels[order])
+        parts = stopped_by_count(data, members, stopping)
+        self._counts = [(own, int(data.exact[own].sum())) for own in parts]
         self._unit = np.abs(data.exit_times).max()
         self._lives = rng.standard_exponential((size, len(order)))
 
@@ -49,18 +70,19 @@ class Replicates:
             self._first = self._end = data.exit_times
             self._phase, self._gap = np.zeros((2, len(order)))
             return
-        donors = np.where(ended | early, rng.choice(seen, len(order)), np.arange(len(order)))
+        lenders = rng.choice(seen, (size if own_donors else 1, len(order)))
+        donors = np.where(ended | early, lenders, np.arange(len(order)))
         self._phase, self._gap = data.exit_times, (data.upper - data.lower)[donors]
         if not data.exact.any() and has_common_readouts(data):
             self._readouts = np.r_[-np.inf, data.endpoints.times, np.inf]
 
-        forward = replace(data, entry=entry)
+        forward = replace(without_final_censoring(data, parts), entry=entry)
         # The first look censors on the left, so it is an end on the mirrored axis.
         lower = np.where(early, -data.upper, -data.lower)
         upper = np.where(early, np.inf, -data.lower)
         mirrored = replace(data, lower=lower, upper=upper, entry=np.full(len(order), -np.inf))
         self._end, self._first = np.empty((2, size, len(order)))
-        for own in _levels(kept["x"]):
+        for own in members:
             self._end[:, own] = _draw_ends(rng, forward.take(own), size)
             self._first[:, own] = -_draw_ends(rng, mirrored.take(own), size)
 
@@ -77,11 +99,14 @@ class Replicates:
             times, self._unit / _FAR if axis.logged else -self._unit * _FAR, self._unit * _FAR
         )
 
+        end = np.array(self._end) if self._counts else self._end
+        for own, count in self._counts:
+            end[:, own] = stop_at_count(times[:, own], end[:, own], count)
         lower, upper = self._visits_around(times)
-        lower, upper = np.maximum(lower, self._first), np.minimum(upper, self._end)
-        lower = np.where(times <= self._first, -np.inf, np.minimum(lower, self._end))
-        upper = np.where(times > self._end, np.inf, np.maximum(upper, self._first))
-        lower = np.maximum(np.where(times > self._end, self._end, lower), self._entry)
+        lower, upper = np.maximum(lower, self._first), np.minimum(upper, end)
+        lower = np.where(times <= self._first, -np.inf, np.minimum(lower, end))
+        upper = np.where(times > end, np.inf, np.maximum(upper, self._first))
+        lower = np.maximum(np.where(times > end, end, lower), self._entry)
         low, high = (axis.positions(ends, rows.strata) for ends in (lower, upper))
         return likelihood.with_rows(low=low, high=high)
 
@@ -94,12 +119,10 @@ class Replicates:
         return lower, lower + self._gap
 
 
-def _levels(x: Array) -> list[Array]:
-    """The subjects of each distinct row of covariates, if those are few; otherwise all."""
+def levels_of(x: Array, weights: Array) -> Array:
+    """The number of each distinct row of covariates, if those are few; otherwise 0 for all."""
     level = np.unique(x.round(8), axis=0, return_inverse=True)[1].ravel()
-    if level.max() >= min(_MAX_LEVELS, len(x) / 2):
-        return [np.arange(len(x))]
-    return members_of(level)
+    return level * (level.max() < min(_MAX_LEVELS, weights.sum() / 2))
 
 
 def _draw_ends(rng: np.random.Generator, data: Observations, size: int) -> Array:

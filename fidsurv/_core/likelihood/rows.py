@@ -115,7 +115,11 @@ class RowLikelihood(Likelihood):
         return Expansion(values, gradient, dense, out.cross, out.blocks)
 
     def expand(self, points: Array, members: Array) -> Expansion:
-        value, gradient, dense, cross, blocks = self.plain(points, members)
+        return self.penalised(self.plain(points, members), points)
+
+    def penalised(self, plain: Expansion, points: Array) -> Expansion:
+        """Add the penalties to an expansion, partly in place."""
+        value, gradient, dense, cross, blocks = plain
         (beta, heights), ridge, p = self._split(points), self.ridge, self.n_terms
         rises = np.where(self._rises, np.diff(heights), 1)
         pull = self._rises * ridge / rises

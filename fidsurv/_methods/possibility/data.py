@@ -12,7 +12,7 @@ def sample_of(family: Family, data: Observations) -> tuple[Sample, float, float]
     lower, upper, weights = data.distinct_rows
     with np.errstate(divide="ignore"):
         lower, upper = np.log(np.maximum(lower, 0)), np.log(upper)
-    sign = -1.0 if data.censoring == "left" else 1.0
+    sign = -1.0 if data.censoring == "left" or _has_no_detections(data) else 1.0
     ends = np.r_[lower, upper]
     shift = float(ends[np.isfinite(ends)].max()) if np.isfinite(ends).any() else 0.0
     lower, upper = (lower - shift, upper - shift) if sign > 0 else (shift - upper, shift - lower)
@@ -29,7 +29,14 @@ def sample_of(family: Family, data: Observations) -> tuple[Sample, float, float]
     return Sample(code, lower, upper, weights, int(exact.sum())), sign, shift
 
 
+def _has_no_detections(data: Observations) -> bool:
+    return bool((data.lower <= 0).all() and np.isfinite(data.upper).any())
+
+
 def has_no_failures(family: Family, data: Observations) -> bool:
-    """Whether the data are a test without failures, which bounds the scale of a known shape."""
-    watched = data.lower > data.entry_times
-    return bool(not family.has_shape and np.isinf(data.upper).all() and watched.any())
+    """Whether the data are a test without failures, or its mirror image, all below their limits.
+
+    Either bounds the scale of a known shape on one side.
+    """
+    survived = np.isinf(data.upper).all() and (data.lower > data.entry_times).any()
+    return bool(not family.has_shape and (survived or _has_no_detections(data)))

@@ -14,6 +14,7 @@ from fidsurv._core.likelihood.censoring import (
     has_common_readouts,
     reverse_kaplan_meier,
 )
+from fidsurv._core.likelihood.stopping import stop_at_count, without_final_censoring
 from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
@@ -33,8 +34,8 @@ class Design(Protocol):
         """Fix the random numbers of `count` replicates."""
 
 
-def design_of(likelihood: SampleLikelihood, data: Observations) -> Design:
-    """The design that the rows suggest."""
+def design_of(likelihood: SampleLikelihood, data: Observations, stopped: list[Array]) -> Design:
+    """The design that the rows suggest. `stopped` lists them if the test ended at a count."""
     if data.censoring == "interval" and not data.exact.any():
         entry, lower = data.entry_times, np.maximum(data.lower, 0)
         if ((lower == entry) | np.isinf(data.upper)).all():
@@ -47,8 +48,8 @@ def design_of(likelihood: SampleLikelihood, data: Observations) -> Design:
         MAX_SIMULATED_UNITS,
         "With many events, Wald intervals from lifelines are accurate.",
     )
-    if data.censoring == "interval" or data.has_late_entry:
-        return Subjects(likelihood, data)
+    if data.censoring == "interval" or data.has_late_entry or stopped:
+        return Subjects(likelihood, data, stopped)
     return OneSided(likelihood, data)
 
 
@@ -79,9 +80,11 @@ class OneSided:
 
 class Subjects:
     """Each subject keeps its entry. It is seen exactly, or on the lattice of an observed failure's
-    interval, until a time drawn from the reverse Kaplan-Meier estimate."""
+    interval, until a time drawn from the reverse Kaplan-Meier estimate, or until the test stops."""
 
-    def __init__(self, likelihood: SampleLikelihood, data: Observations) -> None:
+    def __init__(
+        self, likelihood: SampleLikelihood, data: Observations, stopped: list[Array]
+    ) -> None:
         entry = data.entry_times
         rows = np.lexsort((data.upper, data.lower, entry))
         rows = np.repeat(rows, data.weights[rows].astype(int))
@@ -91,7 +94,8 @@ class Subjects:
         self._likelihood, self.size, self._entry = likelihood, len(rows), entry[rows]
         self._phase = np.maximum(data.lower[donors], 0)
         self._gap = data.upper[donors] - self._phase
-        self._censoring = reverse_kaplan_meier(data)
+        self._censoring = reverse_kaplan_meier(without_final_censoring(data, stopped))
+        self._count = int(failed.sum()) if stopped else 0
 
     def draw(self, rng: Generator, count: int) -> Block:
         likelihood, family, entry = self._likelihood, self._likelihood.family, self._entry
@@ -104,6 +108,8 @@ class Subjects:
             with np.errstate(all="ignore"):
                 start, stop = a * log_entry - b, a * log_ends - b
                 lower = upper = z = family.at_log_survival(family.log_survival(start) - lives)
+                if self._count:
+                    stop = stop_at_count(z, stop, self._count)
                 if self._gap.any():
                     lower, upper = self._visits_around(z, a, b)
                     lower, upper = np.maximum(lower, start), np.minimum(upper, stop)

@@ -20,6 +20,7 @@ from fidsurv._core.data.censored import (
 )
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.families import FAMILIES, read_shape
+from fidsurv._core.likelihood.stopping import STOPPING
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed
@@ -57,6 +58,9 @@ class PossibilityParametricFitter(PossibilityQueries):
     fixed : dict, optional
         A known shape, such as ``{"rho_": 2}``. With it, or with the exponential, a test without
         failures can be fitted, and gives one-sided bounds.
+    stopping : {"auto", "time", "count"}
+        Whether the test ended at a fixed time, or at a count of failures. "auto" takes it to be a
+        count if every survivor is censored at the last failure.
     n_samples : int
         The number of data sets simulated at each point.
     random_state : int, numpy.random.Generator or None
@@ -82,7 +86,11 @@ class PossibilityParametricFitter(PossibilityQueries):
     ['estimate', 'lower', 'upper', 'se', 'wald_lower', 'wald_upper']
     """
 
-    _constraints = SIMULATING | {"distribution": [one_of(FAMILIES)], "fixed": [dict, None]}
+    _constraints = SIMULATING | {
+        "distribution": [one_of(FAMILIES)],
+        "fixed": [dict, None],
+        "stopping": [one_of(STOPPING)],
+    }
     _default_label = "possibility_estimate"
     AIC_, BIC_ = property(akaike), property(schwarz)
     lambda_, rho_ = _parameter("lambda_"), _parameter("rho_")
@@ -96,6 +104,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         *,
         distribution: str = "weibull",
         fixed: dict[str, float] | None = None,
+        stopping: str = "auto",
         n_samples: int = 2000,
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -105,6 +114,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         self.label = label
         self.distribution = distribution
         self.fixed = fixed
+        self.stopping = stopping
         self.n_samples = n_samples
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -255,6 +265,7 @@ class PossibilityParametricFitter(PossibilityQueries):
             self.n_samples,
             as_integer(spawn_seeds(self.random_state, 1)[0]),
             read_shape(FAMILIES[self.distribution], self.fixed),
+            stopping=self.stopping,
             **self._resources(),
         )
         model.contour()  # so that data that cannot be fitted fail here

@@ -61,7 +61,8 @@ class SampleLikelihood:
     def mean_for(self, rows: Observations) -> float:
         """The mean log-likelihood of other rows, at the estimate."""
         if self.no_failures:
-            return 0.0 if np.isinf(rows.upper).all() else -np.inf
+            agrees = np.isinf(rows.upper) if self.sign > 0 else rows.lower <= 0
+            return 0.0 if agrees.all() else -np.inf
         sample, sign, shift = sample_of(self.family, rows)
         (mu,), (sigma,) = self.estimate
         total = kernels.expand(sample, 1 / sigma, sign * (mu - shift) / sigma)[0]

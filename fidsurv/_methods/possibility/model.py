@@ -17,6 +17,11 @@ from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.queries import Level
 from fidsurv._core.likelihood.families import FAMILIES, Family, describe_family
 from fidsurv._core.likelihood.plots import is_wide
+from fidsurv._core.likelihood.stopping import (
+    describe_stopping,
+    stopped_by_count,
+    warn_of_old_stopping,
+)
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array
@@ -44,6 +49,7 @@ class ParametricModel(ParametricCurveModel):
     seed: int
     shape: float | None = None
     given: float | None = None
+    stopping: str = "time"
 
     @property
     def family(self) -> Family:
@@ -63,12 +69,19 @@ class ParametricModel(ParametricCurveModel):
         """The observed likelihood."""
         return SampleLikelihood(self.family, self.data)
 
+    def _stopped(self) -> list[Array]:
+        return stopped_by_count(self.data, [np.arange(len(self.data.lower))], self.stopping)
+
+    def after_opening(self) -> None:
+        if self.origin_format < 4:
+            warn_of_old_stopping(self.data, [np.arange(len(self.data.lower))])
+
     @kept
     def contour(self) -> Contour | NoFailures:
         """Data that cannot be fitted fail here. Nothing is simulated until it is asked."""
         if self.likelihood.no_failures:
             return NoFailures(self.likelihood)
-        design = design_of(self.likelihood, self.data)
+        design = design_of(self.likelihood, self.data, self._stopped())
         return Contour(SampleReplicates(self.likelihood, design, self.n_samples, self.seed))
 
     @contextmanager
@@ -133,6 +146,7 @@ class ParametricModel(ParametricCurveModel):
     def facts(self) -> dict[str, str]:
         return {
             "distribution": describe_family(self.distribution, self.shape),
+            **describe_stopping(self.data, self._stopped()),
             "log-likelihood": f"{self.likelihood.log_likelihood:.3f}",
             "replicates": f"{self.n_samples:,}",
         }

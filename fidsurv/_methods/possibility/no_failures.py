@@ -1,7 +1,8 @@
 """The contour of a test without failures, when the shape is known.
 
 The likelihood rises for ever with the scale. No outcome is more favourable than this one, so the
-possibility of a scale is the chance of it, which is the likelihood itself.
+possibility of a scale is the chance of it, which is the likelihood itself. A sample without
+detections is the mirror image.
 """
 
 import numpy as np
@@ -22,8 +23,12 @@ class NoFailures:
 
     def __init__(self, likelihood: SampleLikelihood) -> None:
         self.likelihood, self._sigma = likelihood, np.array(likelihood.family.sigma)
-        self._ends = likelihood.shift + np.array([-_TO_ZERO * (self._sigma + 1), 100 * self._sigma])
-        self._path = np.r_[np.inf, self._location_at(_LEVELS)]
+        reach = np.array([-_TO_ZERO * (self._sigma + 1), 100 * self._sigma])
+        self._ends, self._best = (
+            likelihood.shift + likelihood.sign * reach,
+            likelihood.sign * np.inf,
+        )
+        self._path = np.r_[self._best, self._location_at(_LEVELS)]
 
     def at(self, mu: Array, sigma: Array) -> Array:
         """The chance of no failure."""
@@ -38,7 +43,7 @@ class NoFailures:
         """After late entry no scale may be short enough to lower the chance to a level."""
         roots, ends = np.sqrt(-2 * np.log(levels)), self._ends
         found = elementwise.find_root(
-            lambda mu, d: self._root_deviance(mu) - d, ends, args=(roots,)
+            lambda mu, d: self._root_deviance(mu) - d, np.sort(ends), args=(roots,)
         )
         least, most = self._root_deviance(ends[::-1])
         if not (found.success | (roots >= most) | (roots <= least)).all():
@@ -49,12 +54,12 @@ class NoFailures:
         return quantity(mu, np.full(len(mu), self._sigma))
 
     def edge(self, level: float) -> Array:
-        """The region has no end above, and usually one below."""
+        """The region has no end on the side of the estimate, and usually one on the other."""
         return np.array([np.inf, 1.0 if level > self.least() else np.inf])
 
     def outline(self, level: float) -> tuple[Array, Array]:
         """mu and sigma at the two ends of the region."""
-        return np.r_[np.inf, self._location_at(np.r_[level])], np.full(2, self._sigma)
+        return np.r_[self._best, self._location_at(np.r_[level])], np.full(2, self._sigma)
 
     def inside(self, level: float) -> tuple[Array, Array]:
         """mu and sigma at points spread over the region."""

@@ -219,6 +219,20 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         horizon = read_horizon(t, np.inf, 0, self._model.data.in_days)
         return self._model.restricted_mean(horizon, self._read_level(alpha, side))
 
+    def mean_interval(self, alpha: float | None = None, *, side: str = "both") -> Estimate:
+        """The mean life or concentration, with its interval. See `marginal_interval`.
+
+        Examples
+        --------
+        >>> from fidsurv import PossibilityParametricFitter
+        >>> fit = PossibilityParametricFitter(distribution="exponential").fit([1, 2, 6])
+        >>> round(fit.mean_interval(side="upper").estimate, 3)
+        3.0
+        """
+        if self._model.given is None:
+            return self.marginal_interval("mean", alpha, side=side)
+        return self.restricted_mean(np.inf, alpha, side=side)
+
     def plot_marginal(
         self, quantity: Asked, ax: Axes | None = None, *, method: str = "extension", **kwargs: Any
     ) -> Axes:

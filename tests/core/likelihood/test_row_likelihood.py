@@ -77,7 +77,7 @@ def seen(design, rng, x):
 def test_replicates_have_the_law_of_the_design(design):
     rng, x = np.random.default_rng(0), np.repeat([0.0, 1], 4000)
     data, fresh = seen(design, rng, x), likelihood_of(seen(design, rng, x), x[:, None]).rows
-    replicates = Replicates(likelihood_of(data, x[:, None]), data, 1, 0)
+    replicates = Replicates(likelihood_of(data, x[:, None]), data, 1, 0, 0 * x)
     for beta in (0.5, -0.5):  # another coefficient must be told apart
         rows = replicates.at(np.array([beta, 0, 1])).rows
         ours, theirs = (
@@ -103,3 +103,11 @@ def test_the_calibrated_limits_of_a_normal_slope_are_students():
             np.allclose(ratios, stats.t.ppf([0.025, 0.975], n - 2), rtol=Z / 141, atol=0)
             == is_right
         )
+
+
+def test_a_subject_that_failed_would_have_been_followed_at_least_that_long():
+    data = read_durations([1, 2, 3, 5, 6], [0, 0, 1, 1, 0], censoring="right")
+    likelihood = likelihood_of(data, np.arange(5.0)[:, None] / 100)
+    never = np.array([0, -50.0, -49])
+    rows = Replicates(likelihood, data, 200, 0, np.zeros(5, int)).at(never).rows
+    np.testing.assert_allclose(STRAIGHT.times(rows.low, 0), [[1, 2, 6, 6, 6]] * 200)

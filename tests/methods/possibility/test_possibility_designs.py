@@ -93,11 +93,11 @@ def test_counted_cohorts_agree_with_single_subjects(entry):
     rows = lower, np.where(times < 3, lower + 1, np.inf)
     fit = fitter().fit_interval_censoring(*rows, entry=np.full(40, entry))
     model = fit._model
-    assert isinstance(designs.design_of(model.likelihood, model.data), designs.EntryGroups)
+    assert isinstance(designs.design_of(model.likelihood, model.data, []), designs.EntryGroups)
     point = {"lambda_": fit.lambda_ * 1.12, "rho_": fit.rho_ * 0.9}
     counted = fit.possibility(**point)
     assert 0.1 < counted < 0.8
-    model.contour().replicates._design = designs.Subjects(model.likelihood, model.data)
+    model.contour().replicates._design = designs.Subjects(model.likelihood, model.data, [])
     model.contour().replicates._design._phase[:], model.contour().replicates._design._gap[:] = 0, 1
     assert fit.possibility(**point) == pytest.approx(counted, abs=share_error(counted, 2000))
 

@@ -20,7 +20,9 @@ def visited(seed, n, effect, hazard_to_time=np.asarray, gap=0.3):
 
 def cox_of(frame, **params):
     fitter = CoxRankFitter(random_state=0, **params)
-    return fitter.fit_interval_censoring(frame, "lower", "upper", formula="x")
+    return fitter.fit_interval_censoring(
+        frame, "lower", "upper", formula="x", entry_col="entry" if "entry" in frame else None
+    )
 
 
 def test_bartletts_factor_is_that_of_the_normal_linear_model():
@@ -50,8 +52,10 @@ def test_the_sandwich_counts_what_the_parameters_use_up(ends):
     np.testing.assert_allclose(fit.confidence_intervals_.iloc[0], limits, rtol=1e-6)
 
 
-def test_the_baseline_moves_with_the_coefficient_as_that_of_exact_times_does():
+@pytest.mark.parametrize("late", [False, True])
+def test_the_baseline_moves_with_the_coefficient_as_that_of_exact_times_does(late):
     frame = visited(0, 400, 1.5, gap=0.01)
+    frame["entry"] = 1e-6 * late * (frame.lower > 1)
     slopes = []
     for fit in (cox_of(frame), cox_of(frame.assign(lower=frame.t, upper=frame.t))):
         logs = np.log(-np.log(fit.curve_for({"x": 0}).draws([0.1])[:, 0]))

@@ -22,16 +22,35 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.aft.model import INFINITE_LOG, LifeModel
 from fidsurv._methods.regression.model import Cases
 
-# Directions round the outline of (mu, sigma), and how many apart the calibrated ones are.
+# Directions round the outline of (mu, sigma), and how many of them are calibrated.
 _ANGLES, _CALIBRATED = np.linspace(-1.5, 1.5, 43), 7
 _WIDEST = 20
 
 
-def quantile_limits(fit: LifeModel, x: Array, levels: Array, alpha: float) -> Array:
-    """When F reaches its level for each row of terms, as (row, side)."""
-    quantities = fit.log_quantiles(x, fit.family.quantile(levels))
+def quantile_limits(
+    fit: LifeModel, x: Array, level: float, alpha: float, in_line: bool = False
+) -> Array:
+    """When F reaches the level for each row of terms, as (row, side).
+
+    Rows that lie `in_line` share the calibration of their neighbours.
+    """
+    quantities = fit.log_quantiles(x, fit.family.quantile(np.full(len(x), level)))
+    profiled = Profiled(fit.profile(), quantities, fit.calibration())
+    law = _interpolated_law(fit, quantities) if in_line else profiled.law()
     with np.errstate(over="ignore", under="ignore"):
-        return np.exp(Profiled(fit.profile(), quantities, fit.calibration()).limits(alpha))
+        return np.exp(profiled.values_under(law, special.ndtri(alpha / 2) * np.array([1, -1])))
+
+
+def _interpolated_law(fit: LifeModel, quantities: Quantities) -> RootLaw:
+    """For a smooth sequence of quantities: simulate at a few, and interpolate between them."""
+    places = np.arange(len(quantities.numerator))
+    nodes = np.unique(np.linspace(0, places[-1], _CALIBRATED).round().astype(int))
+    law = Profiled(fit.profile(), quantities.take(nodes), fit.calibration()).law()
+    means, spreads = (
+        np.transpose([np.interp(places, nodes, side) for side in values.T])
+        for values in (law.means, law.spreads)
+    )
+    return RootLaw(means, spreads)
 
 
 @saved_as("predicted life")
@@ -66,13 +85,8 @@ class PredictedLifeModel(ParametricCurveModel):
                 width > _WIDEST or abs(slope / curvature) > _WIDEST
             )  # as where a slope is open
             z = 2 * np.tan(_ANGLES) if is_vague else width * np.tan(_ANGLES) - slope / curvature
-        nodes = np.arange(0, len(z), _CALIBRATED)
-        law = Profiled(fit.profile(), self._quantities(z[nodes]), fit.calibration()).law()
-        means, spreads = (
-            np.transpose([np.interp(np.arange(len(z)), nodes, side) for side in values.T])
-            for values in (law.means, law.spreads)
-        )
-        return z, Profiled(fit.profile(), self._quantities(z), None), RootLaw(means, spreads)
+        quantities = self._quantities(z)
+        return z, Profiled(fit.profile(), quantities, None), _interpolated_law(fit, quantities)
 
     def _quantities(self, z: Array) -> Quantities:
         return self.fit.log_quantiles(np.repeat(self.x, len(z), axis=0), z)
@@ -112,7 +126,7 @@ class PredictedLifeModel(ParametricCurveModel):
             alpha = confidence.two_sided
             times = self._recall(
                 ("quantile", level, alpha),
-                lambda: quantile_limits(self.fit, self.x, np.r_[level], alpha),
+                lambda: quantile_limits(self.fit, self.x, level, alpha),
             )
         else:
             times = self.curve.quantile(level, *self.outline(confidence.two_sided))

@@ -5,6 +5,7 @@ from typing import Any, Self
 from fidsurv._core.base.parameters import SIMULATING, accept, one_of
 from fidsurv._core.data.censored import refuse_times_without_a_logarithm
 from fidsurv._core.likelihood.families import FAMILIES, read_shape
+from fidsurv._core.likelihood.stopping import STOPPING
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.regression.aft.model import LifeModel
@@ -40,10 +41,11 @@ class PossibilityAFTFitter(LifeTables):
         Intervals have level ``1 - alpha``.
     label : str, optional
         The name of predicted curves.
-    distribution, fixed
-        As in `PossibilityParametricFitter`.
+    distribution, fixed, stopping
+        As in `PossibilityParametricFitter`. A stop at a count may be of the whole test, or of each
+        stress level.
     n_samples : int
-        Each limit is calibrated on a fortieth as many simulated data sets, and at least 50.
+        The precision of the calibration: four times as many halves its Monte Carlo error.
     random_state, n_jobs, progress
         As in `PossibilityParametricFitter`.
     penalizer, l1_ratio, fit_intercept, model_ancillary
@@ -58,7 +60,11 @@ class PossibilityAFTFitter(LifeTables):
     {'Intercept': 4.91, 'fin': 0.29, 'prio': -0.08}
     """
 
-    _constraints = SIMULATING | {"distribution": [one_of(FAMILIES)], "fixed": [dict, None]}
+    _constraints = SIMULATING | {
+        "distribution": [one_of(FAMILIES)],
+        "fixed": [dict, None],
+        "stopping": [one_of(STOPPING)],
+    }
     _default_label = "aft_estimate"
 
     def __init__(
@@ -68,6 +74,7 @@ class PossibilityAFTFitter(LifeTables):
         *,
         distribution: str = "weibull",
         fixed: dict[str, float] | None = None,
+        stopping: str = "auto",
         n_samples: int = 2000,
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -81,6 +88,7 @@ class PossibilityAFTFitter(LifeTables):
         self.label = label
         self.distribution = distribution
         self.fixed = fixed
+        self.stopping = stopping
         self.n_samples = n_samples
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -198,6 +206,7 @@ class PossibilityAFTFitter(LifeTables):
             seed=as_integer(spawn_seeds(self.random_state, 1)[0]),
             distribution=self.distribution,
             shape=read_shape(FAMILIES[self.distribution], self.fixed),
+            stopping=self.stopping,
             **self._resources(),
         )
         model.check()

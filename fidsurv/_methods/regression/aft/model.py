@@ -4,6 +4,7 @@ A coefficient or a quantile is then a ratio of two affine functions, with a = 1 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy import integrate
 
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.data.censored import refuse_times_without_a_logarithm
+from fidsurv._core.data.frames import members_of, number_groups
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.axis import Axis, on_scale, range_of
 from fidsurv._core.likelihood.calibration import Calibration
@@ -19,7 +21,13 @@ from fidsurv._core.likelihood.curve import Curve
 from fidsurv._core.likelihood.existence import check_estimate_exists, no_maximum
 from fidsurv._core.likelihood.families import FAMILIES, Family, describe_family
 from fidsurv._core.likelihood.profile import Profile, Quantities
+from fidsurv._core.likelihood.replicates import levels_of
 from fidsurv._core.likelihood.rows import RowLikelihood
+from fidsurv._core.likelihood.stopping import (
+    describe_stopping,
+    stopped_by_count,
+    warn_of_old_stopping,
+)
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.covariates.whitening import Whitened, whiten
@@ -63,6 +71,7 @@ class LifeModel(LikelihoodModel):
 
     distribution: str
     shape: float | None
+    stopping: str = "time"
 
     @property
     def family(self) -> Family:
@@ -94,9 +103,35 @@ class LifeModel(LikelihoodModel):
     def profile(self) -> Profile:
         return Profile(self.likelihood())
 
+    def read_columns(self, argument: str, given: Any) -> list[Any]:
+        """One or more of the fit's columns."""
+        names, known = given if isinstance(given, list) else [given], list(self.covariates.fitted)
+        if not names or any(name not in known for name in names):
+            raise ValueError(
+                f"{argument} must be one of the fit's columns, {known}, not {given!r}."
+            )
+        return names
+
+    def cells(self, names: list[Any]) -> tuple[Array, list[Any]]:
+        """The number of each row's combination of these columns, and the key of each."""
+        return number_groups(pd.DataFrame(self.covariates.fitted), "by", names)
+
+    def _levels(self) -> list[Array]:
+        return members_of(levels_of(self.whitened().x, self.data.weights))
+
+    def _stopping_facts(self) -> dict[str, str]:
+        return describe_stopping(
+            self.data, stopped_by_count(self.data, self._levels(), self.stopping)
+        )
+
+    def after_opening(self) -> None:
+        if self.origin_format < 4 and self.calibration().share:
+            warn_of_old_stopping(self.data, self._levels())
+
     def check(self) -> None:
         """Find the maximum. Raise if the spread has no estimate, and warn if a slope has none."""
         check_estimate_exists(self.family, self.data)
+        stopped_by_count(self.data, [], self.stopping)  # which refuses a rule that cannot apply
         profile, name = self.profile(), self.family.names[-1]
         if self.family.has_shape:
             unit = np.eye(len(profile.point))
@@ -113,7 +148,14 @@ class LifeModel(LikelihoodModel):
     @kept
     def calibration(self) -> Calibration:
         return Calibration(
-            self.likelihood(), self.profile(), self.data, self.n_samples, self.seed, self.progress
+            self.likelihood(),
+            self.profile(),
+            self.data,
+            self.n_samples,
+            self.seed,
+            self.progress,
+            steady=self.origin_format >= 4,
+            stopping=self.stopping,
         )
 
     @kept
@@ -182,6 +224,7 @@ class LifeModel(LikelihoodModel):
     def facts(self) -> dict[str, str]:
         return {
             "distribution": describe_family(self.distribution, self.shape),
+            **self._stopping_facts(),
             "limits": self.limits_name(),
         }
 

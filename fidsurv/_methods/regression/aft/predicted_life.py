@@ -52,3 +52,15 @@ class PredictedLife(SurvivalEstimator[PredictedLifeModel]):
         """
         horizon = read_horizon(t, np.inf, 0, self._model.data.in_days)
         return self._model.restricted_mean(horizon, self._read_level(alpha, side))
+
+    def mean_interval(self, alpha: float | None = None, *, side: str = "both") -> Estimate:
+        """The mean life or concentration, with its interval. See `quantile_interval`.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> aft = PossibilityAFTFitter(random_state=0).fit(load_waltons(), "T", "E")
+        >>> round(aft.curve_for({"group": "control"}).mean_interval(side="lower").lower, -1)
+        50.0
+        """
+        return self.restricted_mean(np.inf, alpha, side=side)

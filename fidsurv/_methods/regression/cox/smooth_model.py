@@ -108,6 +108,7 @@ class SmoothModel(CoxModel):
             self.n_samples,
             self.seed,
             self.progress,
+            steady=self.origin_format >= 4,
         )
 
     def facts(self) -> dict[str, str]:
