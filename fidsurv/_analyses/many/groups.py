@@ -16,7 +16,7 @@ from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Axes
 from fidsurv._core.runtime.warn import naming_errors, warn
 from fidsurv._methods.regression.tables import RegressionTables
-from fidsurv.exceptions import LookAlikeWarning
+from fidsurv.exceptions import LookAlikeWarning, NoEstimateError, StatisticalWarning
 
 
 class GroupedFits(Mapping[Hashable, Any]):
@@ -186,6 +186,7 @@ def fit_groups(
     Returns
     -------
     GroupedFits
+        A group whose data have no estimate is left out, with a warning that names it.
 
     Examples
     --------
@@ -216,15 +217,25 @@ def fit_groups(
 
     own = {name: value for name, value in template.get_params().items() if name in inner}
     results = list(run_jobs(_fit_one, jobs, n_jobs))
+    if all(isinstance(fit, NoEstimateError) for fit, _ in results):
+        raise results[0][0]
     for (group, *_), (_, held) in zip(jobs, results, strict=True):
         for message, category in held:
             if category is not LookAlikeWarning or takes_table:  # it was said of the whole column
                 warn(f"{group}: {message}", category)
-    fits = [fit.set_params(**own) for fit, _ in results]
-    return GroupedFits(dict(zip(groups, fits, strict=True)), names)
+    fits = {}
+    for key, (fit, _) in zip(groups, results, strict=True):
+        if isinstance(fit, NoEstimateError):
+            warn(f"{fit} This group is left out.", StatisticalWarning)
+        else:
+            fits[key] = fit.set_params(**own)
+    return GroupedFits(fits, names)
 
 
 def _fit_one(job: tuple[str, Any, str, Group]) -> Any:
     group, fitter, method, (rows, arguments) = job
-    with naming_errors(group), among_rows(rows):
-        return getattr(fitter, method)(**arguments)
+    try:
+        with naming_errors(group), among_rows(rows):
+            return getattr(fitter, method)(**arguments)
+    except NoEstimateError as error:  # the other groups still stand
+        return error

@@ -67,14 +67,17 @@ def plot_curve(
         times = fit._read_points("point_in_time", point_in_time)
         extras["marked"] = trace(times, model.estimate(times))
 
-    x_label = fit._axis_name + (" (days)" if model.data.in_days else "")
+    x_label, y_label = fit._axis_name, literal(fit._name_of_curve(survival))
+    if getattr(model.data, "is_of_values", False):
+        x_label, y_label = "value", "share above" if survival else "share at or below"
+    x_label += " (days)" * model.data.in_days
     ax = draw_curve(
         ax,
         trace(points, centre, display.label),
         keywords,
         axis_labels=(
             x_label,
-            "cumulative hazard" if as_hazard else literal(fit._name_of_curve(survival)),
+            "cumulative hazard" if as_hazard else y_label,
         ),
         steps=model.drawn_as_steps,
         **extras,

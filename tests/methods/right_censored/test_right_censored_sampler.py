@@ -210,3 +210,14 @@ def test_the_last_bit_of_a_runs_moments_does_not_change_a_seeds_draws(monkeypatc
     moments = steps._moments
     monkeypatch.setattr(steps, "_moments", lambda risk: np.nextafter(moments(risk), 0))
     np.testing.assert_allclose(fitter(64).fit(times, events).draws([0.5, 1, 2]), here, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("early", "uses_bounds"), [(9, True), (11, False)])
+def test_limits_come_from_the_bounds_when_under_a_third_are_there_from_the_start(
+    early, uses_bounds
+):
+    fit = fitter().fit(np.arange(2, 32), entry=1.0 * (np.arange(30) >= early))
+    default, bounds = (
+        fit.confidence_interval_at_times(9.5, method=x) for x in (None, "conservative")
+    )
+    assert default.equals(bounds) == uses_bounds

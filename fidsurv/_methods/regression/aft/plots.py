@@ -1,5 +1,7 @@
-"""The two plots of a reliability report. The fitter binds these functions as its methods."""
+"""The plots of a reliability report. The fitter binds these functions as its methods."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,33 +19,35 @@ from fidsurv._methods.regression.aft.model import LifeModel
 from fidsurv._methods.regression.predictions import RegressionPredictions
 
 Fitted: TypeAlias = RegressionPredictions[LifeModel]
-_MOST_LEVELS = 12
-
-
-def _column(model: LifeModel, argument: str, name: Any) -> pd.Series:
-    columns = model.covariates.fitted
-    if name not in columns:
-        raise ValueError(
-            f"{argument} must be one of the fit's columns, {list(columns)}, not {name!r}."
-        )
-    return columns[name]
+_MOST_CELLS = 12
+# The life is drawn through so many points. Its limits are found at every fifth.
+_LINE_POINTS, _POINTS_PER_LIMIT = 241, 5
 
 
 def plot_probability(
-    self: Fitted, by: Any = None, ax: Axes | None = None, *, ci_show: bool = False, **kwargs: Any
+    self: Fitted,
+    by: Any = None,
+    ax: Axes | None = None,
+    *,
+    at: Any = None,
+    ci_show: bool = False,
+    **kwargs: Any,
 ) -> Axes:
-    """Plot each level's data and fitted line, on the paper where the family is straight.
+    """Plot each cell's data and fitted line, on the paper where the family is straight.
 
-    The model says that the lines are parallel. Points that curve, or that are steeper at one
-    level, speak against it.
+    The model says that the lines are parallel. Points that curve, or that are steeper in one
+    cell, speak against it.
 
     Parameters
     ----------
-    by : column name, optional
-        One of the fit's, with up to 12 levels; by default its only one. The other columns are held
-        at their median or commonest value within each level.
+    by : column name or list of them, optional
+        It matters only if the fit's columns make more than 12 cells. The other columns are then
+        held at their typical value in each level, and each row's time is scaled to that.
     ax : matplotlib.axes.Axes, optional
+    at : dict or table, optional
+        Conditions that were not tested, such as those of use. Each gets a dashed line, with limits.
     ci_show : bool
+        Whether the tested cells get limits too.
     **kwargs
         As in a curve's ``plot``.
 
@@ -52,27 +56,86 @@ def plot_probability(
     >>> from lifelines.datasets import load_waltons
     >>> ax = PossibilityAFTFitter().fit(load_waltons(), "T", "E").plot_probability("group")
     """
-    model, columns = self._model, list(self._model.covariates.fitted)
-    by, ax = columns[0] if by is None and len(columns) == 1 else by, current_axes(ax)
-    column = _column(model, "by", by) if columns or by else pd.Series(0, range(len(model.strata)))
-    if column.nunique() > _MOST_LEVELS:
+    model, ax = self._model, current_axes(ax)
+    names = list(model.covariates.fitted)
+    chosen = names if by is None else model.read_columns("by", by)
+    names = names if names and len(model.cells(names)[1]) <= _MOST_CELLS else chosen
+    cell = model.cells(names)[0] if names else np.zeros(len(model.strata), int)
+    if cell.max() >= _MOST_CELLS:
         raise ValueError(
-            f"{by!r} has {column.nunique():,} values, too many for a line each. Use plot_life."
+            f"{names} have {cell.max() + 1:,} values, too many for a line each. Name a column with "
+            "few as by, or use plot_life or plot_residuals."
         )
-    times = np.setdiff1d(model.data.default_timeline(), 0)
-    points = np.geomspace(times[0] / 2, 1.5 * times[-1], 100)
-    for _, own in column.groupby(column, observed=True):
-        weights = np.where(column.index.isin(own.index), model.data.weights, 0)
-        label = model.covariates.describe(own.to_frame()) or self.label_
-        curve = self.curve_for(model.covariates.typical_row(weights))._model
-        band = (
-            Ribbon(points, *curve.limits(points, self._display.alpha, "")[1:]) if ci_show else None
+    times, mu = np.setdiff1d(model.data.default_timeline(), 0), model.laws(model.fitted())[0]
+
+    def draw(
+        curve: Any, points: Array, seen: Any, has_band: bool, keywords: dict[str, Any]
+    ) -> None:
+        limits = curve._model.limits(points, self._display.alpha, "")[1:] if has_band else None
+        line = Trace(points, curve._model.estimate(points), curve.label_)
+        band = limits and Ribbon(points, *limits)
+        draw_probability(ax, model.family, line, band, seen, model.data, keywords | kwargs)
+
+    for k in range(cell.max() + 1):
+        row = model.covariates.typical_row(model.data.weights * (cell == k))
+        label = model.covariates.describe(pd.DataFrame([{x: row[x] for x in names}]))
+        curve = self.curve_for(row, label or None)
+        factors = np.exp(np.clip(curve._model.law()[0] - mu[cell == k], -100, 100)).round(9)
+        rows = _mapped(model.data.take(cell == k), lambda times, f=factors: f * times)
+        seen = plotting_positions(rows, nonparametric_estimate(rows), curve._model.estimate)
+        draw(curve, np.geomspace(times[0] / 2, 1.5 * times[-1], 100), seen, ci_show, {})
+    untested = pd.DataFrame() if at is None else model.covariates.read_rows(at)
+    for k in range(len(untested)):
+        curve = self.curve_for(row := untested.iloc[[k]], model.covariates.describe(row))
+        ends = np.clip(curve.percentile([0.997, 0.01]).iloc[:, 0], times[0] / 1e8, times[-1] * 1e8)
+        draw(
+            curve,
+            np.geomspace(ends.min(), ends.max(), 100),
+            np.empty((2, 0)),
+            True,
+            {"linestyle": "--"},
         )
-        rows = model.data.take(weights > 0)
-        seen = plotting_positions(rows, nonparametric_estimate(rows), curve.estimate)
-        line = Trace(points, curve.estimate(points), label)
-        draw_probability(ax, model.family, line, band, seen, model.data, kwargs)
     return ax
+
+
+def plot_residuals(self: Fitted, ax: Axes | None = None, **kwargs: Any) -> Axes:
+    """Plot all rows' standardised residuals on the family's paper, with the line that they should
+    follow.
+
+    A residual is exp((log t - x b) / sigma), censored as its row is. Keywords are as in `plot`.
+
+    Examples
+    --------
+    >>> from lifelines.datasets import load_rossi
+    >>> ax = PossibilityAFTFitter().fit(load_rossi(), "week", "arrest").plot_residuals()
+    """
+    model, family = self._model, self._model.family
+    mu, sigma = model.laws(model.fitted())
+    rows = _mapped(
+        model.data, lambda times: np.exp(np.clip((np.log(times) - mu) / sigma, -300, 300))
+    )
+
+    def failed(residuals: Array) -> Array:
+        return family.cdf(np.log(np.maximum(residuals, 1e-300)))
+
+    seen = plotting_positions(rows, nonparametric_estimate(rows), failed)
+    shown = np.r_[seen[0], np.exp(family.quantile(np.array([0.01, 0.9])))]
+    points = np.geomspace(shown.min() / 2, shown.max() * 1.5, 100)
+    line, keywords = (
+        Trace(points, failed(points), model.distribution),
+        {"xlabel": "standardised residual"},
+    )
+    return draw_probability(ax, family, line, None, seen, model.data, keywords | kwargs)
+
+
+@np.errstate(all="ignore")
+def _mapped(data: Observations, function: Callable[..., Array]) -> Observations:
+    """The rows with a rising function of each row's positive, finite times."""
+    lower, upper, entry = (
+        np.where((x > 0) & np.isfinite(x), function(x), x)
+        for x in (data.lower, data.upper, data.entry_times)
+    )
+    return replace(data, lower=lower, upper=upper, entry=None if data.entry is None else entry)
 
 
 def plot_life(
@@ -106,22 +169,35 @@ def plot_life(
     >>> ax = aft.plot_life("age", 0.9)
     """
     model, ax, p = self._model, current_axes(ax), read_probability("p", p)
-    column, is_label = _column(model, "covariate", covariate), model.covariates.is_label(covariate)
+    (covariate,) = model.read_columns("covariate", [covariate])
+    column, is_label = model.covariates.fitted[covariate], model.covariates.is_label(covariate)
     levels = column.drop_duplicates().sort_values().tolist()
+    is_line = values is None and not is_label
     if values is None:
         low, high, reach = (0, 0, 0) if is_label else (levels[0], levels[-1], np.ptp(levels) / 3)
         start = max(low - reach, low / 2) if low >= 0 else low - reach
-        values = levels if is_label else np.linspace(start, high + reach, 13)
+        values = levels if is_label else np.linspace(start, high + reach, _LINE_POINTS)
     rows = pd.DataFrame([model.typical_row() | {covariate: value} for value in values])
     life = self.predict_percentile(rows, p).to_numpy()
-    limits = quantile_limits(
-        model, model.cases(rows).x, np.full(len(rows), 1 - p), self._display.alpha
-    )
+    nodes = np.arange(0, len(rows), _POINTS_PER_LIMIT if is_line else 1)
+    limits = quantile_limits(model, model.cases(rows).x[nodes], 1 - p, self._display.alpha, is_line)
+    if is_line:  # the ratio of a limit to the life changes more slowly than either
+        with np.errstate(all="ignore"):
+            ratios = np.log(np.clip(np.nan_to_num(limits / life[nodes, None], nan=1), 1e-99, 1e99))
+            logs = [np.interp(np.arange(len(rows)), nodes, side) for side in ratios.T]
+            between = life[:, None] * np.exp(logs).T
+            # An infinite life has no ratio, but may have a finite lower limit.
+            limits = np.where(
+                np.isfinite(life[:, None]),
+                between,
+                limits[np.arange(len(rows)) // _POINTS_PER_LIMIT],
+            )
     places, seen = (
         pd.Index(levels).get_indexer(x) if is_label else x for x in (rows[covariate], column)
     )
 
-    name = f"{100 * (1 - p):g}% life, with {self._level} limits"
+    of_values = model.data.is_of_values
+    name = f"{100 * (1 - p):g}% {'quantile' if of_values else 'life'}, with {self._level} limits"
     style: dict[str, Any] = (
         {"label": name} | ({"marker": "s", "linestyle": ""} if is_label else {}) | kwargs
     )
@@ -137,7 +213,8 @@ def plot_life(
         ax.set_xlim(-0.5, len(levels) - 0.5)
     else:
         ax.fill_between(places, *limits.T, color=line.get_color(), alpha=0.2, linewidth=0)
-    ax.set(xlabel=literal(covariate), ylabel="time" + " (days)" * model.data.in_days, yscale="log")
+    y_label = ("value" if of_values else "time") + " (days)" * model.data.in_days
+    ax.set(xlabel=literal(covariate), ylabel=y_label, yscale="log")
     ax.set_ylim(shown.min() / 1.5, shown.max() * 1.5)
     show_legend(ax)
     return ax
@@ -147,9 +224,9 @@ def _draw_rows(ax: Axes, places: Array, data: Observations) -> None:
     later, earlier = np.isinf(data.upper), data.lower <= 0
     between = ~(data.exact | later | earlier)
     for name, rows, marker in [
-        ("event", data.exact, "x"),
+        ("detected" if data.is_of_values else "event", data.exact, "x"),
         ("right-censored", later & ~earlier, "^"),
-        ("left-censored", earlier & ~later, "v"),
+        ("not detected" if data.is_of_values else "left-censored", earlier & ~later, "v"),
     ]:
         if rows.any():
             ax.plot(

@@ -17,7 +17,7 @@ from fidsurv._core.likelihood.curve import Curve
 from fidsurv._core.likelihood.plots import draw_marginal
 from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.types import Array, Axes, Column
-from fidsurv._methods.regression.aft import plots
+from fidsurv._methods.regression.aft import common_shape, plots
 from fidsurv._methods.regression.aft.curve import PredictedLifeModel
 from fidsurv._methods.regression.aft.model import LifeModel
 from fidsurv._methods.regression.aft.predicted_life import PredictedLife
@@ -35,6 +35,8 @@ class LifeTables(RegressionPredictions[LifeModel]):
     AIC_, BIC_ = property(akaike), property(schwarz)
     plot_probability = plots.plot_probability
     plot_life = plots.plot_life
+    plot_residuals = plots.plot_residuals
+    common_shape_test = common_shape.common_shape_test
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         if len(args) > 1 and isinstance(args[1], Real):

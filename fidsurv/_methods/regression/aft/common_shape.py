@@ -1,0 +1,128 @@
+"""Test that every level has the same shape. The fitter binds the function as its method.
+
+Each level becomes a stratum with its own intercept and its own a = 1 / sigma, so that equal shapes
+are linear constraints, and the likelihood ratio is calibrated as any other.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fidsurv._core.base.results import HypothesisTestResult
+from fidsurv._core.likelihood.axis import Axis
+from fidsurv._core.likelihood.calibration import Calibration
+from fidsurv._core.likelihood.newton import maximise
+from fidsurv._core.likelihood.profile import Profile
+from fidsurv._core.likelihood.replicates import levels_of
+from fidsurv._core.likelihood.rows import RowLikelihood
+from fidsurv._core.runtime.memo import recall
+from fidsurv._core.runtime.types import Array
+from fidsurv._core.runtime.warn import warn
+from fidsurv._methods.regression.aft.model import LifeModel
+from fidsurv._methods.regression.tables import RegressionTables
+from fidsurv.exceptions import NoEstimateError, StatisticalWarning
+
+# A rise of z over the data's range beyond these says that sigma is heading for infinity or 0.
+_FLAT, _STEEP = 1e-6, 1e4
+
+
+def common_shape_test(self: RegressionTables[LifeModel], by: Any) -> HypothesisTestResult:
+    """Test that the shape is the same at every level, each of which has its own scale.
+
+    A small p-value says that the lines on probability paper are not parallel, as when a high stress
+    brings another mode of failure. The likelihood ratio is calibrated by simulation.
+
+    Parameters
+    ----------
+    by : column name or list of them
+        Columns of the fit. A level with too few failures for a shape is left out, with a warning.
+
+    Returns
+    -------
+    fidsurv.statistics.HypothesisTestResult
+        With ``test_statistic``, ``p_value``, ``shapes`` (a dict by level) and ``left_out``.
+
+    Examples
+    --------
+    >>> from lifelines.datasets import load_waltons
+    >>> aft = PossibilityAFTFitter(random_state=0).fit(load_waltons(), "T", "E")
+    >>> list(aft.common_shape_test("group").shapes)
+    ['control', 'miR-137']
+    """
+    model = self._model
+    if not model.family.has_shape:
+        raise ValueError("The shape of this fit is known, so there is nothing to test.")
+    names = model.read_columns("by", by)
+    level, keys = model.cells(names)
+    is_used = np.array([_shows_a_shape(model, level == k) for k in range(len(keys))])
+    left_out = [key for key, used in zip(keys, is_used, strict=True) if not used]
+    if is_used.sum() < 2:
+        raise NoEstimateError(f"Fewer than two levels of {by!r} have enough failures for a shape.")
+    if left_out:
+        warn(f"{left_out} have too few failures for a shape, and are left out.", StatisticalWarning)
+    statistic, sigmas = recall(
+        model.results, ("common shape", *names), lambda: _test(model, level, is_used)
+    )
+    shapes = model.family.parameters(0 * sigmas, sigmas)[model.family.names[1]].tolist()
+    by_level = dict(zip([key for key in keys if key not in left_out], shapes, strict=True))
+    result = HypothesisTestResult(
+        float(special.chdtrc(len(shapes) - 1, statistic)),
+        statistic,
+        test_name="test of a common shape",
+        null_distribution="chi squared",
+        degrees_freedom=len(shapes) - 1,
+        left_out=left_out,
+        **{model.family.names[1]: ", ".join(f"{x:.3g} at {key}" for key, x in by_level.items())},
+    )
+    result.shapes = by_level
+    return result
+
+
+def _shows_a_shape(model: LifeModel, rows: Array) -> bool:
+    """Two failures or more, and no one time that agrees with every row."""
+    data = model.data.take(rows)
+    return bool(data.weights @ np.isfinite(data.upper) >= 2) and data.lower.max() > data.upper.min()
+
+
+def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]:
+    """The calibrated statistic, and each level's sigma."""
+    rows, count = is_used[level], int(is_used.sum())
+    data, x, strata = (
+        model.data.take(rows),
+        model.whitened().x[rows],
+        np.cumsum(is_used)[level[rows]] - 1,
+    )
+    levels = levels_of(np.c_[strata, x], data.weights)
+    # The levels' intercepts take the place of the terms that are constant within them.
+    means = np.array(
+        [np.average(x[strata == k], 0, data.weights[strata == k]) for k in range(count)]
+    )
+    centred = x - means[strata]
+    sizes, axes = np.linalg.eigh(centred.T * data.weights @ centred / data.weights.sum())
+    x = centred @ (axes[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
+
+    p, knots = x.shape[1], model.axis().knots
+    axis = Axis(True, np.repeat(knots, count, axis=0), np.full(count, 2))
+    likelihood = RowLikelihood.of(model.family, axis, data, x, strata, penalty=np.zeros((p, p)))
+    profile, rises = (
+        Profile(likelihood),
+        np.c_[np.zeros((count, p)), np.kron(np.eye(count), [-1, 1])],
+    )
+    if not ((rises @ profile.point > _FLAT) & (rises @ profile.point < _STEEP)).all():
+        raise NoEstimateError("The rows of some level do not fix its shape. Merge levels.")
+    held = np.linalg.qr((rises[1:] - rises[0]).T)[0].T
+    null = maximise(likelihood, likelihood.start[None], held[None], 1e-9)
+    calibration = Calibration(
+        likelihood,
+        profile,
+        data,
+        model.n_samples,
+        model.seed,
+        model.progress,
+        stopping=model.stopping,
+        levels=levels if levels.any() else strata,
+    )
+    deviance = 2 * max(profile.value - null.values[0], 0)
+    statistic = deviance / calibration.bartlett_factor(held, null.points[0])
+    return float(statistic), np.ptp(knots) / (rises @ profile.point)
