@@ -75,7 +75,7 @@ def cox_intervals():
 
 def accelerated_life():
     classes, times = (fidsurv.PossibilityAFTFitter, lifelines.WeibullAFTFitter), {}
-    for n, p, target in [(40, 1, 1), (40, 5, 1), (10_000, 5, 0.1)]:
+    for n, p, target in [(40, 1, 3), (40, 5, 10), (10_000, 5, 0.1)]:
         frame = table("right-moderate-censoring", n, p)
         works = [partial(summary, cls, frame) for cls in classes]
         side_by_side(*works, budget=0.01)

@@ -78,14 +78,16 @@ def designs(study):
 
 
 def one_mean(rng, n):
-    if (fit := fit_sample(rng, SCENARIOS["parametric-lognormal-left"], n, "lognormal")) is None:
+    median = np.exp(-0.5)
+    scenario = Scenario.left_censored(stats.lognorm(1, scale=median), median)
+    if (fit := fit_sample(rng, scenario, n, "lognormal")) is None:
         return {}
-    mean = fit.marginal_interval("mean", side="upper")
+    mean = fit.mean_interval(side="upper")
     return {"covers": mean.upper >= 1, "ratio": mean.upper / mean.estimate}
 
 
 def non_detects(study):
-    """The upper limit of a log-normal mean with non-detects, from 1,000 runs"""
+    """The upper limit of a log-normal mean with half non-detects, from 1,000 runs"""
     found = {
         n: study.replicate(one_mean, 1000, n=n).dropna().astype(float)
         for n in study.sizes([15, 50])

@@ -41,7 +41,7 @@ def fitted(rng, design, **params):
 
 
 def one_fit(rng, design):
-    fit, _, (lower, upper), warned = fitted(rng, design)
+    fit, _, (lower, upper), warned = fitted(rng, design, n_samples=400)
     found = {"below": upper < design.effects, "above": lower > design.effects, "warned": warned}
     return found | {"width": upper[0] - lower[0], "estimate": fit.coef_[0], "power": lower[0] > 0}
 
@@ -84,7 +84,7 @@ def wald_curve(frame, row, times):
 
 
 def one_curve(rng, design):
-    fit, frame, *_ = fitted(rng, design, n_samples=1000, min_ess=200)
+    fit, frame, *_ = fitted(rng, design, n_samples=600, min_ess=120)
     found, start = {}, frame.entry.min() if design.entry else 0
     for name, row in {"typical": [0, 0], "extreme": [1, -2]}.items():
         row = np.array(row[: len(design.effects)])
