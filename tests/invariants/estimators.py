@@ -70,7 +70,7 @@ def regression(fitter, **params):
         names = {"entry": "entry_col", "weights": "weights_col", "clusters": "cluster_col"}
         names["strata"] = "strata"
         options |= {argument: name for name, argument in names.items() if name in table}
-        return fitter(**SEEDED, **params).fit_interval_censoring(
+        return fitter(**SEEDED | params).fit_interval_censoring(
             table, "lower", "upper", formula=formula, **options
         )
 

@@ -11,7 +11,7 @@ from fidsurv._core.likelihood.axis import Axis
 from fidsurv._core.likelihood.calibration import Calibration, RootLaw
 from fidsurv._core.likelihood.families import FAMILIES
 from fidsurv._core.likelihood.profile import Profile, Quantities
-from fidsurv._core.likelihood.replicates import Replicates
+from fidsurv._core.likelihood.replicates import Replicates, levels_of
 from fidsurv._core.likelihood.rows import RowLikelihood
 
 LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
@@ -77,7 +77,9 @@ def seen(design, rng, x):
 def test_replicates_have_the_law_of_the_design(design):
     rng, x = np.random.default_rng(0), np.repeat([0.0, 1], 4000)
     data, fresh = seen(design, rng, x), likelihood_of(seen(design, rng, x), x[:, None]).rows
-    replicates = Replicates(likelihood_of(data, x[:, None]), data, 1, 0, 0 * x)
+    replicates = Replicates(
+        likelihood_of(data, x[:, None]), data, 1, 0, levels_of(x[:, None], x + 1)
+    )
     for beta in (0.5, -0.5):  # another coefficient must be told apart
         rows = replicates.at(np.array([beta, 0, 1])).rows
         ours, theirs = (
@@ -94,11 +96,11 @@ def test_the_calibrated_limits_of_a_normal_slope_are_students():
     profile = Profile(likelihood)
     slope = Quantities(np.array([[-1.0, 0, 0, 0]] * 2), np.array([[0.0, -1, 1, 0]] * 2))
     is_open, line = profile.open_sides(slope), stats.linregress(x[:, 0], logs)
-    law = Calibration(likelihood, profile, data, 400_000, 0, False).law(slope, is_open)
+    law = Calibration(likelihood, profile, data, 8000, 0, False).law(slope, is_open)
     for law_used, is_right in ((law, True), (RootLaw.normal(2), False)):
         roots = law_used.roots(special.ndtri([0.975, 0.025]))[0]
         ratios = (profile.values_at(slope, roots, is_open)[0] - line.slope) / line.stderr
-        # The error of a spread from 10,000 replicates.
+        # The root's error is then 0.015, or one part in 150.
         assert (
             np.allclose(ratios, stats.t.ppf([0.025, 0.975], n - 2), rtol=Z / 141, atol=0)
             == is_right

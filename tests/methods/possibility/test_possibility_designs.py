@@ -197,7 +197,7 @@ def test_data_that_cannot_identify_two_parameters():
     with pytest.raises(NoEstimateError, match="cannot identify"):
         fitter().fit_current_status([5, 9], [6, 3], trials=10)
     with pytest.raises(NoEstimateError, match="nobody known to have survived"):
-        fitter("exponential").fit_current_status([5, 9], [1, 1])
+        fitter().fit_current_status([5, 9], [1, 1])
 
 
 @pytest.mark.parametrize("distribution", ["weibull", "lognormal", "loglogistic"])

@@ -33,10 +33,9 @@ def test_bartletts_factor_is_that_of_the_normal_linear_model():
     # The ratio of the two sums of squares has a beta law.
     shapes = (n - 1) / 2, (n - q - 1) / 2
     mean = n * np.subtract(*special.digamma(shapes))
-    spread = n * np.sqrt(-np.subtract(*special.polygamma(1, shapes)))
-    fitter = PossibilityAFTFitter(distribution="lognormal", n_samples=40_000, random_state=0)
+    fitter = PossibilityAFTFitter(distribution="lognormal", random_state=0)
     found = fitter.fit(frame.assign(t=np.exp(frame.t)), "t").log_likelihood_ratio_test()
-    error = Z * spread / mean / np.sqrt(1000)
+    error = Z * 2 * 0.03 / np.sqrt(stats.chi2.isf(0.05, q))
     assert found.test_statistic == pytest.approx(deviance * q / mean, rel=error)
 
 
@@ -85,6 +84,6 @@ def test_a_calibrated_limit_of_the_spread_is_the_chi_square_one():
     frame = pd.DataFrame({"x": rng.normal(size=n), "t": rng.lognormal(size=n)})
     squares = np.linalg.lstsq(np.c_[np.ones(n), frame.x], np.log(frame.t))[1].item()
     exact = np.log(squares / stats.chi2.ppf([0.975, 0.025], n - 2)) / 2
-    fitter = PossibilityAFTFitter(distribution="lognormal", n_samples=40_000, random_state=0)
+    fitter = PossibilityAFTFitter(distribution="lognormal", random_state=0)
     found = fitter.fit(frame, "t").confidence_intervals_.loc["sigma_"].iloc[0]
-    np.testing.assert_allclose(found, exact, atol=Z * np.ptp(exact) / 3.92 / np.sqrt(1000))
+    np.testing.assert_allclose(found, exact, atol=Z * 0.03 * np.ptp(exact) / 3.92)

@@ -38,7 +38,7 @@ TEST = pd.DataFrame(
 
 
 def life_test(frame=TEST, formula=None, **params):
-    return PossibilityAFTFitter(random_state=0, **params).fit(
+    return PossibilityAFTFitter(random_state=0, n_samples=200, **params).fit(
         frame, "hours", "failed", formula=formula
     )
 
@@ -134,7 +134,7 @@ def test_a_lifelines_script_gives_the_same(name, formula):
         numbers += [aft.score(rossi, scoring_method="log_likelihood")]
         return [*tables, pd.Series(numbers)], list(aft.summary)
 
-    ours, columns = script(PossibilityAFTFitter(distribution=name, random_state=0))
+    ours, columns = script(PossibilityAFTFitter(distribution=name, n_samples=200, random_state=0))
     with np.errstate(all="ignore"):
         theirs, their_columns = script(PEERS[name]())
     assert columns == their_columns
@@ -163,14 +163,14 @@ def test_what_is_not_offered_is_named(params, options):
 def test_a_normal_regression_has_students_limits_for_a_mean_and_a_percentile():
     rng, n = np.random.default_rng(0), 12
     x, logs = np.linspace(0, 1, n), rng.normal(size=n)
-    fit = PossibilityAFTFitter(distribution="lognormal", n_samples=200_000, random_state=0)
+    fit = PossibilityAFTFitter(distribution="lognormal", n_samples=5000, random_state=0)
     curve = fit.fit(pd.DataFrame({"x": x, "t": np.exp(logs)}), "t").curve_for({"x": 1.5})
     (slope, level), squares = np.polyfit(x, logs, 1, full=True)[:2]
     spread, leverage = np.sqrt(squares[0] / (n - 2)), np.sqrt(1 / n + 1 / (n * x.var()))
     for p in (0.5, 0.9):
         law, found = stats.nct(n - 2, stats.norm.isf(p) / leverage), curve.quantile_interval(p)
         scores = (np.log([found.lower, found.upper]) - level - 1.5 * slope) / spread / leverage
-        # Each tail, to the Monte Carlo error of 5,000 replicates. The plain profile's is 0.043.
+        # Each tail, to its Monte Carlo error. The plain profile's is 0.043.
         np.testing.assert_allclose([law.cdf(scores[0]), law.sf(scores[1])], 0.025, atol=0.006)
 
 
@@ -266,7 +266,7 @@ def test_a_study_judges_time_ratios():
 def test_order_weights_threads_and_library_change_nothing(order, weights):
     weights = np.r_[weights, np.ones(11, int)]
     table = pl.DataFrame(TEST.assign(w=weights).iloc[order].to_dict("list"))
-    weighted = PossibilityAFTFitter(random_state=0, n_jobs=2).fit(
+    weighted = PossibilityAFTFitter(random_state=0, n_samples=200, n_jobs=2).fit(
         table, "hours", "failed", weights_col="w"
     )
     repeated = life_test(TEST.loc[TEST.index.repeat(weights)], n_jobs=1)
