@@ -22,6 +22,6 @@ life = aft.curve_for({"celsius": 85}).quantile_interval(0.9, side="lower")
 print(f"\nB10 life at 85 degrees: {life.estimate:,.0f} hours, and at least {life.lower:,.0f}")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.5), layout="constrained")
-aft.plot_probability("celsius", left)
+aft.plot_probability("celsius", left, at={"celsius": 85})
 aft.plot_life("celsius", 0.9, right, values=np.linspace(85, 185, 11))
 figure.savefig("accelerated_life.png", dpi=90)

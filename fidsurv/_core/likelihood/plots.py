@@ -91,7 +91,7 @@ def _draw_paper(ax: Axes, times: Array, failed: Array, family: Family, set_range
     )
     ax.yaxis.set_major_locator(ticker.FixedLocator(_PAPER_TICKS))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda p, _: f"{100 * p:g}%"))
-    if np.diff(np.log10(ax.get_xlim())) < 3.5:
+    if np.diff(np.log10(ax.get_xlim())) < 2.5:
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())

@@ -53,6 +53,7 @@ class ProfileContour:
             return _SAME_SHAPE  # here the value is settled by sigma alone
         sigmas = sigma / _SHAPES
 
+        @np.errstate(over="ignore")
         def excess(offset: Array, sigmas: Array) -> Array:
             return np.arctan((self._quantity(mu + np.sinh(offset), sigmas) - value) / unit)
 
