@@ -232,3 +232,16 @@ class LifeModel(LikelihoodModel):
             areas = integrate.tanhsinh(remaining, 0, np.inf, args=(starts,), rtol=1e-8).integral
             means[late] = sigma * after[late] * areas
         return means if after is None else means - np.minimum(after, 0)
+
+    def inference_for(self, slopes: Array) -> Profiled:
+        a = self._inverse_sigma()
+        numerator = Quantities.linear(-slopes, len(a) - 1).numerator
+        quantities = Quantities(numerator, np.tile(a, (len(slopes), 1)))
+        return AtMaximum(self.profile(), quantities, self.calibration())
+
+
+class AtMaximum(Profiled):
+    """The estimates are the maximum itself, as in `Parameters`."""
+
+    def estimate(self) -> Array:
+        return self.maximum
