@@ -13,7 +13,7 @@ from scipy import special
 from fidsurv._core.base.model import Fit
 from fidsurv._core.base.persistence import SAVED
 from fidsurv._core.data.columns import among_rows
-from fidsurv._core.data.frames import restore_level
+from fidsurv._core.data.frames import index_of_keys, restore_level
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.calibration import Calibration
 from fidsurv._core.likelihood.coefficients import Coefficients, Remembered
@@ -148,6 +148,21 @@ class RegressionModel(Fit[Observations], ABC):
         values = key if len(covariates.strata) > 1 else [key]
         return covariates.typical_row(weights) | dict(zip(covariates.strata, values, strict=False))
 
+    def check_columns(self, names: list[Any]) -> None:
+        """Refuse a name that is neither a covariate's column nor a stratum's."""
+        known = list(dict.fromkeys([*self.covariates.fitted, *self.covariates.strata]))
+        if unknown := [name for name in names if name not in known]:
+            raise ValueError(f"{unknown} is not among the fit's columns, {known}.")
+
+    def levels_of(self, name: Any) -> list[Any] | None:
+        """The fitted values of a column of labels, or of two numbers. Other columns have none."""
+        covariates = self.covariates
+        if name in covariates.strata:
+            keys = index_of_keys(covariates.stratum_keys, covariates.strata)
+            return keys.unique(covariates.strata.index(name)).tolist()
+        values = covariates.fitted[name].drop_duplicates().sort_values()
+        return values.tolist() if covariates.is_label(name) or len(values) <= 2 else None
+
     def concordance(self, cases: Cases, rows: Observations) -> float:
         """Among pairs of one stratum whose order is known, the share that the risks get right."""
         return concordance(self.risks(cases), cases.strata, rows)
@@ -198,6 +213,10 @@ class LikelihoodModel(RegressionModel):
     @abstractmethod
     def solved(self) -> Coefficients:
         """The rows of the summary, from the likelihood."""
+
+    @abstractmethod
+    def inference_for(self, slopes: Array) -> Coefficients:
+        """The same for sums of the whitened coefficients, one in each row of `slopes`."""
 
     def maximised_log_likelihood(self) -> float:
         """Without penalties."""

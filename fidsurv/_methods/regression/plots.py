@@ -21,16 +21,12 @@ def draw_forest(
     as_ratios: bool,
     title: str,
     keywords: dict[str, Any],
+    texts: list[str] | None = None,
 ) -> Axes:
-    """`values` has the estimate and both limits of each term, on the log scale."""
-    from matplotlib import ticker  # slow to import
-
+    """`values` has the estimate and both limits of each term, on the log scale. An open limit ends
+    in an arrow. `texts` go on the right."""
     ax, is_open = current_axes(ax), np.isinf(values)
-    finite = np.r_[0, values[~is_open]]  # an open limit ends in an arrow, past all the others
-    values = np.clip(
-        values, *(np.array([-0.1, 0.1]) * np.ptp(finite) + [finite.min(), finite.max()])
-    )
-    shown = np.exp(np.clip(values, -700, 700)) if as_ratios else values
+    shown = _as_ratios(_within_view(values)) if as_ratios else _within_view(values)
     centre, lower, upper = shown.T
     # Each further fit on the same Axes sits a little lower.
     places = np.arange(len(names)) + 0.12 * len(ax.containers)
@@ -44,13 +40,14 @@ def draw_forest(
             ax.plot(shown[ends, side], places[ends], arrow, color=bars.lines[0].get_color(), ms=9)
     ax.axvline(float(as_ratios), color="black", linestyle="--", linewidth=0.8)
     ax.set_yticks(np.arange(len(names)), [literal(name) for name in names])
-    ax.set(ylim=(len(names) - 0.4, -0.5), xlabel=title)
+    ax.set(ylim=(len(names) - 0.4, -0.5), xlabel=literal(title))
     if as_ratios:
         ax.set_xscale("log")
-        few = np.diff(np.log10(ax.get_xlim())) < 2
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if few else (1,)))
-        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+        _label_ratios(ax.xaxis)
+    if texts is not None:
+        right = ax.secondary_yaxis("right")
+        right.set_yticks(np.arange(len(names)), texts)
+        right.tick_params(length=0)
     make_room(ax)
     return ax
 
@@ -80,3 +77,38 @@ def draw_partial_effects(
         }
         plot_curve(baseline, ax, **scale, **dotted, **range_of)
     return ax
+
+
+def draw_ratio_curve(
+    ax: Axes | None, points: Array, values: Array, names: tuple[Any, str], keywords: dict[str, Any]
+) -> Axes:
+    """`values` has the estimate and both limits at each point, on the log scale."""
+    ax, (centre, lower, upper) = current_axes(ax), _as_ratios(_within_view(values)).T
+    (line,) = ax.plot(points, centre, **keywords)
+    ax.fill_between(points, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0)
+    ax.axhline(1, color="black", linestyle="--", linewidth=0.8)
+    ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]), yscale="log")
+    if np.isinf(values).any():  # an open limit runs off the plot
+        ax.set_ylim(lower.min(), upper.max())
+    _label_ratios(ax.yaxis)
+    make_room(ax)
+    return ax
+
+
+def _within_view(values: Array) -> Array:
+    """Put open limits a little past all the others."""
+    finite = np.r_[0, values[np.isfinite(values)]]
+    return np.clip(values, *(np.array([-0.1, 0.1]) * np.ptp(finite) + [finite.min(), finite.max()]))
+
+
+def _as_ratios(values: Array) -> Array:
+    return np.exp(np.clip(values, -700, 700))
+
+
+def _label_ratios(axis: Any) -> None:
+    from matplotlib import ticker  # slow to import
+
+    few = np.diff(np.log10(axis.get_view_interval())) < 2
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if few else (1,)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())

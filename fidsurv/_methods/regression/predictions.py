@@ -15,6 +15,7 @@ from fidsurv._core.data.queries import read_points, read_probability
 from fidsurv._core.plotting.axes import current_axes
 from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.types import Array, Axes, Column
+from fidsurv._methods.regression import contrasts
 from fidsurv._methods.regression.model import Cases
 from fidsurv._methods.regression.options import also_named_df
 from fidsurv._methods.regression.plots import draw_partial_effects
@@ -23,6 +24,9 @@ from fidsurv._methods.regression.tables import Regression, RegressionTables
 
 class RegressionPredictions(RegressionTables[Regression]):
     """lifelines' predictions. With `conditional_after`, times count from then, as they do there."""
+
+    contrast = contrasts.contrast
+    plot_contrast = contrasts.plot_contrast
 
     @abstractmethod
     def _curve(self, case: Cases, covariates: str, label: str) -> SurvivalEstimator:
@@ -251,8 +255,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         """
         names: list[Hashable] = covariates if isinstance(covariates, list) else [covariates]
         typical, curves = self._model.typical_row(), []
-        if unknown := [name for name in names if name not in typical]:
-            raise ValueError(f"{unknown} is not among the fit's columns, {list(typical)}.")
+        self._model.check_columns(names)
         for value in values:
             each = list(value) if pd.api.types.is_list_like(value) else [value]
             if len(each) != len(names):

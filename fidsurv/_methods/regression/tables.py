@@ -94,16 +94,23 @@ class RegressionTables(Fitter[Regression]):
     @property
     def summary(self) -> pd.DataFrame:
         """lifelines' table. ``p`` agrees with the limits, and ``z`` is ``coef / se(coef)``."""
-        inference, level = self._model.inference(), self._level
-        coef, error, log_p = inference.estimate(), inference.errors(), inference.log_p_values()
-        limits = dict(zip(("lower", "upper"), inference.limits(self._display.alpha).T, strict=True))
-        with np.errstate(over="ignore", under="ignore"):
+        found, alpha = self._model.inference(), self._display.alpha
+        parts = found.estimate(), found.errors(), found.limits(alpha), found.log_p_values()
+        index, order = self._model.layout()
+        return self._summary_of(*parts, alpha).set_axis(index).iloc[order]
+
+    @staticmethod
+    def _summary_of(
+        coef: Array, error: Array, ends: Array, log_p: Array, alpha: float
+    ) -> pd.DataFrame:
+        level, limits = f"{100 * (1 - alpha):g}%", {"lower": ends[:, 0], "upper": ends[:, 1]}
+        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
             columns = {"coef": coef, "exp(coef)": np.exp(coef), "se(coef)": error}
             columns |= {f"coef {side} {level}": x for side, x in limits.items()}
             columns |= {f"exp(coef) {side} {level}": np.exp(x) for side, x in limits.items()}
             columns |= {"cmp to": np.zeros(len(coef)), "z": coef / error, "p": np.exp(log_p)}
         columns["-log2(p)"] = np.abs(log_p) / np.log(2)
-        return self._by_term(np.transpose(list(columns.values()))).set_axis(list(columns), axis=1)
+        return pd.DataFrame(columns)
 
     def print_summary(
         self, decimals: int = 3, style: str | None = None, columns: Any = None, **facts: Any
