@@ -1,7 +1,7 @@
 """Models that hold fiducial draws."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from fidsurv._core.base.model import (
     latest_start,
     rows_from,
 )
+from fidsurv._core.base.persistence import SAVED
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves import pointwise, quantiles
 from fidsurv._core.curves.draws import Draws
@@ -32,10 +33,15 @@ _SMALLEST_SURVIVAL = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class FiducialModel(Model[Data]):
-    """Draws of F, with the diagnostics of the chains that made them, if any."""
+    """Draws of F, with the diagnostics of the chains that made them, if any.
+
+    Curves of one regression have the same first number in `pairing`, and their draws go together
+    row by row. If the second agrees too, both rise with the same baseline, and so do their bounds.
+    """
 
     sampled: Draws
     diagnostics: Diagnostics | None = None
+    pairing: tuple[int, int] | None = field(default=None, kw_only=True, metadata=SAVED)
 
     @property
     def draws(self) -> Draws:

@@ -30,13 +30,14 @@ _SMOOTH_NODES = 2000
 @saved_as("predicted")
 @dataclass(frozen=True, eq=False)
 class PredictedModel(IntervalModel):
-    """The curve at the `covariates`, which are text. `data` are those of its whole stratum.
+    """The curve at the `covariates`, which are text. `data` are those of its whole strata.
 
     `source` tells the data of one regression from those of another.
     """
 
     covariates: str | None = None
     source: int | None = None
+    mixes_strata: bool = False
 
     @kept
     def _kinds(self) -> Kinds:
@@ -44,7 +45,9 @@ class PredictedModel(IntervalModel):
             # With estimated rates, the curves alone fall a little short in small samples.
             kinds = exact_time_kinds(self, Interpolated)
             return {**kinds, "guarded": kinds["conservative"]}
-        return super()._kinds()
+        kinds = super()._kinds()
+        # The guard pools the inspections. Only the bounds know what each stratum did not see.
+        return {**kinds, "guarded": kinds["conservative"]} if self.mixes_strata else kinds
 
     def after_opening(self) -> None:
         warn_of_biased_draws(self)
@@ -135,5 +138,16 @@ class ProportionalHazards(RegressionModel):
         stratum = int(case.strata[0])
         linear = self.coefficient_draws() @ (case.x[0] - self.means()[stratum])
         data, draws, diagnostics = self.draws_for(stratum, np.clip(linear, -600, 600))
-        source = zlib.crc32(np.array(self.data.distinct_rows).tobytes())
-        return PredictedModel(data, self.method, draws, diagnostics, None, covariates, source)
+        fields = data, self.method, draws, diagnostics, None, covariates, self.source()
+        return PredictedModel(*fields, pairing=self.pairing([stratum]))
+
+    @kept
+    def source(self) -> int:
+        """A checksum of the fitted times."""
+        return zlib.crc32(np.array(self.data.distinct_rows).tobytes())
+
+    def pairing(self, strata: list[int]) -> tuple[int, int]:
+        """Checksums of what fixes this fit's draws, and of the strata behind one of its curves."""
+        settings = repr((self.source(), getattr(self, "chains", None))).encode()
+        draws = zlib.crc32(self.coefficient_draws().tobytes() + settings)
+        return draws, zlib.crc32(np.array(strata, np.int64).tobytes())

@@ -7,7 +7,7 @@ from fidsurv._core.curves.kinds import BY_CAUTION
 
 
 class PredictedCurve(FiducialSurvivalFitter):
-    """The curve at one set of covariates, as `CoxRankFitter.curve_for` returns it.
+    """A curve from `CoxRankFitter.curve_for` or `CoxRankFitter.standardized_curves`.
 
     It has the tables, limits, bands, quantiles, restricted mean and plots of
     `IntervalFiducialFitter`. Its `event_table` is that of the whole stratum, and it has no
@@ -38,7 +38,8 @@ class PredictedCurve(FiducialSurvivalFitter):
         self.n_jobs = n_jobs
 
     def _whose_counts(self) -> str:
-        return "All fitted rows of the stratum"
+        several = getattr(self._model, "mixes_strata", False)
+        return "All fitted rows of the " + ("strata" if several else "stratum")
 
     def _data_facts(self) -> dict[str, str]:
         covariates = getattr(self._model, "covariates", None)

@@ -1,5 +1,6 @@
 """What only Cox's model shows: hazard ratios, baselines, draws, and checks of the model."""
 
+import pkgutil
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from fidsurv._core.base.lifelines_adapter import stands_in_for_regression
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.cox import assumptions, residuals
-from fidsurv._methods.regression.cox.hazards import ProportionalHazards
+from fidsurv._methods.regression.cox.hazards import PredictedModel, ProportionalHazards
 from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
+from fidsurv._methods.regression.cox.standardized import standardized_curve
 from fidsurv._methods.regression.model import Cases
+from fidsurv._methods.regression.population import read_population, read_values
 from fidsurv._methods.regression.predictions import RegressionPredictions
 
 
@@ -126,9 +129,49 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
         """
         return np.exp(self.predict_log_partial_hazard(X))
 
+    def standardized_curves(self, covariate: Any, values: Any = None, *, over: Any = None) -> Any:
+        """Survival if everyone had each value of one covariate, and kept their own other ones.
+
+        These are also called adjusted or marginal curves. Their limits allow for the sampling of
+        the rows too. `fidsurv.statistics.compare` takes any two, and pairs their draws.
+
+        Parameters
+        ----------
+        covariate : column name
+            A covariate or a stratum.
+        values : list, optional
+            By default its levels. A number with more than two values needs them.
+        over : table, optional
+            The subjects to average over; by default the fitted rows, but a fit with ``entry_col``
+            needs it. The fit's columns of weights and clusters are used if it has them.
+
+        Returns
+        -------
+        fidsurv.GroupedFits
+            A `PredictedCurve` for each value. Its follow-up is that which its strata share, and
+            its counts of subjects and events are those of all their fitted rows.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_rossi
+        >>> cox = CoxRankFitter(random_state=0).fit(load_rossi(), "week", "arrest")
+        >>> [round(curve.predict(52), 1) for curve in cox.standardized_curves("fin").values()]
+        [0.7, 0.8]
+        """
+        model: Any = self._likelihood_model("standardized_curves")
+        values, curves = read_values(model, covariate, values), {}
+        population = read_population(model, covariate, over)
+        for value in values:
+            text = model.covariates.describe(pd.DataFrame({covariate: [value]}))
+            curve = standardized_curve(model, population, value, f"{text}, standardized")
+            curves[value] = self._shown(curve, text.removeprefix(f"{covariate}="))
+        # The class lives among the analyses, which import the regressions.
+        return pkgutil.resolve_name("fidsurv:GroupedFits")(curves, [covariate])
+
     def _curve(self, case: Cases, covariates: str, label: str) -> PredictedCurve:
+        return self._shown(self._model.curve_for(case, covariates), label)
+
+    def _shown(self, predicted: PredictedModel, label: str) -> PredictedCurve:
         model, display = self._model, self._display
         curve = PredictedCurve(display.alpha, label, ci_method=model.method, n_jobs=model.n_jobs)
-        return curve._attach(
-            model.curve_for(case, covariates), Display(label, display.alpha, display.shown)
-        )
+        return curve._attach(predicted, Display(label, display.alpha, display.shown))

@@ -1,0 +1,128 @@
+"""The rows over which a regression's curves are averaged, and their Dirichlet weights."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fidsurv._core.curves.pointwise import blocks_of
+from fidsurv._core.data.frames import column_of, index_of_keys
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.covariates.table import _read_weights
+from fidsurv._methods.regression.covariates.variables import read_variable, refuse_gaps
+from fidsurv._methods.regression.model import Cases, LikelihoodModel
+
+# A block has at most 200 draws, and about two million weights.
+_FEWEST_ROWS, _ROWS_PER_VALUE = 1000, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Distinct `rows` without the `covariate`, in an order that the user's does not affect.
+
+    Each independent unit stands for `counts` subjects or clusters, and `members` is its weight in
+    each row, as (row, unit).
+    """
+
+    model: LikelihoodModel
+    covariate: Any
+    rows: pd.DataFrame
+    counts: Array
+    members: Any
+    seed: list[int]
+
+    def cases(self, value: Any) -> Cases:
+        """The rows, with the covariate at this value in all."""
+        rows = self.rows.copy()
+        rows[self.covariate] = [value] * len(rows)
+        return self.model.cases(rows)
+
+    def blocks(self) -> list[slice]:
+        """The draws, cut so that a block's weights are small in memory."""
+        size = max(*self.members.shape) // _ROWS_PER_VALUE
+        return blocks_of(self.model.n_samples, max(size, _FEWEST_ROWS))
+
+    def weights(self, block: slice) -> Array:
+        """The Bayesian bootstrap's weights as (draw, row), which are the same in every call."""
+        shape = len(self.counts), len(range(self.model.n_samples)[block])
+        rng = np.random.default_rng([*self.seed, block.start])
+        weights = self.members @ rng.standard_gamma(self.counts[:, None], shape)
+        return (weights / weights.sum(axis=0)).T
+
+
+def read_values(model: LikelihoodModel, covariate: Any, values: Any) -> list[Any]:
+    """The values to give a covariate: by default its levels."""
+    model.check_columns([covariate])
+    if values is None and (values := model.levels_of(covariate)) is None:
+        raise ValueError(f"{covariate!r} is a number with many values. Choose some, with values=.")
+    values = list(dict.fromkeys(values)) if pd.api.types.is_list_like(values) else [values]
+    if not values:
+        raise ValueError(f"values is empty. Give at least one value of {covariate!r}.")
+    if covariate in model.covariates.fitted:
+        read_variable(model.covariates.fitted[covariate], pd.Series(values))
+    return values
+
+
+def read_population(model: LikelihoodModel, covariate: Any, over: Any) -> Population:
+    """The fitted rows, or those of `over` with any weights and clusters that it has."""
+    frame, weights, clusters = _fitted_rows(model) if over is None else _read_over(model, over)
+    covariates, columns, keys = model.covariates, {}, [np.zeros(len(frame))]
+    for name in sorted({*covariates.fitted, *covariates.strata} - {covariate}, key=str):
+        column = column_of(frame, "over", name).reset_index(drop=True)
+        if (fitted := covariates.fitted.get(name)) is not None:
+            column = read_variable(fitted, column)
+        if fitted is None or covariates.is_label(name):
+            refuse_gaps(column, f"The column {name!r}")
+            known = pd.Index(model.levels_of(name), dtype=object, tupleize_cols=False)
+            keys.append(known.get_indexer(pd.Index(column, dtype=object, tupleize_cols=False)))
+        else:
+            keys.append(column.to_numpy() / (fitted.abs().max() or 1))
+        columns[name] = column
+    kept = np.flatnonzero(weights)
+    distinct, first, row_of = np.unique(
+        np.transpose(keys)[kept] + 0.0, axis=0, return_index=True, return_inverse=True
+    )
+    rows = pd.DataFrame(columns, index=pd.RangeIndex(len(frame))).iloc[kept[first]]
+    # Another population gets other random numbers, so that the two can be compared.
+    seed = [model.seed, zlib.crc32(distinct.astype(np.float32).tobytes())]
+    if clusters is None and not model.columns.robust:
+        counts = np.bincount(row_of.ravel(), weights[kept])
+        return Population(
+            model, covariate, rows, counts, sparse.identity(len(rows), format="csr"), seed
+        )
+    units = np.arange(len(kept)) if clusters is None else pd.factorize(clusters[kept])[0]
+    members = sparse.csr_array((weights[kept] / weights.max(), (row_of.ravel(), units)))
+    # Clusters are put in order by what they hold, and not by their labels.
+    order = np.argsort(np.random.default_rng(0).random(len(rows)) @ members)
+    return Population(model, covariate, rows, np.ones(len(order)), members[:, order], seed)
+
+
+def _fitted_rows(model: LikelihoodModel) -> tuple[pd.DataFrame, Array, Array | None]:
+    if model.data.entry is not None:
+        raise ValueError(
+            "With entry_col, the fitted rows are stretches of follow-up, or those who lived to "
+            "enter, and so no sample of subjects. Give over=, a table with one row a subject."
+        )
+    covariates = model.covariates
+    frame = pd.DataFrame(covariates.fitted)
+    if covariates.strata:
+        keys = index_of_keys(covariates.stratum_keys, covariates.strata)[model.strata]
+        for k, name in enumerate(covariates.strata):
+            frame[name] = keys.get_level_values(k)
+    return frame, model.data.weights, model.clusters
+
+
+def _read_over(model: LikelihoodModel, over: Any) -> tuple[pd.DataFrame, Array, Array | None]:
+    frame, outcome = model.covariates.read_rows(over), model.columns
+    present = {*frame.columns, *frame.index.names} - {None}
+    weights, clusters = (
+        column_of(frame, "over", name) if name in present else None
+        for name in (outcome.weights, outcome.cluster)
+    )
+    if clusters is not None:
+        refuse_gaps(clusters, f"The cluster {outcome.cluster!r}")
+    amounts = _read_weights(weights, len(frame), outcome.robust)
+    return frame, amounts, None if clusters is None else clusters.to_numpy()
