@@ -1,0 +1,228 @@
+"""One term's effect in each subgroup, with tests for interaction."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from fidsurv._analyses.many.jobs import copy_of
+from fidsurv._analyses.many.splitting import read_fit_method
+from fidsurv._core.base import persistence
+from fidsurv._core.data.frames import (
+    column_of,
+    members_of,
+    names_in,
+    number_groups,
+    read_frame,
+    warn_of_alike_keys,
+)
+from fidsurv._core.runtime.types import Array, Axes
+from fidsurv._core.runtime.warn import holding_warnings, warn
+from fidsurv._methods.regression.covariates.table import read_outcome
+from fidsurv._methods.regression.model import LikelihoodModel
+from fidsurv._methods.regression.plots import draw_forest
+from fidsurv._methods.regression.tables import RegressionTables
+
+_COLUMNS = ["n", "events", "ratio", "lower", "upper", "p_interaction", "note"]
+# A term is aliased if the others leave less than this share of it.
+_ALIASED = 1e-6
+
+
+class SubgroupEffects:
+    """The result of `subgroup_effects`.
+
+    Examples
+    --------
+    >>> from lifelines.datasets import load_rossi
+    >>> from fidsurv.statistics import subgroup_effects
+    >>> columns = {"duration_col": "week", "event_col": "arrest"}
+    >>> list(subgroup_effects(CoxRankFitter(), load_rossi(), "fin", "mar", **columns).summary)
+    ['n', 'events', 'ratio', 'lower', 'upper', 'p_interaction', 'note']
+    """
+
+    def __init__(self, rows: list[list[Any]], title: str) -> None:
+        self._rows, self._title = rows, title
+
+    def __getstate__(self) -> dict[str, Any]:
+        return persistence.save(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(persistence.load(state))
+
+    def __repr__(self) -> str:
+        return f"<fidsurv.SubgroupEffects: {self._title}>\n{self.summary.round(3).to_string()}"
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row for all the data, then for each level of each column.
+
+        ``n`` is the rows' total weight. ``note`` says why a subgroup has no ratio.
+        """
+        table = pd.DataFrame(self._rows, columns=["by", "level", *_COLUMNS])
+        return table.set_index(["by", "level"])
+
+    def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
+        """The forest plot. Keywords go to matplotlib's ``errorbar``.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_rossi
+        >>> from fidsurv.statistics import subgroup_effects
+        >>> columns = {"duration_col": "week", "event_col": "arrest"}
+        >>> ax = subgroup_effects(CoxRankFitter(), load_rossi(), "fin", "mar", **columns).plot()
+        """
+        names, texts, previous = [], [], None
+        for by, level, n, events, ratio, lower, upper, p_value, note in self._rows:
+            name = f"{by}: {'missing' if level is None else level}" if names else by
+            names.append(f"{name} ({events:,.0f}/{n:,.0f})")
+            text = "not fitted" if note else f"{ratio:.2f} ({lower:.2f} to {upper:.2f})"
+            is_tested = by != previous and not np.isnan(p_value)
+            texts.append(text + f"   interaction p = {p_value:.2g}" * is_tested)
+            previous = by
+        with np.errstate(divide="ignore"):
+            values = np.log(self.summary[["ratio", "lower", "upper"]].to_numpy())
+        ax = draw_forest(ax, values, names, True, self._title, kwargs, texts)
+        ax.axvline(np.exp(values[0, 0]), color="gray", linestyle=":", linewidth=0.8)
+        return ax
+
+
+def subgroup_effects(
+    estimator: Any, frame: Any, term: Any, by: Any, *, fit_method: str = "fit", **fit_arguments: Any
+) -> SubgroupEffects:
+    """Fit a regression to all the rows and to each subgroup, and collect one term's ratio.
+
+    Each subgroup has its own baseline and coefficients, for the terms of the overall fit that vary
+    in it. The test for interaction is that the levels of a column share this term's coefficient:
+    by the fits' profile likelihoods, or by Wald's rule if they are robust.
+
+    Parameters
+    ----------
+    estimator : unfitted regression
+    frame : pandas, polars or Arrow table
+    term : name
+        A number, a factor of two levels, or one term of the summary such as ``"arm[T.high]"``. It
+        may be in no interaction.
+    by : column name or list of them
+        Each is taken alone. Rows with a missing value form a subgroup that is left out of the test.
+    fit_method : str
+        Such as "fit_interval_censoring".
+    **fit_arguments
+        For that method. Without a ``formula``, the columns in `by` are covariates too.
+
+    Returns
+    -------
+    SubgroupEffects
+
+    Examples
+    --------
+    >>> from lifelines.datasets import load_rossi
+    >>> from fidsurv.statistics import subgroup_effects
+    >>> columns = {"duration_col": "week", "event_col": "arrest", "formula": "fin + age"}
+    >>> effects = subgroup_effects(CoxRankFitter(), load_rossi(), "fin", ["mar", "race"], **columns)
+    >>> effects.summary.n.tolist()
+    [432, 379, 53, 53, 379]
+    """
+    if not isinstance(template := copy_of(estimator), RegressionTables):
+        raise TypeError(f"estimator must be a regression, not {type(estimator).__name__}.")
+    method, frame = read_fit_method(template, fit_method, ["df", *fit_arguments]), read_frame(frame)
+    overall = getattr(template, method)(frame, **fit_arguments)
+    model, alpha = overall._model, overall._display.alpha
+    column, frame = _read_term(model, term), read_outcome(frame, model.columns)[1]
+    name = model.terms[column]
+    # The overall fit's terms keep its reference levels and its splines' knots in every subgroup.
+    beside = {
+        x: column_of(frame, "fit", x).array for x in model.columns.names + model.covariates.strata
+    }
+    table = pd.DataFrame(beside | dict(zip(model.terms, model.fitted().x.T, strict=True)))
+
+    def fit_subgroup(rows: Array, label: str) -> LikelihoodModel:
+        if not model.data.take(rows).totals()[1]:
+            raise ValueError("There are no events.")
+        kept = _estimable(model.fitted().x[rows], model.strata[rows], column)
+        if column not in kept:
+            raise ValueError(f"{name!r} is constant here, or follows from the other terms.")
+        penalizer = getattr(estimator, "penalizer", 0)
+        fitter = copy_of(
+            estimator, **({"penalizer": model.penalizer[kept]} if np.ndim(penalizer) else {})
+        )
+        own = table.iloc[rows][[*beside, *(model.terms[k] for k in kept)]]
+        with holding_warnings() as held:
+            fit = getattr(fitter, method)(own, **fit_arguments | {"formula": None})._model
+        for message, category in held:
+            warn(f"Subgroup {label}: {message}", category)
+        return fit
+
+    def ratio(fit: LikelihoodModel) -> list[float]:
+        found, k = fit.inference(), fit.terms.index(name)
+        with np.errstate(over="ignore"):
+            return np.exp(np.r_[found.estimate()[k], found.limits(alpha)[k]]).tolist()
+
+    rows = [["overall", "", *model.data.totals(), *ratio(model), np.nan, ""]]
+    for factor in dict.fromkeys(names_in(frame, by)):
+        numbers, levels = number_groups(frame, "by", [factor])
+        warn_of_alike_keys("by=", [factor], levels)
+        found, tested = [], []
+        for level, own in zip(levels, members_of(numbers), strict=True):
+            try:
+                fit = fit_subgroup(own, f"{factor}={level!r}")
+                values, note = ratio(fit), ""
+                tested += [(fit, own)] * (level is not None)
+            except ValueError as error:
+                values, note = [np.nan] * 3, f"Not fitted. {error}"
+            found.append(([factor, level, *model.data.take(own).totals(), *values], note))
+        p_value = _interaction_p_value(tested, name, model.clusters)
+        rows += [[*row, p_value, note] for row, note in found]
+    return SubgroupEffects(rows, f"{overall._ratio[0]} of {name} ({overall._level} CI)")
+
+
+def _read_term(model: LikelihoodModel, term: Any) -> int:
+    if len(columns := model.columns_of(term)) != 1:
+        raise ValueError(f"term must be one of {[model.terms[k] for k in columns]}, not {term!r}.")
+    source = model.sources()[columns[0]]
+    if model.covariates.formula is not None:
+        factors = set(source.split(":"))
+        if others := [x for x in model.columns_by_source() if factors < set(x.split(":"))]:
+            raise ValueError(f"{term!r} has no one ratio, because the formula has {others}.")
+    return columns[0]
+
+
+def _estimable(x: Array, strata: Array, last: int) -> list[int]:
+    """The terms that are not aliased with the strata or with earlier terms, taking `last` last."""
+    floors = 1e-12 * np.linalg.norm(x, axis=0)  # what rounding leaves of a constant
+    x = x - pd.DataFrame(x).groupby(strata).transform("mean").to_numpy()
+    floors, kept = np.maximum(floors, _ALIASED * np.linalg.norm(x, axis=0)), []
+    for k in sorted(range(x.shape[1]), key=lambda k: k == last):
+        if (size := np.linalg.norm(x[:, k])) > floors[k]:
+            kept.append(k)
+            x = x - np.outer(x[:, k], x[:, k] @ x) / size**2
+    return sorted(kept)
+
+
+def _interaction_p_value(fits: list[tuple[Any, Array]], term: Any, clusters: Array | None) -> float:
+    """The least sum of squared signed roots at a common coefficient, against the chi-square law.
+
+    Each fit comes with its rows. Clusters that span subgroups make the roots correlated.
+    """
+    each = [(fit.inference(), fit.terms.index(term), fit, rows) for fit, rows in fits]
+    each = [x for x in each if not x[0].is_open[x[1]].all()]
+    if len(each) < 2:
+        return np.nan
+    correlation = np.eye(len(each))
+    if clusters is not None:
+        sums = np.zeros((len(each), clusters.max() + 1))
+        for total, (_, k, fit, rows) in zip(sums, each, strict=True):
+            np.add.at(total, clusters[rows], fit.influences(fit.fitted(), fit.counted())[:, k])
+        sums /= np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
+        correlation = np.where(correlation, 1, sums @ sums.T)
+    precision = np.linalg.pinv(correlation)
+    estimates = [found.estimate()[k] for found, k, *_ in each]
+
+    def statistic(share: float) -> float:
+        common = np.r_[min(estimates) + share * np.ptp(estimates)]
+        roots = np.concatenate([found.scores_at(np.r_[k], common) for found, k, *_ in each])
+        return float(roots @ precision @ roots)
+
+    # With correlated roots, the best common value may lie outside the estimates.
+    least = optimize.minimize_scalar(statistic, bounds=(0, 1) if clusters is None else (-2, 3))
+    return float(special.chdtrc(len(each) - 1, least.fun))
