@@ -13,11 +13,13 @@ from fidsurv._analyses.comparisons.ranks import RankTestResult, rank_test
 from fidsurv._analyses.comparisons.reference_curve import read_reference_curve
 from fidsurv._analyses.comparisons.result import FiducialTestResult, run_test
 from fidsurv._analyses.comparisons.sources import FitAndCurve, TwoFits
+from fidsurv._analyses.many.subgroups import SubgroupEffects, subgroup_effects
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.base.persistence import pickle_publicly
 from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.curves.kinds import BY_CAUTION
+from fidsurv._core.curves.random_curves import Pairing
 from fidsurv._core.runtime.seeds import spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed, Window
 from fidsurv._core.runtime.warn import naming_errors
@@ -28,12 +30,16 @@ __all__ = [
     "FiducialTestResult",
     "HypothesisTestResult",
     "RankTestResult",
+    "SubgroupEffects",
     "compare",
     "fiducial_test",
     "goodness_of_fit",
     "rank_test",
+    "subgroup_effects",
 ]
-pickle_publicly(__name__, [FiducialTestResult, HypothesisTestResult, RankTestResult])
+pickle_publicly(
+    __name__, [FiducialTestResult, HypothesisTestResult, RankTestResult, SubgroupEffects]
+)
 
 
 def compare(
@@ -44,7 +50,9 @@ def compare(
     norm: str = "sup",
     alpha: float | None = None,
 ) -> FiducialTestResult:
-    """Test whether two independent groups have the same survival curve.
+    """Test whether two groups have the same survival curve.
+
+    They are independent fits; or two curves of one Cox fit, whose draws are then paired.
 
     Parameters
     ----------
@@ -79,18 +87,19 @@ def compare(
         raise TypeError(
             "fit_a and fit_b must both be survival fits, both incidences, or both deconvolvers."
         )
+    method = max(a.method, b.method, key=BY_CAUTION.index)
+    # A curve that starts at a late entry says nothing about earlier times.
+    fits = TwoFits(a, b, method, all(getattr(x.data, "entry", None) is None for x in (a, b)))
     if (
-        isinstance(a, PredictedModel)
+        fits.pairing is Pairing.INDEPENDENT
+        and isinstance(a, PredictedModel)
         and isinstance(b, PredictedModel)
         and not a.is_independent_of(b)
     ):
         raise TypeError(
-            "Curves predicted from the same rows are not independent. Read the coefficients, or "
-            "subtract the draws of one fit's curves, which are paired row by row."
+            "Curves predicted from the same rows are not independent, and these are not paired. "
+            "Take both from one fit."
         )
-    method = max(a.method, b.method, key=BY_CAUTION.index)
-    # A curve that starts at a late entry says nothing about earlier times.
-    fits = TwoFits(a, b, method, all(getattr(x.data, "entry", None) is None for x in (a, b)))
     return run_test(
         fits.curve,
         lambda window: fits,

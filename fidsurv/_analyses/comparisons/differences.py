@@ -3,20 +3,22 @@
 import numpy as np
 
 from fidsurv._analyses.comparisons.reference_curve import ReferenceCurve
+from fidsurv._core.curves import pointwise
+from fidsurv._core.curves.effects import along_baseline, combine
 from fidsurv._core.curves.kinds import Kind, Pair, hull
-from fidsurv._core.curves.random_curves import paired
+from fidsurv._core.curves.random_curves import Pairing, paired
 from fidsurv._core.runtime.types import Array
 
 
 class Difference:
-    """S_a - S_b, for independent fits.
+    """S_a - S_b.
 
     If they share no follow-up but are `bridged`, it is taken over the gap, where their bounds
     still say which has risen.
     """
 
-    def __init__(self, a: Kind, b: Kind, bridged: bool = False) -> None:
-        self.a, self.b = a, b
+    def __init__(self, a: Kind, b: Kind, bridged: bool, pairing: Pairing) -> None:
+        self.a, self.b, self.pairing = a, b, pairing
         self.knots, self.n_samples = np.union1d(a.knots, b.knots), max(a.n_samples, b.n_samples)
         self.origin = min(a.origin, b.origin)
         self.first, self.last = max(a.first, b.first), min(a.last, b.last)
@@ -28,20 +30,34 @@ class Difference:
         self.inspections = np.unique(np.concatenate(seen)) if seen else None
 
     def central(self, times: Array) -> Array:
-        f_a, f_b = paired(self.a.curves(times), self.b.curves(times))
+        f_a, f_b = paired(self.a.curves(times), self.b.curves(times), self.pairing)
         return f_b - f_a
 
     def envelope(self, times: Array) -> Pair:
-        low, high = _subtract(self.a.envelope(times), self.b.envelope(times))
+        a, b = self.a.envelope(times), self.b.envelope(times)
+        if self.pairing is Pairing.SAME_BASELINE:
+            curves = self.b.curves(times), self.a.curves(times)
+            return along_baseline(b, a, curves, False, times[:, None] > self.last)
+        low, high = self._subtract(a, b)
         outside = (times < self.first) | (times > self.last)
         if outside.any():
-            bounds = _subtract(self.a.bounds(times[outside]), self.b.bounds(times[outside]))
+            bounds = self._subtract(self.a.bounds(times[outside]), self.b.bounds(times[outside]))
             low[outside], high[outside] = hull((low[outside], high[outside]), bounds)
         return low, high
 
     def slack(self, times: Array) -> Pair:
         (a_below, a_above), (b_below, b_above) = self.a.slack(times), self.b.slack(times)
-        return b_below + a_above, b_above + a_below
+        if self.pairing is not Pairing.SAME_BASELINE or self.inspections is None:
+            return b_below + a_above, b_above + a_below
+        f_a, f_b = (pointwise.estimate(x.draws, times, x.n_jobs) for x in (self.a, self.b))
+        a, b = (f_a - a_below, f_a + a_above), (f_b - b_below, f_b + b_above)
+        low, high = along_baseline(b, a, (f_b, f_a), False)
+        return f_b - f_a - low, high - (f_b - f_a)
+
+    def _subtract(self, a: Pair, b: Pair) -> Pair:
+        """The envelope of F_b - F_a."""
+        low, high = combine(a, b, False, self.pairing)
+        return -high, -low
 
 
 class Departure:
@@ -67,9 +83,3 @@ class Departure:
 
     def _given(self, times: Array) -> Array:
         return (1 - self.reference.survival(times))[:, None]
-
-
-def _subtract(a: Pair, b: Pair) -> Pair:
-    """The envelope of F_b - F_a."""
-    (a_low, b_high), (a_high, b_low) = paired(a[0], b[1]), paired(a[1], b[0])
-    return b_low - a_high, b_high - a_low

@@ -15,7 +15,7 @@ from fidsurv._core.curves.areas import area
 from fidsurv._core.curves.bands import TEST_NORMS, measure_spread
 from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.kinds import Kind
-from fidsurv._core.curves.random_curves import RandomCurve
+from fidsurv._core.curves.random_curves import Pairing, RandomCurve
 from fidsurv._core.data.instants import TINY, touches_previous
 from fidsurv._core.data.queries import (
     read_choice,
@@ -120,10 +120,10 @@ class FiducialTestResult(HypothesisTestResult):
     def _of_f(self) -> bool:
         return isinstance(self._record_, TwoFits) and self._record_.of_incidence
 
-    def _both(self) -> tuple[Kind, Kind]:
+    def _both(self) -> tuple[Kind, Kind, Pairing]:
         if not isinstance(self._record_, TwoFits):
             raise TypeError("Effect sizes need two fits: use the result of compare.")
-        return self._record_.kinds
+        return *self._record_.kinds, self._record_.pairing
 
     def at(
         self,
@@ -286,6 +286,8 @@ def run_test(
             notes["note"] = (
                 f"{unseen / whole:.0%} of the band is from between visits; see SmoothHazardFitter"
             )
+    if isinstance(curve, Difference) and curve.pairing is not Pairing.INDEPENDENT:
+        notes = {"draws": "paired"}
     first, second = (shortened(name, 16) for name in names)
     result = FiducialTestResult(
         p_value,

@@ -14,7 +14,7 @@ from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.kinds import Bounds, Interpolated, Kind, Mixture
-from fidsurv._core.curves.random_curves import nodes_within
+from fidsurv._core.curves.random_curves import Pairing, nodes_within
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks.model import IncidenceModel
 
@@ -42,7 +42,7 @@ class BareDraws:
 @saved_as("two fits")
 @dataclass(frozen=True, eq=False)
 class TwoFits:
-    """Independent fits, read under one kind of interval. See `Difference` for `bridged`."""
+    """Two fits, read under one kind of interval. See `Difference` for `bridged`."""
 
     a: FiducialModel[Any] | BareDraws
     b: FiducialModel[Any] | BareDraws
@@ -54,6 +54,15 @@ class TwoFits:
         """Whether the fits are compared on F, and not on S."""
         return isinstance(self.a, IncidenceModel)
 
+    @property
+    def pairing(self) -> Pairing:
+        """How their draws go together."""
+        a, b = (getattr(x, "pairing", None) for x in (self.a, self.b))
+        if a is None or b is None or a[0] != b[0]:
+            return Pairing.INDEPENDENT
+        same_start = getattr(self.a, "given", None) == getattr(self.b, "given", None)
+        return Pairing.SAME_BASELINE if a == b and same_start else Pairing.BY_DRAW
+
     @cached_property
     def kinds(self) -> tuple[Kind, Kind]:
         """The kind of interval of each fit."""
@@ -63,7 +72,7 @@ class TwoFits:
     def curve(self) -> Difference:
         """The first curve less the second."""
         a, b = self.kinds[::-1] if self.of_incidence else self.kinds
-        return Difference(a, b, self.bridged)
+        return Difference(a, b, self.bridged, self.pairing)
 
 
 @saved_as("fit and curve")

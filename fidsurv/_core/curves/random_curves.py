@@ -1,5 +1,6 @@
 """Random curves, such as one fit's F or the difference of two."""
 
+from enum import Enum, auto
 from typing import Protocol
 
 import numpy as np
@@ -28,12 +29,23 @@ class RandomCurve(Protocol):
     def slack(self, times: Array) -> Pair: ...
 
 
-def paired(a: Array, b: Array) -> Pair:
-    """Two fits' draws in equal numbers, along the last axis, and in opposite orders.
+class Pairing(Enum):
+    """How the draws of two curves go together. Those of one regression are paired by draw, and
+    may also rise with the same baseline."""
+
+    INDEPENDENT = auto()
+    BY_DRAW = auto()
+    SAME_BASELINE = auto()
+
+
+def paired(a: Array, b: Array, pairing: Pairing) -> Pair:
+    """Two fits' draws in equal numbers, along the last axis; if independent, in opposite orders.
 
     Fits with the same seed share their random numbers stream by stream, and this always pairs
     draws from different streams.
     """
+    if pairing is not Pairing.INDEPENDENT:
+        return a, b
     count = max(a.shape[-1], b.shape[-1])
     a, b = (
         x if x.shape[-1] == count else x[..., np.arange(count) * x.shape[-1] // count]

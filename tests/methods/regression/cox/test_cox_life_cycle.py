@@ -61,8 +61,7 @@ def test_predictions_agree_with_each_other():
     assert 0 < curve.restricted_mean(4).lower < curve.given_survival_to(1).restricted_mean(4).upper
     assert pickle.loads(pickle.dumps(curve)).summary.equals(curve.summary)
     assert not hasattr(curve, "npmle_")
-    with pytest.raises(TypeError, match="not independent"):
-        compare(curve, cox.curve_for(ROW | {"arm": "a"}))
+    assert compare(curve, cox.curve_for(ROW | {"arm": "a"})).draws == "paired"
 
 
 def test_curves_far_from_the_mean_covariates_keep_their_precision():
