@@ -27,6 +27,8 @@ from fidsurv._methods.regression.covariates.table import Outcome
 from fidsurv._methods.regression.covariates.whitening import Whitened
 from fidsurv.exceptions import ConvergenceWarning, StatisticalWarning
 
+_MOST_NUMBERS_AS_LEVELS = 20
+
 
 class UnknownTermError(KeyError, ValueError):
     """A KeyError, as pandas would raise, that prints its message plainly."""
@@ -161,7 +163,9 @@ class RegressionModel(Fit[Observations], ABC):
             keys = index_of_keys(covariates.stratum_keys, covariates.strata)
             return keys.unique(covariates.strata.index(name)).tolist()
         values = covariates.fitted[name].drop_duplicates().sort_values()
-        return values.tolist() if covariates.is_label(name) or len(values) <= 2 else None
+        # C(age > 50) marks a number as labels, too.
+        most = _MOST_NUMBERS_AS_LEVELS if covariates.is_label(name) else 2
+        return values.tolist() if values.dtype == "category" or len(values) <= most else None
 
     def concordance(self, cases: Cases, rows: Observations) -> float:
         """Among pairs of one stratum whose order is known, the share that the risks get right."""

@@ -74,12 +74,12 @@ def read_population(model: LikelihoodModel, covariate: Any, over: Any) -> Popula
         column = column_of(frame, "over", name).reset_index(drop=True)
         if (fitted := covariates.fitted.get(name)) is not None:
             column = read_variable(fitted, column)
-        if fitted is None or covariates.is_label(name):
+        if fitted is None or fitted.dtype == "category":
             refuse_gaps(column, f"The column {name!r}")
             known = pd.Index(model.levels_of(name), dtype=object, tupleize_cols=False)
             keys.append(known.get_indexer(pd.Index(column, dtype=object, tupleize_cols=False)))
         else:
-            keys.append(column.to_numpy() / (fitted.abs().max() or 1))
+            keys.append(column.to_numpy() / (float(fitted.abs().max()) or 1))
         columns[name] = column
     kept = np.flatnonzero(weights)
     distinct, first, row_of = np.unique(

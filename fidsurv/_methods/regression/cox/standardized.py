@@ -121,5 +121,5 @@ def _mixture(parts: list[Draws], shares: Array) -> Draws:
             values[:, k, block] = _on_scale(sum(each, np.zeros(1)), scale).T
     lower, upper, curve = np.arange(values[0].size).reshape(3, -1)
     thinned = len(knots) < len(every) or any(x.thinned for x in parts)
-    values, origin = values.reshape(len(values), -1), min(x.origin for x in parts)
-    return Draws(knots, values, lower, upper, curve, scale, origin, first, last, thinned)
+    flat, origin = values.reshape(len(values), -1), min(x.origin for x in parts)
+    return Draws(knots, flat, lower, upper, curve, scale, origin, first, last, thinned)
