@@ -37,7 +37,7 @@ class SubgroupEffects:
     >>> from lifelines.datasets import load_rossi
     >>> from fidsurv.statistics import subgroup_effects
     >>> columns = {"duration_col": "week", "event_col": "arrest"}
-    >>> list(subgroup_effects(CoxRankFitter(), load_rossi(), "fin", "mar", **columns).summary)
+    >>> list(subgroup_effects(CoxRankFitter(), load_rossi(), "fin", "wexp", **columns).summary)
     ['n', 'events', 'ratio', 'lower', 'upper', 'p_interaction', 'note']
     """
 
@@ -70,9 +70,10 @@ class SubgroupEffects:
         >>> from lifelines.datasets import load_rossi
         >>> from fidsurv.statistics import subgroup_effects
         >>> columns = {"duration_col": "week", "event_col": "arrest"}
-        >>> ax = subgroup_effects(CoxRankFitter(), load_rossi(), "fin", "mar", **columns).plot()
+        >>> ax = subgroup_effects(CoxRankFitter(), load_rossi(), "fin", "wexp", **columns).plot()
         """
-        names, texts, previous = [], [], None
+        names: list[str] = []
+        texts, previous = [], None
         for by, level, n, events, ratio, lower, upper, p_value, note in self._rows:
             name = f"{by}: {'missing' if level is None else level}" if names else by
             names.append(f"{name} ({events:,.0f}/{n:,.0f})")
@@ -149,6 +150,7 @@ def subgroup_effects(
         own = table.iloc[rows][[*beside, *(model.terms[k] for k in kept)]]
         with holding_warnings() as held:
             fit = getattr(fitter, method)(own, **fit_arguments | {"formula": None})._model
+            ratio(fit)  # the search for limits may warn too
         for message, category in held:
             warn(f"Subgroup {label}: {message}", category)
         return fit
