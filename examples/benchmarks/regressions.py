@@ -83,3 +83,19 @@ def accelerated_life():
         yield at_most(f"AFT, {n:,} x {p} / lifelines' WeibullAFTFitter", *times, target, peak_mb())
     ours = seconds(partial(summary, classes[0], table("right-moderate-censoring", 1_000_000, 5)))
     yield at_most("AFT, 1,000,000 x 5 / 10,000", ours, times[0], 144, peak_mb(), GB)
+
+
+def cox_standardized():
+    """Each is timed on a new fit, so that both include the draws of the baseline."""
+    frame = table("right-moderate-censoring", 100_000, 10)
+    frame["z0"] = frame.z0 > 0
+
+    def fit(rows=frame):
+        return fidsurv.CoxRankFitter().fit(rows, *frame.columns[:2])
+
+    fit(frame.head(100)).standardized_curves("z0")
+    one = seconds(partial(fit().curve_for, frame.head(1)), budget=1e-9)
+    two = seconds(partial(fit().standardized_curves, "z0"), budget=1e-9)
+    yield at_most(
+        "Cox, two standardized curves, 100,000 x 10 / one `curve_for`", two, one, 10, peak_mb(), GB
+    )

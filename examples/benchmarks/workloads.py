@@ -27,7 +27,7 @@ from analyses import (
 )
 from fitting import GB, fitting, kaplan_meier, sample, shared, time_fit, time_kaplan_meier
 from measure import at_most, faster, peak_mb, seconds, side_by_side
-from regressions import accelerated_life, cox_intervals, cox_right_censored
+from regressions import accelerated_life, cox_intervals, cox_right_censored, cox_standardized
 from scipy import stats
 from smooth import smooth_against_peers, smooth_scaling
 
@@ -315,6 +315,7 @@ BENCHMARKS = {
         ranks,
         cox_right_censored,
         cox_intervals,
+        cox_standardized,
         accelerated_life,
         competing_risks,
         possibility,
