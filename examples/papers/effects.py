@@ -13,12 +13,13 @@ from fidsurv.exceptions import StatisticalWarning
 from fidsurv.statistics import compare
 
 TIMES, EFFECT, SCALE, LONGEST, DRAWS = np.array([1.0, 3.0, 6.0]), -0.5, 6, 16, 1000
-# The number of subjects, the size of a cluster, whether they are seen at visits, and the runs.
+# The subjects, the size of a cluster, whether they are seen at visits, the strata, and the runs.
 DESIGNS = {
-    "n = 40": (40, 1, False, 1000),
-    "n = 200": (200, 1, False, 1000),
-    "50 clusters of 4": (200, 4, False, 400),
-    "Visits, n = 200": (200, 1, True, 400),
+    "n = 40": (40, 1, False, 1, 1000),
+    "n = 200": (200, 1, False, 1, 1000),
+    "50 clusters of 4": (200, 4, False, 1, 400),
+    "Visits, n = 200": (200, 1, True, 1, 400),
+    "Two strata of 100": (200, 1, False, 2, 400),
 }
 
 
@@ -42,12 +43,14 @@ def cohort(rng, n, size, at_visits):
     return pd.DataFrame(columns)
 
 
-def one_run(rng, n, size, at_visits):
+def one_run(rng, n, size, at_visits, strata):
     cox = CoxRankFitter(n_samples=DRAWS, random_state=rng, n_jobs=1, progress=False)
     options = {"formula": "treated + z", "cluster_col": "cluster" if size > 1 else None}
+    options["strata"] = "stratum" if strata > 1 else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StatisticalWarning)
-        cox.fit_interval_censoring(cohort(rng, n, size, at_visits), "lower", "upper", **options)
+        frame = cohort(rng, n, size, at_visits).assign(stratum=np.arange(n) % strata)
+        cox.fit_interval_censoring(frame, "lower", "upper", **options)
         curves = cox.standardized_curves("treated")
     treated = curves[True]
     # The window only sets the band, which is not studied here.
@@ -63,8 +66,9 @@ def standardized(study):
     truths = {"Treated": survival(1), "Difference": survival(1) - survival(0)}
 
     def measure(name):
-        n, size, at_visits, runs = DESIGNS[name]
-        found, row = study.replicate(one_run, runs, n=n, size=size, at_visits=at_visits), {}
+        n, size, at_visits, strata, runs = DESIGNS[name]
+        found = study.replicate(one_run, runs, n=n, size=size, at_visits=at_visits, strata=strata)
+        row = {}
         for quantity, truth in truths.items():
             estimate, lower, upper = np.stack(found[quantity]).transpose(2, 0, 1)
             measures = {

@@ -71,6 +71,18 @@ def test_another_reference_level_and_rows_cut_into_pieces():
     assert_close(answers(pieces, design.table()), answers_to(design), SIMULATION)
 
 
+@pytest.mark.parametrize("design", [x for x in DESIGNS["aft"] if x.weights][:2], ids=str)
+@quietly
+def test_a_time_ratio_of_reordered_and_repeated_rows_in_other_units(design):
+    other = in_unit(repeated(design.table()), 2.0**-400).sample(frac=1, random_state=0)
+    found, expected = (
+        METHODS["aft"].fit(table).contrast({"x": x_unit}, {"x": 0}).iloc[:, [0, 3, 4]]
+        for table, x_unit in [(other.assign(x=other.x * 2.0**20), 2.0**20), (design.table(), 1)]
+    )
+    names = ["estimate", "lower", "upper"]
+    assert_close(found.set_axis(names, axis=1), expected.set_axis(names, axis=1), SOLVER)
+
+
 def test_each_row_is_its_own_cluster():
     table = Design(n=300).table()
     assert_close(answers(table.assign(clusters=table.index)), answers(table), SIMULATION)
