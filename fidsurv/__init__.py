@@ -1,7 +1,8 @@
 """Prior-free inference for censored data, with intervals that keep their coverage."""
 
 from fidsurv import exceptions, simulation, statistics
-from fidsurv._analyses.many.groups import GroupedFits, fit_groups
+from fidsurv._analyses.many.groups import fit_groups
+from fidsurv._core.base.grouped import GroupedFits
 from fidsurv._core.base.persistence import pickle_publicly
 from fidsurv._core.base.persistence import unpickle as unpickle
 from fidsurv._core.curves.estimate import Estimate

@@ -11,7 +11,7 @@ from scipy import sparse
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import column_of, index_of_keys
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.covariates.table import _read_weights
+from fidsurv._methods.regression.covariates.table import read_row_weights
 from fidsurv._methods.regression.covariates.variables import read_variable, refuse_gaps
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
 
@@ -124,5 +124,5 @@ def _read_over(model: LikelihoodModel, over: Any) -> tuple[pd.DataFrame, Array, 
     )
     if clusters is not None:
         refuse_gaps(clusters, f"The cluster {outcome.cluster!r}")
-    amounts = _read_weights(weights, len(frame), outcome.robust)
+    amounts = read_row_weights(weights, len(frame), outcome.robust)
     return frame, amounts, None if clusters is None else clusters.to_numpy()

@@ -101,7 +101,7 @@ def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, p
     def column(argument: str, name: Any) -> pd.Series | None:
         return None if name is None else column_of(frame, argument, name)
 
-    weights = _read_weights(
+    weights = read_row_weights(
         column("weights_col", outcome.weights),
         len(frame),
         outcome.robust or outcome.cluster is not None,
@@ -155,7 +155,8 @@ def _is_name(value: Any) -> bool:
     return pd.api.types.is_hashable(value) and unpack("y", value) is None
 
 
-def _read_weights(column: pd.Series | None, n_rows: int, robust: bool) -> Array:
+def read_row_weights(column: pd.Series | None, n_rows: int, robust: bool) -> Array:
+    """Whole numbers; or, for a robust fit, sampling weights."""
     with holding_warnings():  # of fractions, which a robust variance makes right
         weights = read_weights(column, n_rows, allow_fractions=True)
     if column is not None and not robust:

@@ -276,7 +276,8 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         return np.r_[x[rows] @ axes[skewed], axes[~skewed]]
 
     @kept
-    def _baseline_draws(self, stratum: int) -> tuple[Observations, BaselineDraws]:
+    def baseline_draws(self, stratum: int) -> tuple[Observations, BaselineDraws]:
+        """A stratum's rows, and the draws of its baseline."""
         seed = np.random.SeedSequence([self.seed, stratum])
         settings = Settings(self.n_samples, seed, self.n_jobs, self.progress, *self.chains)  # type: ignore[arg-type]
         data, draws = self._draw_baseline(stratum, settings)
@@ -284,9 +285,9 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         return data, draws
 
     def draws_for(self, stratum: int, linear: Array) -> tuple[Observations, Draws, Diagnostics]:
-        data, baseline = self._baseline_draws(stratum)
+        data, baseline = self.baseline_draws(stratum)
         return data, baseline.times(linear), baseline.diagnostics
 
     def worst_diagnostics(self) -> Diagnostics:
-        each = [self._baseline_draws(s)[1].diagnostics for s in range(len(self.means()))]
+        each = [self.baseline_draws(s)[1].diagnostics for s in range(len(self.means()))]
         return replace(min(each, key=lambda x: x.ess), rhat=max(x.rhat for x in each))

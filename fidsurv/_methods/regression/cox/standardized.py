@@ -35,7 +35,7 @@ def standardized_curve(
     """The population's curve, with its covariate at `value`."""
     cases, betas = population.cases(value), model.coefficient_draws()
     members, strata = members_of(cases.strata), np.unique(cases.strata).tolist()
-    data, baselines = zip(*map(model._baseline_draws, strata), strict=True)
+    data, baselines = zip(*map(model.baseline_draws, strata), strict=True)
     centred = [(cases.x[own] - model.means()[s]).T for s, own in zip(strata, members, strict=True)]
     parts = [replace(x.draws, values=np.empty_like(x.logs)) for x in baselines]
     shares = np.empty((len(strata), len(betas)))

@@ -1,12 +1,12 @@
 """What only Cox's model shows: hazard ratios, baselines, draws, and checks of the model."""
 
-import pkgutil
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.base.fitter import Display
+from fidsurv._core.base.grouped import GroupedFits
 from fidsurv._core.base.lifelines_adapter import stands_in_for_regression
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.types import Array
@@ -129,7 +129,9 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
         """
         return np.exp(self.predict_log_partial_hazard(X))
 
-    def standardized_curves(self, covariate: Any, values: Any = None, *, over: Any = None) -> Any:
+    def standardized_curves(
+        self, covariate: Any, values: Any = None, *, over: Any = None
+    ) -> GroupedFits:
         """Survival if everyone had each value of one covariate, and kept their own other ones.
 
         These are also called adjusted or marginal curves. Their limits allow for the sampling of
@@ -165,8 +167,7 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
             text = model.covariates.describe(pd.DataFrame({covariate: [value]}))
             curve = standardized_curve(model, population, value, f"{text}, standardized")
             curves[value] = self._shown(curve, text.removeprefix(f"{covariate}="))
-        # The class lives among the analyses, which import the regressions.
-        return pkgutil.resolve_name("fidsurv:GroupedFits")(curves, [covariate])
+        return GroupedFits(curves, [covariate])
 
     def _curve(self, case: Cases, covariates: str, label: str) -> PredictedCurve:
         return self._shown(self._model.curve_for(case, covariates), label)
