@@ -100,6 +100,7 @@ def compare(
             "Curves predicted from the same rows are not independent, and these are not paired. "
             "Take both from one fit."
         )
+    fits.warn_of_different_starts()
     return run_test(
         fits.curve,
         lambda window: fits,

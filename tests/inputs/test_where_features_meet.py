@@ -448,3 +448,21 @@ def test_the_scale_of_sampling_weights_changes_no_curve():
         for w in (1, 0.3, 7.3)
     ]
     np.testing.assert_allclose(found[1:], [found[0]] * 2, atol=1e-4)
+
+
+def test_compare_warns_when_the_curves_start_from_different_entries():
+    rng = np.random.default_rng(0)
+    times = rng.exponential(5, (2, 300))
+    early = fidsurv.RightCensoredFiducialFitter(random_state=0).fit(times[0])
+    late = fidsurv.RightCensoredFiducialFitter(random_state=1).fit(2 + times[1], entry=[2] * 300)
+    with pytest.warns(StatisticalWarning, match=r"equal hazards.*given_survival_to\(2\)"):
+        assert fidsurv.statistics.compare(early, late).p_value < 0.01
+    fair = fidsurv.statistics.compare(early.given_survival_to(2), late.given_survival_to(2))
+    assert fair.p_value > 0.01
+
+
+def test_a_clustered_fit_counts_every_row_under_its_curves():
+    rng = np.random.default_rng(0)
+    pairs = pd.DataFrame({"t": rng.exponential(size=40), "x": rng.normal(size=40), "id": range(40)})
+    fit = fidsurv.CoxRankFitter(random_state=0).fit(pd.concat([pairs] * 2), "t", cluster_col="id")
+    assert fit.curve_for({"x": 0}).event_table.at_risk.iloc[0] == 80

@@ -16,7 +16,9 @@ from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.kinds import Bounds, Interpolated, Kind, Mixture
 from fidsurv._core.curves.random_curves import Pairing, nodes_within
 from fidsurv._core.runtime.types import Array
+from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.competing_risks.model import IncidenceModel
+from fidsurv.exceptions import StatisticalWarning
 
 _TABULATED_TIMES = 4001
 
@@ -37,6 +39,12 @@ class BareDraws:
         """One of the papers' kinds of interval."""
         kinds = {"interpolated": Interpolated, "mixture": Mixture, "conservative": Bounds}
         return kinds[method](self.draws, None)
+
+
+def _start_of(fit: Any) -> float:
+    """The time to which a curve's subjects are known to have survived."""
+    entry, given = getattr(fit.data, "entry", None), getattr(fit, "given", None)
+    return max(0.0 if entry is None else float(entry.min()), given or 0.0)
 
 
 @saved_as("two fits")
@@ -62,6 +70,26 @@ class TwoFits:
             return Pairing.INDEPENDENT
         same_start = getattr(self.a, "given", None) == getattr(self.b, "given", None)
         return Pairing.SAME_BASELINE if a == b and same_start else Pairing.BY_DRAW
+
+    def warn_of_different_starts(self) -> None:
+        """A curve with late entry is of those who survive to its first entry."""
+        early, late = sorted((self.a, self.b), key=_start_of)
+        if _start_of(early) == (start := _start_of(late)):
+            return
+        assert isinstance(early, FiducialModel)
+        lost = early.estimate(np.array([start]))[0]
+        # A quarter of 1 / sqrt(n) is about half a standard error of a curve near its median.
+        if lost > 0.25 / np.sqrt(early.totals()[0]):
+            remedy = (
+                f"Fit both on the follow-up after {start:g}."
+                if self.of_incidence
+                else f"Compare given_survival_to({start:g}) of both."
+            )
+            warn(
+                f"One curve is of those who survive to {start:g}, and the other has lost "
+                f"{lost:.0%} by then, so they would differ even with equal hazards. {remedy}",
+                StatisticalWarning,
+            )
 
     @cached_property
     def kinds(self) -> tuple[Kind, Kind]:

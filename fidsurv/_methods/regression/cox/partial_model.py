@@ -114,9 +114,8 @@ class PartialModel(CoxModel):
         own, rows = self.strata == stratum, self.counted()
         # A factor of few digits keeps sums of weights exact, and so a seed's draws the same.
         data = rows.take(own, rows.weights * float(np.float32(1 / self.design_effect())))
-        return data, draw_from_risk_sets(
-            data, self.whitened().x[own], self.whitened_draws(), settings
-        )
+        draws = draw_from_risk_sets(data, self.whitened().x[own], self.whitened_draws(), settings)
+        return self.data.take(own), draws
 
     def worst_diagnostics(self) -> Diagnostics:
         return independent(self.n_samples)

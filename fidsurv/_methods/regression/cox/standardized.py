@@ -51,7 +51,7 @@ def standardized_curve(
     map_on_threads(average, population.blocks(), model.n_jobs)
     is_mixture, worst = len(parts) > 1, min((x.diagnostics for x in baselines), key=lambda x: x.ess)
     return PredictedModel(
-        model.counted().take(np.isin(model.strata, strata)) if is_mixture else data[0],
+        model.data.take(np.isin(model.strata, strata)) if is_mixture else data[0],
         model.method,
         _mixture(parts, shares) if is_mixture else parts[0],
         replace(worst, rhat=max(x.diagnostics.rhat for x in baselines)),
