@@ -6,6 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fidsurv._core.data.columns import read_amounts
+from fidsurv._core.runtime.types import Array
+
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -26,3 +29,12 @@ def refuse_unless(default: Any, name: str, value: Any, reason: str) -> None:
     if value is not None and not (np.ndim(value) == 0 and value == default):
         shown = f"={value!r}" if np.ndim(value) == 0 else ""
         raise ValueError(f"{name}{shown} is not offered: {reason}")
+
+
+def read_penalizer(penalizer: Any, terms: list[Any]) -> Array:
+    """One ridge for each term."""
+    if not np.ndim(penalizer):
+        return np.full(len(terms), penalizer, float)
+    if len(values := read_amounts("penalizer", penalizer)) != len(terms):
+        raise ValueError(f"penalizer must be one number, or one for each of {terms}.")
+    return values

@@ -2,19 +2,16 @@
 
 from typing import Any, Self
 
-import numpy as np
-
 from fidsurv._core.base.parameters import CHAINS, NOT_NEGATIVE, accept
-from fidsurv._core.data.columns import read_amounts
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
-from fidsurv._core.runtime.types import Array, Column, Seed
+from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.regression.covariates.table import Outcome, read_regression
 from fidsurv._methods.regression.cox import saved  # noqa: F401, which registers its tags
 from fidsurv._methods.regression.cox.cautions import check_fit
 from fidsurv._methods.regression.cox.partial_model import PartialModel
 from fidsurv._methods.regression.cox.smooth_model import SmoothModel
 from fidsurv._methods.regression.cox.tables import CoxTables
-from fidsurv._methods.regression.options import refuse_unless
+from fidsurv._methods.regression.options import read_penalizer, refuse_unless
 
 
 class CoxRankFitter(CoxTables):
@@ -244,19 +241,12 @@ class CoxRankFitter(CoxTables):
             n_samples=self.n_samples,
             seed=as_integer(spawn_seeds(self.random_state, 1)[0]),
             firth=bool(self.firth),
-            penalizer=self._read_penalizer(table.terms),
+            penalizer=read_penalizer(self.penalizer, table.terms),
             chains=[self.n_burn, self.thin, self.min_ess],
             **self._resources(),
         )
         check_fit(model)
         return self._attach(model, display)
-
-    def _read_penalizer(self, terms: list[Any]) -> Array:
-        if not np.ndim(self.penalizer):
-            return np.full(len(terms), self.penalizer, float)
-        if len(values := read_amounts("penalizer", self.penalizer)) != len(terms):
-            raise ValueError(f"penalizer must be one number, or one for each of {terms}.")
-        return values
 
     def _refuse_other_models(self) -> None:
         refuse_unless(
