@@ -23,7 +23,6 @@ from fidsurv._core.curves.random_curves import Pairing
 from fidsurv._core.runtime.seeds import spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed, Window
 from fidsurv._core.runtime.warn import naming_errors
-from fidsurv._methods.regression.cox.hazards import PredictedModel
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 
 __all__ = [
@@ -90,12 +89,7 @@ def compare(
     method = max(a.method, b.method, key=BY_CAUTION.index)
     # A curve that starts at a late entry says nothing about earlier times.
     fits = TwoFits(a, b, method, all(getattr(x.data, "entry", None) is None for x in (a, b)))
-    if (
-        fits.pairing is Pairing.INDEPENDENT
-        and isinstance(a, PredictedModel)
-        and isinstance(b, PredictedModel)
-        and not a.is_independent_of(b)
-    ):
+    if fits.pairing is Pairing.INDEPENDENT and fits.may_share_rows:
         raise TypeError(
             "Curves predicted from the same rows are not independent, and these are not paired. "
             "Take both from one fit."

@@ -71,6 +71,12 @@ class TwoFits:
         same_start = getattr(self.a, "given", None) == getattr(self.b, "given", None)
         return Pairing.SAME_BASELINE if a == b and same_start else Pairing.BY_DRAW
 
+    @property
+    def may_share_rows(self) -> bool:
+        """Whether both are predicted by regressions, and not known to come from different data."""
+        sources = [x.source for x in (self.a, self.b) if hasattr(x, "source")]
+        return len(sources) == 2 and (None in sources or sources[0] == sources[1])
+
     def warn_of_different_starts(self) -> None:
         """A curve with late entry is of those who survive to its first entry."""
         early, late = sorted((self.a, self.b), key=_start_of)

@@ -19,7 +19,7 @@ from fidsurv._core.data.frames import (
 )
 from fidsurv._core.runtime.types import Array, Axes
 from fidsurv._core.runtime.warn import holding_warnings, warn
-from fidsurv._methods.regression.covariates.table import read_outcome
+from fidsurv._methods.regression.covariates.table import weights_in
 from fidsurv._methods.regression.model import LikelihoodModel
 from fidsurv._methods.regression.plots import draw_forest
 from fidsurv._methods.regression.tables import RegressionTables
@@ -127,9 +127,11 @@ def subgroup_effects(
     if not isinstance(template := copy_of(estimator), RegressionTables):
         raise TypeError(f"estimator must be a regression, not {type(estimator).__name__}.")
     method, frame = read_fit_method(template, fit_method, ["df", *fit_arguments]), read_frame(frame)
+    if fit_arguments.get("censoring_strata") is not None:
+        raise ValueError("subgroup_effects takes no censoring_strata. Use fit_groups for those.")
     overall = getattr(template, method)(frame, **fit_arguments)
     model, alpha = overall._model, overall._display.alpha
-    column, frame = _read_term(model, term), read_outcome(frame, model.columns)[1]
+    column, frame = _read_term(model, term), frame[weights_in(frame, model.columns) > 0]
     name = model.terms[column]
     # The overall fit's terms keep its reference levels and its splines' knots in every subgroup.
     beside = {

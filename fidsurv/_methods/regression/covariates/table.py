@@ -101,11 +101,7 @@ def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, p
     def column(argument: str, name: Any) -> pd.Series | None:
         return None if name is None else column_of(frame, argument, name)
 
-    weights = read_row_weights(
-        column("weights_col", outcome.weights),
-        len(frame),
-        outcome.robust or outcome.cluster is not None,
-    )
+    weights = weights_in(frame, outcome)
     beside: dict[str, Any] = {
         "entry": column("entry_col", outcome.entry),
         "weights": None if weights.all() else weights > 0,
@@ -149,6 +145,12 @@ def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, p
             censoring = data.censoring.replace("left", "interval")
             data = replace(data, censoring=censoring).alive_at_entry()
     return data.simplified(), frame if len(kept) == len(frame) else frame.iloc[kept], kept
+
+
+def weights_in(frame: pd.DataFrame, outcome: Outcome) -> Array:
+    """Each row's weight."""
+    column = None if outcome.weights is None else column_of(frame, "weights_col", outcome.weights)
+    return read_row_weights(column, len(frame), outcome.robust or outcome.cluster is not None)
 
 
 def _is_name(value: Any) -> bool:

@@ -58,10 +58,6 @@ class PredictedModel(IntervalModel):
     def leaves_nobody(self) -> bool:
         return bool(self.estimate(np.r_[self.draws.last])[0] > 1 - 1e-9)
 
-    def is_independent_of(self, other: "PredictedModel") -> bool:
-        """Whether the two are known to come from different data."""
-        return None not in (self.source, other.source) and self.source != other.source
-
 
 class ProportionalHazards(RegressionModel):
     """Each stratum's baseline is that at its own `means`, so that no rate overflows."""
@@ -94,12 +90,13 @@ class ProportionalHazards(RegressionModel):
     def risks(self, cases: Cases) -> Array:
         return cases.x @ self.inference().estimate()
 
-    def _rates(self, cases: Cases) -> Array:
+    def rates(self, cases: Cases) -> Array:
+        """Each row's hazard over its stratum's baseline."""
         linear = (cases.x - self.means()[cases.strata]) @ self.inference().estimate()
         return np.exp(np.clip(linear, -600, 600))
 
     def hazards(self, cases: Cases, times: Array, after: Array | None = None) -> Array:
-        rates, table = self._rates(cases), empty_table(len(times), len(cases.x))
+        rates, table = self.rates(cases), empty_table(len(times), len(cases.x))
         for own in members_of(cases.strata):
             points = times if times.shape[1] == 1 else times[:, own]
             start = _FROM_THE_START if after is None else after[own]
@@ -109,7 +106,7 @@ class ProportionalHazards(RegressionModel):
         return table
 
     def times_at(self, cases: Cases, hazards: Array, after: Array | None) -> Array:
-        wanted, found = hazards / self._rates(cases), np.empty(len(cases.x))
+        wanted, found = hazards / self.rates(cases), np.empty(len(cases.x))
         for own in members_of(cases.strata):
             start = _FROM_THE_START if after is None else after[own]
             found[own] = self.baseline().reaching(cases.strata[own[0]], start, wanted[own])

@@ -17,7 +17,12 @@ from fidsurv._methods.regression.cox.baselines import StepBaseline
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.partial import PartialLikelihood
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
-from fidsurv._methods.regression.cox.sampler import BaselineDraws, draw_from_risk_sets, independent
+from fidsurv._methods.regression.cox.sampler import (
+    BaselineDraws,
+    RowsAtRisk,
+    draw_from_risk_sets,
+    independent,
+)
 from fidsurv._methods.regression.model import Cases
 
 
@@ -114,8 +119,11 @@ class PartialModel(CoxModel):
         own, rows = self.strata == stratum, self.counted()
         # A factor of few digits keeps sums of weights exact, and so a seed's draws the same.
         data = rows.take(own, rows.weights * float(np.float32(1 / self.design_effect())))
-        draws = draw_from_risk_sets(data, self.whitened().x[own], self.whitened_draws(), settings)
-        return self.data.take(own), draws
+        at_risk, x = self._rows_at_risk(data), self.whitened().x[own]
+        return self.data.take(own), draw_from_risk_sets(at_risk, x, self.whitened_draws(), settings)
+
+    def _rows_at_risk(self, data: Observations) -> RowsAtRisk:
+        return RowsAtRisk(data)
 
     def worst_diagnostics(self) -> Diagnostics:
         return independent(self.n_samples)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -69,18 +70,36 @@ def hazard_of(recorded: Array) -> Array:
         )
 
 
+class RowsAtRisk:
+    """Who is at risk among one stratum's exact and right-censored rows."""
+
+    def __init__(self, data: Observations) -> None:
+        self.data = data
+
+    def as_one_sample(self) -> Observations:
+        """Rows without covariates that have the same numbers at risk."""
+        data = self.data
+        if data.origin >= 0:
+            return data
+        start = np.nextafter(data.lower.min(), -np.inf)  # the hazard starts there, and not at 0
+        return replace(data, entry=np.maximum(data.truncation_times, start))
+
+    def at_events(self, sampling: bool, most_steps: float) -> RiskSums:
+        """The sums over them at each event."""
+        return RiskSums(self.data, np.zeros(len(self.data.lower), int), sampling, most_steps)
+
+    def after(self, knots: Array) -> Any:
+        """The sums over them just after each knot."""
+        return SumsAfterKnots(self.data, knots)
+
+
 def draw_from_risk_sets(
-    data: Observations, x: Array, betas: Array, settings: Settings
+    rows: RowsAtRisk, x: Array, betas: Array, settings: Settings
 ) -> BaselineDraws:
     """For exact and right-censored rows: the one-sample draws, with each rise divided by the mean
     rate of those at risk, so that the summed rates stand in for the counts."""
-    if data.origin < 0:  # the hazard starts at the first time, and not at 0
-        start = np.nextafter(data.lower.min(), -np.inf)
-        own = replace(data, entry=np.maximum(data.truncation_times, start))
-    else:
-        own = data
-    unit = sample_one_sided(own, settings, recentre=False)
-    sums = RiskSums(data, np.zeros(len(x), int), False, _MOST_STEPS)
+    data, sums = rows.data, rows.at_events(False, _MOST_STEPS)
+    unit = sample_one_sided(rows.as_one_sample(), settings)
     knots = unit.knots
     # A wait ends at the first knot that holds an event. Efron's steps give its mean rate.
     ends = knots.searchsorted(sums.times[sums.slots])
@@ -88,7 +107,7 @@ def draw_from_risk_sets(
     by_wait = sparse.csr_array(
         (sums.weights, (wait_of, np.arange(len(ends)))), (len(waits), len(ends))
     )
-    ones, present = np.ones(len(x)), _SumsAfterKnots(data, knots)
+    ones, present = np.ones(len(x)), rows.after(knots)
     plain, counts = by_wait @ (1 / sums.at_risk(ones)), present.at_risk(ones)
     following, watched = waits.searchsorted(np.arange(len(knots))), counts > 1e-9
     last_watched = np.maximum.accumulate(np.where(watched, np.arange(len(knots)), watched.argmax()))
@@ -134,7 +153,7 @@ def independent(n_samples: int) -> Diagnostics:
     return Diagnostics(float(n_samples), 1.0, n_samples, 1, 0, 1)
 
 
-class _SumsAfterKnots:
+class SumsAfterKnots:
     """Sums over the rows at risk just after each knot, by running back from the last."""
 
     def __init__(self, data: Observations, knots: Array) -> None:

@@ -21,6 +21,7 @@ from fidsurv._methods.regression.cox.baselines import SmoothBaseline, place_knot
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.sampler import (
     BaselineDraws,
+    RowsAtRisk,
     draw_from_risk_sets,
     run_baseline_chains,
     shifted,
@@ -197,7 +198,7 @@ class SmoothModel(CoxModel):
         if data.has_late_entry:
             if np.isinf(data.upper).all():
                 x, betas = self.whitened().x[own], self.whitened_draws()
-                return data, draw_from_risk_sets(data.simplified(), x, betas, settings)
+                return data, draw_from_risk_sets(RowsAtRisk(data.simplified()), x, betas, settings)
             draws = self._smooth_draws(stratum, self._unrounded().take(own), linear, settings)
             return data, tabulated(data, draws, self.n_samples)
         spread = self.design_effect()
