@@ -11,6 +11,9 @@ from fidsurv._core.base import draw_queries
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.parameters import SIMULATING, one_of, seed_of, settings_of
 from fidsurv._core.base.plots import plot_curve
+from fidsurv._core.curves import areas
+from fidsurv._core.curves.estimate import Estimate, on_side
+from fidsurv._core.data.queries import read_horizon
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
 from fidsurv._core.runtime.types import Array, Axes, Column, Seed
 from fidsurv._methods.competing_risks.data import read_competing
@@ -196,6 +199,29 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         0.0
         """
         return self._limits_at(self._read_points("times", times), alpha, method, side)
+
+    def time_lost(self, t: Any, alpha: float | None = None, *, side: str = "both") -> Estimate:
+        """The mean time lost to the cause up to `t`: the area under the incidence.
+
+        `alpha` and `side` are as in `confidence_interval_at_times`. A `t` beyond follow-up raises
+        `fidsurv.exceptions.FollowUpError`.
+
+        Examples
+        --------
+        >>> fit = CompetingRisksFiducialFitter().fit([1, 2, 3, 4], [1, 2, 0, 1], 1)
+        >>> round(fit.time_lost(3).estimate, 2)
+        0.5
+        """
+        model, level = self._model, self._read_level(alpha, side)
+        horizon = read_horizon(t, model.draws.last, model.draws.origin, model.data.in_days)
+        lost = areas.area(model.kind(), horizon, level.two_sided, self.n_jobs)
+        # The estimate is a step function, whose area needs no draws.
+        times = np.union1d(np.minimum(model.default_rows(), horizon), [0, horizon])
+        exact = lost.estimate
+        if model.draws.estimate is not None:
+            exact = float(np.diff(times) @ model.estimate(times[:-1]))
+        found = Estimate(exact, min(lost.lower, exact), max(lost.upper, exact))
+        return on_side(found, level, 0, horizon)
 
     def draws(self, times: Column, kind: str = "interpolated") -> Array:
         """The draws of the incidence, or of its "lower" or "upper" bound, as (draw, time).
