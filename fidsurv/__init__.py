@@ -14,6 +14,8 @@ from fidsurv._methods.interval.fitter import IntervalFiducialFitter
 from fidsurv._methods.possibility.fitter import PossibilityParametricFitter
 from fidsurv._methods.regression.aft.fitter import PossibilityAFTFitter
 from fidsurv._methods.regression.aft.predicted_life import PredictedLife
+from fidsurv._methods.regression.competing.fitter import CauseSpecificCoxFitter, FineGrayFitter
+from fidsurv._methods.regression.competing.predicted_incidence import PredictedIncidence
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
 from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
@@ -22,17 +24,20 @@ from fidsurv._methods.smooth_hazard.fitter import SmoothHazardFitter
 __version__ = "0.3.0"
 __all__ = [
     "BinomialDeconvolver",
+    "CauseSpecificCoxFitter",
     "CompetingRisksFiducialFitter",
     "CoxRankFitter",
     "CurrentStatusBinomialCI",
     "Diagnostics",
     "Estimate",
+    "FineGrayFitter",
     "GroupedFits",
     "IntervalFiducialFitter",
     "PoissonDeconvolver",
     "PossibilityAFTFitter",
     "PossibilityParametricFitter",
     "PredictedCurve",
+    "PredictedIncidence",
     "PredictedLife",
     "RightCensoredFiducialFitter",
     "SmoothHazardFitter",

@@ -21,6 +21,7 @@ from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver
 from fidsurv._methods.regression.aft.fitter import PossibilityAFTFitter
+from fidsurv._methods.regression.competing.tables import CompetingTables
 from fidsurv._methods.regression.tables import RegressionTables
 from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 
@@ -176,11 +177,13 @@ class _Replicate:
             "current-status": (np.where(second, -np.inf, first), np.where(second, first, np.inf)),
         }.get(kind, (first, second))
         late = {"entry_col": "_entry"} if "entry" in data else {}
-        fitter.fit(
-            covariates.assign(_entry=data["entry"]) if late else covariates,
-            np.c_[lower, upper],
-            **late,
-        )
+        table = covariates.assign(_entry=data["entry"]) if late else covariates
+        if not isinstance(fitter, CompetingTables):
+            fitter.fit(table, np.c_[lower, upper], **late)
+        elif kind == "right":
+            fitter.fit(table.assign(_time=first, _cause=second), "_time", "_cause", 1, **late)
+        else:
+            raise TypeError(f"{type(fitter).__name__} cannot fit data of kind {kind!r}.")
         limits = fitter._model.inference().limits(fitter.alpha)[: len(fitter.coef_)]
         return np.array([[fitter.coef_, *limits.T]])
 

@@ -302,7 +302,10 @@ def read_events(name: str, values: Column, if_counts: str = _COUNTS_BY_WEIGHTS) 
         )
         if series.dtype.kind in "iuf":
             remedy = f"{if_counts} {remedy}"
-        remedy += " Competing causes are not censorings: use CompetingRisksFiducialFitter."
+        remedy += (
+            " Competing causes are not censorings: use CompetingRisksFiducialFitter; or, with "
+            "covariates, CauseSpecificCoxFitter or FineGrayFitter."
+        )
         refuse_rows(
             bad,
             f"{name} is not 0/1, true/false or yes/no",

@@ -1,0 +1,158 @@
+"""From each cause's hazard to the incidence: the estimate, and fiducial draws.
+
+At each step the event-free share is multiplied by exp(-sum of the rises), and what it loses is
+shared among the causes in proportion to their rises. The risks then add up.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.pointwise import blocks_of
+from fidsurv._core.data.frames import members_of
+from fidsurv._core.runtime.limits import empty_table
+from fidsurv._core.runtime.threads import map_on_threads
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.competing.model import CompetingModel
+from fidsurv._methods.regression.model import Cases
+
+_LARGEST_LOG_RATE = 300
+# The draws of a population are made for about so many groups of like rows, at so many knots.
+_MOST_GROUPS, _MOST_KNOTS = 64, 500
+
+
+def accumulate(rises: Array) -> tuple[Array, Array]:
+    """Each cause's incidence, and the event-free share. `rises` are (cause, ..., step)."""
+    total = rises.sum(axis=0)
+    with np.errstate(under="ignore"):
+        free = np.exp(-np.cumsum(total, axis=-1))
+        lost = -np.diff(free, prepend=1) / np.maximum(total, 1e-300)
+        return np.cumsum(rises * lost, axis=-1), free
+
+
+def wanted_among(model: CompetingModel) -> int:
+    """The place of the cause of interest among the model's hazards."""
+    return list(model.by_cause()).index(model.causes[2])
+
+
+def event_times(model: CompetingModel) -> Array:
+    """Where any of the model's hazards rises."""
+    hazards = model.by_cause().values()
+    return np.unique(np.concatenate([x.data.lower[x.data.exact] for x in hazards]))
+
+
+def _estimates(model: CompetingModel, cases: Cases, steps: Array) -> Iterator[tuple[Array, Array]]:
+    """Blocks of rows, and their incidences as (cause, row, step), with a 0 before the first."""
+    hazards, start = model.by_cause().values(), np.array([-np.inf])
+    rates = np.array([x.rates(cases) for x in hazards])
+    for own in members_of(cases.strata):
+        times, stratum = np.r_[start, steps], cases.strata[own[0]]
+        rises = np.diff([x.baseline().between(stratum, start, times) for x in hazards], prepend=0)
+        for block in blocks_of(len(own), rises.size):
+            rows = own[block]
+            yield rows, accumulate(rates[:, rows, None] * np.maximum(rises, 0)[:, None])[0]
+
+
+def predict(model: CompetingModel, cases: Cases, times: Array) -> Array:
+    """The incidence of the cause of interest, as (time, row)."""
+    steps, table = event_times(model), empty_table(len(times), len(cases.x))
+    steps = steps[steps <= times.max(initial=-np.inf)]
+    for rows, values in _estimates(model, cases, steps):
+        table[:, rows] = values[wanted_among(model)][:, steps.searchsorted(times, "right")].T
+    return table
+
+
+def mean_estimate(model: CompetingModel, cases: Cases, weights: Array, steps: Array) -> Array:
+    """The mean over the rows of each cause's incidence, with a 0 before the first step."""
+    parts = (weights[rows] @ values for rows, values in _estimates(model, cases, steps))
+    return np.minimum(sum(parts, np.zeros(1)) / weights.sum(), 1)
+
+
+def draw_incidence(
+    model: CompetingModel, cases: Cases, weights: Array, drawn: Callable[[Array], Array]
+) -> tuple[Draws, Array, Array]:
+    """The draws of the rows' mean incidence, the steps of its estimate, and every cause's values.
+
+    `drawn` sums each draw's weights of the rows within the groups that it is given.
+    """
+    hazards, wanted = list(model.by_cause().values()), wanted_among(model)
+    strata = np.unique(cases.strata).tolist()
+    baselines = {s: [x.baseline_draws(s)[1] for x in hazards] for s in strata}
+    layouts = [x.draws for each in baselines.values() for x in each]
+    first, last = max(x.first for x in layouts), min(x.last for x in layouts)
+    if first > last:
+        raise ValueError("The strata share no follow-up. Give over= the rows of strata that do.")
+    knots = every = np.unique(np.concatenate([x.knots for x in layouts]))
+    steps = event_times(model)
+    if len(cases.x) > 1 and len(every) > 2 * _MOST_KNOTS:
+        knots = np.union1d(_thinned(model, cases, every), [every[0], first, last, every[-1]])
+        steps = knots if len(steps) > len(knots) else steps
+
+    groups, members = _like_rows(model, cases, weights)
+    shares, values = drawn(members), np.zeros((model.n_samples, 3, len(knots)), np.float32)
+    estimate = mean_estimate(model, cases, weights, steps)
+    # Grouping moves the draws as it moves the estimate, and that is undone.
+    rough = mean_estimate(model, groups, members @ weights, steps)[wanted]
+    factor = np.divide(estimate[wanted], rough, np.ones(len(rough)), where=rough > 0)
+    factor = factor[steps.searchsorted(knots, "right")]
+
+    def add_up(block: slice) -> None:
+        total = np.zeros(values[block].shape)
+        for own in members_of(groups.strata):
+            stratum = groups.strata[own[0]]
+            held = [
+                replace(x, logs=x.logs[block]).times(np.zeros(len(total)))
+                for x in baselines[stratum]
+            ]
+            lows = np.array([_hazards_at(x, knots, "lower") for x in held])
+            rises = np.maximum(np.diff(lows, prepend=0), 0)
+            # The wait for the next event of the cause is under way, and may end at any moment.
+            waits = [_hazards_at(held[wanted], knots, x) for x in ("upper", "interpolated")]
+            waits = np.maximum(waits - lows[wanted], 0)
+            centred = (groups.x[own] - model.means()[stratum]).T
+            logs = np.array([x.coefficient_draws()[block] @ centred for x in hazards])
+            rates = np.exp(np.clip(logs, -_LARGEST_LOG_RATE, _LARGEST_LOG_RATE))[..., None]
+            for k, share in enumerate(shares[block][:, own].T[..., None]):
+                failed, free = accumulate(rises * rates[:, :, k])
+                total += (share * failed[wanted])[:, None]
+                total[:, 1:] -= (share * free * np.expm1(-waits * rates[wanted, :, k])).swapaxes(
+                    0, 1
+                )
+        values[block] = np.minimum(np.maximum.accumulate(total * factor, axis=-1), 1)
+
+    map_on_threads(add_up, blocks_of(model.n_samples, 20 * len(knots)), model.n_jobs)
+    lower, upper, curve = np.arange(values[0].size).reshape(3, -1)
+    thinned = len(knots) < len(every) or any(x.thinned for x in layouts)
+    flat = values.reshape(len(values), -1)
+    draws = Draws(knots, flat, lower, upper, curve, "probability", 0.0, first, last, thinned)
+    return draws, steps, estimate
+
+
+def _hazards_at(draws: Draws, times: Array, kind: str) -> Array:
+    return draws.stored(*draws.locate(times, kind)).T.astype(float, order="C")
+
+
+def _thinned(model: CompetingModel, cases: Cases, knots: Array) -> Array:
+    """Knots at even steps of their number and of the events, with both ends of each large jump."""
+    rows = model.data.take(np.isin(model.strata, cases.strata) & (model.causes[0] >= 0))
+    events = np.cumsum(np.bincount(knots.searchsorted(rows.lower), rows.weights, len(knots)))
+    levels = events[: len(knots)] / max(events[-1], 1e-300) + np.linspace(0, 1, len(knots))
+    passed = np.diff(np.floor(levels * _MOST_KNOTS / 2))
+    return knots[np.r_[True, passed > 0] | np.r_[passed > 1, True]]
+
+
+def _like_rows(model: CompetingModel, cases: Cases, weights: Array) -> tuple[Cases, Array]:
+    """The means of groups of rows with like rates of every cause, and who belongs to each."""
+    hazards, numbers = model.by_cause().values(), np.arange(len(weights))
+    if len(weights) > _MOST_GROUPS:
+        bins = max(round(_MOST_GROUPS ** (1 / len(hazards))), 2)
+        levels, keys = np.arange(1, bins) / bins, [cases.strata]
+        for logs in (np.log(x.rates(cases)) for x in hazards):
+            keys.append(np.quantile(logs, levels).searchsorted(logs))
+        numbers = np.unique(np.transpose(keys), axis=0, return_inverse=True)[1].ravel()
+    members = sparse.csr_array((np.ones(len(numbers)), (numbers, np.arange(len(numbers)))))
+    means = members @ (cases.x * weights[:, None]) / (members @ weights)[:, None]
+    return Cases(means, cases.strata[np.unique(numbers, return_index=True)[1]]), members

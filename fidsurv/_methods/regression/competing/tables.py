@@ -1,0 +1,187 @@
+"""What both regressions with competing risks show and predict."""
+
+import zlib
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from fidsurv._core.base.fitter import Display
+from fidsurv._core.base.grouped import GroupedFits
+from fidsurv._core.data.observations import Observations
+from fidsurv._core.runtime.types import Array, Column
+from fidsurv._core.runtime.warn import holding_warnings
+from fidsurv._methods.competing_risks.data import Causes
+from fidsurv._methods.regression import contrasts
+from fidsurv._methods.regression.competing import incidence
+from fidsurv._methods.regression.competing.data import flag_events
+from fidsurv._methods.regression.competing.model import CompetingModel, with_events
+from fidsurv._methods.regression.competing.predicted_incidence import (
+    PredictedIncidence,
+    PredictedIncidenceModel,
+)
+from fidsurv._methods.regression.cox.ratio_tables import HazardRatioTables
+from fidsurv._methods.regression.model import Cases
+from fidsurv._methods.regression.population import read_population, read_values
+
+Competing = TypeVar("Competing", bound=CompetingModel)
+
+
+class CompetingTables(HazardRatioTables[Competing]):
+    """There is no survival curve, because one that censors the other causes overstates the risk."""
+
+    contrast = contrasts.contrast
+    plot_contrast = contrasts.plot_contrast
+
+    def _facts(self, decimals: int) -> dict[str, Any]:
+        counts = self._model.counts()
+        return counts | super()._facts(decimals) | counts
+
+    def _read_rows(self, df: Any, y: Any = None) -> tuple[Cases, Observations, pd.Index]:
+        if y is not None:
+            raise TypeError("Give the times and the causes as columns of the table, as in the fit.")
+        model = self._model
+        frame, wanted = model.covariates.read_rows(df), Causes(*model.causes).wanted
+        with holding_warnings():  # these rows need not hold every code
+            flagged, causes = flag_events(frame, model.columns, wanted, model.censored)
+        cases, rows, index = super()._read_rows(flagged)
+        other = rows.exact & ~causes.of_interest
+        return cases, model.as_ranked(with_events(rows, causes.of_interest), other), index
+
+    def fit_interval_censoring(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Always raises ``TypeError``: times must be exact or right-censored.
+
+        Examples
+        --------
+        >>> from fidsurv import FineGrayFitter
+        >>> FineGrayFitter().fit_interval_censoring()
+        Traceback (most recent call last):
+        TypeError: ...
+        """
+        raise TypeError("There is no regression for competing risks on intervals. Use fit.")
+
+    def predict_cumulative_incidence(self, X: Any, times: Column = None) -> pd.DataFrame:
+        """Each row's risk of the cause by each time, without limits. For those, use `curve_for`.
+
+        Parameters
+        ----------
+        X : table, array, dict or pandas.Series
+        times : array-like, optional
+            By default those of the data. The last value is held after follow-up.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Times by rows.
+
+        Examples
+        --------
+        >>> from fidsurv import FineGrayFitter
+        >>> rows = {"t": [1, 2, 3, 4, 5, 6], "cause": [1, 2, 1, 1, 0, 2], "x": [1, 0, 1, 0, 0, 1]}
+        >>> fit = FineGrayFitter(random_state=0).fit(rows, "t", "cause", 1)
+        >>> fit.predict_cumulative_incidence({"x": [0, 1]}, [2, 4, 5]).shape
+        (3, 2)
+        """
+        model = self._model
+        frame = model.covariates.read_rows(X)
+        points = (
+            model.data.default_timeline() if times is None else self._read_points("times", times)
+        )
+        table = incidence.predict(model, model.cases(frame), points)
+        return pd.DataFrame(table, points, frame.index, copy=False)
+
+    def curve_for(self, row: Any, label: str | None = None) -> PredictedIncidence:
+        """The cumulative incidence at one set of covariates, with limits.
+
+        Parameters
+        ----------
+        row : dict, pandas.Series or table of one row
+            The covariates, and the stratum if there are any.
+        label : str, optional
+
+        Returns
+        -------
+        PredictedIncidence
+
+        Examples
+        --------
+        >>> from fidsurv import FineGrayFitter
+        >>> rows = {"t": [1, 2, 3, 4, 5, 6], "cause": [1, 2, 1, 1, 0, 2], "x": [1, 0, 1, 0, 0, 1]}
+        >>> fit = FineGrayFitter(random_state=0).fit(rows, "t", "cause", 1)
+        >>> list(fit.curve_for({"x": 1}).confidence_interval_at_times(4))
+        ['lower', 'upper']
+        """
+        model = self._model
+        if len(frame := model.covariates.read_rows(row)) != 1:
+            raise ValueError(f"row must be one row of covariates, but has {len(frame)}.")
+        return self._curve(
+            model.cases(frame),
+            np.ones(1),
+            lambda members: np.ones((model.n_samples, 1)),
+            model.covariates.describe(frame),
+            self._display.label if label is None else label,
+        )
+
+    def standardized_curves(
+        self, covariate: Any, values: Any = None, *, over: Any = None
+    ) -> GroupedFits:
+        """The incidence if everyone had each value of one covariate, and kept their other ones.
+
+        The arguments are those of `CoxRankFitter.standardized_curves`.
+
+        Returns
+        -------
+        fidsurv.GroupedFits
+            A `PredictedIncidence` for each value.
+
+        Examples
+        --------
+        >>> from fidsurv import FineGrayFitter
+        >>> rows = {"t": [1, 2, 3, 4, 5, 6], "cause": [1, 2, 1, 1, 0, 2], "x": [1, 0, 1, 0, 0, 1]}
+        >>> fit = FineGrayFitter(random_state=0).fit(rows, "t", "cause", 1)
+        >>> list(fit.standardized_curves("x"))
+        [0, 1]
+        """
+        model, curves = self._model, {}
+        values = read_values(model, covariate, values)
+        population = read_population(model, covariate, over)
+
+        def drawn(members: Array) -> Array:
+            return np.hstack([members @ population.weights(x).T for x in population.blocks()]).T
+
+        for value in values:
+            text = model.covariates.describe(pd.DataFrame({covariate: [value]}))
+            curves[value] = self._curve(
+                population.cases(value),
+                population.members @ population.counts,
+                drawn,
+                f"{text}, standardized",
+                text.removeprefix(f"{covariate}="),
+            )
+        return GroupedFits(curves, [covariate])
+
+    def _curve(
+        self, cases: Cases, weights: Array, drawn: Callable[[Array], Array], text: str, label: str
+    ) -> PredictedIncidence:
+        model, alpha = self._model, self._display.alpha
+        draws, steps, estimates = incidence.draw_incidence(model, cases, weights, drawn)
+        own, (codes, *names) = np.isin(model.strata, cases.strata), model.causes
+        fit, baseline = model.pairing(np.unique(cases.strata).tolist())
+        if len(estimates) > 1:  # with several hazards, two curves' bounds need not move together
+            baseline = zlib.crc32(draws.values[0].tobytes())
+        predicted = PredictedIncidenceModel(
+            with_events(model.data, codes >= 0).take(own),
+            model.method,
+            draws,
+            None,
+            model.data.exact[own],
+            [codes[own], *names],
+            steps,
+            estimates,
+            text,
+            model.source(),
+            pairing=(fit, baseline),
+        )
+        curve = PredictedIncidence(alpha, label, ci_method=model.method, n_jobs=model.n_jobs)
+        return curve._attach(predicted, Display(label, alpha))
