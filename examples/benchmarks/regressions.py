@@ -99,3 +99,36 @@ def cox_standardized():
     yield at_most(
         "Cox, two standardized curves, 100,000 x 10 / one `curve_for`", two, one, 10, peak_mb(), GB
     )
+
+
+def fine_gray():
+    import surpyval
+
+    def rows(n):
+        frame = table("right-moderate-censoring", n, 10)
+        causes = frame.event_observed * np.random.default_rng(0).integers(1, 3, n)
+        return frame.assign(event_observed=causes)
+
+    def ours(frame):
+        return lambda: fidsurv.FineGrayFitter().fit(frame, *frame.columns[:2], 1).summary
+
+    frame = rows(10_000)
+    cox = partial(
+        summary, fidsurv.CoxRankFitter, frame.assign(event_observed=frame.event_observed == 1)
+    )
+    ours(frame)(), cox()
+    previous, theirs = side_by_side(ours(frame), cox)
+    yield at_most("Fine-Gray, 10,000 x 10 / our Cox fit", previous, theirs, 2, peak_mb())
+    for n in (100_000, 1_000_000):
+        time = seconds(ours(rows(n)))
+        yield at_most(f"Fine-Gray, {n:,} x 10 / {n // 10:,}", time, previous, 12, peak_mb(), GB)
+        previous = time
+    causes = [x or None for x in frame.event_observed]
+    fit = partial(
+        surpyval.FineGray.fit,
+        frame.durations.to_numpy(),
+        frame.iloc[:, 2:].to_numpy(),
+        causes,
+        cause=1,
+    )
+    yield at_most("Fine-Gray, 10,000 x 10 / surpyval's fit", *side_by_side(ours(frame), fit), 1)

@@ -27,7 +27,13 @@ from analyses import (
 )
 from fitting import GB, fitting, kaplan_meier, sample, shared, time_fit, time_kaplan_meier
 from measure import at_most, faster, peak_mb, seconds, side_by_side
-from regressions import accelerated_life, cox_intervals, cox_right_censored, cox_standardized
+from regressions import (
+    accelerated_life,
+    cox_intervals,
+    cox_right_censored,
+    cox_standardized,
+    fine_gray,
+)
 from scipy import stats
 from smooth import smooth_against_peers, smooth_scaling
 
@@ -316,6 +322,7 @@ BENCHMARKS = {
         cox_right_censored,
         cox_intervals,
         cox_standardized,
+        fine_gray,
         accelerated_life,
         competing_risks,
         possibility,
