@@ -129,6 +129,6 @@ def fine_gray():
         frame.durations.to_numpy(),
         frame.iloc[:, 2:].to_numpy(),
         causes,
-        cause=1,
+        event=1,
     )
     yield at_most("Fine-Gray, 10,000 x 10 / surpyval's fit", *side_by_side(ours(frame), fit), 1)

@@ -77,6 +77,15 @@ def regression(fitter, **params):
     return fit
 
 
+def competing(fitter):
+    def fit(table, formula="x + g"):
+        names = {"entry": "entry_col", "weights": "weights_col", "clusters": "cluster_col"}
+        options = {x: name for name, x in (names | {"strata": "strata"}).items() if name in table}
+        return fitter(**SEEDED).fit(table, "lower", "cause", 1, formula=formula, **options)
+
+    return fit
+
+
 def ranks(**options):
     def test(table):
         table = table.assign(event=table.cause if "cause" in options else table.cause > 0)
@@ -114,19 +123,23 @@ def curve_answers(fit, unit=1.0, name="curve"):
     return found
 
 
-def regression_answers(fit, unit=1.0, x_unit=1.0):
+def regression_answers(fit, unit=1.0, x_unit=1.0, predict="predict_survival_function"):
     """A prediction has no limits, so it stands beside those of its curve."""
     row = fit.summary[fit.params_.index.get_level_values(-1) == "x"].iloc[0]
     found = {"x": row.iloc[[0, 3, 4]].to_numpy() * x_unit, "p of x": _of_p(row.p)}
     if not np.isnan(p_value := fit.log_likelihood_ratio_test("g").p_value):
         found["p of g"] = _of_p(p_value)
     rows = ROWS.assign(x=ROWS.x * x_unit)
-    predicted = fit.predict_survival_function(rows, TIMES * unit)
+    predicted = getattr(fit, predict)(rows, TIMES * unit)
     for k in rows.index:
         found |= curve_answers(fit.curve_for(rows.loc[[k]]), unit, f"row {k}")
         for t, value in zip(TIMES, predicted[k], strict=True):
             found[f"prediction {k} at {t:g}"] = np.r_[value, found[f"row {k} at {t:g}"][1:]]
     return found
+
+
+def risk_answers(fit, unit=1.0, x_unit=1.0):
+    return regression_answers(fit, unit, x_unit, "predict_cumulative_incidence")
 
 
 def rank_answers(result, unit=1.0):
@@ -205,12 +218,23 @@ METHODS = {
     "counted aft": Method(
         regression(fidsurv.PossibilityAFTFitter, stopping="count"), regression_answers, ("weights",)
     ),
+    "causes": Method(
+        competing(fidsurv.CauseSpecificCoxFitter), risk_answers, (*_TESTED[1:], "clusters")
+    ),
+    "fine-gray": Method(
+        competing(fidsurv.FineGrayFitter),
+        risk_answers,
+        ("ties", "weights", "eventless", "clusters"),
+    ),
     "logrank": Method(ranks(), rank_answers, _TESTED, _entry_if_right),
     "wilcoxon": Method(ranks(scores="wilcoxon"), rank_answers, _TESTED, _entry_if_right),
     "gray": Method(ranks(cause=1), rank_answers, _TESTED[1:]),
     "compare": Method(comparing(_right), comparison_answers, CURVE[1:]),
 }
-REGRESSIONS = [name for name, method in METHODS.items() if method.answers is regression_answers]
+OF_RISKS = [name for name, method in METHODS.items() if method.answers is risk_answers]
+REGRESSIONS = [
+    name for name, x in METHODS.items() if x.answers in (regression_answers, risk_answers)
+]
 CURVES = [name for name, method in METHODS.items() if method.answers is curve_answers]
 DESIGNS = {name: pairwise(method.features, method.serves) for name, method in METHODS.items()}
 

@@ -6,6 +6,7 @@ from estimators import (
     CURVES,
     HORIZON,
     METHODS,
+    OF_RISKS,
     REGRESSIONS,
     ROWS,
     across,
@@ -33,12 +34,12 @@ def test_each_estimate_and_prediction_lies_within_its_limits(name, design):
 @across(lambda name, design: name in CURVES + REGRESSIONS and name not in ("binomial", "poisson"))
 @quietly
 def test_limits_are_monotone_and_quantiles_and_means_follow_the_curve(name, design):
-    curve, way = curve_of(name, design), 1 if name == "incidence" else -1
+    curve, way = curve_of(name, design), 1 if name in ("incidence", *OF_RISKS) else -1
     limits = curve.confidence_interval_at_times(np.linspace(1e-3, 80, 400))
     # The guaranteed limits of current-status data need not be monotone, and those of R are not.
     assert name == "status" or (way * limits.diff().dropna() > -1e-6).all(axis=None)
 
-    level = 0.1 if name == "incidence" else 0.7
+    level = 0.1 if way > 0 else 0.7
     found = curve.quantile_interval(level)
     for time, side in zip((found.lower, found.upper), ("lower", "upper")[::-way], strict=True):
         if 1e-3 < time < 80:
@@ -62,7 +63,7 @@ def test_a_restricted_mean_rises_to_the_mean(name, design):
         assert found.lower == pytest.approx(expected.lower, rel=1e-3)
 
 
-@across(lambda name, design: name in REGRESSIONS)
+@across(lambda name, design: name in REGRESSIONS and name not in OF_RISKS)
 @quietly
 def test_predictions_and_p_values_agree_with_curves_and_limits(name, design):
     fit, row = METHODS[name].fit(design.table()), ROWS.head(1)

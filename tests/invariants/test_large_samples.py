@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from crossings import EFFECT, Design, in_pieces, survival
-from estimators import CURVES, METHODS, REGRESSIONS, ROWS, TIMES, across, answers, quietly
+from estimators import CURVES, METHODS, OF_RISKS, REGRESSIONS, ROWS, TIMES, across, answers, quietly
 from lifelines import KaplanMeierFitter
 from montecarlo import Z, share_error
 from scipy.stats import norm
@@ -42,11 +42,13 @@ def test_a_curve_is_near_the_truth_and_no_wider_than_it_need_be(name, design):
 
 @across(lambda name, design: name in REGRESSIONS and is_true_to_the_model(name, design))
 def test_a_regression_is_near_the_truth(name, design):
-    found = answers(name, design._replace(n=3000, weights=False).table())
-    assert_near(found.loc[["x"]], -EFFECT / 1.3 if name == "aft" else EFFECT)
+    effect = EFFECT * (name != "fine-gray")  # both kinds of hazard cannot be proportional
+    found = answers(name, design._replace(n=3000, weights=False).table(effect=effect))
+    assert_near(found.loc[["x"]], -effect / 1.3 if name == "aft" else effect)
     for k, row in ROWS.iterrows():
         for kind in ("row", "prediction"):
-            truth = survival(TIMES, EFFECT * (row.x + (row.g == "b")))
+            truth = survival(TIMES, effect * (row.x + (row.g == "b")))
+            truth = (1 - truth) / 2 if name in OF_RISKS else truth
             assert_near(found.loc[[f"{kind} {k} at {t:g}" for t in TIMES]], truth)
 
 

@@ -113,7 +113,7 @@ def test_one_exact_time_becomes_a_narrow_interval(name, design):
     assert_alike(answers(name, table), answers_to(name, design), name, True)
 
 
-@across(lambda name, design: design.clusters and not design.weights)
+@across(lambda name, design: name == "cox" and design.clusters and not design.weights)
 @quietly
 def test_each_row_is_its_own_cluster(name, design):
     table, fit = design.table().drop(columns="clusters"), METHODS[name].fit
