@@ -100,8 +100,7 @@ def compare(
             "Curves predicted from the same rows are not independent, and these are not paired. "
             "Take both from one fit."
         )
-    fits.warn_of_different_starts()
-    return run_test(
+    result = run_test(
         fits.curve,
         lambda window: fits,
         test_name="fiducial_test",
@@ -114,6 +113,8 @@ def compare(
         in_days=a.data.in_days or b.data.in_days,
         n_jobs=a.n_jobs,
     )
+    fits.warn_of_different_starts()
+    return result
 
 
 def fiducial_test(

@@ -98,7 +98,7 @@ def test_timedeltas_are_days(case, form):
     assert_same(fit, clean)
     assert fit.predict(pd.Timedelta(hours=108)) == clean.predict(4.5)
     assert fit.predict(form(TIMES)).tolist() == clean.predict(TIMES).tolist()
-    assert fit.plot().get_xlabel() == "timeline (days)"
+    assert fit.plot().get_xlabel() == ("value (days)" if "left" in case.name else "timeline (days)")
     with pytest.raises(TypeError, match="unknown unit"):
         clean.predict(pd.Timedelta(days=1))
 

@@ -159,6 +159,9 @@ def test_parametric_limits_are_ordered(case, data, distribution):
     limits, curve = fitted.confidence_interval_at_times(PROBES), fitted.predict(PROBES)
     assert_ordered(limits.lower, curve, limits.upper)
     assert_falls(limits.lower, curve, limits.upper)
+    if "left" in case.name and not data[1].any():
+        assert fitted.summary.lower.item() == fitted.lambda_ == 0 < fitted.summary.upper.item()
+        return
     assert (fitted.summary.lower < fitted.params_).all()
     if not fitted.event_observed.any():
         assert fitted.summary.upper.item() == fitted.lambda_ == np.inf

@@ -119,7 +119,7 @@ def test_a_bad_cell_has_its_number_in_the_users_table(n_jobs):
         lambda: fitter.fit_current_status(zero.t, zero.w, trials=zero.w),
         lambda: fit_groups(fitter, zero, "g", n_jobs=n_jobs, **bounds),
     ):
-        with pytest.raises(ValueError, match="time 0, in row 7,"):
+        with pytest.raises(ValueError, match=r"(time 0,|at 0 or below) in row 7,"):
             ask()
 
 

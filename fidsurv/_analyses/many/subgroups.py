@@ -1,5 +1,6 @@
 """One term's effect in each subgroup, with tests for interaction."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -142,7 +143,9 @@ def subgroup_effects(
             raise ValueError("There are no events.")
         kept = _estimable(model.fitted().x[rows], model.strata[rows], column)
         if column not in kept:
-            raise ValueError(f"{name!r} is constant here, or follows from the other terms.")
+            raise ValueError(
+                f"{name!r} is constant here, lacks its reference level, or follows from others."
+            )
         penalizer = getattr(estimator, "penalizer", 0)
         fitter = copy_of(
             estimator, **({"penalizer": model.penalizer[kept]} if np.ndim(penalizer) else {})
@@ -169,7 +172,10 @@ def subgroup_effects(
             try:
                 fit = fit_subgroup(own, f"{factor}={level!r}")
                 values, note = ratio(fit), ""
-                tested += [(fit, own)] * (level is not None)
+                if fit.is_robust and fit.inference().is_open[fit.terms.index(name)].any():
+                    note = "Left out of the test: with an open limit, Wald's rule is undefined."
+                elif level is not None:
+                    tested.append((fit, own))
             except ValueError as error:
                 values, note = [np.nan] * 3, f"Not fitted. {error}"
             found.append(([factor, level, *model.data.take(own).totals(), *values], note))
@@ -183,8 +189,15 @@ def _read_term(model: LikelihoodModel, term: Any) -> int:
         raise ValueError(f"term must be one of {[model.terms[k] for k in columns]}, not {term!r}.")
     source = model.sources()[columns[0]]
     if model.covariates.formula is not None:
-        factors = set(source.split(":"))
-        if others := [x for x in model.columns_by_source() if factors < set(x.split(":"))]:
+        uses = {
+            x: {
+                c
+                for c in model.covariates.fitted
+                if re.search(rf"(?<!\w){re.escape(str(c))}(?!\w)", x)
+            }
+            for x in model.columns_by_source()
+        }
+        if others := [x for x in uses if x != source and uses[source] <= uses[x]]:
             raise ValueError(f"{term!r} has no one ratio, because the formula has {others}.")
     return columns[0]
 

@@ -42,10 +42,13 @@ class NoFailures:
     def _location_at(self, levels: Array) -> Array:
         """After late entry no scale may be short enough to lower the chance to a level."""
         roots, ends = np.sqrt(-2 * np.log(levels)), self._ends
+        # Far out, the hazards at entry and at exit overflow, and their difference is lost.
+        ladder = ends[1] + (ends[0] - ends[1]) * np.geomspace(1e-4, 1, 100)
+        bracket = np.r_[ends[1], ladder[self._root_deviance(ladder).argmax()]]
         found = elementwise.find_root(
-            lambda mu, d: self._root_deviance(mu) - d, np.sort(ends), args=(roots,)
+            lambda mu, d: self._root_deviance(mu) - d, np.sort(bracket), args=(roots,)
         )
-        least, most = self._root_deviance(ends[::-1])
+        least, most = self._root_deviance(bracket)
         if not (found.success | (roots >= most) | (roots <= least)).all():
             raise NoEstimateError("The limit of the scale could not be found for these entries.")
         return np.select([roots >= most, roots <= least], ends, found.x)

@@ -41,7 +41,8 @@ def read_quantity(family: Family, quantity: str | Callable[..., Any]) -> Quantit
     def typical_time(mu: Array, sigma: Array) -> Array:
         with np.errstate(all="ignore"):
             middle = sigma * family.quantile(np.array(0.5))
-            return np.exp(mu + (family.log_mean(sigma) if quantity == "mean" else middle))
+            offset = family.log_mean(sigma) if quantity == "mean" else middle
+            return np.where(np.isposinf(offset), np.inf, np.exp(mu + offset))  # at any scale
 
     return typical_time
 

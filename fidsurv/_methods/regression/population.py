@@ -71,6 +71,8 @@ def read_population(model: LikelihoodModel, covariate: Any, over: Any) -> Popula
     frame, weights, clusters = _fitted_rows(model) if over is None else _read_over(model, over)
     covariates, columns, keys = model.covariates, {}, [np.zeros(len(frame))]
     for name in sorted({*covariates.fitted, *covariates.strata} - {covariate}, key=str):
+        if name not in (*frame.columns, *frame.index.names):
+            raise ValueError(f"over lacks the column {name!r}, which the fit uses.")
         column = column_of(frame, "over", name).reset_index(drop=True)
         if (fitted := covariates.fitted.get(name)) is not None:
             column = read_variable(fitted, column)

@@ -124,3 +124,18 @@ def test_a_warning_names_its_subgroup():
 def test_bad_requests_are_refused(changes, message):
     with pytest.raises((TypeError, ValueError), match=message):
         effects(trial(), **{"by": "sex"} | changes)
+
+
+@pytest.mark.parametrize("other", ["I(age**2)", "I(age * site)"])
+def test_a_term_whose_column_is_in_another_has_no_one_ratio(other):
+    with pytest.raises(ValueError, match="no one ratio"):
+        effects(trial(), "sex", term="age", formula=f"age + {other}")
+
+
+def test_a_robust_subgroup_with_an_open_limit_is_left_out_of_the_test():
+    frame = trial()
+    frame["e"] &= (frame.sex == "f") | (frame.arm == "a")
+    with pytest.warns(StatisticalWarning):
+        table = effects(frame, "sex", CoxRankFitter(firth=False), robust=True).summary
+    assert table.p_interaction.isna().all()
+    assert "Left out" in table.note["sex", "m"]

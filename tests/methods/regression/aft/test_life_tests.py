@@ -205,3 +205,17 @@ def test_plots_of_non_detects_speak_of_values():
         words = " ".join([ax.get_xlabel(), ax.get_ylabel(), *ax.get_legend_handles_labels()[1]])
         assert "value" in words
         assert not re.search("time|fail|life|surviv|event", words)
+
+
+@pytest.mark.parametrize(("shape", "entry"), [(1, 5), (1, 1e-6), (2, 5)])
+def test_a_test_without_failures_keeps_its_bound_when_every_unit_enters_late(shape, entry):
+    fit = PossibilityParametricFitter(fixed={"rho_": shape}).fit(
+        [10] * 4, [0] * 4, entry=[entry] * 4
+    )
+    exact = (4 * (10**shape - entry**shape) / -np.log(0.05)) ** (1 / shape)
+    assert fit.marginal_interval("lambda_", side="lower").lower == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_mean_that_is_infinite_at_every_scale_is_so_without_detections():
+    fitter = PossibilityParametricFitter(distribution="loglogistic", fixed={"beta_": 0.8})
+    assert fitter.fit_left_censoring([1] * 8, [0] * 8).mean_interval().estimate == np.inf
