@@ -272,7 +272,11 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
             return None
         events = leverage.expected * leverage.subjects + 1e-300
         x = (leverage.x - np.average(leverage.x, axis=0, weights=events)) @ axes[skewed].T
-        rows = linalg.qr(x.T, mode="r", pivoting=True)[1][: skewed.sum()]
+        # The rows of a level may tie as pivots. The furthest then wins, whatever their order.
+        sizes = np.linalg.norm(x, axis=1)
+        rows = linalg.qr(x.T * (1 + 1e-6 * sizes / sizes.max()), mode="r", pivoting=True)[1][
+            : skewed.sum()
+        ]
         return np.r_[x[rows] @ axes[skewed], axes[~skewed]]
 
     @kept
