@@ -64,29 +64,29 @@ def test_sliding_keeps_the_joint_law_on_the_rubella_data(shared, monkeypatch):
     assert law_distance(*found, 5000, 5000) < 1
 
 
-def only_bends_and_sweeps(monkeypatch, bends):
+def only_stretches_and_sweeps(monkeypatch, stretches):
     def tied_rows(intervals, entries, found=interval.tied_rows):
-        return found(intervals, entries)._replace(slides=False, bends=bends)
+        return found(intervals, entries)._replace(slides=False, stretches=stretches)
 
     monkeypatch.setattr(interval, "_SLIDE_FACTOR", 0)
     monkeypatch.setattr(interval, "tied_rows", tied_rows)
 
 
 @pytest.mark.parametrize("name", SMALL)
-def test_bending_the_bound_matches_rejection_sampling(name, monkeypatch):
-    only_bends_and_sweeps(monkeypatch, True)
+def test_stretching_the_bound_matches_rejection_sampling(name, monkeypatch):
+    only_stretches_and_sweeps(monkeypatch, True)
     assert distance_from_definition(SMALL[name]) < 1
 
 
 @pytest.mark.parametrize("decimals", [1, 9], ids=["tied", "untied"])
-def test_bending_keeps_the_law_of_the_plain_sampler(decimals, monkeypatch):
+def test_stretching_keeps_the_law_of_the_plain_sampler(decimals, monkeypatch):
     rng, found = np.random.default_rng(10), []
     times, first = rng.exponential(size=300), rng.uniform(0.1, 2, 300).round(decimals)
     second = first + rng.uniform(0.1, 1, 300).round(decimals)
     lower = np.select([times > second, times > first], [second, first], 0)
     upper = np.select([times > second, times > first], [INF, second], first)
-    for seed, bends in enumerate([False, True]):
-        only_bends_and_sweeps(monkeypatch, bends)
+    for seed, stretches in enumerate([False, True]):
+        only_stretches_and_sweeps(monkeypatch, stretches)
         fitter = IntervalFiducialFitter(n_samples=20_000, min_ess=10_000, random_state=seed)
         fitter.fit(lower, upper)
         at = [0.2, 0.5, 1, 1.5, 2.5]
@@ -94,7 +94,7 @@ def test_bending_keeps_the_law_of_the_plain_sampler(decimals, monkeypatch):
     assert law_distance(*found, 10_000, 10_000) < 1
 
 
-def test_bends_keep_a_large_untied_sample_mixing():
+def test_stretches_keep_a_large_untied_sample_mixing():
     rng = np.random.default_rng(11)
     ages = rng.uniform(0, 3, 10_000)
     fitter = IntervalFiducialFitter(n_samples=400, min_ess=100, random_state=0)
