@@ -120,7 +120,12 @@ def other_saved_objects():
     )
     aft = fidsurv.PossibilityAFTFitter(**(QUICK | few)).fit_interval_censoring(frame, "l", "u")
     fits = INTERVAL.fit(params=few), RIGHT.fit(params=few)
+    causes = frame.assign(cause=[1, 2, 0, 1] * 5), "l", "cause", 1
+    by_cause = fidsurv.CauseSpecificCoxFitter(**(QUICK | few)).fit(*causes, formula="x + g")
     return {
+        "cause-specific": by_cause,
+        "fine and gray": fidsurv.FineGrayFitter(**(QUICK | few)).fit(*causes, formula="x + g"),
+        "predicted incidence": by_cause.curve_for({"x": 1, "g": "a"}),
         "cox": cox,
         "cox by ranks": ranks,
         "aft": aft,
@@ -141,6 +146,9 @@ def table_of(saved, version):
     if hasattr(saved, "predict_survival_function"):
         survival = saved.predict_survival_function({"x": 1, "g": "b"}).iloc[:, 0].tolist()
         return survival + (saved.summary.to_numpy().ravel().tolist() if version > 2 else [])
+    if hasattr(saved, "predict_cumulative_incidence"):
+        risks = saved.predict_cumulative_incidence({"x": 1, "g": "b"}).iloc[:, 0].tolist()
+        return risks + saved.summary.to_numpy().ravel().tolist()
     table = saved.groups if hasattr(saved, "groups") else saved.summary
     return table.to_numpy().ravel().tolist()
 
