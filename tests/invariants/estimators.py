@@ -197,7 +197,12 @@ METHODS = {
     "poisson": Method(by_counts(fidsurv.PoissonDeconvolver), features=("weights",)),
     "cox": Method(_cox(), regression_answers, tuple(FEATURES)),
     "plain cox": Method(_cox(firth=False), regression_answers, (*CURVE[1:3], "eventless")),
-    "aft": Method(regression(fidsurv.PossibilityAFTFitter), regression_answers, _AFT, _identified),
+    "aft": Method(
+        regression(fidsurv.PossibilityAFTFitter, n_samples=100),
+        regression_answers,
+        _AFT,
+        _identified,
+    ),
     "counted": Method(
         by_bounds(_seeded(fidsurv.PossibilityParametricFitter, n_samples=250, stopping="count")),
         features=("ties", "weights"),

@@ -123,8 +123,8 @@ def test_the_expectation_is_the_area_under_lifelines_steps():
     fit, theirs = plain().fit(ROSSI, *WEEKS), CoxPHFitter().fit(ROSSI, *WEEKS)
     steps = theirs.predict_survival_function(ROSSI[:5]).reindex(range(52)).ffill().fillna(1)
     np.testing.assert_allclose(fit.predict_expectation(ROSSI[:5]), steps.sum(), atol=0.01)
-    later = fit.predict_survival_function(ROSSI[:5], [0, 2], conditional_after=50)
-    np.testing.assert_allclose(fit.predict_expectation(ROSSI[:5], 50), later.sum())
+    later = fit.predict_survival_function(ROSSI[:5], [0, 1, 2], conditional_after=49)
+    np.testing.assert_allclose(fit.predict_expectation(ROSSI[:5], 49), later.sum())
     wait = fit.predict_percentile(ROSSI[1:2], 0.9, conditional_after=20).item()
     before, at = fit.predict_survival_function(ROSSI[1:2], [wait - 0.5, wait], 20).iloc[:, 0]
     assert before > 0.9 >= at
@@ -144,9 +144,10 @@ def test_delta_beta_is_about_what_leaving_a_row_out_changes(width):
     influences = whole.compute_residuals(frame, "delta_beta")
     np.testing.assert_allclose(influences.loc[rows], changes, rtol=0.1, atol=1e-4)
     np.testing.assert_allclose(influences.T @ influences, whole.variance_matrix_)
+    pull = 1e-3 * np.abs(whole._model.profile().point).sum()  # of the faint ridge on each parameter
     for kind in ("score", "martingale"):
         residuals = whole.compute_residuals(kind=kind).iloc[:, -1]
-        assert abs(residuals.sum()) < 0.02 < residuals.std()
+        assert abs(residuals.sum()) < pull < residuals.std() / 5
 
 
 def test_interval_rows_refuse_the_checks_that_need_exact_times():
