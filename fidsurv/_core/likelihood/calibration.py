@@ -9,7 +9,7 @@ Replicates are added in fixed batches until the Monte Carlo error is small.
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
@@ -194,7 +194,8 @@ class Calibration:
         """
         allowed = _ROOT_ERROR * np.sqrt(_DEFAULT_SAMPLES / self.n_samples) / self.share
         most = self.n_samples * min(_MOST_REPLICATES, _MOST_SUBJECTS / self.data.weights.sum())
-        parts, directions, made, wanted = [], None, 0, 1.0
+        parts: list[Any] = []
+        directions, made, wanted = None, 0, 1.0
         while made < wanted:
             batch = self._batch(len(parts))
             refits, directions = _refit(batch.at(point), point, held, directions)

@@ -76,21 +76,18 @@ class CauseSpecificModel(CompetingModel):
     def by_cause(self) -> dict[int | str, PartialModel]:
         codes, names, wanted = self.causes
         shared = {x.name: getattr(self, x.name) for x in fields(PartialModel) if x.init}
-        return {
-            name: PartialModel(
-                **shared
-                | {
-                    "data": with_events(self.data, codes == k),
-                    "outcome": list(self.columns._replace(second=f"{self.columns.second}={name}")),
-                    # A model uses its seed and the next. A cause has the same two in every fit.
-                    "seed": self.seed + 2 * (k - names.index(wanted)),
-                    "results": self.results
-                    if name == wanted
-                    else self.results_by_cause.setdefault(k, {}),
-                }
+
+        def model_of(k: int, name: int | str) -> PartialModel:
+            return replace(
+                PartialModel(**shared),
+                data=with_events(self.data, codes == k),
+                outcome=list(self.columns._replace(second=f"{self.columns.second}={name}")),
+                # A model uses its seed and the next. A cause has the same two in every fit.
+                seed=self.seed + 2 * (k - names.index(wanted)),
+                results=self.results if name == wanted else self.results_by_cause.setdefault(k, {}),
             )
-            for k, name in enumerate(names)
-        }
+
+        return {name: model_of(k, name) for k, name in enumerate(names)}
 
     def before_saving(self) -> None:
         for model in self.by_cause().values():

@@ -143,8 +143,8 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
     def _leverage(self) -> Leverage:
         rows, ones = self.counted(), np.ones(len(self.strata))
         expected = np.maximum(np.isfinite(rows.upper) - self.martingales(self.fitted(), rows), 0)
-        weights = (ones, rows.weights) if self.columns.robust else (rows.weights, ones)
-        return Leverage(self.whitened().x, expected, *weights, self.by_cluster)
+        subjects, sampling = (ones, rows.weights) if self.columns.robust else (rows.weights, ones)
+        return Leverage(self.whitened().x, expected, subjects, sampling, self.by_cluster)
 
     def warn_of_plain_sandwich(self) -> None:
         """Name the terms for which it is far too small, if nothing guards it."""
