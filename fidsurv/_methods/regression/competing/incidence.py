@@ -1,7 +1,7 @@
 """From each cause's hazard to the incidence: the estimate, and fiducial draws.
 
-At each step the event-free share is multiplied by exp(-sum of the rises), and what it loses is
-shared among the causes in proportion to their rises. The risks then add up.
+A hazard that rises by h at a step takes the share 1 - exp(-h) of those who are free of every cause.
+The risks then add up, and without effects they are Aalen and Johansen's, with ties too.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,11 +26,13 @@ _MOST_GROUPS, _MOST_KNOTS = 64, 500
 
 def accumulate(rises: Array) -> tuple[Array, Array]:
     """Each cause's incidence, and the event-free share. `rises` are (cause, ..., step)."""
-    total = rises.sum(axis=0)
+    chances = -np.expm1(-rises)
+    total = chances.sum(axis=0)
     with np.errstate(under="ignore"):
-        free = np.exp(-np.cumsum(total, axis=-1))
-        lost = -np.diff(free, prepend=1) / np.maximum(total, 1e-300)
-        return np.cumsum(rises * lost, axis=-1), free
+        free = np.cumprod(np.maximum(1 - total, 0), axis=-1)
+        # For an extreme row the chances of tied causes may pass 1, and are then scaled to it.
+        chances *= -np.diff(free, prepend=1) / np.maximum(total, 1e-300)
+        return np.cumsum(chances, axis=-1), free
 
 
 def wanted_among(model: CompetingModel) -> int:

@@ -264,3 +264,14 @@ def test_a_coverage_study_takes_one_cause(fitter):
         for x in (fitter, CoxRankFitter)
     )
     pd.testing.assert_frame_equal(found, cox)
+
+
+@both
+def test_with_ties_and_no_effects_the_estimate_is_aalen_and_johansens(fitter):
+    frame = cohort(400).assign(t=lambda x: np.ceil(x.t / 2))
+    fit, one = (
+        fitted(fitter, frame, params={"penalizer": 1e6}),
+        CompetingRisksFiducialFitter(**QUICK),
+    )
+    expected = one.fit(frame.t, frame.cause, 1).predict(TIMES)
+    np.testing.assert_allclose(fit.curve_for(ROW).predict(TIMES), expected, atol=0.003)
