@@ -215,6 +215,8 @@ def test_what_is_refused_names_the_way_out():
         FineGrayFitter().fit(frame, frame[["t", "t"]].to_numpy(), "cause", 1)
     with pytest.raises(NoEstimateError, match=r"never occurs.*\[1, 2\]"):
         fitted(CauseSpecificCoxFitter, cause=3)
+    with pytest.raises(ValueError, match="uses the causes"):
+        fitted(FineGrayFitter, formula="z + cause")
     with pytest.raises(ValueError, match="negative in row 0"):
         fitted(FineGrayFitter, frame.assign(t=frame.t - 9 * (frame.index == 0)))
     with pytest.raises(AttributeError, match="one cause"):
