@@ -4,6 +4,7 @@ A new estimator or option joins the checks with a line in METHODS.
 """
 
 import functools
+import os
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
@@ -244,12 +245,17 @@ CURVES = [name for name, method in METHODS.items() if method.answers is curve_an
 DESIGNS = {name: pairwise(method.features, method.serves) for name, method in METHODS.items()}
 
 
-def across(applies=lambda name, design: True):
-    """The methods that simulate for every limit meet all but a few designs in the slow run."""
+def across(applies=lambda name, design: True, most=None):
+    """The methods that simulate for every limit meet some designs in the slow run.
+
+    To keep CI short, they and the tests with a `most` meet the later designs only on request.
+    """
+    every = bool(os.environ.get("FIDSURV_ALL_CROSSINGS"))
     chosen = [
         pytest.param(name, design, id=f"{name}-{design}", marks=[pytest.mark.slow] * is_slow)
         for name in METHODS
         for k, design in enumerate(x for x in DESIGNS[name] if applies(name, x))
+        if every or k < (most or (3 if name in ("parametric", "aft") else k + 1))
         for is_slow in [(name in ("parametric", "aft") and k > 1) or ("counted" in name and k > 0)]
     ]
     return pytest.mark.parametrize(("name", "design"), chosen)

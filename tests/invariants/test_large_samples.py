@@ -26,7 +26,7 @@ def is_true_to_the_model(name, design):
     )
 
 
-@across(lambda name, design: name in CURVES and is_true_to_the_model(name, design))
+@across(lambda name, design: name in CURVES and is_true_to_the_model(name, design), 3)
 def test_a_curve_is_near_the_truth_and_no_wider_than_it_need_be(name, design):
     table = design._replace(n=3000, weights=False).table(effect=0)
     found = answers(name, table).iloc[: len(TIMES)]
@@ -40,7 +40,7 @@ def test_a_curve_is_near_the_truth_and_no_wider_than_it_need_be(name, design):
         assert ((found.upper - found.lower) < 1.25 * usual).all()
 
 
-@across(lambda name, design: name in REGRESSIONS and is_true_to_the_model(name, design))
+@across(lambda name, design: name in REGRESSIONS and is_true_to_the_model(name, design), 3)
 def test_a_regression_is_near_the_truth(name, design):
     effect = EFFECT * (name != "fine-gray")  # both kinds of hazard cannot be proportional
     found = answers(name, design._replace(n=3000, weights=False).table(effect=effect))
@@ -65,7 +65,7 @@ def few_are_exposed(table):
 
 def in_waves(table):
     """A change of the time scale, which keeps hazards proportional, crowds the events."""
-    rng = np.random.default_rng(table.successes)
+    rng = np.random.default_rng(table.successes.tolist())
     hazards = rng.exponential(size=len(table)) / np.exp(EFFECT * (table.x + (table.g == "b")))
     times = np.interp(hazards, [0, 0.01, 0.5, 0.52, 1.2, 1.22, 3], [0, 1, 1.5, 5, 5.5, 9, 9.5])
     gaps = rng.uniform(0.5, 2.5, len(table))

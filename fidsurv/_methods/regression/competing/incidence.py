@@ -31,7 +31,7 @@ def accumulate(rises: Array) -> tuple[Array, Array]:
     with np.errstate(under="ignore"):
         free = np.cumprod(np.maximum(1 - total, 0), axis=-1)
         # For an extreme row the chances of tied causes may pass 1, and are then scaled to it.
-        chances *= -np.diff(free, prepend=1) / np.maximum(total, 1e-300)
+        chances *= np.abs(np.diff(free, prepend=1)) / np.maximum(total, 1e-300)
         return np.cumsum(chances, axis=-1), free
 
 
@@ -52,7 +52,7 @@ def _estimates(model: CompetingModel, cases: Cases, steps: Array) -> Iterator[tu
     rates = np.array([x.rates(cases) for x in hazards])
     for own in members_of(cases.strata):
         times, stratum = np.r_[start, steps], cases.strata[own[0]]
-        rises = np.diff([x.baseline().between(stratum, start, times) for x in hazards], prepend=0)
+        rises = np.diff([x.steps(True).between(stratum, start, times) for x in hazards], prepend=0)
         for block in blocks_of(len(own), rises.size):
             rows = own[block]
             yield rows, accumulate(rates[:, rows, None] * np.maximum(rises, 0)[:, None])[0]

@@ -21,18 +21,29 @@ from fidsurv._methods.regression.competing.predicted_incidence import (
     PredictedIncidence,
     PredictedIncidenceModel,
 )
-from fidsurv._methods.regression.cox.ratio_tables import HazardRatioTables
+from fidsurv._methods.regression.cox.tables import CoxTables
 from fidsurv._methods.regression.model import Cases
 from fidsurv._methods.regression.population import read_population, read_values
+from fidsurv._methods.regression.tables import RegressionTables
 
 Competing = TypeVar("Competing", bound=CompetingModel)
 
 
-class CompetingTables(HazardRatioTables[Competing]):
+class CompetingTables(RegressionTables[Competing]):
     """There is no survival curve, because one that censors the other causes overstates the risk."""
 
     contrast = contrasts.contrast
     plot_contrast = contrasts.plot_contrast
+    _printed_columns = CoxTables._printed_columns
+    hazard_ratios_ = CoxTables.hazard_ratios_
+    AIC_partial_ = CoxTables.AIC_partial_
+    coefficient_draws_ = CoxTables.coefficient_draws_
+    compute_residuals = CoxTables.compute_residuals
+    proportional_hazard_test = CoxTables.proportional_hazard_test
+    check_assumptions = CoxTables.check_assumptions
+    predict = CoxTables.predict
+    predict_log_partial_hazard = CoxTables.predict_log_partial_hazard
+    predict_partial_hazard = CoxTables.predict_partial_hazard
 
     def _facts(self, decimals: int) -> dict[str, Any]:
         counts = self._model.counts()
@@ -43,8 +54,11 @@ class CompetingTables(HazardRatioTables[Competing]):
             raise TypeError("Give the times and the causes as columns of the table, as in the fit.")
         model = self._model
         frame, wanted = model.covariates.read_rows(df), Causes(*model.causes).wanted
+        censored = [0, "censored", "censor"] if model.censored is None else model.censored
         with holding_warnings():  # these rows need not hold every code
-            flagged, causes = flag_events(frame, model.columns, wanted, model.censored)
+            flagged, causes = flag_events(frame, model.columns, wanted, censored)
+        if unknown := [name for name in causes.names if name not in model.causes[1]]:
+            raise ValueError(f"{unknown} is not among the fitted causes, {model.causes[1]}.")
         cases, rows, index = super()._read_rows(flagged)
         other = rows.exact & ~causes.of_interest
         return cases, model.as_ranked(with_events(rows, causes.of_interest), other), index
@@ -141,7 +155,7 @@ class CompetingTables(HazardRatioTables[Competing]):
         >>> rows = {"t": [1, 2, 3, 4, 5, 6], "cause": [1, 2, 1, 1, 0, 2], "x": [1, 0, 1, 0, 0, 1]}
         >>> fit = FineGrayFitter(random_state=0).fit(rows, "t", "cause", 1)
         >>> list(fit.standardized_curves("x"))
-        [0, 1]
+        [0.0, 1.0]
         """
         model, curves = self._model, {}
         values = read_values(model, covariate, values)

@@ -67,13 +67,14 @@ class PartialModel(CoxModel):
         return len(self.terms)
 
     @kept
-    def _steps(self, efron: bool) -> StepBaseline:
+    def steps(self, efron: bool) -> StepBaseline:
+        """The baseline at the estimates: Efron's, or else Breslow's."""
         linear = self.whitened().x @ self.profile().point
         return StepBaseline(self.likelihood().sums, np.clip(linear, -600, 600), efron)
 
     def baseline(self) -> StepBaseline:
         """Efron's, as in R; but Breslow's for the plain fit, as in lifelines."""
-        return self._steps(self.firth and self.origin_format >= 4)
+        return self.steps(self.firth and self.origin_format >= 4)
 
     def integration_nodes(self) -> Array:
         return self.data.default_timeline()
@@ -82,7 +83,7 @@ class PartialModel(CoxModel):
         """From Breslow's baseline, under which they add up to 0."""
         starts, expected = rows.truncation_times, np.empty(len(cases.x))
         for own in members_of(cases.strata):
-            expected[own] = self._steps(False).between(
+            expected[own] = self.steps(False).between(
                 cases.strata[own[0]], starts[own], rows.lower[own]
             )
         linear = self.whitened().of(*cases) @ self.profile().point

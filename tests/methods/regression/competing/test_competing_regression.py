@@ -93,11 +93,11 @@ def test_fine_and_gray_is_cox_on_expanded_rows(by_arm, rounded):
         rows, "t", "e", entry_col="start", weights_col="w", **options
     )
     pd.testing.assert_frame_equal(fit.summary, cox.summary, rtol=1e-5)
-    np.testing.assert_allclose(
-        fit.predict_cumulative_incidence(ROW, TIMES),
-        1 - cox.predict_survival_function(ROW, TIMES),
-        rtol=1e-5,
-    )
+    if not rounded:  # with ties a plain Cox fit predicts by Breslow's baseline, as lifelines does
+        expected = 1 - cox.predict_survival_function(ROW, TIMES)
+        np.testing.assert_allclose(
+            fit.predict_cumulative_incidence(ROW, TIMES), expected, rtol=1e-5
+        )
     residuals = cox.compute_residuals().martingale * rows.w
     np.testing.assert_allclose(
         fit.compute_residuals().martingale.sort_index(), residuals.groupby(rows.id).sum(), atol=1e-5
@@ -269,11 +269,20 @@ def test_a_coverage_study_takes_one_cause(fitter):
 
 
 @both
-def test_with_ties_and_no_effects_the_estimate_is_aalen_and_johansens(fitter):
+@pytest.mark.parametrize("firth", [True, False])
+def test_with_ties_and_no_effects_the_estimate_is_aalen_and_johansens(fitter, firth):
     frame = cohort(400).assign(t=lambda x: np.ceil(x.t / 2))
     fit, one = (
-        fitted(fitter, frame, params={"penalizer": 1e6}),
+        fitted(fitter, frame, params={"penalizer": 1e6, "firth": firth}),
         CompetingRisksFiducialFitter(**QUICK),
     )
     expected = one.fit(frame.t, frame.cause, 1).predict(TIMES)
     np.testing.assert_allclose(fit.curve_for(ROW).predict(TIMES), expected, atol=0.003)
+
+
+def test_other_rows_are_read_by_the_coding_of_the_fit():
+    words = cohort().replace({"cause": {0: "censored", 1: "a", 2: "b"}})
+    fit, failed = fitted(FineGrayFitter, words, "a"), words.cause != "censored"
+    assert fit.score(words[failed]) == fitted(FineGrayFitter).score(cohort()[failed])
+    with pytest.raises(ValueError, match=r"'A'.* not among the fitted causes"):
+        fit.score(words.replace({"cause": {"a": "A"}}))

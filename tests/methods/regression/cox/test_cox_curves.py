@@ -12,7 +12,11 @@ from montecarlo import assert_is_quantile, law_distance, with_contrasts
 from fidsurv import CoxRankFitter, IntervalFiducialFitter, RightCensoredFiducialFitter
 from fidsurv._core.data.censored import read_durations, read_intervals
 from fidsurv._core.runtime.seeds import Settings
-from fidsurv._methods.regression.cox.sampler import draw_from_risk_sets, run_baseline_chains
+from fidsurv._methods.regression.cox.sampler import (
+    RowsAtRisk,
+    draw_from_risk_sets,
+    run_baseline_chains,
+)
 from fidsurv.exceptions import ConvergenceWarning
 from fidsurv.statistics import compare
 
@@ -62,7 +66,7 @@ def test_with_effects_the_chain_is_rejection_sampling():
 def test_with_no_effects_risk_sets_give_the_right_censored_fitters_draws(entry):
     times, events = np.array([1, 2, 2, 2.7, 3, 4, 6]), np.array([1, 1, 1, 0, 1, 0, 1])
     data = read_durations(times, events, censoring="right", entry=entry)
-    ours = draw_from_risk_sets(data, X[:, None], np.zeros((SIZE, 1)), SETTINGS)
+    ours = draw_from_risk_sets(RowsAtRisk(data), X[:, None], np.zeros((SIZE, 1)), SETTINGS)
     plain = RightCensoredFiducialFitter(n_samples=SIZE, random_state=1).fit(
         times, events, entry=entry
     )
@@ -84,7 +88,7 @@ def test_each_wait_is_exponential_with_the_summed_rate_at_risk(entry, chain):
         ours = run_baseline_chains(data, X, SETTINGS)
     else:
         data = read_durations(times, events, censoring="right", entry=entry)
-        ours = draw_from_risk_sets(data, X[:, None], np.ones((SIZE, 1)), SETTINGS)
+        ours = draw_from_risk_sets(RowsAtRisk(data), X[:, None], np.ones((SIZE, 1)), SETTINGS)
     assert law_distance(survival(ours, ["lower"]), theirs, ours.diagnostics.ess) < 1
 
 
