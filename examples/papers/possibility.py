@@ -56,6 +56,57 @@ def regions(study):
     print_table(rows())
 
 
+# Rows, the longest follow-up, and whether they enter late and are seen at visits.
+LONG_SAMPLES = {
+    "Right-censored, n = 130": (130, 2, False),
+    "Right-censored, n = 250": (250, 2, False),
+    "Right-censored, n = 350": (350, 2, False),
+    "Visits and late entry, n = 110": (110, 2, True),
+    "Visits and late entry, n = 210": (210, 2, True),
+    "Visits and late entry, n = 300": (300, 2, True),
+    "Rare failures, n = 5,000": (5000, 0.03, False),
+}
+
+
+def one_long_sample(rng, n, end, visits):
+    entry = rng.uniform(0, 0.5, n) * visits
+    lives = (entry**1.5 + rng.exponential(size=n)) ** (1 / 1.5)
+    ends, gaps = entry + end * rng.uniform(0.2, 1, n), rng.uniform(0.1, 0.3, n)
+    fit = PossibilityParametricFitter(n_samples=400, random_state=rng, n_jobs=1)
+    if visits:
+        lower, last = (entry + gaps * np.floor((x - entry) / gaps) for x in (lives, ends))
+        failed = lives <= last
+        bounds = np.minimum(lower, last), np.where(failed, lower + gaps, np.inf)
+        fit.fit_interval_censoring(*bounds, entry=entry)
+    else:
+        fit.fit(np.minimum(lives, ends), failed := lives <= ends)
+    limit = fit.marginal_interval("rho_", side="lower")
+    return {
+        "events": failed.sum(),
+        "region": fit.possibility(lambda_=1, rho_=1.5) > 0.05,
+        "limit": limit.lower < 1.5,
+        "reach": limit.estimate - limit.lower,
+        "bias": limit.estimate - 1.5,
+    }
+
+
+def long_samples(study):
+    """Where the simulation fades out: a Weibull of shape 1.5, from 1,000 runs"""
+
+    def measure(name):
+        n, end, visits = LONG_SAMPLES[name]
+        runs = study.replicate(one_long_sample, 1000, n=n, end=end, visits=visits)
+        return {
+            "Events": f"{runs.events.mean():.0f}",
+            "Region": percent(runs.region),
+            "Lower limit of the shape": percent(runs.limit),
+            "Its distance": f"{runs.reach.median():.2f}",
+            "Bias": f"{runs.bias.median():+.2f}",
+        }
+
+    print_table(study.resumed("long_samples", LONG_SAMPLES, measure))
+
+
 def exponential_interval(study):
     """Figure 2 again, through the survival band, which for one parameter is the region"""
     fitter = PossibilityParametricFitter(distribution="exponential")
@@ -97,4 +148,4 @@ def atrazine(study):
 
 
 if __name__ == "__main__":
-    Study(__doc__, [regions, exponential_interval, pbc, ovarian, atrazine]).run()
+    Study(__doc__, [regions, long_samples, exponential_interval, pbc, ovarian, atrazine]).run()

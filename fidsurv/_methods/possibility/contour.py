@@ -14,6 +14,9 @@ from fidsurv._methods.possibility.sampler import SampleReplicates, share_at_leas
 Quantity = Callable[[Array, Array], Array]
 
 _SIMULATED_RAYS = 24
+# From each of these numbers of informative subjects on, the law varies so little that half of the
+# rays will do.
+_FEWER_RAYS_FROM = np.array([25, 50])
 _RAYS = 480
 # A bound on the simulated laws, each of n_samples root deviances, that are held at once.
 STORED_LAWS = _SIMULATED_RAYS * len(GRID)
@@ -75,7 +78,8 @@ class Contour:
     @cached_property
     def _paths(self) -> PathContour:
         likelihood = self.likelihood
-        rays = likelihood.directions(_SIMULATED_RAYS)
+        halvings = int((self.replicates.n_informative >= _FEWER_RAYS_FROM).sum())
+        rays = likelihood.directions(_SIMULATED_RAYS // 2**halvings)
 
         def simulate(root: float, paths: Array) -> Array:
             needed = rays[:, paths] if root > 0 else rays[:, :1]

@@ -24,6 +24,12 @@ from fidsurv._methods.possibility.likelihood import SampleLikelihood
 # block(a, b, refit, out) fills `out` with the losses of some replicates at one point.
 Block = Callable[[float, float, Refit, Array], None]
 
+# With more survivors than this, and so few failures that they are simulated, counting is quicker.
+_MANY_SURVIVORS = 1000
+_CENSORING_TIMES = 48
+# A cell holds at most 2% of the failures that the fit expects, and far less towards either end.
+_FAILED_SHARES = special.expit(np.sinh(np.linspace(-3.5, 2.8, 85)))
+
 
 class Design(Protocol):
     """`size` is the random numbers that one replicate takes."""
@@ -34,19 +40,29 @@ class Design(Protocol):
         """Fix the random numbers of `count` replicates."""
 
 
-def design_of(likelihood: SampleLikelihood, data: Observations, stopped: list[Array]) -> Design:
-    """The design that the rows suggest. `stopped` lists them if the test ended at a count."""
+def counted_design(likelihood: SampleLikelihood, data: Observations) -> Design | None:
+    """The design of rows that share their inspections, if these do."""
     if data.censoring == "interval" and not data.exact.any():
         entry, lower = data.entry_times, np.maximum(data.lower, 0)
         if ((lower == entry) | np.isinf(data.upper)).all():
             return _one_look_each(likelihood, data)
         if has_common_readouts(data):
             return _common_readouts(likelihood, data)
+    return None
+
+
+def design_by_subject(
+    likelihood: SampleLikelihood, data: Observations, stopped: list[Array]
+) -> Design:
+    """The design of any other rows. `stopped` lists them if the test ended at a count."""
+    is_plain = data.censoring == "right" and not (data.has_late_entry or stopped)
+    if is_plain and data.weights @ np.isinf(data.upper) > _MANY_SURVIVORS:
+        return _fine_readouts(likelihood, data)
     check_limit(
         "The number of subjects (total weight)",
         data.weights.sum(),
         MAX_SIMULATED_UNITS,
-        "With many events, Wald intervals from lifelines are accurate.",
+        "With so few events, give the failures as intervals between common read-outs.",
     )
     if data.censoring == "interval" or data.has_late_entry or stopped:
         return Subjects(likelihood, data, stopped)
@@ -183,3 +199,23 @@ def _common_readouts(likelihood: SampleLikelihood, data: Observations) -> EntryG
     return EntryGroups(
         likelihood, entry, sizes, [times[x] for x in later], [leaving[x] for x in later]
     )
+
+
+def _fine_readouts(likelihood: SampleLikelihood, data: Observations) -> EntryGroups:
+    """Read-outs so close together that rare failures are as good as exact."""
+    ends, shares = reverse_kaplan_meier(data)
+    left = np.cumprod(np.r_[1, 1 - shares[:-1]])
+    masses = -np.diff(left, append=0)
+    # The latest censoring times say most, so they are pooled least.
+    pools = np.unique((_CENSORING_TIMES * np.sqrt(left)).astype(int), return_inverse=True)[1]
+    pools = pools.max() - pools
+    pooled = np.bincount(pools, masses)
+    ends = np.bincount(pools, masses * ends) / pooled
+    family, (mu, sigma) = likelihood.family, likelihood.estimate
+    failed = _FAILED_SHARES * family.cdf((np.log(ends[-1]) - mu) / sigma)
+    times = np.exp(mu + sigma * family.quantile(failed))
+    times = np.union1d(times[(times > 0) & (times < ends[-1])], ends)
+    leaving = np.zeros(len(times))
+    leaving[times.searchsorted(ends)] = pooled / np.cumsum(pooled[::-1])[::-1]
+    size = data.weights @ (data.exit_times > 0)
+    return EntryGroups(likelihood, np.zeros(1), np.r_[size], [times], [leaving])

@@ -1,20 +1,26 @@
 """The observed likelihood, its maximum, and polar coordinates around that."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.existence import check_estimate_exists, no_maximum
 from fidsurv._core.likelihood.families import Family
 from fidsurv._core.likelihood.newton import bracketed_step
-from fidsurv._core.runtime.threads import chunks
+from fidsurv._core.runtime.threads import chunks, map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
 from fidsurv._methods.possibility.data import has_no_failures, sample_of
 from fidsurv._methods.possibility.kernels import Constraint, Sample
+from fidsurv._methods.possibility.surface import Surface
 
 NO_CURVE = np.empty(0)
 # A ray on which sigma grows approaches a = 0, and stops this many factors of e short of it.
 _DEEPEST = 300.0
+# From about this many distinct rows on, interpolating the likelihood pays.
+_LONG_SAMPLE = 200
 
 
 class SampleLikelihood:
@@ -24,7 +30,8 @@ class SampleLikelihood:
     log-likelihood that it loses, which is about its distance in standard errors.
     """
 
-    def __init__(self, family: Family, data: Observations) -> None:
+    def __init__(self, family: Family, data: Observations, n_jobs: int | None = 1) -> None:
+        self.n_jobs = n_jobs
         self.family, self.no_failures = family, has_no_failures(family, data)
         self.sample, self.sign, self.shift = sample_of(family, data)
         kind = kernels.FREE if family.has_shape else kernels.FIXED_SHAPE
@@ -94,16 +101,28 @@ class SampleLikelihood:
 
     def root_deviance(self, a: Array, b: Array) -> Array:
         """The root deviance of each point."""
-        return self._root_deviance_and_gradient(a, b)[0]
+        return self._root_of(self._expand(a, b)[0])
 
-    def _root_deviance_and_gradient(self, a: Array, b: Array) -> tuple[Array, Array]:
-        out = np.empty((3, len(a)))
-        for rows in chunks(len(a), 30 * len(self.sample.y)):
-            part = np.empty((3, rows.stop - rows.start))
-            kernels.log_likelihoods(self.sample, np.array(a[rows]), np.array(b[rows]), part)
-            out[:, rows] = part
-        loss = np.nan_to_num(self.peak - out[0], nan=1e300, posinf=1e300)
-        return np.sqrt(2 * np.clip(loss, 0, 1e300)), out[1:]
+    def _root_of(self, log_likelihoods: Array) -> Array:
+        loss = np.nan_to_num(self.peak - log_likelihoods, nan=1e300, posinf=1e300)
+        return np.sqrt(2 * np.clip(loss, 0, 1e300))
+
+    def _expand(self, a: Array, b: Array) -> Array:
+        """The log-likelihood at each point and its derivatives by a and b, as (3, point)."""
+
+        def expand(points: slice) -> Array:
+            part = np.empty((3, points.stop - points.start))
+            kernels.log_likelihoods(self.sample, np.array(a[points]), np.array(b[points]), part)
+            return part
+
+        pieces = chunks(len(a), 200 * len(self.sample.y))
+        return np.hstack([np.empty((3, 0)), *map_on_threads(expand, pieces, self.n_jobs)])
+
+    @cached_property
+    def _expand_quickly(self) -> Callable[[Array, Array], Array]:
+        if len(self.sample.y) < _LONG_SAMPLE or not self.family.has_shape:
+            return self._expand
+        return Surface(self._expand, self.a, self.b, self.axes)
 
     def directions(self, count: int) -> Array:
         """Evenly spread directions as (2, count); two if there is only a location."""
@@ -138,7 +157,8 @@ class SampleLikelihood:
                 break
             rays, here = directions[:, active], distance[active]
             a, b = self.along(rays, here)
-            reached, gradient = self._root_deviance_and_gradient(a, b)
+            expansion = self._expand_quickly(a, b)
+            reached, gradient = self._root_of(expansion[0]), expansion[1:]
             excess = reached - target[active]
             with np.errstate(all="ignore"):
                 speed = np.minimum(a / self.a, 1)

@@ -26,7 +26,6 @@ from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.contour import Contour, Quantity, defined
-from fidsurv._methods.possibility.designs import design_of
 from fidsurv._methods.possibility.likelihood import SampleLikelihood
 from fidsurv._methods.possibility.no_failures import NoFailures
 from fidsurv._methods.possibility.profile import ProfileContour
@@ -67,7 +66,7 @@ class ParametricModel(ParametricCurveModel):
     @kept
     def likelihood(self) -> SampleLikelihood:
         """The observed likelihood."""
-        return SampleLikelihood(self.family, self.data)
+        return SampleLikelihood(self.family, self.data, self.n_jobs)
 
     def _stopped(self) -> list[Array]:
         return stopped_by_count(self.data, [np.arange(len(self.data.lower))], self.stopping)
@@ -81,8 +80,8 @@ class ParametricModel(ParametricCurveModel):
         """Data that cannot be fitted fail here. Nothing is simulated until it is asked."""
         if self.likelihood.no_failures:
             return NoFailures(self.likelihood)
-        design = design_of(self.likelihood, self.data, self._stopped())
-        return Contour(SampleReplicates(self.likelihood, design, self.n_samples, self.seed))
+        design = self.likelihood, self.data, self._stopped()
+        return Contour(SampleReplicates(*design, self.n_samples, self.seed))
 
     @contextmanager
     def simulating(self) -> Iterator[Contour | NoFailures]:
@@ -144,11 +143,13 @@ class ParametricModel(ParametricCurveModel):
         return on_side(found, level, 0, horizon)
 
     def facts(self) -> dict[str, str]:
+        contour = self.contour()
+        count = contour.replicates.n_simulated if isinstance(contour, Contour) else 0
         return {
             "distribution": describe_family(self.distribution, self.shape),
             **describe_stopping(self.data, self._stopped()),
             "log-likelihood": f"{self.likelihood.log_likelihood:.3f}",
-            "replicates": f"{self.n_samples:,}",
+            "replicates": f"{count:,}" if count else "none needed",
         }
 
     def log_survival_variance(self, points: Array) -> Array:

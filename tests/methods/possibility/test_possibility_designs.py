@@ -93,7 +93,7 @@ def test_counted_cohorts_agree_with_single_subjects(entry):
     rows = lower, np.where(times < 3, lower + 1, np.inf)
     fit = fitter().fit_interval_censoring(*rows, entry=np.full(40, entry))
     model = fit._model
-    assert isinstance(designs.design_of(model.likelihood, model.data, []), designs.EntryGroups)
+    assert isinstance(designs.counted_design(model.likelihood, model.data), designs.EntryGroups)
     point = {"lambda_": fit.lambda_ * 1.12, "rho_": fit.rho_ * 0.9}
     counted = fit.possibility(**point)
     assert 0.1 < counted < 0.8

@@ -1,0 +1,87 @@
+"""The shortcuts for long samples, each against the path that it replaces."""
+
+import numpy as np
+import pytest
+from montecarlo import share_error
+from scipy import stats
+
+from fidsurv import PossibilityParametricFitter
+from fidsurv._methods.possibility import designs, likelihood, sampler
+
+
+def weibull_rows(n, end, seed=0):
+    rng = np.random.default_rng(seed)
+    lives, ends = rng.weibull(1.5, n), end * rng.uniform(0.2, 1, n)
+    return np.minimum(lives, ends), lives <= ends
+
+
+def fitted(rows, **options):
+    return PossibilityParametricFitter(random_state=0, **options).fit(*rows)
+
+
+def test_with_many_events_the_contour_is_chi_square_and_nothing_is_simulated(capsys):
+    logs = np.random.default_rng(0).normal(size=400)
+    fit = PossibilityParametricFitter(distribution="lognormal").fit(np.exp(logs))
+    mu, sigma = logs.mean(), logs.std()
+    deviance = 400 * np.log1p((0.1 / sigma) ** 2)
+    wider = np.hypot(sigma, 0.1)
+    assert fit.possibility(mu_=mu + 0.1, sigma_=wider) == pytest.approx(
+        stats.chi2.sf(deviance, 2), abs=1 / fit.n_samples
+    )
+    for method, side, critical in [
+        ("extension", "both", stats.chi2.isf(0.05, 2)),
+        ("profile", "both", stats.chi2.isf(0.05, 1)),
+        ("profile", "upper", stats.chi2.isf(0.1, 1)),
+    ]:
+        reach = fit.marginal_interval("mu_", method=method, side=side).upper - mu
+        assert reach == pytest.approx(sigma * np.sqrt(np.expm1(critical / 400)), rel=3e-3)
+    fit.print_summary()
+    assert "none needed" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("events", [49, 100, 150, 199])
+def test_one_more_event_moves_a_limit_little(events):
+    times = np.random.default_rng(0).weibull(1.5, events + 1)
+    times[-1] = np.median(times)
+    before, after = (fitted([times[:n]]).summary for n in (events, None))
+    reaches = [
+        x[["lower", "upper"]].sub(x.estimate, axis=0).div(x.se, axis=0) for x in (before, after)
+    ]
+    # Two quantiles of 2,000 roots differ with a deviation of 0.06 at most, and less in the fade.
+    np.testing.assert_allclose(*reaches, atol=0.25)
+
+
+@pytest.mark.parametrize("distribution", ["weibull", "lognormal", "loglogistic"])
+@pytest.mark.parametrize("end", [0.15, 2])
+def test_the_interpolated_likelihood_gives_the_same_region(distribution, end, monkeypatch):
+    rows = weibull_rows(1500, end)
+    quick = fitted(rows, distribution=distribution, n_samples=100)
+    region = quick.region()
+    assert quick._model.likelihood._expand_quickly._series is not None
+    monkeypatch.setattr(likelihood, "_LONG_SAMPLE", np.inf)
+    exact = fitted(rows, distribution=distribution, n_samples=100).region()
+    np.testing.assert_allclose(region.iloc[:, :2], exact.iloc[:, :2], rtol=1e-5)
+
+
+@pytest.mark.parametrize("distribution", ["weibull", "exponential"])
+@pytest.mark.parametrize("end", [0.03, 0.1])
+def test_rare_failures_counted_in_cells_agree_with_single_subjects(distribution, end, monkeypatch):
+    rows = weibull_rows(1200, end)
+    counted = fitted(rows, distribution=distribution, n_samples=8000)
+    assert isinstance(counted._model.contour().replicates._design, designs.EntryGroups)
+    edge = fitted(rows, distribution=distribution, n_samples=200).region(0.2)
+    points = edge.iloc[:: max(len(edge) // 4, 1), :-1].to_dict("list")
+    monkeypatch.setattr(designs, "_MANY_SURVIVORS", np.inf)
+    singly = fitted(rows, distribution=distribution).possibility(**points)
+    error = np.hypot(share_error(0.2, 2000), share_error(0.2, 8000))
+    np.testing.assert_allclose(counted.possibility(**points), singly, atol=error)
+
+
+@pytest.mark.parametrize("n", [80, 260])
+def test_the_faded_region_ends_where_the_full_simulation_gives_alpha(n, monkeypatch):
+    rows = weibull_rows(n, 2)
+    points = fitted(rows).region().iloc[20::80, :2].to_dict("list")
+    monkeypatch.setattr(sampler, "_FADE", (1e9, 2e9))
+    np.testing.assert_allclose(
+        fitted(rows, n_samples=4000).possibility(**points), 0.05, atol=share_error(0.05, 1333)
+    )
