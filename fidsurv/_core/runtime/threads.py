@@ -130,9 +130,10 @@ def map_on_threads(
     function: Callable[[Item], Result],
     items: Iterable[Item],
     n_jobs: int | None,
-    progress: Progress | None = None,
+    progress: bool | str = False,
+    description: str = "fidsurv",
 ) -> list[Result]:
-    """Apply a quick function that releases the GIL to each item."""
+    """Apply a quick function that releases the GIL to each item. See `Progress` for the rest."""
     results: dict[int, Result] = {}
 
     def task(position: int, item: Item) -> Iterator[int]:
@@ -140,7 +141,7 @@ def map_on_threads(
         yield 1
 
     tasks = [task(position, item) for position, item in enumerate(items)]
-    if progress is not None:
-        progress.total += len(tasks)
-    run_tasks(tasks, n_jobs, progress)
+    with Progress(progress, description) as bar:
+        bar.total = len(tasks)
+        run_tasks(tasks, n_jobs, bar)
     return [results[position] for position in range(len(tasks))]

@@ -15,11 +15,14 @@ from fidsurv._core.runtime.types import Array
 
 # Bounds are recorded as 1 - exp(-H) up to this H, and then with a tail that float32 resolves.
 TAIL_START = 4.0
+# The share of runs that are drawn afresh, so that the chain forgets how far out it is.
+_FRESH_SHARE = 0.1
 
 
 class OrderedRows(NamedTuple):
     """The first `n_lower` columns of a draw are lower bounds, and the next `n_upper` upper ones.
-    A row that bounds nothing has the column after those."""
+    A row that bounds nothing has the column after those. `run_length` is that of `_reflect`, or
+    0 for none."""
 
     rates: Array
     first: Array
@@ -29,6 +32,7 @@ class OrderedRows(NamedTuple):
     upper_column: Array
     n_lower: int
     n_upper: int
+    run_length: int
 
 
 class Work(NamedTuple):
@@ -41,6 +45,7 @@ class Work(NamedTuple):
     numbers: Array
     by_cell: Array
     ranks: Array
+    spacings: Array
 
 
 def work_for(rows: OrderedRows) -> Work:
@@ -49,7 +54,7 @@ def work_for(rows: OrderedRows) -> Work:
     sequence, order, links = np.empty((3, n), np.int32)
     counts, ranks = np.empty(2 * n + 2, np.int32), np.empty(n_cells, np.int32)
     numbers = np.empty(max(n, rows.n_lower + rows.n_upper + 1))
-    return Work(sequence, order, links, counts, numbers, np.empty((2, n_cells)), ranks)
+    return Work(sequence, order, links, counts, numbers, np.empty((2, n_cells)), ranks, np.empty(n))
 
 
 @kernel
@@ -78,8 +83,9 @@ def _redraw(rng: Generator, rows: OrderedRows, hazards: Array, work: Work) -> No
     for i in range(len(first)):
         floor = max(floor, top[first[i]])
         room, wait = ceiling[after[i]] - floor, rng.standard_exponential() / rows.rates[i]
-        if wait >= room:  # an exponential modulo a length is the exponential truncated there
-            wait = wait % room if wait < 1e6 * room else room * rng.random()
+        # An exponential modulo a length is the exponential truncated there.
+        turns = np.floor(wait / room)
+        wait = max(wait - turns * min(room, 1e300), 0.0) if turns < 1e6 else room * rng.random()
         hazards[i] = floor + wait
         top[after[i]] = max(top[after[i]], hazards[i])
 
@@ -149,12 +155,49 @@ def _respace(rng: Generator, rows: OrderedRows, hazards: Array, work: Work) -> N
     for place in range(len(rates)):
         total += rates[work.sequence[place]]
         at_risk[place] = total
+    spacings, size = work.spacings, 0
     for place in range(len(rates) - 1, -1, -1):
         i = work.sequence[place]
         if not rows.is_open[i]:
-            hazards[i] = level = level + rng.standard_exponential() / at_risk[place]
+            spacings[size], level, size = (
+                (hazards[i] - level) * at_risk[place],
+                hazards[i],
+                size + 1,
+            )
+    step = max(rows.run_length, 1)
+    for start in range(-int(rng.random() * step), size, step):
+        run = spacings[max(start, 0) : min(start + step, size)]
+        if len(run) > 1 and rng.random() > _FRESH_SHARE:
+            _reflect(rng, run)
+        else:
+            for k in range(len(run)):
+                run[k] = rng.standard_exponential()
+    level, size = 0.0, 0
+    for place in range(len(rates) - 1, -1, -1):
+        i = work.sequence[place]
+        if not rows.is_open[i]:
+            hazards[i] = level = level + spacings[size] / at_risk[place]
+            size += 1
         else:
             hazards[i] = level + rng.standard_exponential() / rates[i]
+
+
+@inlined
+def _reflect(rng: Generator, run: Array) -> None:
+    """Scale a run of standard exponentials, so that their sum lands as far on the other side of
+    its mode. That is over-relaxation, and nearly halves the sweeps that a long chain needs.
+
+    It is a Metropolis step on the sum's cube root, which is nearly normal.
+    """
+    total = 0.0
+    for k in range(len(run)):
+        total += run[k]
+    scale = 2 * ((len(run) - 1 / 3) / total) ** (1 / 3) - 1
+    if 0 < scale < np.inf:
+        gain = (3 * len(run) - 1) * math.log(scale) - total * (scale**3 - 1)
+        if gain > -rng.standard_exponential():
+            for k in range(len(run)):
+                run[k] *= scale**3
 
 
 @kernel

@@ -34,6 +34,8 @@ _LARGEST_LOG = 69.0
 _MOST_STEPS = 50
 # A smooth curve is also held between the inspections, from the first entry on.
 _EVEN_KNOTS = 100
+# Over-relaxing runs of spacings pays from about this many cells on.
+_RUN_LENGTH, _CELLS_FOR_RUNS = 16, 300
 
 
 @dataclass(frozen=True)
@@ -140,11 +142,8 @@ def draw_from_risk_sets(
         for k, hazards in enumerate([np.minimum(new_low, new_curve), new_high, new_curve]):
             logs[block, k] = np.log(hazards)
 
-    map_on_threads(
-        rescale,
-        blocks_of(len(betas), max(len(knots), len(x) // 5, len(ends) // 5)),
-        settings.n_jobs,
-    )
+    blocks = blocks_of(len(betas), max(len(knots), len(x) // 5, len(ends) // 5))
+    map_on_threads(rescale, blocks, settings.n_jobs, settings.progress, "fidsurv baselines")
     return _in_three_parts(unit, logs, independent(settings.n_samples))
 
 
@@ -182,7 +181,9 @@ def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -
     first, after, raised, lowered = (
         x[order].astype(np.int32) for x in (first, after, raised, lowered)
     )
-    rows = OrderedRows(rates[order], first, after, np.isinf(right[order]), raised, lowered, *sizes)
+    length = _RUN_LENGTH * (after.max() >= _CELLS_FOR_RUNS)
+    is_open = np.isinf(right[order])
+    rows = OrderedRows(rates[order], first, after, is_open, raised, lowered, *sizes, int(length))
 
     generators = spawn_generators(settings.random_state)
     chains = [
