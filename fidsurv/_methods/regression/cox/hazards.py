@@ -3,6 +3,7 @@
 import zlib
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -10,7 +11,6 @@ import numpy as np
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.kinds import Interpolated, Kinds
-from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.convergence import Diagnostics
@@ -19,6 +19,7 @@ from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.model import IntervalModel
 from fidsurv._methods.regression.cox.baselines import Baseline
+from fidsurv._methods.regression.cox.expectations import areas_under
 from fidsurv._methods.regression.model import Cases, RegressionModel
 from fidsurv._methods.right_censored.model import exact_time_kinds
 from fidsurv._methods.right_censored.saved import warn_of_biased_draws
@@ -119,15 +120,12 @@ class ProportionalHazards(RegressionModel):
 
     def expectations(self, cases: Cases, after: Array | None) -> Array:
         """The area under each curve to the end of follow-up."""
-        times, areas = self.integration_nodes(), np.empty(len(cases.x))
+        times, rates, areas = self.integration_nodes(), self.rates(cases), np.empty(len(cases.x))
         start = np.full(len(areas), min(times[0], 0)) if after is None else after
-        for block in blocks_of(len(areas), len(times)):
-            starts = start[:1] if after is None else start[block]
-            points = np.maximum(np.r_[-np.inf, times][:, None], starts)
-            middles = (points[1:] + points[:-1]) / 2
-            hazards = self.hazards(cases.take(block), middles, None if after is None else starts)
-            with np.errstate(under="ignore"):
-                areas[block] = (np.diff(points, axis=0) * np.exp(-hazards)).sum(axis=0)
+        alive = np.full(len(areas), -np.inf) if after is None else after
+        for own in members_of(cases.strata):
+            between = partial(self.baseline().between, cases.strata[own[0]])
+            areas[own] = areas_under(between, times, rates[own], start[own], alive[own])
         return areas + (start if after is None else 0)
 
     def curve_for(self, case: Cases, covariates: str) -> PredictedModel:
