@@ -6,16 +6,17 @@ efficient score is nearly the root and has a known mean and variance, so it is a
 Replicates are added in fixed batches until the Monte Carlo error is small.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.likelihood.newton import Expansion, maximise
+from fidsurv._core.likelihood.chords import MANY_TERMS, hold_by_chords
+from fidsurv._core.likelihood.newton import Expansion, Maxima, maximise
 from fidsurv._core.likelihood.profile import Profile, Quantities
 from fidsurv._core.likelihood.replicates import Replicates, levels_of
 from fidsurv._core.likelihood.rows import RowLikelihood
@@ -34,8 +35,10 @@ _ROOT_ERROR, _DEFAULT_SAMPLES = 0.03, 2000
 _DRAWS_PER_REPLICATE, _FEWEST_REPLICATES, _LARGEST_BATCH = 40, 50, 200
 # For each of n_samples, a point gets at most so many replicates, and so many simulated subjects.
 _MOST_REPLICATES, _MOST_SUBJECTS = 4, 1500
-
-Result = TypeVar("Result")
+# With many terms and this many informative subjects, a root's law hardly depends on the point, so
+# replicates at the maximum serve all. The exception is a term that rests on under ten events, which has
+# one anchor this many times as far from its estimate as the other.
+_SHARED_FROM, _LOPSIDED = 100, 1.25
 
 
 @dataclass(frozen=True)
@@ -75,13 +78,18 @@ class RootLaw:
 
 
 class Refits(NamedTuple):
-    """For each usable replicate: half its deviance and its estimate. For each constraint too: the
-    efficient score, and the information along it."""
+    """For each usable replicate: its root, which is signed if one quantity is held. For each
+    constraint too: the efficient score, and the information along it."""
 
-    losses: Array
-    estimates: Array
+    roots: Array
     scores: Array
     information: Array
+
+
+# Fits the batch of some number, for each problem that is not steady yet.
+Refitter = Callable[[int, Array], list[Refits]]
+# Two results, and the variance of one replicate's influence on the calibrated root.
+Summary = Callable[[Refits], tuple[tuple[float, float], float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +111,17 @@ class Calibration:
     _memo: Memo = field(default_factory=Memo, init=False)
 
     @cached_property
+    def _n_informative(self) -> float:
+        data, rows = self.data, self.likelihood.rows
+        return min(
+            data.weights @ np.isfinite(data.upper), data.weights @ (rows.low[0] > rows.entry)
+        )
+
+    @cached_property
     def share(self) -> float:
         """How much of the simulated correction applies."""
-        data, likelihood = self.data, self.likelihood
-        failed = data.weights @ np.isfinite(data.upper)
-        survived = data.weights @ (likelihood.rows.low[0] > likelihood.rows.entry)
-        ratio = min(failed, survived) / (likelihood.n_terms + likelihood.rows.n_knots.sum())
-        by_size = np.interp(data.weights.sum(), _SUBJECTS, (1, 0))
+        ratio = self._n_informative / (self.likelihood.n_terms + self.likelihood.rows.n_knots.sum())
+        by_size = np.interp(self.data.weights.sum(), _SUBJECTS, (1, 0))
         return float(np.interp(ratio, _PER_PARAMETER, (1, 0)) * by_size)
 
     @kept
@@ -137,15 +149,71 @@ class Calibration:
         rows = np.repeat(np.arange(count), 2)
         both, found = quantities.take(rows), np.full((2 * count, 2), np.nan)
         values, points = self.profile.values_at(both, np.tile(ANCHORS, count), is_open[rows])
+        shared = self._can_share(np.abs(values - both.at(self.profile.point)).reshape(count, 2))
+        alone = np.flatnonzero(np.isfinite(values) & ~shared[rows])
         with Progress(self.progress, "fidsurv calibration") as progress:
-            progress.total = int(np.isfinite(values).sum())
-            for k in np.flatnonzero(np.isfinite(values)):
-                found[k] = self._moments(both.take(slice(k, k + 1)), points[k], ANCHORS[k % 2])
+            progress.total = len(alone)
+            for k in alone:
+                refit = self._refitter(points[k], both.take(slice(k, k + 1)))
+                found[k] = self._until_steady(refit, partial(_moments, [ANCHORS[k % 2]]))[0]
                 progress.advance(1)
+            refit = partial(self._refit_shared, quantities.take(shared), progress)
+            each = self._until_steady(refit, partial(_moments, ANCHORS), shared.sum())
         sides = found.reshape(count, 2, 2)
+        sides[shared] = each[:, None]
         sides = np.where(np.isnan(sides), sides[:, ::-1], sides)
         means, spreads = np.where(np.isnan(sides), [0, 1], sides).transpose(2, 0, 1)
         return RootLaw(self.share * means, 1 + self.share * np.maximum(spreads - 1, 0))
+
+    @np.errstate(all="ignore")
+    def _can_share(self, distances: Array) -> Array:
+        """For each quantity, from how far its two anchors lie from its estimate."""
+        is_large = self.likelihood.n_terms >= MANY_TERMS and self._n_informative >= _SHARED_FROM
+        is_even = distances.max(axis=1) < _LOPSIDED * distances.min(axis=1)
+        return is_even & (is_large and self.steady)
+
+    def _refitter(self, point: Array, held: Quantities | Array) -> Refitter:
+        """Fits each batch at a point, with and without constraints: gradients, or one quantity."""
+        gradients = held.gradients(point) if isinstance(held, Quantities) else held
+
+        def refit(number: int, _: Array) -> list[Refits]:
+            likelihood = self._batch(number).at(point)
+            points, plain, here = _at_truth(likelihood, point)
+            if number == 0:  # the first batch sets the directions of the scores
+                directions[:] = _efficient_directions(here, gradients)
+            null = maximise(likelihood, points, np.tile(gradients, (len(points), 1, 1)), here=here)
+            free = maximise(likelihood, null.points)
+            roots = np.sqrt(2 * np.maximum(free.values - null.values, 0))
+            if isinstance(held, Quantities):
+                roots *= np.sign(held.at(free.points) - held.at(point))
+            return [_usable(likelihood, free, null.converged, roots, plain, directions)]
+
+        directions = np.empty(gradients.T.shape)
+        return refit
+
+    def _refit_shared(
+        self, every: Quantities, progress: Progress, number: int, unsteady: Array
+    ) -> list[Refits]:
+        """Fit one batch at the maximum: freely, and with each unsteady quantity held in turn."""
+        quantities, progress.total = every.take(unsteady), progress.total + 1 + (number == 0)
+        point, truths = self.profile.point, quantities.at(self.profile.point)
+        likelihood, constraints = self._batch(number).at(point), quantities.holding(truths)
+        points, plain, here = _at_truth(likelihood, point)
+        free = maximise(likelihood, points, here=here)
+        null = hold_by_chords(likelihood.without_information, free, constraints)
+        directions, each = self.profile.influence(constraints[:, :-1]), []
+        for k, direction in enumerate(directions):
+            values, converged = null.values[:, k], null.converged[:, k]
+            if len(left := np.flatnonzero(~converged)):
+                rows, held = likelihood.rows, np.tile(constraints[k, :-1], (len(left), 1, 1))
+                some = likelihood.with_rows(low=rows.low[left], high=rows.high[left])
+                found = maximise(some, points[left], held)
+                values[left], converged[left] = found.values, found.converged
+            signs = np.sign(quantities.take(slice(k, k + 1)).at(free.points) - truths[k])
+            roots = signs * np.sqrt(2 * np.maximum(free.values - values, 0))
+            each.append(_usable(likelihood, free, converged, roots, plain, direction[:, None]))
+        progress.advance(1)
+        return each
 
     def bartlett_factor(self, held: Array, point: Array) -> float:
         """The mean deviance over its degrees of freedom, for constraints that `point` meets."""
@@ -153,83 +221,80 @@ class Calibration:
             return 1.0
         count, critical = len(held), np.sqrt(special.chdtri(len(held), 0.05))
 
-        def summarise(refits: Refits) -> tuple[tuple[float], Array]:
-            deviances = 2 * refits.losses / count
+        def summarise(refits: Refits) -> tuple[tuple[float, float], float]:
+            deviances = refits.roots**2 / count
             scores = (refits.scores**2 / refits.information.mean(axis=0)).mean(axis=1)
             slope = np.polyfit(scores, deviances, 1)[0] * (self.steady and 0.25 < scores.mean() < 4)
             spent = (refits.information / refits.information.mean(axis=0)).mean(axis=1)
             adjusted = deviances - slope * (scores - spent)
             factor = adjusted.mean()
-            return (factor,), critical / 2 * adjusted / factor
+            return (factor, np.nan), np.var(critical / 2 * adjusted / factor)
 
-        found = self._until_steady(held, point, summarise)
-        return 1 + self.share * max(float(found[0]) - 1, 0) if found else 1.0
-
-    def _moments(self, quantity: Quantities, point: Array, anchor: float) -> tuple[float, ...]:
-        """The mean and spread of the root, from its regression on the efficient score."""
-
-        def summarise(refits: Refits) -> tuple[tuple[float, float], Array]:
-            signs = np.sign(quantity.at(refits.estimates) - quantity.at(point))
-            roots, information = signs * np.sqrt(2 * refits.losses), refits.information[:, 0]
-            scores = refits.scores[:, 0] / np.sqrt(information.mean())
-            if not 0.5 < scores.std() < 2:  # its variance lies in outcomes too rare to be seen
-                slope, mean, spread = 0.0, roots.mean(), roots.std(ddof=1)
-            else:
-                slope, mean = np.polyfit(scores, roots, 1)
-                spread = np.sqrt(slope**2 + np.var(roots - slope * scores, ddof=2))
-            residuals = roots - mean - slope * scores
-            variances = residuals * (residuals + 2 * slope * scores)
-            variances += slope**2 * information / information.mean()
-            return (mean, spread), residuals + anchor * variances / (2 * spread)
-
-        return self._until_steady(quantity.gradients(point), point, summarise) or (np.nan, np.nan)
+        factor = self._until_steady(self._refitter(point, held), summarise)[0, 0]
+        return 1 + self.share * float(np.fmax(factor - 1, 0))
 
     @np.errstate(all="ignore")
-    def _until_steady(
-        self, held: Array, point: Array, summarise: Callable[[Refits], tuple[Result, Array]]
-    ) -> Result | None:
-        """`summarise` gives a result, and each replicate's influence on the calibrated root.
+    def _until_steady(self, refit: Refitter, summarise: Summary, count: int = 1) -> Array:
+        """The two results of `summarise` for each of `count` problems.
 
-        There is no result if hardly any replicate has an estimate.
+        They are NaN if hardly any replicate has an estimate.
         """
         allowed = _ROOT_ERROR * np.sqrt(_DEFAULT_SAMPLES / self.n_samples) / self.share
         most = self.n_samples * min(_MOST_REPLICATES, _MOST_SUBJECTS / self.data.weights.sum())
-        parts: list[Any] = []
-        directions, made, wanted = None, 0, 1.0
-        while made < wanted:
-            batch = self._batch(len(parts))
-            refits, directions = _refit(batch.at(point), point, held, directions)
-            parts.append(refits)
-            if (made := made + batch.size) < wanted:
-                continue
-            refits = Refits(*map(np.concatenate, zip(*parts, strict=True)))
-            if len(refits.losses) < 10:
-                return None
-            result, influences = summarise(refits)
-            needed = made * influences.var() / len(influences) / allowed**2
-            wanted = min(needed, most) if self.steady else 0
-        return result
+        parts: list[list[Refits]] = [[] for _ in range(count)]
+        results, wanted, made, number = np.full((count, 2), np.nan), np.ones(count), 0, 0
+        while len(unsteady := np.flatnonzero(wanted > made)):
+            made += self._batch(number).size
+            for k, batch in zip(unsteady, refit(number, unsteady), strict=True):
+                parts[k].append(batch)
+                refits = Refits(*map(np.concatenate, zip(*parts[k], strict=True)))
+                if made >= wanted[k] and len(refits.roots) >= 10:
+                    results[k], variance = summarise(refits)
+                    needed = made * variance / len(refits.roots) / allowed**2
+                    wanted[k] = min(needed, most) if self.steady else 0
+            number += 1
+        return results
 
 
-def _refit(
-    likelihood: RowLikelihood, point: Array, held: Array, directions: Array | None
-) -> tuple[Refits, Array]:
-    """Fit a batch with and without the constraints. The first sets the scores' `directions`."""
-    size = len(likelihood.rows.low)
-    points = np.tile(point, (size, 1))
-    plain = likelihood.plain(points, np.arange(size))
-    here = likelihood.penalised(Expansion(*(part.copy() for part in plain)), points)
-    if directions is None:
-        expected = Expansion(*(part.mean(axis=0, keepdims=True) for part in here))
-        directions = expected.solve(held.T[None])[0]
-    null = maximise(likelihood, points, np.tile(held, (size, 1, 1)), here=here)
-    free = maximise(likelihood, null.points)
-    usable = null.converged & free.converged & np.isfinite(likelihood.rows.high).any(axis=1)
+def _moments(anchors: Iterable[float], refits: Refits) -> tuple[tuple[float, float], float]:
+    """The mean and spread of the root, from its regression on the efficient score."""
+    roots, information = refits.roots, refits.information[:, 0]
+    scores = refits.scores[:, 0] / np.sqrt(information.mean())
+    if not 0.5 < scores.std() < 2:  # its variance lies in outcomes too rare to be seen
+        slope, mean, spread = 0.0, roots.mean(), roots.std(ddof=1)
+    else:
+        slope, mean = np.polyfit(scores, roots, 1)
+        spread = np.sqrt(slope**2 + np.var(roots - slope * scores, ddof=2))
+    residuals = roots - mean - slope * scores
+    variances = residuals * (residuals + 2 * slope * scores)
+    variances += slope**2 * information / information.mean()
+    return (mean, spread), max(np.var(residuals + r * variances / (2 * spread)) for r in anchors)
+
+
+def _at_truth(likelihood: RowLikelihood, point: Array) -> tuple[Array, Expansion, Expansion]:
+    """The point for each replicate, and the expansion there without and with the penalties."""
+    points = np.tile(point, (len(likelihood.rows.low), 1))
+    plain = likelihood.plain(points, np.arange(len(points)))
+    return points, plain, likelihood.penalised(Expansion(*(x.copy() for x in plain)), points)
+
+
+def _efficient_directions(here: Expansion, gradients: Array) -> Array:
+    expected = Expansion(*(part.mean(axis=0, keepdims=True) for part in here))
+    return expected.solve(gradients.T[None])[0]
+
+
+def _usable(
+    likelihood: RowLikelihood,
+    free: Maxima,
+    converged: Array,
+    roots: Array,
+    plain: Expansion,
+    directions: Array,
+) -> Refits:
+    """The replicates that have an estimate, with their scores in each column of `directions`."""
+    usable = converged & free.converged & np.isfinite(likelihood.rows.high).any(axis=1)
     usable &= np.abs(free.points[:, likelihood.n_terms :]).max(axis=1) < 1e4  # sigma is not 0
     information = np.transpose([plain.information_along(way) for way in directions.T])
-    # The information's mean is over every replicate, as is the variance that it stands for.
-    information += (
-        (information.mean(axis=0) - information[usable].mean(axis=0)) if usable.any() else 0
-    )
-    found = np.maximum(free.values - null.values, 0), free.points, plain.gradient @ directions
-    return Refits(*(x[usable] for x in (*found, information))), directions
+    if usable.any():  # its mean is over every replicate, as is the variance that it stands for
+        information += information.mean(axis=0) - information[usable].mean(axis=0)
+    return Refits(*(x[usable] for x in (roots, plain.gradient @ directions, information)))

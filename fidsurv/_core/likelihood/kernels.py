@@ -51,7 +51,8 @@ def expand(
 ) -> float:
     """The log-likelihood. Its gradient and the information's lower triangle are added to `out`.
 
-    If `each` is not empty, it gets each row's own log-likelihood.
+    If `each` is not empty, it gets each row's own log-likelihood. If `out` has no room for the
+    information of the coefficients, that is left out.
     """
     by_beta, dense, x, total = out.by_beta, out.dense, rows.x, 0.0
     for i in range(len(x)):
@@ -105,7 +106,7 @@ def expand(
         for j in range(len(beta)):
             by_beta[j] += w * slope * x[i, j]
             part = w * curvature * x[i, j]
-            for k in range(j + 1):
+            for k in range(min(j + 1, len(dense))):
                 dense[j, k] -= part * x[i, k]
     return total
 
@@ -155,7 +156,7 @@ def _add_end(
     before, after, share = place
     out.by_heights[s, before] += slope * (1 - share)
     out.by_heights[s, after] += slope * share
-    for j in range(len(x)):
+    for j in range(out.cross.shape[2]):
         out.cross[s, before, j] -= (curvature + cross) * (1 - share) * x[j]
         out.cross[s, after, j] -= (curvature + cross) * share * x[j]
     _add_pair(out.blocks[s], place, place, curvature)

@@ -100,6 +100,10 @@ class Likelihood(ABC):
     def expand(self, points: Array, members: Array) -> Expansion:
         """The penalised expansion at each point. `members` tells simulated data sets apart."""
 
+    def without_information(self, points: Array, members: Array) -> tuple[Array, Array]:
+        """The value and the gradient, less any penalty that would need the information."""
+        return self.expand(points, members)[:2]
+
     def largest_step(self, points: Array, steps: Array) -> Array:
         """The share of each step that keeps the baseline rising."""
         return np.ones(len(points))

@@ -4,10 +4,12 @@ The root at a value is sign(estimate - value) sqrt(2 (maximum - best with the qu
 See Venzon and Moolgavkar (1988), Applied Statistics 37, 87-94.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from fidsurv._core.likelihood.chords import MANY_TERMS, LinearisedPenalty, hold_by_chords
 from fidsurv._core.likelihood.newton import (
     NEAR_ENOUGH,
     Likelihood,
@@ -15,6 +17,7 @@ from fidsurv._core.likelihood.newton import (
     bracketed_step,
     maximise,
 )
+from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
 from fidsurv.exceptions import ConvergenceWarning
@@ -69,11 +72,14 @@ class Profile:
     """`point` is the maximum, `value` the penalised log-likelihood there, `at_maximum` its
     expansion."""
 
-    def __init__(self, likelihood: Likelihood, start: Array | None = None) -> None:
+    def __init__(
+        self, likelihood: Likelihood, start: Array | None = None, progress: bool | str = False
+    ) -> None:
         start = likelihood.start if start is None else start
         found = maximise(likelihood, start[None], tolerance=1e-11)
         self.point, self.value, self.at_maximum = found.points[0], found.values[0], found.expansion
-        self.converged = bool(found.converged[0])
+        self.converged, self._free, self._progress = bool(found.converged[0]), found, progress
+        self._exact = likelihood
         self.likelihood = likelihood.near_maximum(self.point)
         self._batch = max(1, _VALUES_PER_BATCH // sum(part.size for part in self.at_maximum))
 
@@ -172,13 +178,39 @@ class Profile:
     def _hold(self, quantities: Quantities, values: Array, near: Array | None = None) -> Maxima:
         """The best point with each quantity at its value, found from a point `near` it."""
         near = np.tile(self.point, (len(values), 1)) if near is None else near
-        batches = (slice(k, k + self._batch) for k in range(0, len(values), self._batch))
-        parts = [self._hold_batch(quantities.take(b).holding(values[b]), near[b]) for b in batches]
-        fields = zip(
-            *((x.points, x.values, x.converged, x.multipliers) for x in parts), strict=True
-        )
-        points, maxima, converged, multipliers = map(np.concatenate, fields)
-        return Maxima(points, maxima, converged, multipliers, self.at_maximum)
+        constraints = quantities.holding(values)
+        held = self._hold_by_chords(constraints)
+        left = np.flatnonzero(~held.converged)
+        with Progress(self._progress, "fidsurv profiles") as progress:
+            progress.total = len(left)
+            for rows in (left[k : k + self._batch] for k in range(0, len(left), self._batch)):
+                found = self._hold_batch(constraints[rows], near[rows])
+                for name in ("points", "values", "converged", "multipliers"):
+                    getattr(held, name)[rows] = getattr(found, name)
+                progress.advance(len(rows))
+        return held
+
+    @cached_property
+    def _linearised(self) -> LinearisedPenalty:
+        return LinearisedPenalty(self._exact, self.point, self.at_maximum)
+
+    @np.errstate(all="ignore")
+    def _hold_by_chords(self, constraints: Array) -> Maxima:
+        """Those that the chord method cannot serve have not converged."""
+        size, normals = len(constraints), constraints[:, :-1]
+        empty = np.empty(normals.shape), np.empty(size), np.zeros(size, bool), np.empty((size, 1))
+        held = Maxima(*empty, self.at_maximum)
+        if self.at_maximum.dense.shape[1] >= MANY_TERMS and self.converged:
+            directions = self.influence(normals)
+            errors = np.sqrt((directions * normals).sum(axis=1, keepdims=True))
+            rows = np.flatnonzero(self._linearised.holds_along(directions / errors))
+            if len(rows):
+                found = hold_by_chords(self._linearised, self._free, constraints[rows])
+                held.points[rows], held.values[rows] = found.points[0], found.values[0]
+                moves = np.abs(found.points[0] - self.point) * self.likelihood.ranges
+                held.converged[rows] = found.converged[0] & (moves.max(axis=1) < _FAR / 5)
+                held.multipliers[rows] = found.multipliers[0]
+        return held
 
     @np.errstate(all="ignore")
     def _hold_batch(self, constraints: Array, near: Array) -> Maxima:

@@ -96,9 +96,11 @@ class RowLikelihood(Likelihood):
         rest = points[:, self.n_terms :].reshape(len(points), len(self.rows.n_knots), -1)
         return np.array(points[:, : self.n_terms], order="C"), np.array(rest, order="C")
 
-    def plain(self, points: Array, members: Array, each: Array = _NOT_WANTED) -> Expansion:
+    def plain(
+        self, points: Array, members: Array, each: Array = _NOT_WANTED, information: bool = True
+    ) -> Expansion:
         """The expansion without penalties. A density is that of the position."""
-        (beta, heights), rows, p = self._split(points), self.rows, self.n_terms
+        (beta, heights), rows, p = self._split(points), self.rows, self.n_terms * information
         size, shape = len(points), heights.shape
         shapes = beta.shape, shape, (size, p, p), (*shape, p), (*shape, shape[2])
         values, out = np.zeros(size), Derivatives(*map(np.zeros, shapes))
@@ -117,6 +119,9 @@ class RowLikelihood(Likelihood):
     def expand(self, points: Array, members: Array) -> Expansion:
         return self.penalised(self.plain(points, members), points)
 
+    def without_information(self, points: Array, members: Array) -> tuple[Array, Array]:
+        return self.penalised(self.plain(points, members, information=False), points)[:2]
+
     def penalised(self, plain: Expansion, points: Array) -> Expansion:
         """Add the penalties to an expansion, partly in place."""
         value, gradient, dense, cross, blocks = plain
@@ -130,7 +135,8 @@ class RowLikelihood(Likelihood):
         gradient[:, :p] -= beta @ self.penalty
         gradient[:, p:] += (pull @ steps).reshape(len(points), -1)
         blocks += steps.T * (pull / rises)[:, :, None] @ steps + ridge * np.eye(heights.shape[2])
-        return Expansion(value, gradient, dense + self.penalty + ridge * np.eye(p), cross, blocks)
+        dense += self.penalty + ridge * np.eye(p) if dense.size else 0
+        return Expansion(value, gradient, dense, cross, blocks)
 
     def largest_step(self, points: Array, steps: Array) -> Array:
         falls = -np.diff(self._split(steps)[1]) / np.diff(self._split(points)[1])

@@ -101,7 +101,7 @@ class LifeModel(LikelihoodModel):
 
     @kept
     def profile(self) -> Profile:
-        return Profile(self.likelihood())
+        return Profile(self.likelihood(), progress=self.progress)
 
     def read_columns(self, argument: str, given: Any) -> list[Any]:
         """One or more of the fit's columns."""

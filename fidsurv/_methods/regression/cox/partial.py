@@ -58,14 +58,28 @@ class PartialLikelihood(Likelihood):
 
     def risk(self, beta: Array) -> Risk:
         """The sums that everything else is made from."""
+        risk = self._risk_without_means(beta)
+        means = risk.sums.at_risk(self.x * risk.rates[:, None])
+        means /= risk.totals[:, None]
+        return risk._replace(means=means)
+
+    def _risk_without_means(self, beta: Array) -> Risk:
         linear = beta @ self._columns
         linear -= (linear.max() + linear.min()) / 2
         rates, sums, weights = np.exp(linear), self.sums.for_rates(linear), self.sums.weights
         totals = sums.at_risk(rates)
-        means = sums.at_risk(self.x * rates[:, None])
-        means /= totals[:, None]
         value = self.events @ linear - weights @ np.log(totals)
-        return Risk(value, rates, rates * sums.while_at_risk(weights / totals), totals, means, sums)
+        expected = rates * sums.while_at_risk(weights / totals)
+        return Risk(value, rates, expected, totals, np.empty(0), sums)
+
+    def _with_ridge(self, risk: Risk, beta: Array) -> tuple[float, Array]:
+        """The value and the gradient, without Firth's penalty."""
+        pull = self._penalty @ beta
+        return risk.value - pull @ beta / 2, self._observed - self._columns @ risk.expected - pull
+
+    def without_information(self, points: Array, members: Array) -> tuple[Array, Array]:
+        each = [self._with_ridge(self._risk_without_means(beta), beta) for beta in points]
+        return np.array([x[0] for x in each]), np.array([x[1] for x in each])
 
     def information(self, risk: Risk, factors: Array | None = None) -> Array:
         """The sum of the covariances of x at each step, perhaps times a factor for each."""
@@ -86,9 +100,7 @@ class PartialLikelihood(Likelihood):
             np.empty((size, 0, 0, 0)),
         )
         for k, beta in enumerate(points):
-            risk, pull = self.risk(beta), self._penalty @ beta
-            value = risk.value - pull @ beta / 2
-            gradient = self._observed - self._columns @ risk.expected - pull
+            value, gradient = self._with_ridge(risk := self.risk(beta), beta)
             out.dense[k] = information = self.information(risk) + self._penalty
             if self._firth:
                 sign, size_of = np.linalg.slogdet(information)

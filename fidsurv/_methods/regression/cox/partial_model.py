@@ -48,7 +48,7 @@ class PartialModel(CoxModel):
 
     @kept
     def profile(self) -> Profile:
-        return Profile(self.likelihood())
+        return Profile(self.likelihood(), progress=self.progress)
 
     def facts(self) -> dict[str, str]:
         return {

@@ -86,7 +86,7 @@ class SmoothModel(CoxModel):
             return self._likelihood_of(axis, self.whitened().x, self.strata, data)
 
         coarse = likelihood(doublings)
-        profile, cost = Profile(coarse), np.log(subjects_in(data).sum()) / 2
+        profile, cost = Profile(coarse, None, self.progress), np.log(subjects_in(data).sum()) / 2
         while search and doublings < _MOST_DOUBLINGS:
             fine = likelihood(doublings + 1)
             needed = cost * (fine.axis.counts - coarse.axis.counts).sum()
@@ -94,7 +94,7 @@ class SmoothModel(CoxModel):
             rough = maximise(fine, start[None], tolerance=needed / 100).points[0]
             if not 0 < needed < fine.total(rough, data) - coarse.total(profile.point, data):
                 break
-            coarse, profile, doublings = fine, Profile(fine, rough), doublings + 1
+            coarse, profile, doublings = fine, Profile(fine, rough, self.progress), doublings + 1
         self.results["doublings"] = doublings
         return profile
 
