@@ -112,7 +112,7 @@ class Deconvolver(Estimator[RateModel]):
         """
         seed = self.random_state if random_state is None else random_state
         count = read_count("n_simulations", n_simulations)
-        return homogeneity_test(self._model.data, count, seed, self.n_jobs)
+        return homogeneity_test(self._model.data, count, seed, self.n_jobs, self.progress)
 
     def predict(self, theta: Column) -> float | pd.Series:
         """The estimate of F(theta), the share of units whose rate is at most `theta`.

@@ -16,7 +16,7 @@ _VALUES_PER_BLOCK = 1_000_000
 
 
 def homogeneity_test(
-    data: Counts, n_simulations: int, seed: Seed, n_jobs: int | None
+    data: Counts, n_simulations: int, seed: Seed, n_jobs: int | None, progress: bool | str
 ) -> StatisticalResult:
     """Pearson's statistic, against its law given the total count."""
     repeats = data.units.weights.astype(int)
@@ -38,8 +38,9 @@ def homogeneity_test(
     n_blocks = min(n_simulations, 1 + n_simulations * len(sizes) // _VALUES_PER_BLOCK)
     shares = np.diff(np.linspace(0, n_simulations, n_blocks + 1).round().astype(int))
     jobs = zip(spawn_generators(seed, n_blocks), shares.tolist(), strict=True)
+    reached = map_on_threads(count_as_large, jobs, n_jobs, progress, "fidsurv tables")
     return StatisticalResult(
-        (1 + sum(map_on_threads(count_as_large, jobs, n_jobs))) / (1 + n_simulations),
+        (1 + sum(reached)) / (1 + n_simulations),
         statistic,
         test_name="homogeneity_test",
         null_distribution="simulated",

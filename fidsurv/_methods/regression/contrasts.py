@@ -148,9 +148,16 @@ def _solve(model: LikelihoodModel, differences: Array, alpha: float) -> Array:
     slopes = differences @ model.whitened().unmix
     sizes, table = np.linalg.norm(slopes, axis=1), np.zeros((len(slopes), 5))
     table[:, -1], differing = np.nan, np.flatnonzero(sizes > _NO_DIFFERENCE)
-    for start in range(0, len(differing), _BATCH):
-        rows = differing[start : start + _BATCH]
-        found = model.inference_for(slopes[rows] / sizes[rows, None])
-        values = np.c_[found.estimate(), found.errors(), found.limits(alpha)] * sizes[rows, None]
-        table[rows] = np.c_[values, found.scores_at(np.arange(len(rows)), np.zeros(len(rows)))]
+    # Along a straight term all rows share a direction or two.
+    units = slopes[differing] / sizes[differing, None]
+    _, firsts, position = np.unique(units.round(10), axis=0, return_index=True, return_inverse=True)
+    solved = np.empty((len(firsts), 5))
+    for start in range(0, len(firsts), _BATCH):
+        rows = firsts[start : start + _BATCH]
+        found = model.inference_for(units[rows])
+        score = found.scores_at(np.arange(len(rows)), np.zeros(len(rows)))
+        values = np.c_[found.estimate(), found.errors(), found.limits(alpha), score]
+        solved[start : start + _BATCH] = values
+    table[differing] = solved[position.ravel()]
+    table[:, :-1] *= sizes[:, None]
     return table

@@ -125,7 +125,13 @@ def draw_incidence(
                 )
         values[block] = np.minimum(np.maximum.accumulate(total * factor, axis=-1), 1)
 
-    map_on_threads(add_up, blocks_of(model.n_samples, 20 * len(knots)), model.n_jobs)
+    map_on_threads(
+        add_up,
+        blocks_of(model.n_samples, 20 * len(knots)),
+        model.n_jobs,
+        model.progress,
+        "fidsurv incidence",
+    )
     lower, upper, curve = np.arange(values[0].size).reshape(3, -1)
     thinned = len(knots) < len(every) or any(x.thinned for x in layouts)
     flat = values.reshape(len(values), -1)
