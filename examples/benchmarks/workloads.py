@@ -25,6 +25,7 @@ from analyses import (
     read_outs,
     survey,
 )
+from everyday import cox_predictions, many_terms, parametric_sizes
 from fitting import GB, fitting, kaplan_meier, sample, shared, time_fit, time_kaplan_meier
 from measure import at_most, faster, peak_mb, seconds, side_by_side
 from regressions import (
@@ -229,9 +230,9 @@ def threads():
         ),
         ("deconvolution, 1,000 units", fidsurv.BinomialDeconvolver, sample("binomial-beta", 1000)),
         (
-            "possibility, n = 500",
+            "possibility, n = 100",
             fidsurv.PossibilityParametricFitter,
-            sample("parametric-weibull", 500),
+            sample("parametric-weibull", 100),
         ),
     ]:
         one, two = (time_fit(cls, data, 3.0, n_jobs=k, random_state=0) for k in (1, 2))
@@ -327,6 +328,9 @@ BENCHMARKS = {
         competing_risks,
         possibility,
         read_outs,
+        parametric_sizes,
+        many_terms,
+        cox_predictions,
         threads,
         start_up,
         interruption,
