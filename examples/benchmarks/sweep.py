@@ -1,12 +1,19 @@
 """Time each estimator's fit and each public query, at everyday sizes, with and without entry.
 
-    python examples/benchmarks/sweep.py [--only PATTERN] [--sizes N ...] [--above SECONDS]
+    python examples/benchmarks/sweep.py [PATTERN]
 
-Each query is put to a new fit, so its time includes whatever it simulates on first use.
+It prints a row for each fit. The queries share that fit, so what they all need is timed once.
 """
 
+import contextlib
+import io
+import re
+import sys
 import time
+import warnings
+from functools import partial
 
+import lifelines
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd

@@ -36,8 +36,8 @@ _DRAWS_PER_REPLICATE, _FEWEST_REPLICATES, _LARGEST_BATCH = 40, 50, 200
 # For each of n_samples, a point gets at most so many replicates, and so many simulated subjects.
 _MOST_REPLICATES, _MOST_SUBJECTS = 4, 1500
 # With many terms and this many informative subjects, a root's law hardly depends on the point, so
-# replicates at the maximum serve all. The exception is a term that rests on under ten events, which has
-# one anchor this many times as far from its estimate as the other.
+# replicates at the maximum serve all. The exception is a term that rests on under ten events. One
+# of its anchors is this many times as far from its estimate as the other.
 _SHARED_FROM, _LOPSIDED = 100, 1.25
 
 
@@ -113,9 +113,8 @@ class Calibration:
     @cached_property
     def _n_informative(self) -> float:
         data, rows = self.data, self.likelihood.rows
-        return min(
-            data.weights @ np.isfinite(data.upper), data.weights @ (rows.low[0] > rows.entry)
-        )
+        failed, survived = np.isfinite(data.upper), rows.low[0] > rows.entry
+        return float(min(data.weights @ failed, data.weights @ survived))
 
     @cached_property
     def share(self) -> float:

@@ -36,7 +36,7 @@ class SampleReplicates:
     ) -> None:
         self.likelihood, self.size, self._seed = likelihood, size, seed
         failed, survived = np.isfinite(data.upper), data.lower > data.entry_times
-        self.n_informative = min(data.weights @ failed, data.weights @ survived)
+        self.n_informative = float(min(data.weights @ failed, data.weights @ survived))
         self._design = counted_design(likelihood, data)
         if self._design:  # a few large counts cost little, and one of them may be sparse
             self.n_informative = min(self.n_informative, self._design.size)

@@ -75,7 +75,8 @@ class PartialLikelihood(Likelihood):
     def _with_ridge(self, risk: Risk, beta: Array) -> tuple[float, Array]:
         """The value and the gradient, without Firth's penalty."""
         pull = self._penalty @ beta
-        return risk.value - pull @ beta / 2, self._observed - self._columns @ risk.expected - pull
+        value = float(risk.value - pull @ beta / 2)
+        return value, self._observed - self._columns @ risk.expected - pull
 
     def without_information(self, points: Array, members: Array) -> tuple[Array, Array]:
         each = [self._with_ridge(self._risk_without_means(beta), beta) for beta in points]
