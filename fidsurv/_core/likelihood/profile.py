@@ -147,7 +147,8 @@ class Profile:
                 * _affine(some.denominator, held.points)
                 / root_deviances
             )
-            step = here - excess / slopes
+            # Firth's likelihood may have a second peak, on which the root is 0 and has no slope.
+            step = np.where(root_deviances > 0, here - excess / slopes, np.inf)
             distances[active], inside, low[active], high[active] = bracketed_step(
                 here, step, excess, low[active], high[active]
             )

@@ -65,3 +65,18 @@ def test_a_count_of_0_leaves_one_side_open():
     profile, first = Profile(Poisson([0, 4])), Quantities.linear(np.array([[1.0, 0]] * 2), 2)
     found = profile.values_at(first, np.array([2.0, -2]), profile.open_sides(first))[0]
     np.testing.assert_allclose(found, [-np.inf, np.log(2)], atol=1e-4)
+
+
+def test_a_limit_is_found_beyond_a_second_and_higher_peak():
+    class TwoPeaks(Likelihood):
+        start, ranges, ridge = np.zeros(1), np.ones(1), 0.0
+
+        def expand(self, points, members):
+            x, empty = points[:, 0], np.empty((len(points), 0, 0, 1))
+            bump = 3 * np.exp(-8 * (x - 2) ** 2)
+            gradient, dense = -x - 16 * (x - 2) * bump, np.ones((len(x), 1, 1))
+            return Expansion(bump - x**2 / 2, gradient[:, None], dense, empty, empty[..., :0])
+
+    quantity, closed = Quantities.linear(np.ones((1, 1)), 1), np.zeros((1, 2), bool)
+    (limit,), _ = Profile(TwoPeaks()).values_at(quantity, np.array([-2.0]), closed)
+    assert limit**2 / 2 - 3 * np.exp(-8 * (limit - 2) ** 2) == pytest.approx(2, abs=0.01)
