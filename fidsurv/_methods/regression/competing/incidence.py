@@ -4,8 +4,9 @@ A hazard that rises by h at a step takes the share 1 - exp(-h) of those who are 
 The risks then add up, and without effects they are Aalen and Johansen's, with ties too.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -46,30 +47,45 @@ def event_times(model: CompetingModel) -> Array:
     return np.unique(np.concatenate([x.data.lower[x.data.exact] for x in hazards]))
 
 
-def _estimates(model: CompetingModel, cases: Cases, steps: Array) -> Iterator[tuple[Array, Array]]:
-    """Blocks of rows, and their incidences as (cause, row, step), with a 0 before the first."""
+def _estimates(
+    model: CompetingModel, cases: Cases, steps: Array, use: Callable[[Array, Array], Any]
+) -> list[Any]:
+    """`use` each block of rows, and their incidences as (cause, row, step), with a 0 first."""
     hazards, start = model.by_cause().values(), np.array([-np.inf])
-    rates = np.array([x.rates(cases) for x in hazards])
+    rates, blocks = np.array([x.rates(cases) for x in hazards]), []
     for own in members_of(cases.strata):
         times, stratum = np.r_[start, steps], cases.strata[own[0]]
         rises = np.diff([x.steps(True).between(stratum, start, times) for x in hazards], prepend=0)
-        for block in blocks_of(len(own), rises.size):
-            rows = own[block]
-            yield rows, accumulate(rates[:, rows, None] * np.maximum(rises, 0)[:, None])[0]
+        rises = np.maximum(rises, 0)[:, None]
+        blocks += [(own[block], rises) for block in blocks_of(len(own), rises.size)]
+
+    def estimate(block: tuple[Array, Array]) -> Any:
+        rows, rises = block
+        return use(rows, accumulate(rates[:, rows, None] * rises)[0])
+
+    return map_on_threads(estimate, blocks, model.n_jobs, model.progress, "fidsurv risks")
 
 
 def predict(model: CompetingModel, cases: Cases, times: Array) -> Array:
     """The incidence of the cause of interest, as (time, row)."""
     steps, table = event_times(model), empty_table(len(times), len(cases.x))
-    steps = steps[steps <= times.max(initial=-np.inf)]
-    for rows, values in _estimates(model, cases, steps):
+    # With one hazard, the steps between two times add up to one.
+    steps = (
+        steps[steps <= times.max(initial=-np.inf)]
+        if len(model.by_cause()) > 1
+        else np.unique(times)
+    )
+
+    def fill(rows: Array, values: Array) -> None:
         table[:, rows] = values[wanted_among(model)][:, steps.searchsorted(times, "right")].T
+
+    _estimates(model, cases, steps, fill)
     return table
 
 
 def mean_estimate(model: CompetingModel, cases: Cases, weights: Array, steps: Array) -> Array:
     """The mean over the rows of each cause's incidence, with a 0 before the first step."""
-    parts = (weights[rows] @ values for rows, values in _estimates(model, cases, steps))
+    parts = _estimates(model, cases, steps, lambda rows, values: weights[rows] @ values)
     return np.minimum(sum(parts, np.zeros(1)) / weights.sum(), 1)
 
 
@@ -125,13 +141,8 @@ def draw_incidence(
                 )
         values[block] = np.minimum(np.maximum.accumulate(total * factor, axis=-1), 1)
 
-    map_on_threads(
-        add_up,
-        blocks_of(model.n_samples, 20 * len(knots)),
-        model.n_jobs,
-        model.progress,
-        "fidsurv incidence",
-    )
+    blocks = blocks_of(model.n_samples, 20 * len(knots))
+    map_on_threads(add_up, blocks, model.n_jobs, model.progress, "fidsurv incidence")
     lower, upper, curve = np.arange(values[0].size).reshape(3, -1)
     thinned = len(knots) < len(every) or any(x.thinned for x in layouts)
     flat = values.reshape(len(values), -1)
