@@ -1,24 +1,15 @@
 """The examples, the studies in quick mode, and the code in the README and docs all run."""
 
 import os
-import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from pages import PAGES, ROOT, agree
 
 pytestmark = pytest.mark.manual
-ROOT = Path(__file__).parents[2]
 STUDIES = [path for path in ROOT.glob("examples/papers/*.py") if "__main__" in path.read_text()]
 SCRIPTS = sorted([*ROOT.glob("examples/*.py"), *STUDIES])
-
-
-def code_in(page):
-    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(), re.S | re.M))
-
-
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))] if code_in(page)]
 
 
 def run(folder, *arguments):
@@ -44,10 +35,15 @@ def test_example_runs(script, tmp_path):
     assert script in STUDIES or (tmp_path / f"{script.stem}.png").exists()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_code_in_the_page_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text(code_in(page))
-    run(tmp_path, "page.py")
+@pytest.mark.parametrize("page", [x for x in PAGES if "```python" in x.read_text()], ids=name_of)
+def test_the_page_shows_what_its_code_prints(page, tmp_path):
+    run(tmp_path, ROOT / "tests/project/pages.py", page)
+
+
+def test_a_changed_word_or_number_is_noticed():
+    assert agree("a  0.512, 1,200 and p = 0.03", "a 0.52, 1,210 and p = 0.04")
+    for other in ("a 0.55 of 12", "b 0.512 of 12", "a 0.512 of 13", "a -0.512 of 12", "a 0.512 of"):
+        assert not agree("a 0.512 of 12", other)
 
 
 def test_a_benchmark_runs(tmp_path):
