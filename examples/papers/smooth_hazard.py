@@ -8,6 +8,8 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
+from lifelines.statistics import multivariate_logrank_test
 from scipy import stats
 from study import Study, percent, print_table
 
@@ -15,7 +17,7 @@ from fidsurv import IntervalFiducialFitter, SmoothHazardFitter
 from fidsurv._analyses.many.laws import Mixture
 from fidsurv.exceptions import StatisticalWarning
 from fidsurv.simulation import SCENARIOS, Scenario
-from fidsurv.statistics import compare
+from fidsurv.statistics import compare, rank_test
 
 LEVELS = np.linspace(0.05, 0.95, 37)
 RUNS = 400
@@ -133,6 +135,32 @@ EFFECTS = ["Restricted mean to 72", "Survival at 26", "Median"]
 NORMS = ["sup", "standardized", "l2"]
 
 
+def one_pair_of_schedules(rng, ratio):
+    arms = [x.sample(150, rng) for x in (arm(ratio, 6), arm(1, 12))]
+    rows = pd.concat(arms, keys=[6, 12], names=["arm"]).reset_index(0)
+    seen = np.isfinite(rows.upper_bound)
+    dates = rows.upper_bound.where(seen, rows.lower_bound)
+    bounds = {"lower_bound": "lower_bound", "upper_bound": "upper_bound"}
+    fits = [IntervalFiducialFitter(random_state=rng, n_jobs=1).fit(**x) for x in arms]
+    tests = {
+        "Log-rank on scan dates": multivariate_logrank_test(dates, rows.arm, seen),
+        "rank_test": rank_test(rows, "arm", n_permutations=999, random_state=rng, **bounds),
+        "compare, l2": compare(*fits, norm="l2"),
+    }
+    return {name: test.p_value < 0.05 for name, test in tests.items()}
+
+
+def unequal_schedules(study):
+    """Rejections when the first arm is scanned every 6 weeks, and the second every 12"""
+    designs = {"Equal arms": (1, 1000), "Hazard ratio 0.7": (0.7, 300)}
+
+    def measure(name):
+        found = study.replicate(one_pair_of_schedules, designs[name][1], ratio=designs[name][0])
+        return {"Runs": len(found)} | {test: percent(found[test]) for test in found}
+
+    print_table(study.resumed("unequal_schedules", designs, measure))
+
+
 def one_trial(rng, arms, fitter, truth):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StatisticalWarning)
@@ -179,4 +207,4 @@ def guarded_trials(study):
 
 
 if __name__ == "__main__":
-    Study(__doc__, [curves, late_entry, trials, guarded_trials]).run()
+    Study(__doc__, [curves, late_entry, trials, guarded_trials, unequal_schedules]).run()
