@@ -1,8 +1,9 @@
-"""The sampler for deconvolution with many units of few types. See docs/deconvolution.md.
+"""The sampler for deconvolution with many units of few types.
 
 Every unit is integrated out but those that hold a jump of the lower bound. The state is those
 atoms: a place on the working scale, logit or log, an unnormalised mass, and the type of the unit
 that holds it. Atom 0 is the mass left over at the end of the axis. Atoms are born, move and die.
+They number about the square root of the units times the distinct counts.
 """
 
 import math
@@ -164,7 +165,7 @@ def _gain(types: Types, state: State, work: Work, mass: float) -> tuple[float, f
 
 @kernel
 def _sweep(rng: Generator, types: Types, state: State, work: Work) -> None:
-    """Each move is a Metropolis-Hastings step, on the density in docs/deconvolution.md."""
+    """Each move is a Metropolis-Hastings step."""
     count, whole, n_free = state.size[0], 0.0, 0.0
     for k in range(count):
         whole += state.masses[k]

@@ -1,4 +1,8 @@
-"""Stand a few exposures in for many, so that Poisson units share their type."""
+"""Stand a few exposures in for many, so that Poisson units share their type.
+
+Units with one count and like exposures share two exposures, which keep the mean, variance and skew.
+That leaves the likelihood of any single rate as it was.
+"""
 
 import numpy as np
 

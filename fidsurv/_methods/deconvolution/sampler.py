@@ -1,4 +1,9 @@
-"""Fiducial draws of the distribution of rates behind counts (Cui and Hannig, 2024)."""
+"""Fiducial draws of the distribution of rates behind counts (Cui and Hannig, 2024).
+
+Two samplers have the law of the paper's O(n^2) algorithm. That by units, in `kernels`, takes ever
+smaller steps as units are added. That by `atoms` costs atoms times distinct units. A fixed estimate
+of their cost chooses between them, so a seed fixes the result.
+"""
 
 from functools import partial
 
