@@ -133,6 +133,8 @@ SWITCHES = [
     ("incidence", Design(entry="late", n=2000)),
     ("cox", Design(n=2000)),
     ("cox", Design("interval", n=150)),
+    ("parametric", Design(n=199)),
+    ("parametric", Design("interval", n=260)),
     pytest.param("logrank", Design(n=20_000), marks=pytest.mark.slow),
     pytest.param("wilcoxon", Design(ties=True, n=20_000), marks=pytest.mark.slow),
 ]

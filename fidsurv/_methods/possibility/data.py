@@ -40,3 +40,28 @@ def has_no_failures(family: Family, data: Observations) -> bool:
     """
     survived = np.isinf(data.upper).all() and (data.lower > data.entry_times).any()
     return bool(not family.has_shape and (survived or _has_no_detections(data)))
+
+
+def pooled(sample: Sample, width: float) -> Sample:
+    """Two rows in place of all the censored ones in each bin of y, and likewise for the entries.
+
+    They keep the bin's weight, mean, variance and skew, which is Gauss's rule. Its error in the
+    log-likelihood falls as the fourth power of the width.
+    """
+    is_open, parts = np.isinf(sample.upper), []
+    for sign in (1, -1):
+        own = is_open & (sign * sample.weights > 0)
+        y, weights = sample.y[own], sign * sample.weights[own]
+        bins = np.unique(y // width, return_inverse=True)[1]
+        totals = np.bincount(bins, weights)
+        means = np.bincount(bins, weights * y) / totals
+        second, third = (
+            np.bincount(bins, weights * (y - means[bins]) ** k) / totals for k in (2, 3)
+        )
+        middle = third / np.maximum(2 * second, 1e-200)
+        half = np.sqrt(second + middle**2) + 1e-100
+        for side in (-1, 1):
+            share = (1 - side * middle / half) / 2
+            parts.append([means + middle + side * half, totals + np.inf, sign * totals * share])
+    y, upper, weights = np.hstack([np.array(sample[1:4])[:, ~is_open], *parts])
+    return sample._replace(y=y, upper=upper, weights=weights)

@@ -1,7 +1,7 @@
 """The observed likelihood, its maximum, and polar coordinates around that."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from fidsurv._core.likelihood.newton import bracketed_step
 from fidsurv._core.runtime.threads import chunks, map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
-from fidsurv._methods.possibility.data import has_no_failures, sample_of
+from fidsurv._methods.possibility.data import has_no_failures, pooled, sample_of
 from fidsurv._methods.possibility.kernels import Constraint, Sample
 from fidsurv._methods.possibility.surface import Surface
 
@@ -21,6 +21,8 @@ NO_CURVE = np.empty(0)
 _DEEPEST = 300.0
 # From about this many distinct rows on, interpolating the likelihood pays.
 _LONG_SAMPLE = 200
+# The width of a bin of censored rows, in standard values. It errs by about 1e-9 for each event.
+_POOLED_WIDTH = 0.05
 
 
 class SampleLikelihood:
@@ -101,28 +103,33 @@ class SampleLikelihood:
 
     def root_deviance(self, a: Array, b: Array) -> Array:
         """The root deviance of each point."""
-        return self._root_of(self._expand(a, b)[0])
+        return self._root_of(self._expand(self.sample, a, b)[0])
 
     def _root_of(self, log_likelihoods: Array) -> Array:
         loss = np.nan_to_num(self.peak - log_likelihoods, nan=1e300, posinf=1e300)
         return np.sqrt(2 * np.clip(loss, 0, 1e300))
 
-    def _expand(self, a: Array, b: Array) -> Array:
+    def _expand(self, sample: Sample, a: Array, b: Array) -> Array:
         """The log-likelihood at each point and its derivatives by a and b, as (3, point)."""
 
         def expand(points: slice) -> Array:
             part = np.empty((3, points.stop - points.start))
-            kernels.log_likelihoods(self.sample, np.array(a[points]), np.array(b[points]), part)
+            kernels.log_likelihoods(sample, np.array(a[points]), np.array(b[points]), part)
             return part
 
-        pieces = chunks(len(a), 200 * len(self.sample.y))
+        pieces = chunks(len(a), 200 * len(sample.y))
         return np.hstack([np.empty((3, 0)), *map_on_threads(expand, pieces, self.n_jobs)])
 
     @cached_property
     def _expand_quickly(self) -> Callable[[Array, Array], Array]:
-        if len(self.sample.y) < _LONG_SAMPLE or not self.family.has_shape:
-            return self._expand
-        return Surface(self._expand, self.a, self.b, self.axes)
+        sample = self.sample
+        if len(sample.y) >= _LONG_SAMPLE and self.family.has_shape:
+            surface = Surface(partial(self._expand, sample), self.a, self.b, self.axes)
+            if surface.is_close:
+                return surface
+            # Then the events are few, and nearly all the rows are censored.
+            sample = min(sample, pooled(sample, _POOLED_WIDTH / self.a), key=lambda x: len(x.y))
+        return partial(self._expand, sample)
 
     def directions(self, count: int) -> Array:
         """Evenly spread directions as (2, count); two if there is only a location."""

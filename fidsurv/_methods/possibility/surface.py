@@ -12,7 +12,7 @@ from fidsurv._core.runtime.types import Array
 
 # It reaches this many standard errors each way.
 _REACH = 6.5
-_DEGREES = (9, 15, 27)
+_DEGREES = (9, 15)
 # The error allowed in the log-likelihood, as the last coefficients show it.
 _TOLERANCE = 1e-5
 
@@ -28,24 +28,22 @@ class Surface:
         self, exact: Callable[[Array, Array], Array], a: float, b: float, axes: Array
     ) -> None:
         self._exact, self._a, self._b, self._slope = exact, a, b, axes[1, 1] / axes[0, 1]
-        self._widths, self._series = _REACH * np.array([[axes[1, 0]], [axes[0, 1] / a]]), None
+        self._widths = _REACH * np.array([[axes[1, 0]], [axes[0, 1] / a]])
         for degree in _DEGREES:
             nodes = chebyshev.chebpts1(degree + 1)
             u, v = self._widths * np.reshape(np.meshgrid(nodes, nodes, indexing="ij"), (2, -1))
             fit = np.linalg.inv(chebyshev.chebvander(nodes, degree))
             with np.errstate(all="ignore"):
                 values = exact(a * np.exp(v), b + u + self._slope * a * np.expm1(v))[0]
-                series = fit @ values.reshape(len(nodes), -1) @ fit.T
-            error = np.abs(np.r_[series[-1], series[:, -1]]).sum()
-            if error < _TOLERANCE:
-                self._series = series
-            if not _TOLERANCE <= error < 1e3:
+                self._series = fit @ values.reshape(len(nodes), -1) @ fit.T
+            error = np.abs(np.r_[self._series[-1], self._series[:, -1]]).sum()
+            self.is_close = bool(error < _TOLERANCE)
+            if not _TOLERANCE <= error < 1:  # the next degree is needless, or hopeless
                 break
 
     def __call__(self, a: Array, b: Array) -> Array:
-        """As `exact`, which still serves beyond the reach, or if no series was close enough."""
-        if (series := self._series) is None:
-            return self._exact(a, b)
+        """As `exact`, which still serves beyond the reach."""
+        series = self._series
         places = [b - self._b - self._slope * (a - self._a), np.log(a / self._a)] / self._widths
         near, out = (np.abs(places) <= 1).all(axis=0), np.empty((3, len(a)))
         first, second = chebyshev.chebvander(places[:, near], len(series) - 1)

@@ -52,12 +52,16 @@ def test_one_more_event_moves_a_limit_little(events):
 
 
 @pytest.mark.parametrize("distribution", ["weibull", "lognormal", "loglogistic"])
-@pytest.mark.parametrize("end", [0.15, 2])
-def test_the_interpolated_likelihood_gives_the_same_region(distribution, end, monkeypatch):
+@pytest.mark.parametrize("end", [0.05, 0.4, 2])
+def test_the_interpolated_or_pooled_likelihood_gives_the_same_region(
+    distribution, end, monkeypatch
+):
     rows = weibull_rows(1500, end)
     quick = fitted(rows, distribution=distribution, n_samples=100)
     region = quick.region()
-    assert quick._model.likelihood._expand_quickly._series is not None
+    shortcut = quick._model.likelihood._expand_quickly
+    is_pooled = (distribution, end) in [("weibull", 0.05), ("loglogistic", 0.05)]
+    assert len(shortcut.args[0].y) < 400 if is_pooled else shortcut.is_close
     monkeypatch.setattr(likelihood, "_LONG_SAMPLE", np.inf)
     exact = fitted(rows, distribution=distribution, n_samples=100).region()
     np.testing.assert_allclose(region.iloc[:, :2], exact.iloc[:, :2], rtol=1e-5)
