@@ -251,3 +251,9 @@ def test_lifelines_helpers_take_a_parametric_fit(case, peer):
     expected = np.diff(np.log(-logs)).item() ** 2 / (variance.to_numpy() / logs**2).sum()
     result = survival_difference_at_fixed_point_in_time_test(5, ours, other)
     assert result.test_statistic == pytest.approx(expected, rel=0.01)
+
+
+def test_lifelines_adds_the_counts_of_a_current_status_fit():
+    fit = fidsurv.CurrentStatusBinomialCI(label="survey").fit([1, 2, 3, 4], [0, 1, 0, 1])
+    add_at_risk_counts(fit, ax=(ax := fit.plot()))
+    assert "survey" in ax.figure.axes[-1].get_xticklabels()[0].get_text()

@@ -56,6 +56,7 @@ class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
     }
     _methods = METHODS
     _default_label = "isotonic_estimate"
+    _label = property(lambda self: self.label_)  # which lifelines' add_at_risk_counts reads
 
     def __init__(
         self,
