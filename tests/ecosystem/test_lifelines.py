@@ -17,6 +17,7 @@ from scipy import stats
 
 from fidsurv import (
     CompetingRisksFiducialFitter,
+    CurrentStatusBinomialCI,
     IntervalFiducialFitter,
     RightCensoredFiducialFitter,
 )
@@ -254,6 +255,6 @@ def test_lifelines_helpers_take_a_parametric_fit(case, peer):
 
 
 def test_lifelines_adds_the_counts_of_a_current_status_fit():
-    fit = fidsurv.CurrentStatusBinomialCI(label="survey").fit([1, 2, 3, 4], [0, 1, 0, 1])
+    fit = CurrentStatusBinomialCI(label="survey").fit([1, 2, 3, 4], [0, 1, 0, 1])
     add_at_risk_counts(fit, ax=(ax := fit.plot()))
     assert "survey" in ax.figure.axes[-1].get_xticklabels()[0].get_text()

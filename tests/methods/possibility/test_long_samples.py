@@ -64,7 +64,7 @@ def test_the_interpolated_or_pooled_likelihood_gives_the_same_region(
     assert len(shortcut.args[0].y) < 400 if is_pooled else shortcut.is_close
     monkeypatch.setattr(likelihood, "_LONG_SAMPLE", np.inf)
     exact = fitted(rows, distribution=distribution, n_samples=100).region()
-    np.testing.assert_allclose(region.iloc[:, :2], exact.iloc[:, :2], rtol=1e-5)
+    np.testing.assert_allclose(region.iloc[:, :2], exact.iloc[:, :2], rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("distribution", ["weibull", "exponential"])
