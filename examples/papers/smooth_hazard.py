@@ -114,15 +114,15 @@ def late_entry(study):
     curve_table(study, "smooth_entry", LATE, (60, 600), lambda law: np.linspace(53, 80, 37))
 
 
-def arm(ratio, every):
-    """A control median of 26 weeks, scans `every` so many weeks, and 52 to 110 of follow-up."""
+def arm(ratio, every, median=26):
+    """A control `median` in weeks, scans `every` so many weeks, and 52 to 110 of follow-up."""
 
     def scans(n, rng):
         weeks = np.arange(every, 111, every)
         weeks = weeks + rng.normal(0, 0.28, (n, len(weeks)))
         return np.where(weeks < rng.uniform(52, 110, (n, 1)), weeks, np.nan)
 
-    law = stats.weibull_min(1.2, scale=26 / (ratio * np.log(2)) ** (1 / 1.2))
+    law = stats.weibull_min(1.2, scale=median / (ratio * np.log(2)) ** (1 / 1.2))
     return Scenario.interval_censored(law, scans, missed=0.05)
 
 
@@ -135,8 +135,8 @@ EFFECTS = ["Restricted mean to 72", "Survival at 26", "Median"]
 NORMS = ["sup", "standardized", "l2"]
 
 
-def one_pair_of_schedules(rng, ratio):
-    arms = [x.sample(150, rng) for x in (arm(ratio, 6), arm(1, 12))]
+def one_pair_of_schedules(rng, ratio, median):
+    arms = [x.sample(150, rng) for x in (arm(ratio, 6, median), arm(1, 12, median))]
     rows = pd.concat(arms, keys=[6, 12], names=["arm"]).reset_index(0)
     seen = np.isfinite(rows.upper_bound)
     dates = rows.upper_bound.where(seen, rows.lower_bound)
@@ -152,10 +152,15 @@ def one_pair_of_schedules(rng, ratio):
 
 def unequal_schedules(study):
     """Rejections when the first arm is scanned every 6 weeks, and the second every 12"""
-    designs = {"Equal arms": (1, 1000), "Hazard ratio 0.7": (0.7, 300)}
+    designs = {
+        "Equal arms, a median of 26 weeks": (1, 26, 1000),
+        "Equal arms, a median of 16 weeks": (1, 16, 1000),
+        "Hazard ratio 0.7, a median of 26 weeks": (0.7, 26, 300),
+    }
 
     def measure(name):
-        found = study.replicate(one_pair_of_schedules, designs[name][1], ratio=designs[name][0])
+        ratio, median, runs = designs[name]
+        found = study.replicate(one_pair_of_schedules, runs, ratio=ratio, median=median)
         return {"Runs": len(found)} | {test: percent(found[test]) for test in found}
 
     print_table(study.resumed("unequal_schedules", designs, measure))
