@@ -35,9 +35,9 @@ _ROOT_ERROR, _DEFAULT_SAMPLES = 0.03, 2000
 _DRAWS_PER_REPLICATE, _FEWEST_REPLICATES, _LARGEST_BATCH = 40, 50, 200
 # For each of n_samples, a point gets at most so many replicates, and so many simulated subjects.
 _MOST_REPLICATES, _MOST_SUBJECTS = 4, 1500
-# With many terms and this many informative subjects, a root's law hardly depends on the point, so
-# replicates at the maximum serve all. The exception is a term that rests on under ten events. One
-# of its anchors is this many times as far from its estimate as the other.
+# With many terms and this many exact times, a root that is nearly a pivot has much the same law at
+# every point, so replicates at the maximum serve all. The exception is a term that rests on under
+# ten events. One of its anchors is this many times as far from its estimate as the other.
 _SHARED_FROM, _LOPSIDED = 100, 1.25
 
 
@@ -97,6 +97,7 @@ class Calibration:
     """The simulation behind one fit. A fit of format 3 is not `steady`: it has one batch.
 
     `levels` and `stopping` say how the test ended. By default the levels are those of the terms.
+    A model `has_pivots` if, without censoring, the law of a root is the same at every point.
     """
 
     likelihood: RowLikelihood
@@ -108,18 +109,16 @@ class Calibration:
     steady: bool = True
     stopping: str = "time"
     levels: Array | None = None
+    has_pivots: bool = False
     _memo: Memo = field(default_factory=Memo, init=False)
-
-    @cached_property
-    def _n_informative(self) -> float:
-        data, rows = self.data, self.likelihood.rows
-        failed, survived = np.isfinite(data.upper), rows.low[0] > rows.entry
-        return float(min(data.weights @ failed, data.weights @ survived))
 
     @cached_property
     def share(self) -> float:
         """How much of the simulated correction applies."""
-        ratio = self._n_informative / (self.likelihood.n_terms + self.likelihood.rows.n_knots.sum())
+        data, rows = self.data, self.likelihood.rows
+        failed, survived = np.isfinite(data.upper), rows.low[0] > rows.entry
+        n_informative = min(data.weights @ failed, data.weights @ survived)
+        ratio = n_informative / (self.likelihood.n_terms + rows.n_knots.sum())
         by_size = np.interp(self.data.weights.sum(), _SUBJECTS, (1, 0))
         return float(np.interp(ratio, _PER_PARAMETER, (1, 0)) * by_size)
 
@@ -167,9 +166,10 @@ class Calibration:
     @np.errstate(all="ignore")
     def _can_share(self, distances: Array) -> Array:
         """For each quantity, from how far its two anchors lie from its estimate."""
-        is_large = self.likelihood.n_terms >= MANY_TERMS and self._n_informative >= _SHARED_FROM
+        is_large = self.likelihood.n_terms >= MANY_TERMS
+        is_large &= bool(self.data.weights @ self.data.exact >= _SHARED_FROM)
         is_even = distances.max(axis=1) < _LOPSIDED * distances.min(axis=1)
-        return is_even & (is_large and self.steady)
+        return is_even & (is_large and self.steady and self.has_pivots)
 
     def _refitter(self, point: Array, held: Quantities | Array) -> Refitter:
         """Fits each batch at a point, with and without constraints: gradients, or one quantity."""

@@ -19,8 +19,8 @@ _RELATIVE_TOLERANCE = 2e-3
 _CONTRACTION = 3
 # The curvature that a penalty may lose, as a share of the information. A root then errs by half
 # that share, and a limit by a quarter of it of the interval's width.
-_LOST_CURVATURE = 0.03
-_PROBES = 12
+_LOST_CURVATURE = 0.02
+_PROBES = 16
 
 # The value and the gradient at each point, for those members.
 ValueAndGradient = Callable[[Array, Array], tuple[Array, Array]]

@@ -28,6 +28,8 @@ _FAR = 30.0
 _FLAT = 0.1
 # Within this of the wanted root, one more step of Newton's is right to about 1e-4 standard errors.
 _NEAR_ROOT = 0.02
+# A profile that is off its parabola by more than this share rests on about ten events or fewer.
+_BENT = 0.2
 _VALUES_PER_BATCH = 2_000_000
 
 
@@ -208,8 +210,9 @@ class Profile:
             if len(rows):
                 found = hold_by_chords(self._linearised, self._free, constraints[rows])
                 held.points[rows], held.values[rows] = found.points[0], found.values[0]
-                moves = np.abs(found.points[0] - self.point) * self.likelihood.ranges
-                held.converged[rows] = found.converged[0] & (moves.max(axis=1) < _FAR / 5)
+                quadratic = (_affine(constraints, self.point) / errors[:, 0])[rows] ** 2 / 2
+                is_near = np.abs(self.value - found.values[0] - quadratic) <= _BENT * quadratic
+                held.converged[rows] = found.converged[0] & is_near
                 held.multipliers[rows] = found.multipliers[0]
         return held
 

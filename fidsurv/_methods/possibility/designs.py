@@ -25,7 +25,7 @@ from fidsurv._methods.possibility.likelihood import SampleLikelihood
 Block = Callable[[float, float, Refit, Array], None]
 
 # With more survivors than this, and so few failures that they are simulated, counting is quicker.
-_MANY_SURVIVORS = 1000
+_MANY_SURVIVORS = 300
 _CENSORING_TIMES = 48
 # A cell holds at most 2% of the failures that the fit expects, and far less towards either end.
 _FAILED_SHARES = special.expit(np.sinh(np.linspace(-3.5, 2.8, 85)))
@@ -56,7 +56,10 @@ def design_by_subject(
 ) -> Design:
     """The design of any other rows. `stopped` lists them if the test ended at a count."""
     is_plain = data.censoring == "right" and not (data.has_late_entry or stopped)
-    if is_plain and data.weights @ np.isinf(data.upper) > _MANY_SURVIVORS:
+    survived = np.isinf(data.upper)
+    # If the last row is a failure, some subjects are never censored, and no read-out is the last.
+    is_plain = is_plain and data.lower[survived].max(initial=0) == data.lower.max()
+    if is_plain and data.weights @ survived > _MANY_SURVIVORS:
         return _fine_readouts(likelihood, data)
     check_limit(
         "The number of subjects (total weight)",

@@ -89,3 +89,14 @@ def test_the_faded_region_ends_where_the_full_simulation_gives_alpha(n, monkeypa
     np.testing.assert_allclose(
         fitted(rows, n_samples=4000).possibility(**points), 0.05, atol=share_error(0.05, 1333)
     )
+
+
+def test_a_last_failure_makes_no_jump_where_counting_would_start():
+    def possibility(survivors):
+        rows = [300, 800, 1200, 1000], [1, 1, 1, 0]
+        fit = PossibilityParametricFitter(random_state=0).fit(*rows, weights=[1, 1, 1, survivors])
+        return fit.possibility(lambda_=14_000, rho_=2.4)
+
+    before = possibility(designs._MANY_SURVIVORS)
+    after = possibility(designs._MANY_SURVIVORS + 1)
+    assert after == pytest.approx(before, abs=share_error(before, 1000))

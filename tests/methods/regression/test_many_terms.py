@@ -92,3 +92,22 @@ def test_tabulated_expectations_are_the_areas_under_the_steps(after, entry):
     reached = curves[np.minimum(times.searchsorted(starts), len(times) - 1), np.arange(600)]
     areas = np.diff(times) @ (curves * (times[:, None] >= starts))[:-1] / reached
     np.testing.assert_allclose(found, areas, rtol=1e-7, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::fidsurv.exceptions.StatisticalWarning")
+@pytest.mark.parametrize("fitter", [CoxRankFitter(), PossibilityAFTFitter()])
+def test_roots_that_are_no_pivots_share_no_replicates(fitter):
+    fit = fitter.fit_interval_censoring(with_visits(table(300, 16)), "lower", "upper")
+    assert not fit._model.calibration()._can_share(np.ones((3, 2))).any()
+
+
+@pytest.mark.filterwarnings("ignore::fidsurv.exceptions.StatisticalWarning")
+@pytest.mark.parametrize("penalizer", [0, 0.01, 0.05, 0.3])
+def test_sparse_levels_keep_firths_limits(penalizer, monkeypatch):
+    rows = table(400, 4)[["z2", "time", "event"]]
+    rows["level"] = pd.Categorical(np.r_[np.arange(348) % 5, 5 + np.arange(52) % 13])
+    rows.loc[rows.index[348:386], "event"] = False
+    quick = CoxRankFitter(penalizer=penalizer).fit(rows, "time", "event").summary[LIMITS]
+    monkeypatch.setattr(profile, "MANY_TERMS", np.inf)
+    slow = CoxRankFitter(penalizer=penalizer).fit(rows, "time", "event").summary[LIMITS]
+    np.testing.assert_allclose((quick - slow) / np.diff(slow), 0, atol=0.01)

@@ -156,6 +156,7 @@ class LifeModel(LikelihoodModel):
             self.progress,
             steady=self.origin_format >= 4,
             stopping=self.stopping,
+            has_pivots=True,
         )
 
     @kept
