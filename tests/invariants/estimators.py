@@ -121,6 +121,8 @@ def curve_answers(fit, unit=1.0, name="curve"):
     found = {f"{name} at {t:g}": row for t, row in zip(TIMES, values, strict=True)}
     if hasattr(fit, "restricted_mean"):
         found[f"{name} mean"] = np.divide(_triple(fit.restricted_mean(HORIZON * unit)), unit)
+    if hasattr(fit, "time_lost"):
+        found[f"{name} time lost"] = np.divide(_triple(fit.time_lost(HORIZON * unit)), unit)
     return found
 
 

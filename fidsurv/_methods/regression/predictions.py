@@ -208,9 +208,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         30.0
         """
         covariates = self._model.covariates
-        frame = covariates.read_rows(row)
-        if len(frame) != 1:
-            raise ValueError(f"row must be one row of covariates, but has {len(frame)}.")
+        frame = covariates.read_one_row(row)
         case, name = self._model.cases(frame), self._display.label if label is None else label
         return self._curve(case, covariates.describe(frame), name)
 

@@ -18,6 +18,7 @@ from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.competing.model import CompetingModel
+from fidsurv._methods.regression.cox.standardized import shared_follow_up
 from fidsurv._methods.regression.model import Cases
 
 _LARGEST_LOG_RATE = 300
@@ -100,9 +101,7 @@ def draw_incidence(
     strata = np.unique(cases.strata).tolist()
     baselines = {s: [x.baseline_draws(s)[1] for x in hazards] for s in strata}
     layouts = [x.draws for each in baselines.values() for x in each]
-    first, last = max(x.first for x in layouts), min(x.last for x in layouts)
-    if first > last:
-        raise ValueError("The strata share no follow-up. Give over= the rows of strata that do.")
+    first, last = shared_follow_up(layouts)
     knots = every = np.unique(np.concatenate([x.knots for x in layouts]))
     steps = event_times(model)
     if len(cases.x) > 1 and len(every) > 2 * _MOST_KNOTS:

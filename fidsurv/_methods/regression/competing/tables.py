@@ -127,8 +127,7 @@ class CompetingTables(RegressionTables[Competing]):
         ['lower', 'upper']
         """
         model = self._model
-        if len(frame := model.covariates.read_rows(row)) != 1:
-            raise ValueError(f"row must be one row of covariates, but has {len(frame)}.")
+        frame = model.covariates.read_one_row(row)
         return self._curve(
             model.cases(frame),
             np.ones(1),

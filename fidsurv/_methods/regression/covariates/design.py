@@ -212,6 +212,12 @@ class Covariates:
                 row[name] = pd.Series(weights).groupby(column, observed=True).sum().idxmax()
         return row
 
+    def read_one_row(self, row: Any) -> pd.DataFrame:
+        """`read_rows`, for a question about a single set of covariates."""
+        if len(frame := self.read_rows(row)) != 1:
+            raise ValueError(f"row must be one row of covariates, but has {len(frame)}.")
+        return frame
+
     def is_label(self, name: Hashable) -> bool:
         """Whether a column holds labels or flags, by its type or by the formula."""
         return self.fitted[name].dtype.kind != "f" or self._uses.get(name, Use()).as_labels

@@ -103,14 +103,20 @@ def _on_scale(failed: Array, scale: str) -> Array:
         return np.minimum(-np.log1p(-failed), _LARGEST_LOG_HAZARD)
 
 
-def _mixture(parts: list[Draws], shares: Array) -> Draws:
-    """The strata's curves in these shares, as (stratum, draw). Follow-up is what all have."""
+def shared_follow_up(parts: list[Draws]) -> tuple[float, float]:
+    """The times between which every stratum was watched."""
     first, last = max(x.first for x in parts), min(x.last for x in parts)
     if first > last:
         raise ValueError(
             "The strata share no follow-up, so their curves cannot be averaged. Give over= the "
             "rows of strata that do."
         )
+    return first, last
+
+
+def _mixture(parts: list[Draws], shares: Array) -> Draws:
+    """The strata's curves in these shares, as (stratum, draw). Follow-up is what all have."""
+    first, last = shared_follow_up(parts)
     every = np.unique(np.concatenate([x.knots for x in parts]))
     knots = np.union1d(every[:: 1 + len(every) // _MOST_KNOTS], [first, last, every[-1]])
     scale = "hazard" if all(x.scale == "hazard" for x in parts) else "probability"
