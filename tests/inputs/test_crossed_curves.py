@@ -1,5 +1,6 @@
 """Curves and tests, on inputs where two features meet. Each result is known without the library."""
 
+import lifelines
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,3 +148,18 @@ def test_compare_warns_when_the_curves_start_from_different_entries():
         assert fidsurv.statistics.compare(early, late).p_value < 0.01
     fair = fidsurv.statistics.compare(early.given_survival_to(2), late.given_survival_to(2))
     assert fair.p_value > 0.01
+
+
+@pytest.mark.parametrize(("n", "decimals"), [(900, 0), (900, 1), (9000, 9)])
+def test_one_early_entrant_moves_no_estimate_on_rounded_or_thinned_times(n, decimals):
+    rng = np.random.default_rng(0)
+    entry = rng.uniform(50, 70, n).round(decimals)
+    deaths = entry + (0.6 + rng.exponential(40, n)).round(decimals)
+    rows = pd.DataFrame({"entry": entry, "exit": np.minimum(deaths, entry + 12).round(decimals)})
+    rows = rows.assign(died=deaths <= entry + 12, x=np.arange(n) % 2 - 0.5)
+    rows.loc[0, ["entry", "exit", "died"]] = 40, 55, False
+    fit = RIGHT.fit(rows.exit, rows.died, entry=rows.entry)
+    cox = fidsurv.CoxRankFitter(random_state=0).fit(rows, "exit", "died", entry_col="entry")
+    classical = lifelines.KaplanMeierFitter().fit(rows.exit, rows.died, entry=rows.entry + 1e-9)
+    for curve in (fit, cox.curve_for({"x": 0})):
+        np.testing.assert_allclose(curve.predict([60, 70]), classical.predict([60, 70]), atol=0.015)

@@ -39,7 +39,8 @@ class Steps(NamedTuple):
     last. A run adds a gamma variable of `run_shape` and `run_scale` to its first failure.
     `columns[field, step]` says where each of a step's five values goes in a draw; equal values
     share a column. The last column holds the curve at `horizon`. `mirrored` is set for left
-    censoring. With `plain_curve`, the curve too keeps the plain beta factors.
+    censoring. With `plain_curve`, the curve too keeps the plain beta factors. It then never lands
+    on the upper bound, which would leave that bound's allowance in it for good.
     """
 
     times: Array
@@ -72,7 +73,7 @@ def draw_curves(steps: Steps, rng: Generator, batch: Batch) -> None:
         # The largest value is no known end of the axis, so the curve is free there.
         state[0] = out[first] * np.sin(0.5 * np.pi * rng.random(size)) ** 2
     coins = rng.random(((steps.kind > SINGLE).sum(), size), np.float32) < 0.5
-    _join_failures(steps, coins, state, batch)
+    _join_failures(steps, coins & (not steps.plain_curve), state, batch)
     _draw_tail(steps, rng, state[0], state[1], out)
     if steps.mirrored:
         np.negative(out, out=out)
@@ -157,12 +158,13 @@ def _allow_for_entry(steps: Steps, out: Array) -> None:
     fails = steps.deaths > 0
     before, lower = steps.columns[[BEFORE, TAKEN]][:, fails]
     taken = out[lower].astype(float)
-    waits = (
-        np.minimum(out[before], taken)
-        - np.r_[np.zeros((1, out.shape[1])), taken[:-1]][: len(taken)]
-    )
-    out[lower] = taken - np.cumsum(waits * (1 - steps.exposed / steps.at_risk)[fails, None], axis=0)
+    firsts = np.minimum(out[before], taken)
+    waits = firsts - np.r_[np.zeros((1, out.shape[1])), taken[:-1]][: len(taken)]
+    missed = np.cumsum(waits * (1 - steps.exposed / steps.at_risk)[fails, None], axis=0)
+    out[lower] = taken - missed
     if steps.plain_curve:
+        out[steps.columns[ARRIVAL, steps.kind == TIED]] = 0
+        out[steps.columns[ARRIVAL, fails]] = firsts - missed
         out[steps.columns[LANDING, fails]] = out[lower]
     backwards = np.unique(steps.columns[[BEFORE, AFTER]])[::-1]
     out[backwards] = np.minimum.accumulate(out[backwards], axis=0)
@@ -187,7 +189,7 @@ def _join_failures(steps: Steps, coins: Array, state: Array, batch: Batch) -> No
         if kind != SINGLE:
             for d in range(len(anchor)):
                 if kind == TIED:
-                    arrival[d] = min(before[d], landing[d])
+                    arrival[d] = min(arrival[d] if steps.plain_curve else before[d], landing[d])
                 if coins[coin, d]:
                     # The rule belongs to the value at the time itself, which mirroring puts first.
                     if kind == TIED and steps.mirrored:
