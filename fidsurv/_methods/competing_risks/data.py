@@ -1,5 +1,6 @@
 """Read which of several causes ended each row."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv._core.runtime.warn import warn
 from fidsurv.exceptions import StatisticalWarning
+
+_LIKE_CENSORING = re.compile(r"censor|\blost\b|ltfu|alive|withdr|drop.*out|ongoing", re.I)
 
 
 class Causes(NamedTuple):
@@ -131,5 +134,11 @@ def _censoring_labels(labels: list[int | str], censored: Any) -> set[int | str]:
             f"It is not clear how event_observed marks censoring: its values are "
             f"{sorted(labels, key=str)[:10]}. Code it as 0 or 'censored', or name its labels with "
             "censored=; give censored=[] if nobody is."
+        )
+    if doubtful := [x for x in labels if x not in found and _LIKE_CENSORING.search(str(x))]:
+        warn(
+            f"{doubtful} will be read as causes, which lowers every other incidence. If they mark "
+            f"censoring, give censored={[*found, *doubtful]}; if not, censored={[*found]}.",
+            StatisticalWarning,
         )
     return found | {0}

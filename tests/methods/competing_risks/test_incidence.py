@@ -235,3 +235,12 @@ def test_plots_name_their_causes_and_count_one_alone():
     assert [x.get_text() for x in ax.get_legend().texts] == ["event-free", "relapse", "death"]
     tops = [area.get_paths()[0].vertices[:, 1].max() for area in ax.collections]
     np.testing.assert_allclose(tops, found.incidences_.iloc[-1].cumsum())
+
+
+@pytest.mark.parametrize("label", ["lost to follow-up", "Alive", "withdrew", "admin_censoring"])
+def test_a_cause_that_sounds_like_censoring_warns(label):
+    times, causes = [1, 2, 3, 4], ["relapse", "censored", label, "graft loss"]
+    with pytest.warns(StatisticalWarning, match=f"{label}.*censored="):
+        CompetingRisksFiducialFitter().fit(times, causes, "relapse")
+    for censored in (["censored", label], "censored"):
+        CompetingRisksFiducialFitter().fit(times, causes, "relapse", censored=censored)
