@@ -206,7 +206,7 @@ def test_limits_are_refused_before_memory_is_taken(case):
     }
     if case is not STATUS:
         requests["draws times knots"] = lambda: case.fit(params={"n_samples": 10**10})
-    if case in DECONVOLVERS + PARAMETRIC:
+    if case in DECONVOLVERS:
         requests["total weight"] = lambda: case.fit(weights=np.full(10, 1e7))
     case.fit()
     tracemalloc.start()

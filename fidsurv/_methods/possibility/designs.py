@@ -65,7 +65,7 @@ def design_by_subject(
         "The number of subjects (total weight)",
         data.weights.sum(),
         MAX_SIMULATED_UNITS,
-        "With so few events, give the failures as intervals between common read-outs.",
+        "Give the times as intervals between common read-outs, which are simulated as counts.",
     )
     if data.censoring == "interval" or data.has_late_entry or stopped:
         return Subjects(likelihood, data, stopped)

@@ -7,6 +7,7 @@ from scipy import stats
 
 from fidsurv import PossibilityParametricFitter
 from fidsurv._methods.possibility import designs, likelihood, sampler
+from fidsurv.exceptions import LimitError
 
 
 def weibull_rows(n, end, seed=0):
@@ -100,3 +101,10 @@ def test_a_last_failure_makes_no_jump_where_counting_would_start():
     before = possibility(designs._MANY_SURVIVORS)
     after = possibility(designs._MANY_SURVIVORS + 1)
     assert after == pytest.approx(before, abs=share_error(before, 1000))
+
+
+def test_only_subjects_that_are_simulated_singly_have_a_limit():
+    rows, fitter = ([1, 2, 3, 4], [0, 1, 1, 1]), PossibilityParametricFitter()
+    assert fitter.fit_left_censoring(*rows, weights=[3e6] * 4).summary.notna().all(axis=None)
+    with pytest.raises(LimitError, match=r"total weight.*above the limit"):
+        fitter.fit_left_censoring(*rows, weights=[3e6, 1, 1, 1])

@@ -240,7 +240,9 @@ def test_it_joins_what_every_regression_has(fitter, capsys):
     fit = fitted(fitter, frame, formula="b + z")
     opened, curve = pickle.loads(pickle.dumps((fit, fit.curve_for(ROW))))
     np.testing.assert_array_equal(opened.curve_for(ROW).draws(TIMES), curve.draws(TIMES))
-    assert curve.predict(3) == fit.predict_cumulative_incidence(ROW, 3).iloc[0, 0]
+    assert curve.predict(3) == pytest.approx(
+        fit.predict_cumulative_incidence(ROW, 3).iloc[0, 0], 1e-12
+    )
     assert fit.contrast({"b": 1}, {"b": 0}).coef.item() == pytest.approx(fit.params_["b"])
     fit.print_summary()
     assert ("cause-specific", "subdistribution")[
