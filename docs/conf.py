@@ -9,7 +9,10 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
 exclude_patterns = ["_build"]
 myst_heading_anchors = 3
 default_role = "literal"
-html_theme_options = {"page_width": "1150px"}
+myst_enable_extensions = ["dollarmath"]
+html_theme = "furo"
+html_static_path, html_css_files = ["_static"], ["site.css"]
+html_title = f"fidsurv {release}"
 
 autodoc_typehints = "none"
 autodoc_default_options = {
