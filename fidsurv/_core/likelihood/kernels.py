@@ -105,8 +105,9 @@ def expand(
             each[i] = value
         for j in range(len(beta)):
             by_beta[j] += w * slope * x[i, j]
+        for j in range(len(dense)):
             part = w * curvature * x[i, j]
-            for k in range(min(j + 1, len(dense))):
+            for k in range(j + 1):
                 dense[j, k] -= part * x[i, k]
     return total
 
