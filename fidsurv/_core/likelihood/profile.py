@@ -184,7 +184,7 @@ class Profile:
         constraints = quantities.holding(values)
         held = self._hold_by_chords(constraints)
         left = np.flatnonzero(~held.converged)
-        with Progress(self._progress, "fidsurv profiles") as progress:
+        with Progress(len(left) > self._batch and self._progress, "fidsurv profiles") as progress:
             progress.total = len(left)
             for rows in (left[k : k + self._batch] for k in range(0, len(left), self._batch)):
                 found = self._hold_batch(constraints[rows], near[rows])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from montecarlo import Z
 
-from fidsurv import CoxRankFitter, PossibilityAFTFitter
+from fidsurv import CauseSpecificCoxFitter, CoxRankFitter, PossibilityAFTFitter
 from fidsurv._core.likelihood import calibration, chords, profile
 
 LIMITS = ["coef lower 95%", "coef upper 95%"]
@@ -111,3 +111,24 @@ def test_sparse_levels_keep_firths_limits(penalizer, monkeypatch):
     monkeypatch.setattr(profile, "MANY_TERMS", np.inf)
     slow = CoxRankFitter(penalizer=penalizer).fit(rows, "time", "event").summary[LIMITS]
     np.testing.assert_allclose((quick - slow) / np.diff(slow), 0, atol=0.01)
+
+
+def test_each_long_piece_of_work_has_a_progress_bar(capsys, monkeypatch):
+    monkeypatch.setattr(profile, "_VALUES_PER_BATCH", 1)
+    rows = table(100, 4)[["z2", "arm", "time", "event"]]
+    cox = CoxRankFitter(progress=True, n_samples=100).fit(rows, "time", "event")
+    cox.standardized_curves("arm")
+    causes = rows.assign(event=rows.event * (1 + np.arange(100) % 2))
+    risks = CauseSpecificCoxFitter(progress=True, n_samples=100).fit(causes, "time", "event", 1)
+    risks.curve_for(rows.head(1))
+    shown = capsys.readouterr().err
+    for work in ("profiles", "baselines", "averages", "risks", "incidence"):
+        assert f"fidsurv {work}" in shown
+
+
+def test_a_straight_terms_contrasts_are_multiples_of_one():
+    rows = with_visits(table(60, 4)[["z2", "time", "event"]])
+    cox = CoxRankFitter(random_state=0).fit_interval_censoring(rows, "lower", "upper")
+    found = cox.contrast({"z2": [3, -2, 0, 1]}, {"z2": 0})[LIMITS].to_numpy()
+    expected = np.sort(np.outer([3, -2, 0, 1], cox.summary[LIMITS]))
+    np.testing.assert_allclose(found, expected, atol=1e-4)

@@ -29,6 +29,7 @@ from fidsurv._core.likelihood.stopping import (
     warn_of_old_stopping,
 )
 from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.covariates.whitening import Whitened, whiten
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
@@ -267,12 +268,19 @@ class LifeModel(LikelihoodModel):
         means = np.exp(mu + self.family.log_mean(sigma))
         if after is not None and (late := (after > 0) & np.isfinite(means)).any():
 
+            @np.errstate(all="ignore")
             def remaining(rise: Array, z: Array) -> Array:
                 return np.exp(log_s(z + rise) - log_s(z) + sigma * np.minimum(rise, 1e100))
 
             starts = (np.log(after[late]) - mu[late]) / sigma
-            areas = integrate.tanhsinh(remaining, 0, np.inf, args=(starts,), rtol=1e-8).integral
-            means[late] = sigma * after[late] * areas
+            areas = map_on_threads(
+                lambda z: integrate.tanhsinh(remaining, 0, np.inf, args=(z,), rtol=1e-8).integral,
+                np.array_split(starts, 1 + len(starts) // 2000),
+                self.n_jobs,
+                self.progress,
+                "fidsurv means",
+            )
+            means[late] = sigma * after[late] * np.concatenate(areas)
         return means if after is None else means - np.minimum(after, 0)
 
     def inference_for(self, slopes: Array) -> Profiled:
