@@ -1,4 +1,4 @@
-"""Run fidsurv beside its peers, and print the table of docs/performance.md.
+"""Run fidsurv beside its peers, and print each ratio with its target.
 
     pip install ".[benchmark]"
     python examples/benchmarks/run.py [NAME ...]
