@@ -164,3 +164,11 @@ def answers(fit):
     if hasattr(fit, "diagnostics_"):
         found["diagnostics"] = [fit.diagnostics_.ess, fit.diagnostics_.n_sweeps]
     return {name: np.asarray(value, dtype=float).ravel().tolist() for name, value in found.items()}
+
+
+def cut(frame, time, event, step):
+    """Start-stop rows of length `step`."""
+    rows = frame.loc[frame.index.repeat(np.ceil(frame[time] / step))]
+    start = step * rows.groupby(level=0).cumcount()
+    stop = np.minimum(start + step, rows[time])
+    return rows.assign(start=start, **{event: rows[event] * (stop == rows[time]), time: stop})

@@ -4,6 +4,7 @@ import lifelines
 import numpy as np
 import pandas as pd
 import pytest
+from cases import cut
 from lifelines.datasets import load_diabetes, load_rossi
 from scipy import stats
 
@@ -16,14 +17,6 @@ RIGHT = fidsurv.RightCensoredFiducialFitter(random_state=0)
 INCIDENCE = fidsurv.CompetingRisksFiducialFitter(random_state=0)
 ROSSI = load_rossi()
 TIED = pd.DataFrame({"t": [10, 20, 30, 40] * 10, "x": np.repeat([0, 1], 20)})
-
-
-def cut(frame, time, event, step):
-    """Start-stop rows of length `step`."""
-    rows = frame.loc[frame.index.repeat(np.ceil(frame[time] / step))]
-    start = step * rows.groupby(level=0).cumcount()
-    stop = np.minimum(start + step, rows[time])
-    return rows.assign(start=start, **{event: rows[event] * (stop == rows[time]), time: stop})
 
 
 def test_start_stop_rows_give_the_curves_of_the_whole_rows():

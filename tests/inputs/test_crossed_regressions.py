@@ -6,6 +6,7 @@ import lifelines
 import numpy as np
 import pandas as pd
 import pytest
+from cases import cut
 from lifelines.datasets import load_rossi
 
 import fidsurv
@@ -14,14 +15,6 @@ from fidsurv.exceptions import LookAlikeWarning, StatisticalWarning
 
 ROSSI = load_rossi()
 TIED = pd.DataFrame({"t": [10, 20, 30, 40] * 10, "x": np.repeat([0, 1], 20)})
-
-
-def cut(frame, time, event, step):
-    """Start-stop rows of length `step`."""
-    rows = frame.loc[frame.index.repeat(np.ceil(frame[time] / step))]
-    start = step * rows.groupby(level=0).cumcount()
-    stop = np.minimum(start + step, rows[time])
-    return rows.assign(start=start, **{event: rows[event] * (stop == rows[time]), time: stop})
 
 
 @pytest.mark.parametrize("formula", ["scale(x)", "bs(x, df=4)"])
