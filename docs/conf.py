@@ -1,5 +1,9 @@
 """Build with: sphinx-build -W docs docs/_build"""
 
+import re
+
+from docutils import nodes
+
 import fidsurv
 
 project = "fidsurv"
@@ -25,3 +29,14 @@ autodoc_default_options = {
     "exclude-members": "set_fit_request, set_predict_request, set_score_request",
 }
 numpydoc_show_class_members = False
+
+
+def number_citations(app, doctree, page):
+    """On a Markdown page, numpydoc leaves the hash in the label of each citation."""
+    for text in list(doctree.findall(nodes.Text)):
+        if found := re.fullmatch(r"\[R[0-9a-f]+-(\d+)\]", text):
+            text.parent.replace(text, nodes.Text(f"[{found[1]}]"))
+
+
+def setup(app):
+    app.connect("doctree-resolved", number_citations)

@@ -62,7 +62,8 @@ class PossibilityParametricFitter(PossibilityQueries):
         Whether the test ended at a fixed time, or at a count of failures. "auto" takes it to be a
         count if every survivor is censored at the last failure.
     n_samples : int
-        The number of data sets simulated at each point.
+        The number of data sets simulated at each point. From 100 events on fewer are, and from 200
+        on none, because the likelihood ratio then has its chi-square law.
     random_state : int, numpy.random.Generator or None
         A seed fixes the result, whatever `n_jobs` and the order of the rows.
     n_jobs : int, optional
