@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
+from fidsurv._core.data.frames import members_of
 from fidsurv._core.runtime.types import Array
 
 # Lagrange's interpolation between these neighbours, at this spacing, errs by about 1e-9.
@@ -45,8 +46,8 @@ def areas_under(
             weights[:, others] *= (places - lattice[:, k])[:, None] / (
                 _NEIGHBOURS[others] - neighbour
             )
-    order, beyond = np.argsort(nodes, axis=None), np.zeros(len(rates))
-    for own in np.split(order, np.flatnonzero(np.diff(nodes.flat[order])) + 1):
+    beyond = np.zeros(len(rates))
+    for own in members_of(nodes.ravel()):
         rows = own // nodes.shape[1]
         beyond[rows] += weights.flat[own] * areas_beyond(nodes.flat[own[0]])[first[rows]]
 
