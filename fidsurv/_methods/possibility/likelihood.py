@@ -103,33 +103,22 @@ class SampleLikelihood:
 
     def root_deviance(self, a: Array, b: Array) -> Array:
         """The root deviance of each point."""
-        return self._root_of(self._expand(self.sample, a, b)[0])
+        return self._root_of(_expand(self.sample, self.n_jobs, a, b)[0])
 
     def _root_of(self, log_likelihoods: Array) -> Array:
         loss = np.nan_to_num(self.peak - log_likelihoods, nan=1e300, posinf=1e300)
         return np.sqrt(2 * np.clip(loss, 0, 1e300))
 
-    def _expand(self, sample: Sample, a: Array, b: Array) -> Array:
-        """The log-likelihood at each point and its derivatives by a and b, as (3, point)."""
-
-        def expand(points: slice) -> Array:
-            part = np.empty((3, points.stop - points.start))
-            kernels.log_likelihoods(sample, np.array(a[points]), np.array(b[points]), part)
-            return part
-
-        pieces = chunks(len(a), 200 * len(sample.y))
-        return np.hstack([np.empty((3, 0)), *map_on_threads(expand, pieces, self.n_jobs)])
-
     @cached_property
     def _expand_quickly(self) -> Callable[[Array, Array], Array]:
         sample = self.sample
         if len(sample.y) >= _LONG_SAMPLE and self.family.has_shape:
-            surface = Surface(partial(self._expand, sample), self.a, self.b, self.axes)
+            surface = Surface(partial(_expand, sample, self.n_jobs), self.a, self.b, self.axes)
             if surface.is_close:
                 return surface
             # Then the events are few, and nearly all the rows are censored.
             sample = min(sample, pooled(sample, _POOLED_WIDTH / self.a), key=lambda x: len(x.y))
-        return partial(self._expand, sample)
+        return partial(_expand, sample, self.n_jobs)
 
     def directions(self, count: int) -> Array:
         """Evenly spread directions as (2, count); two if there is only a location."""
@@ -177,6 +166,18 @@ class SampleLikelihood:
             distance[active] = np.where(done, here, step)
             active = active[~done & (here < 1e12)]
         return distance
+
+
+def _expand(sample: Sample, n_jobs: int | None, a: Array, b: Array) -> Array:
+    """The log-likelihood at each point and its derivatives by a and b, as (3, point)."""
+
+    def expand(points: slice) -> Array:
+        part = np.empty((3, points.stop - points.start))
+        kernels.log_likelihoods(sample, np.array(a[points]), np.array(b[points]), part)
+        return part
+
+    pieces = chunks(len(a), 200 * len(sample.y))
+    return np.hstack([np.empty((3, 0)), *map_on_threads(expand, pieces, n_jobs)])
 
 
 def _log_jacobian(sample: Sample, sign: float, shift: float) -> float:
