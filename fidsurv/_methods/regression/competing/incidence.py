@@ -69,13 +69,12 @@ def _estimates(
 
 def predict(model: CompetingModel, cases: Cases, times: Array) -> Array:
     """The incidence of the cause of interest, as (time, row)."""
-    steps, table = event_times(model), empty_table(len(times), len(cases.x))
-    # With one hazard, the steps between two times add up to one.
-    steps = (
-        steps[steps <= times.max(initial=-np.inf)]
-        if len(model.by_cause()) > 1
-        else np.unique(times)
-    )
+    table = empty_table(len(times), len(cases.x))
+    if len(model.by_cause()) > 1:
+        steps = event_times(model)
+        steps = steps[steps <= times.max(initial=-np.inf)]
+    else:  # with one hazard, the steps between two times add up to one
+        steps = np.unique(times)
 
     def fill(rows: Array, values: Array) -> None:
         table[:, rows] = values[wanted_among(model)][:, steps.searchsorted(times, "right")].T
