@@ -21,7 +21,6 @@ from measure import seconds, show
 
 import fidsurv
 from fidsurv import statistics
-from fidsurv.exceptions import LimitError
 
 SIZES = (300, 3000, 30_000)
 
@@ -166,7 +165,7 @@ def measure(fit, n, entry):
     times = {}
     for name, ask in QUERIES.items():
         if hasattr(type(fitted), name.split(",")[0]):
-            with contextlib.suppress(LimitError, ValueError):  # a clear refusal is no wait
+            with contextlib.suppress(ValueError):  # a clear refusal is no wait
                 times[name] = timed(ask, fitted, rows)[0]
     if hasattr(fitted, "draws") and hasattr(fitted, "event_table"):
         times["compare"] = timed(statistics.compare, fitted, fit(cohort(n, entry, 1), entry))[0]
