@@ -1,6 +1,7 @@
 """The scikit-learn conventions."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import INTERVAL, ONE_OF_EACH, RIGHT, across
 from scipy import stats
@@ -74,3 +75,8 @@ def test_score_is_the_log_probability_under_the_mean_curve():
     jump = -np.diff(tied.draws([5 - 1e-9, 5]).mean(axis=0))
     slope = -np.diff(tied.draws([3, 5 - 1e-9]).mean(axis=0)) / 2
     assert tied.score([5, 4], [1, 1]) == pytest.approx(np.log([jump, slope]).mean())
+
+
+@across(ONE_OF_EACH)
+def test_a_fit_is_no_dataclass_that_pandas_would_take_apart(case):
+    assert pd.DataFrame([case.estimator]).shape == (1, 1)

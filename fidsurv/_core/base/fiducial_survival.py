@@ -1,6 +1,6 @@
 """What the two fiducial survival fitters share."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from lifelines import KaplanMeierFitter
@@ -18,9 +18,11 @@ from fidsurv._core.data.queries import read_horizon
 from fidsurv._core.plotting.axes import current_axes
 from fidsurv._core.runtime.types import Array, Axes, Column
 
+Drawn = TypeVar("Drawn", bound=TimeModel)
+
 
 @stands_in_for_kaplan_meier
-class FiducialSurvivalFitter(SurvivalEstimator[TimeModel], KaplanMeierFitter):
+class FiducialSurvivalFitter(SurvivalEstimator[Drawn], KaplanMeierFitter):
     """A survival curve with draws. No inherited member gives a result of lifelines' own."""
 
     n_jobs: int | None

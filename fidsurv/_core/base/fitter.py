@@ -54,7 +54,7 @@ class Fitter(BaseEstimator, Generic[Fitted]):
 
     alpha: float
     label: str | None
-    _constraints: ClassVar[Constraints]
+    _constraints: ClassVar[Constraints] = {}
     _default_label: ClassVar[str] = "fiducial_estimate"
 
     @property

@@ -1,19 +1,35 @@
-"""Constraints on the constructors' arguments. Only this module uses scikit-learn's private
+"""The constructors' arguments, and their constraints. Only this module uses scikit-learn's private
 validation, which gives the errors that its users know."""
 
 from collections.abc import Collection, Hashable
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar, dataclass_transform
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils._param_validation import Interval, StrOptions, validate_parameter_constraints
 
 from fidsurv._core.curves.kinds import BY_CAUTION
+from fidsurv._core.likelihood.families import FAMILIES
+from fidsurv._core.likelihood.stopping import STOPPING
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Seed
 
 Constraints = dict[str, list[Any]]
+Class = TypeVar("Class", bound=type)
+
+
+@dataclass_transform(eq_default=False)
+def with_parameters(cls: Class) -> Class:
+    """Write the constructor that only stores, from the attributes that a class declares.
+
+    Nothing else of a dataclass is left: pandas and dask would take a fit apart by its fields.
+    """
+    for parameter in fields(dataclass(eq=False, repr=False, match_args=False)(cls)):
+        delattr(cls, parameter.name)
+    delattr(cls, "__dataclass_fields__")
+    return cls
 
 
 def one_of(words: Collection[str]) -> Any:
@@ -28,27 +44,30 @@ def whole_from(least: int) -> Any:
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NOT_NEGATIVE = Interval(Real, 0, None, closed="left")
-COMMON: Constraints = {"alpha": [Interval(Real, 0, 1, closed="neither")], "label": [Hashable]}
-_SEEDS = np.random.SeedSequence, np.random.Generator, np.random.RandomState
-SIMULATING: Constraints = COMMON | {
+SEED = [whole_from(0), np.random.SeedSequence, np.random.Generator, np.random.RandomState, None]
+_SHARED: Constraints = {
+    "alpha": [Interval(Real, 0, 1, closed="neither")],
+    "label": [Hashable],
     "n_samples": [whole_from(16)],
-    "random_state": [whole_from(0), *_SEEDS, None],
+    "random_state": SEED,
     "n_jobs": [whole_from(1), Interval(Integral, None, -1, closed="right"), None],
     "progress": ["boolean", one_of(["auto"])],
-}
-CHAINS: Constraints = SIMULATING | {
     "ci_method": [one_of(BY_CAUTION)],
     "grid": [whole_from(2), "array-like", None],
     "n_burn": [whole_from(0), one_of(["auto"])],
     "thin": [whole_from(1), one_of(["auto"])],
     "min_ess": [NOT_NEGATIVE],
+    "distribution": [one_of(FAMILIES)],
+    "fixed": [dict, None],
+    "stopping": [one_of(STOPPING)],
+    "firth": ["boolean"],
 }
 
 
 def validate(estimator: BaseEstimator, constraints: Constraints) -> None:
-    """Raise if a parameter breaks its constraint."""
+    """Raise if a parameter breaks the estimator's own constraint, or else that of its name."""
     parameters = estimator.get_params(deep=False)
-    validate_parameter_constraints(constraints, parameters, type(estimator).__name__)
+    validate_parameter_constraints(_SHARED | constraints, parameters, type(estimator).__name__)
 
 
 def settings_of(estimator: BaseEstimator) -> Settings:

@@ -1,15 +1,21 @@
 """The fiducial replacement for AalenJohansenFitter."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, Self
+from dataclasses import KW_ONLY, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.base import draw_queries
 from fidsurv._core.base.estimator import Estimator
-from fidsurv._core.base.parameters import SIMULATING, one_of, seed_of, settings_of
+from fidsurv._core.base.parameters import (
+    SEED,
+    one_of,
+    seed_of,
+    settings_of,
+    with_parameters,
+)
 from fidsurv._core.base.plots import plot_curve
 from fidsurv._core.curves import areas
 from fidsurv._core.curves.estimate import Estimate, on_side
@@ -22,6 +28,7 @@ from fidsurv._methods.competing_risks.plots import draw_stack
 from fidsurv._methods.competing_risks.sampler import sample_incidence
 
 
+@with_parameters
 class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
     """The cumulative incidence of one cause, with intervals that hold in small samples.
 
@@ -50,38 +57,22 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
     [0.0, 0.25, 0.25, 0.25, 0.75]
     """
 
+    alpha: float = 0.05
+    label: str | None = None
+    _: KW_ONLY
+    ci_method: str = "interpolated"
+    n_samples: int = 2000
+    random_state: Seed = None
+    n_jobs: int | None = None
+    progress: bool | str = "auto"
+    seed: Seed = None
+    jitter_level: float = 0.0001
+    calculate_variance: bool = True
+
     _methods = ("interpolated", "conservative")
-    _constraints = SIMULATING | {
-        "ci_method": [one_of(_methods)],
-        "seed": SIMULATING["random_state"],
-    }
+    _constraints: ClassVar = {"ci_method": [one_of(_methods)], "seed": SEED}
     confidence_band = draw_queries.confidence_band
     with_ci_method = draw_queries.with_ci_method
-
-    def __init__(
-        self,
-        alpha: float = 0.05,
-        label: str | None = None,
-        *,
-        ci_method: str = "interpolated",
-        n_samples: int = 2000,
-        random_state: Seed = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-        seed: Seed = None,
-        jitter_level: float = 0.0001,
-        calculate_variance: bool = True,
-    ) -> None:
-        self.alpha = alpha
-        self.label = label
-        self.ci_method = ci_method
-        self.n_samples = n_samples
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
-        self.seed = seed
-        self.jitter_level = jitter_level
-        self.calculate_variance = calculate_variance
 
     def fit(
         self,

@@ -1,13 +1,14 @@
 """Calibrated parametric inference."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from fidsurv._core.base.parameters import SIMULATING, accept, one_of
+from fidsurv._core.base.parameters import accept, with_parameters
 from fidsurv._core.base.parametric import akaike, schwarz
 from fidsurv._core.data.censored import (
     holds_intervals,
@@ -20,7 +21,6 @@ from fidsurv._core.data.censored import (
 )
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.families import FAMILIES, read_shape
-from fidsurv._core.likelihood.stopping import STOPPING
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed
@@ -38,6 +38,7 @@ def _parameter(name: str) -> Any:
     return property(value, doc=f"The estimate of ``{name}``, if the model has it.")
 
 
+@with_parameters
 class PossibilityParametricFitter(PossibilityQueries):
     """A parametric survival model whose intervals are calibrated by simulation.
 
@@ -87,39 +88,22 @@ class PossibilityParametricFitter(PossibilityQueries):
     ['estimate', 'lower', 'upper', 'se', 'wald_lower', 'wald_upper']
     """
 
-    _constraints = SIMULATING | {
-        "distribution": [one_of(FAMILIES)],
-        "fixed": [dict, None],
-        "stopping": [one_of(STOPPING)],
-    }
+    alpha: float = 0.05
+    label: str | None = None
+    _: KW_ONLY
+    distribution: str = "weibull"
+    fixed: dict[str, float] | None = None
+    stopping: str = "auto"
+    n_samples: int = 2000
+    random_state: Seed = None
+    n_jobs: int | None = None
+    progress: bool | str = "auto"
+
     _default_label = "possibility_estimate"
     AIC_, BIC_ = property(akaike), property(schwarz)
     lambda_, rho_ = _parameter("lambda_"), _parameter("rho_")
     mu_, sigma_ = _parameter("mu_"), _parameter("sigma_")
     alpha_, beta_ = _parameter("alpha_"), _parameter("beta_")
-
-    def __init__(
-        self,
-        alpha: float = 0.05,
-        label: str | None = None,
-        *,
-        distribution: str = "weibull",
-        fixed: dict[str, float] | None = None,
-        stopping: str = "auto",
-        n_samples: int = 2000,
-        random_state: Seed = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-    ) -> None:
-        self.alpha = alpha
-        self.label = label
-        self.distribution = distribution
-        self.fixed = fixed
-        self.stopping = stopping
-        self.n_samples = n_samples
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
 
     def fit(
         self,

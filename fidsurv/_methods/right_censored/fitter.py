@@ -1,10 +1,12 @@
 """The fiducial replacement for KaplanMeierFitter."""
 
 from collections.abc import Sequence
-from typing import Any, NoReturn, Self
+from dataclasses import KW_ONLY
+from typing import Any, ClassVar, NoReturn, Self
 
+from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._core.base.parameters import SIMULATING, one_of, settings_of
+from fidsurv._core.base.parameters import one_of, settings_of, with_parameters
 from fidsurv._core.data.censored import read_durations, refuse_entry
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
@@ -13,7 +15,8 @@ from fidsurv._methods.right_censored.model import OneSidedModel
 from fidsurv._methods.right_censored.sampler import sample_one_sided
 
 
-class RightCensoredFiducialFitter(FiducialSurvivalFitter):
+@with_parameters
+class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
     """A replacement for lifelines' ``KaplanMeierFitter`` whose intervals keep their coverage.
 
     The method is that of Cui and Hannig [1]_. Draws are independent, so there is no chain.
@@ -53,27 +56,17 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter):
     3.0         0.0    0.7
     """
 
-    _methods = ("interpolated", "conservative")
-    _constraints = SIMULATING | {"ci_method": [one_of(_methods)]}
+    alpha: float = 0.05
+    label: str | None = None
+    _: KW_ONLY
+    ci_method: str = "interpolated"
+    n_samples: int = 2000
+    random_state: Seed = None
+    n_jobs: int | None = None
+    progress: bool | str = "auto"
 
-    def __init__(
-        self,
-        alpha: float = 0.05,
-        label: str | None = None,
-        *,
-        ci_method: str = "interpolated",
-        n_samples: int = 2000,
-        random_state: Seed = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-    ) -> None:
-        self.alpha = alpha
-        self.label = label
-        self.ci_method = ci_method
-        self.n_samples = n_samples
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+    _methods = ("interpolated", "conservative")
+    _constraints: ClassVar = {"ci_method": [one_of(_methods)]}
 
     def fit(
         self,

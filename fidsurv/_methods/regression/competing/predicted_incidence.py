@@ -1,10 +1,11 @@
 """The cumulative incidence that a regression predicts."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NoReturn
 
 import numpy as np
 
+from fidsurv._core.base.parameters import with_parameters
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.draws import Draws
@@ -56,6 +57,7 @@ class PredictedIncidenceModel(IncidenceModel):
         return {"covariates": self.covariates} | super().facts()
 
 
+@with_parameters
 class PredictedIncidence(CompetingRisksFiducialFitter):
     """A curve from ``curve_for`` or ``standardized_curves`` of a regression with competing risks.
 
@@ -71,18 +73,11 @@ class PredictedIncidence(CompetingRisksFiducialFitter):
     0.0
     """
 
-    def __init__(
-        self,
-        alpha: float = 0.05,
-        label: str | None = None,
-        *,
-        ci_method: str = "conservative",
-        n_jobs: int | None = None,
-    ) -> None:
-        self.alpha = alpha
-        self.label = label
-        self.ci_method = ci_method
-        self.n_jobs = n_jobs
+    alpha: float = 0.05
+    label: str | None = None
+    _: KW_ONLY
+    ci_method: str = "conservative"
+    n_jobs: int | None = None
 
     def _whose_counts(self) -> str:
         return "All fitted rows of its strata"

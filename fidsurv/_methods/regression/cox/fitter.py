@@ -1,8 +1,9 @@
 """Cox regression for any kind of censoring."""
 
-from typing import Any, Self
+from dataclasses import KW_ONLY
+from typing import Any, ClassVar, Self
 
-from fidsurv._core.base.parameters import CHAINS, NOT_NEGATIVE, accept
+from fidsurv._core.base.parameters import NOT_NEGATIVE, accept, with_parameters
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.regression.covariates.table import Outcome, read_regression
@@ -14,6 +15,7 @@ from fidsurv._methods.regression.cox.tables import CoxTables
 from fidsurv._methods.regression.options import read_penalizer, refuse_unless
 
 
+@with_parameters
 class CoxRankFitter(CoxTables):
     """Cox's proportional hazards model for right-, left- and interval-censored rows.
 
@@ -56,49 +58,28 @@ class CoxRankFitter(CoxTables):
     {'gender[T.male]': 0.9}
     """
 
-    _constraints = CHAINS | {"firth": ["boolean"], "penalizer": [NOT_NEGATIVE, "array-like"]}
-    _default_label = "cox_estimate"
+    alpha: float = 0.05
+    label: str | None = None
+    _: KW_ONLY
+    firth: bool = True
+    penalizer: float | Column = 0.0
+    strata: Any = None
+    ci_method: str = "guarded"
+    n_samples: int = 2000
+    n_burn: int | str = "auto"
+    thin: int | str = "auto"
+    min_ess: float = 400
+    random_state: Seed = None
+    n_jobs: int | None = None
+    progress: bool | str = "auto"
+    l1_ratio: float = 0.0
+    baseline_estimation_method: str = "breslow"
+    n_baseline_knots: None = None
+    knots: None = None
+    breakpoints: None = None
 
-    def __init__(
-        self,
-        alpha: float = 0.05,
-        label: str | None = None,
-        *,
-        firth: bool = True,
-        penalizer: float | Column = 0.0,
-        strata: Any = None,
-        ci_method: str = "guarded",
-        n_samples: int = 2000,
-        n_burn: int | str = "auto",
-        thin: int | str = "auto",
-        min_ess: float = 400,
-        random_state: Seed = None,
-        n_jobs: int | None = None,
-        progress: bool | str = "auto",
-        l1_ratio: float = 0.0,
-        baseline_estimation_method: str = "breslow",
-        n_baseline_knots: None = None,
-        knots: None = None,
-        breakpoints: None = None,
-    ) -> None:
-        self.alpha = alpha
-        self.label = label
-        self.firth = firth
-        self.penalizer = penalizer
-        self.strata = strata
-        self.ci_method = ci_method
-        self.n_samples = n_samples
-        self.n_burn = n_burn
-        self.thin = thin
-        self.min_ess = min_ess
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
-        self.l1_ratio = l1_ratio
-        self.baseline_estimation_method = baseline_estimation_method
-        self.n_baseline_knots = n_baseline_knots
-        self.knots = knots
-        self.breakpoints = breakpoints
+    _constraints: ClassVar = {"penalizer": [NOT_NEGATIVE, "array-like"]}
+    _default_label = "cox_estimate"
 
     def fit(
         self,

@@ -1,12 +1,16 @@
 """The survival curve that a regression predicts."""
 
+from dataclasses import KW_ONLY
 from typing import Any, NoReturn
 
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
+from fidsurv._core.base.parameters import with_parameters
 from fidsurv._core.curves.kinds import BY_CAUTION
+from fidsurv._methods.regression.cox.hazards import PredictedModel
 
 
-class PredictedCurve(FiducialSurvivalFitter):
+@with_parameters
+class PredictedCurve(FiducialSurvivalFitter[PredictedModel]):
     """A curve from `CoxRankFitter.curve_for` or `CoxRankFitter.standardized_curves`.
 
     It has the tables, limits, bands, quantiles, restricted mean and plots of
@@ -22,20 +26,13 @@ class PredictedCurve(FiducialSurvivalFitter):
     True
     """
 
-    _methods = BY_CAUTION
+    alpha: float = 0.05
+    label: str | None = None
+    _: KW_ONLY
+    ci_method: str = "guarded"
+    n_jobs: int | None = None
 
-    def __init__(
-        self,
-        alpha: float = 0.05,
-        label: str | None = None,
-        *,
-        ci_method: str = "guarded",
-        n_jobs: int | None = None,
-    ) -> None:
-        self.alpha = alpha
-        self.label = label
-        self.ci_method = ci_method
-        self.n_jobs = n_jobs
+    _methods = BY_CAUTION
 
     def _whose_counts(self) -> str:
         several = getattr(self._model, "mixes_strata", False)
