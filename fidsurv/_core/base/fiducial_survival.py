@@ -6,7 +6,7 @@ import numpy as np
 from lifelines import KaplanMeierFitter
 from lifelines.plotting import loglogs_plot
 
-from fidsurv._core.base import draw_queries
+from fidsurv._core.base import members
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.lifelines_adapter import stands_in_for_kaplan_meier
 from fidsurv._core.base.survival import SurvivalEstimator
@@ -26,8 +26,8 @@ class FiducialSurvivalFitter(SurvivalEstimator[Drawn], KaplanMeierFitter):
     """A survival curve with draws. No inherited member gives a result of lifelines' own."""
 
     n_jobs: int | None
-    confidence_band = draw_queries.confidence_band
-    with_ci_method = draw_queries.with_ci_method
+    confidence_band = members.confidence_band
+    with_ci_method = members.with_ci_method
 
     def draws(self, times: Column, kind: str = "interpolated") -> Array:
         """The fiducial draws of S at any times.
@@ -49,7 +49,7 @@ class FiducialSurvivalFitter(SurvivalEstimator[Drawn], KaplanMeierFitter):
         >>> RightCensoredFiducialFitter(random_state=0).fit([1, 2, 3]).draws([1.5, 2.5]).shape
         (2000, 2)
         """
-        return draw_queries.draws_at(self, "times", times, kind)
+        return members.draws_at(self, "times", times, kind)
 
     def restricted_mean(
         self, t: Any, alpha: float | None = None, *, side: str = "both"

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from fidsurv._core.base import draw_queries
+from fidsurv._core.base import members
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.parameters import (
     SEED,
@@ -71,8 +71,8 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
 
     _methods = ("interpolated", "conservative")
     _constraints: ClassVar = {"ci_method": [one_of(_methods)], "seed": SEED}
-    confidence_band = draw_queries.confidence_band
-    with_ci_method = draw_queries.with_ci_method
+    confidence_band = members.confidence_band
+    with_ci_method = members.with_ci_method
 
     def fit(
         self,
@@ -222,7 +222,7 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         >>> CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).draws([1, 2]).shape
         (2000, 2)
         """
-        return draw_queries.draws_at(self, "times", times, kind)
+        return members.draws_at(self, "times", times, kind)
 
     def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot the incidence with its interval. The keywords are those of the survival plots.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
-from fidsurv._core.base import draw_queries
+from fidsurv._core.base import members
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.parameters import settings_of, with_parameters
 from fidsurv._core.base.plots import plot_curve
@@ -42,9 +42,9 @@ class Deconvolver(Estimator[RateModel]):
 
     _methods = BY_CAUTION
     _axis_name = "theta"
-    confidence_band = draw_queries.confidence_band
-    with_ci_method = draw_queries.with_ci_method
-    diagnostics_ = property(draw_queries.diagnostics_)
+    confidence_band = members.confidence_band
+    with_ci_method = members.with_ci_method
+    diagnostics_ = property(members.diagnostics_)
 
     def _fit_counts(self, data: Counts, label: str | None, alpha: float | None) -> Self:
         display = self._read_display(False, None, label, alpha)
@@ -169,7 +169,7 @@ class Deconvolver(Estimator[RateModel]):
         >>> PoissonDeconvolver(random_state=0).fit([0, 2, 7]).draws([1, 5], "lower").shape
         (2000, 2)
         """
-        return draw_queries.draws_at(self, "theta", theta, kind)
+        return members.draws_at(self, "theta", theta, kind)
 
     def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot F with its interval shaded.

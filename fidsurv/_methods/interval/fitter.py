@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, replace
 from typing import Any, ClassVar, Self
 
-from fidsurv._core.base import draw_queries
+from fidsurv._core.base import members
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._core.base.parameters import one_of, settings_of, with_parameters
@@ -100,7 +100,7 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         "solver": [one_of(["taut-string", "cvxpy"])],
     }
     _methods = BY_CAUTION
-    diagnostics_ = property(draw_queries.diagnostics_)
+    diagnostics_ = property(members.diagnostics_)
 
     def fit(
         self,
