@@ -1,6 +1,6 @@
 """The tables, limits and printed summary of any estimator of one curve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -13,7 +13,6 @@ from fidsurv._core.data.queries import read_choice, read_probability
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array, Column
 
-_PRINTED_ROWS = 12
 Curve = TypeVar("Curve", bound=Model[FittedData])
 
 
@@ -23,11 +22,14 @@ class Estimator(Fitter[Curve]):
     _methods: ClassVar[tuple[str, ...]]
     _shows_survival: ClassVar[bool] = False
     _axis_name: ClassVar[str] = "timeline"
+    _printed_rows = 12
 
-    def _facts(self) -> dict[str, Any]:
-        """What `print_summary` says above the table."""
+    def _facts(self, decimals: int) -> dict[str, Any]:
         facts = {"label": self._display.label, "table of": self._name_of_table()}
-        return facts | {"interval": self._interval_name()}
+        return facts | {"interval": self._interval_name()} | self._curve_facts()
+
+    def _curve_facts(self) -> dict[str, Any]:
+        return self._model.facts()
 
     def _name_of_table(self) -> str:
         return self._name_of_curve(self._shows_survival)
@@ -41,7 +43,7 @@ class Estimator(Fitter[Curve]):
         return self._display.label
 
     def _interval_name(self) -> str:
-        return f"{100 * (1 - self._display.alpha):g}% {self._model.method}"
+        return f"{self._level} {self._model.method}"
 
     @kept
     def _rows(self) -> Array:
@@ -80,6 +82,10 @@ class Estimator(Fitter[Curve]):
         return self._frame(
             self._rows(), self._limit_names(), *self._limits_on_scale(lower, upper, survival)
         )
+
+    def _series(self, function: Callable[..., Array], times: Column, label: Any) -> pd.Series:
+        points = self._read_points("times", times)
+        return pd.Series(function(points), points, name=self.label_ if label is None else label)
 
     def _predict(self, name: str, values: Column) -> float | pd.Series:
         points = self._read_points(name, values)
@@ -159,34 +165,3 @@ class Estimator(Fitter[Curve]):
     def summary(self) -> pd.DataFrame:
         """The columns ``estimate``, ``lower`` and ``upper``, on the rows of the other tables."""
         return self._curve_table()
-
-    def print_summary(
-        self, decimals: int = 3, style: str | None = None, columns: Any = None, **facts: Any
-    ) -> None:
-        """Print what was fitted, and up to twelve evenly chosen rows of `summary`.
-
-        Parameters
-        ----------
-        decimals : int
-            The number of decimal places in the table.
-        style : {"ascii", "html", "latex"}, optional
-            The last two print the table alone, and whole.
-        columns : list, optional
-            Columns of `summary`.
-        **facts
-            Further lines to print above the table.
-
-        Examples
-        --------
-        >>> from fidsurv import IntervalFiducialFitter
-        >>> IntervalFiducialFitter(random_state=0).fit([0, 1], [2, 3]).print_summary()
-        <fidsurv.IntervalFiducialFitter>...
-        """
-        facts, table = self._facts() | self._model.facts() | facts, self.summary
-        if columns is not None:
-            table = table[[read_choice("columns", name, list(table)) for name in columns]]
-        count = _PRINTED_ROWS if style in (None, "ascii") else len(table)
-        rows = np.unique(np.linspace(0, len(table) - 1, count).round().astype(int))
-        self._print(facts, table.iloc[rows], decimals, style)
-        if len(rows) < len(table):
-            print(f"({len(rows)} of {len(table):,} rows; summary has them all)")

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,14 +16,15 @@ from fidsurv._core.base.model import (
 )
 from fidsurv._core.base.persistence import SAVED
 from fidsurv._core.classical.npmle import Steps
-from fidsurv._core.curves import pointwise, quantiles
+from fidsurv._core.curves import areas, pointwise, quantiles
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.kinds import Kind, Kinds
 from fidsurv._core.curves.pointwise import condition
 from fidsurv._core.curves.random_curves import nodes_within
+from fidsurv._core.curves.score import mean_log_likelihood
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.data.queries import Level
+from fidsurv._core.data.queries import Level, read_horizon
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
@@ -106,6 +107,14 @@ class TimeModel(FiducialModel[Observations]):
     def given_survival_to(self, start: float) -> Self:
         start = latest_start(self.data, self.given, start)
         return self if start < self.sampled.origin else replace(self, given=start)
+
+    def restricted_mean(self, t: Any, level: Level) -> Estimate:
+        horizon = read_horizon(t, self.draws.last, self.draws.origin, self.data.in_days)
+        mean = areas.restricted_mean(self.kind(), horizon, level.two_sided, self.n_jobs)
+        return on_side(mean, level, 0, horizon)
+
+    def mean_log_likelihood(self, rows: Observations) -> float:
+        return mean_log_likelihood(self.draws, rows)
 
     def default_rows(self) -> Array:
         return rows_from(self.data.default_timeline(), self.given)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-import pandas as pd
 from sklearn.base import BaseEstimator
 
 from fidsurv._core.base import persistence
@@ -22,6 +21,7 @@ from fidsurv._core.data.queries import (
 )
 from fidsurv._core.runtime.memo import Memo
 from fidsurv._core.runtime.printing import formats, print_facts, print_table
+from fidsurv._core.runtime.special import evenly_chosen
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv.exceptions import NotFittedError
 
@@ -56,6 +56,9 @@ class Fitter(BaseEstimator, Generic[Fitted]):
     label: str | None
     _constraints: ClassVar[Constraints] = {}
     _default_label: ClassVar[str] = "fiducial_estimate"
+    # What `print_summary` shows, if not everything. {} in a column's name stands for the level.
+    _printed_rows: ClassVar[int] = 0
+    _printed_columns: ClassVar[tuple[str, ...]] = ()
 
     @property
     def _record(self) -> Record[Fitted]:
@@ -116,6 +119,10 @@ class Fitter(BaseEstimator, Generic[Fitted]):
         """The name of this fit in its tables and legends."""
         return self._display.label
 
+    @property
+    def _level(self) -> str:
+        return f"{100 * (1 - self._display.alpha):g}%"
+
     def __sklearn_is_fitted__(self) -> bool:
         return "_record_" in vars(self)
 
@@ -132,11 +139,37 @@ class Fitter(BaseEstimator, Generic[Fitted]):
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
         self.__dict__.update(defaults | persistence.load(state))
 
-    def _print(
-        self, facts: dict[str, Any], table: pd.DataFrame, decimals: int, style: str | None
+    def print_summary(
+        self, decimals: int = 3, style: str | None = None, columns: Any = None, **facts: Any
     ) -> None:
+        """Print what was fitted, and `summary`: a curve's at twelve times, a regression's in brief.
+
+        Parameters
+        ----------
+        decimals : int
+            The number of decimal places in the table.
+        style : {"ascii", "html", "latex"}, optional
+            The last two print the table alone, with every row.
+        columns : list, optional
+            Columns of `summary`.
+        **facts
+            Further lines to print above the table.
+
+        Examples
+        --------
+        >>> from fidsurv import IntervalFiducialFitter
+        >>> IntervalFiducialFitter(random_state=0).fit([0, 1], [2, 3]).print_summary()
+        <fidsurv.IntervalFiducialFitter>...
+        """
+        table = self.summary
+        if columns is None:
+            columns = [name.format(self._level) for name in self._printed_columns] or list(table)
+        table = table[[read_choice("columns", name, list(table)) for name in columns]]
         if read_choice("style", style or "ascii", ("ascii", "html", "latex")) != "ascii":
             print(getattr(table, f"to_{style}")(escape=True, **formats(table, decimals)))
             return
-        print_facts(f"<fidsurv.{type(self).__name__}>", facts)
-        print_table(table, decimals)
+        print_facts(f"<fidsurv.{type(self).__name__}>", self._facts(decimals) | facts)
+        rows = evenly_chosen(len(table), self._printed_rows or len(table))
+        print_table(table.iloc[rows], decimals)
+        if len(rows) < len(table):
+            print(f"({len(rows)} of {len(table):,} rows; summary has them all)")

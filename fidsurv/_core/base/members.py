@@ -1,7 +1,9 @@
-"""Methods for any estimator whose model holds draws. Each class binds those that it offers."""
+"""Methods that several estimators offer. Each class binds those that its model can answer."""
 
 import copy
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,15 @@ from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.base.model import FittedData
 from fidsurv._core.curves import bands
 from fidsurv._core.curves.draws import OPPOSITE
+from fidsurv._core.curves.estimate import Estimate
+from fidsurv._core.data.censored import read_current_status, read_like
 from fidsurv._core.data.queries import read_choice, read_window
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.types import Array, Column, Window
 
 Fiducial: TypeAlias = Estimator[FiducialModel[FittedData]]
+Fitted = TypeVar("Fitted", bound=Any)
 
 
 def draws_at(self: Fiducial, name: str, values: Column, kind: str) -> Array:
@@ -100,3 +105,166 @@ def diagnostics_(self: Fiducial) -> Diagnostics:
     diagnostics = self._model.diagnostics
     assert diagnostics is not None
     return diagnostics
+
+
+def draws(self: Fiducial, times: Column, kind: str = "interpolated") -> Array:
+    """The fiducial draws of what `predict` estimates, at any times.
+
+    Parameters
+    ----------
+    times : float or array-like
+    kind : {"interpolated", "lower", "upper"}
+        The curve, or one of the two bounds between which it lies.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shape ``(n_samples, len(times))``. A row is one curve, and the same one in each call.
+
+    Examples
+    --------
+    >>> from fidsurv import RightCensoredFiducialFitter
+    >>> RightCensoredFiducialFitter(random_state=0).fit([1, 2, 3]).draws([1.5, 2.5]).shape
+    (2000, 2)
+    """
+    return draws_at(self, "times", times, kind)
+
+
+def restricted_mean(
+    self: Estimator[Any], t: Any, alpha: float | None = None, *, side: str = "both"
+) -> Estimate:
+    """The mean survival time up to `t`, with its interval.
+
+    Parameters
+    ----------
+    t : float
+        The end of the area under S. For a parametric curve it may be ``inf``.
+    alpha : float, optional
+        By default that of the fit.
+    side : {"both", "lower", "upper"}
+        "lower" or "upper" spends all of `alpha` on that limit, and opens the other.
+
+    Returns
+    -------
+    Estimate
+
+    Raises
+    ------
+    fidsurv.exceptions.FollowUpError
+        If `t` is beyond the follow-up of a fiducial curve.
+
+    Examples
+    --------
+    >>> from fidsurv import RightCensoredFiducialFitter
+    >>> fit = RightCensoredFiducialFitter(random_state=0).fit(range(1, 101))
+    >>> round(fit.restricted_mean(40).estimate)
+    32
+    """
+    return self._model.restricted_mean(t, self._read_level(alpha, side))
+
+
+def mean_interval(self: Any, alpha: float | None = None, *, side: str = "both") -> Estimate:
+    """The mean life or concentration, with its interval. See `restricted_mean`.
+
+    Examples
+    --------
+    >>> from fidsurv import PossibilityParametricFitter
+    >>> fit = PossibilityParametricFitter(distribution="exponential").fit([1, 2, 6])
+    >>> round(fit.mean_interval(side="upper").estimate, 3)
+    3.0
+    """
+    return self._model.mean(self._read_level(alpha, side))
+
+
+def score(self: Estimator[Any], X: Column, y: Column = None) -> float:
+    """The mean log-likelihood of held-out rows under the fitted curve, or the mean of its draws.
+
+    A censored row scores its probability. An exact time scores the density there, or the
+    jump if the curve has one. For a fiducial fit, mass left at the end of follow-up gets an
+    exponential tail whose mean is the length of follow-up, and no probability counts as less than
+    1e-12.
+
+    Parameters
+    ----------
+    X : array-like
+        Bounds of shape (n, 2), or what the first argument of the fit took.
+    y : array-like, optional
+        What the second argument of the fit took. Both are read as the fitted data were.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from fidsurv import IntervalFiducialFitter
+    >>> fit = IntervalFiducialFitter(random_state=0).fit([0, 1, 2], [2, 3, 5])
+    >>> fit.score([[1, 3]]) > fit.score([[8, 9]])
+    True
+    """
+    return self._model.mean_log_likelihood(read_like(self._model.data, X, y))
+
+
+def fit_current_status(
+    self: Fitted,
+    times: Column,
+    event_occurred: Column = None,
+    *,
+    timeline: Column = None,
+    label: str | None = None,
+    alpha: float | None = None,
+    ci_labels: Sequence[str] | None = None,
+    weights: Column = None,
+    trials: Column = None,
+) -> Fitted:
+    """Fit subjects seen once, at `times`, when the event had or had not occurred.
+
+    With `trials`, the number tested in each row, `event_occurred` counts the positives. See
+    `CurrentStatusBinomialCI.fit` for the rest.
+
+    Examples
+    --------
+    >>> fit = IntervalFiducialFitter().fit_current_status([3, 3, 3, 3], [1, 0, 0, 0])
+    >>> fit.npmle_.iloc[:, 0].tolist()
+    [1.0, 0.75]
+    """
+    data = read_current_status(times, event_occurred, weights=weights, trials=trials)
+    return self._fit_rows(data, timeline, label, alpha, ci_labels)
+
+
+def function_of_time(name: str, fit: str) -> tuple[property, property, Callable[..., pd.Series]]:
+    """lifelines' table, limits and values of the hazard or its kin. `fit` makes the example's."""
+    words = name.replace("_", " ")
+
+    def table(self: Estimator[Any]) -> pd.DataFrame:
+        return self._frame(self._rows(), [self.label_], self._model.function(name, self._rows()))
+
+    def limits(self: Estimator[Any]) -> pd.DataFrame:
+        found = self._model.range_of(name, self._rows(), self._display.alpha)
+        return self._frame(self._rows(), self._limit_names(), *found)
+
+    def at_times(self: Estimator[Any], times: Column, label: str | None = None) -> pd.Series:
+        return self._series(partial(self._model.function, name), times, label)
+
+    doc = f"The estimate of the {words} at any times, as a Series named `label`."
+    return (
+        property(table, doc=f"The estimate of the {words}, in one column."),
+        property(limits, doc=f"The limits of the {words}."),
+        documented(at_times, f"{name}_at_times", doc, f"values = {fit}.{name}_at_times([9, 10])"),
+    )
+
+
+def refusal(name: str, message: str, example_class: str) -> Callable[..., NoReturn]:
+    """A fit method that a class must have, or would inherit, but cannot serve."""
+
+    def refuse(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError(message)
+
+    example = f"{example_class}().{name}()\nTraceback (most recent call last):\nTypeError: ..."
+    return documented(refuse, name, f"Always raises ``TypeError``.\n\n{message}", example)
+
+
+def documented(method: Any, name: str, text: str, example: str) -> Any:
+    """Give a generated method its name, by which it is pickled, and its docstring."""
+    method.__name__, method.__doc__ = name, f"{text}\n\nExamples\n--------\n>>> {example}\n"
+    return method

@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from fidsurv._core.base.model import Model
+from fidsurv._core.curves.estimate import Estimate
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.queries import Level, read_horizon
 from fidsurv._core.likelihood.curve import Curve
 from fidsurv._core.likelihood.families import Family
 from fidsurv._core.runtime.types import Array
@@ -38,6 +40,16 @@ class ParametricCurveModel(Model[Observations]):
 
     def quantile(self, level: float) -> float:
         return float(self.curve.quantile(level, *self.law())[0])
+
+    @abstractmethod
+    def mean_up_to(self, horizon: float, level: Level) -> Estimate:
+        """The mean of min(T, `horizon`)."""
+
+    def restricted_mean(self, t: Any, level: Level) -> Estimate:
+        return self.mean_up_to(read_horizon(t, np.inf, 0, self.data.in_days), level)
+
+    def mean(self, level: Level) -> Estimate:
+        return self.mean_up_to(np.inf, level)
 
     def given_survival_to(self, start: float) -> Self:
         if not np.isfinite(start):

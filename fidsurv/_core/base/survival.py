@@ -23,19 +23,19 @@ class SurvivalEstimator(Estimator[OfTimes]):
 
     _shows_survival = True
 
-    def _facts(self) -> dict[str, Any]:
+    def _curve_facts(self) -> dict[str, Any]:
         model = self._model
         never = "inf" if model.extrapolates else "not reached"
         found = vars(self.quantile_interval()).values()
         median, lower, upper = (never if x == np.inf else few_digits(x) for x in found)
         days = " in days" if model.data.in_days else ""
-        facts = super()._facts() | self._data_facts()
+        facts = self._data_facts()
         given, entry = getattr(model, "given", None), model.data.entry
         if given is None and entry is not None and not model.extrapolates:
             given = entry.min() or None
         if given is not None:
             facts["given survival to"] = few_digits(given)
-        return facts | {f"median{days}": f"{median} ({lower} to {upper})"}
+        return facts | {f"median{days}": f"{median} ({lower} to {upper})"} | model.facts()
 
     def _data_facts(self) -> dict[str, str]:
         return self._model.data.describe()
@@ -141,7 +141,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         return times[0] if len(times) == 1 else pd.DataFrame({self.label_: times}, index=levels)
 
     def predict(self, times: Column, interpolate: bool = False) -> float | pd.Series:
-        """The estimate of S at any times.
+        """The estimate at any times: of S, or under competing risks of the incidence.
 
         Parameters
         ----------
@@ -172,12 +172,10 @@ class SurvivalEstimator(Estimator[OfTimes]):
         >>> RightCensoredFiducialFitter().fit([1, 2]).survival_function_at_times(0).tolist()
         [1.0]
         """
-        points = self._read_points("times", times)
-        name = self._display.label if label is None else label
-        return pd.Series(1 - self._model.estimate(points), index=points, name=name)
+        return self._series(lambda points: 1 - self._model.estimate(points), times, label)
 
     def cumulative_density_at_times(self, times: Column, label: str | None = None) -> pd.Series:
-        """The estimate of F as a Series named `label`, even for a single time.
+        """The estimate of F, or of an incidence, as a Series named `label`, even for one time.
 
         Examples
         --------
@@ -185,7 +183,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         >>> RightCensoredFiducialFitter().fit([1, 2]).cumulative_density_at_times(0).tolist()
         [0.0]
         """
-        return 1 - self.survival_function_at_times(times, label)
+        return self._series(self._model.estimate, times, label)
 
     def confidence_interval_at_times(
         self,
@@ -195,7 +193,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         *,
         side: str = "both",
     ) -> pd.DataFrame:
-        """Pointwise limits of S at any times.
+        """Pointwise limits of what `predict` estimates, at any times.
 
         Parameters
         ----------
@@ -279,7 +277,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         return self.survival_function_at_times(times), other.survival_function_at_times(times)
 
     def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
-        """Plot the survival curve with its interval shaded.
+        """Plot the curve of `predict`, with its interval shaded.
 
         Parameters
         ----------
@@ -301,18 +299,9 @@ class SurvivalEstimator(Estimator[OfTimes]):
         >>> fit = IntervalFiducialFitter(random_state=0).fit([0, 1, 2], [2, 3, 5])
         >>> ax = fit.plot(show_npmle=True)
         """
-        return plot_curve(self, ax, True, **kwargs)
+        return plot_curve(self, ax, self._shows_survival, **kwargs)
 
-    def plot_survival_function(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
-        """The same as `plot`, under lifelines' name.
-
-        Examples
-        --------
-        >>> from fidsurv import RightCensoredFiducialFitter
-        >>> fit = RightCensoredFiducialFitter().fit([1, 2, 3], [1, 0, 1])
-        >>> ax = fit.plot_survival_function(show_censors=True)
-        """
-        return self.plot(ax, **kwargs)
+    plot_survival_function = plot
 
     def plot_cumulative_density(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot F = 1 - S. It takes the keywords of `plot`.

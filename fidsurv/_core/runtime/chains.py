@@ -8,6 +8,7 @@ import numpy as np
 from fidsurv._core.runtime.convergence import Diagnostics, assess
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.seeds import Settings
+from fidsurv._core.runtime.special import evenly_chosen
 from fidsurv._core.runtime.threads import CHUNK_NANOSECONDS, Progress, chunks, run_tasks
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
@@ -23,7 +24,7 @@ MAX_NOMINAL_SECONDS = 600
 MAX_RHAT = 1.05
 _MIN_BURN = 100
 _BURN_SHARE = 0.1
-_PROBES_PER_BOUND = 24
+_PROBES = 25  # for each bound
 
 
 def run_chains(
@@ -40,7 +41,7 @@ def run_chains(
     check_stored_values(settings.n_samples, n_columns, "Lower n_samples, or pass a coarser grid.")
     per_chain = math.ceil(settings.n_samples / len(chains))
     store = np.empty((len(chains), per_chain, n_columns), float if precise else np.float32)
-    probes = np.r_[_spread(n_lower), n_lower + _spread(n_upper)]
+    probes = np.r_[evenly_chosen(n_lower, _PROBES), n_lower + evenly_chosen(n_upper, _PROBES)]
     affordable = MAX_NOMINAL_SECONDS * 1e9 / (sweep_nanoseconds * settings.n_samples)
     max_thin = int(min(MAX_THIN, max(1, affordable)))
     # More than n_samples cannot be had; then aim at draws that are nearly independent.
@@ -75,10 +76,6 @@ def run_chains(
     if ess < settings.min_ess or not agree:
         warn(_shortfall(diagnostics, settings), ConvergenceWarning)
     return store.reshape(-1, n_columns)[: settings.n_samples], diagnostics
-
-
-def _spread(n_columns: int) -> Array:
-    return np.unique(np.linspace(0, n_columns - 1, _PROBES_PER_BOUND + 1).round().astype(int))
 
 
 def _burn(settings: Settings, run_length: int) -> int:

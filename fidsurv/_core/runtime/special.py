@@ -1,4 +1,4 @@
-"""Special functions whose library versions need checking."""
+"""Small numerical functions that NumPy and SciPy lack, or that need checking there."""
 
 import numpy as np
 from scipy import special
@@ -27,3 +27,8 @@ def beta_quantile(a: Array, b: Array, tail: Array | float, upper: bool = False) 
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         found[doubtful] = special.expit(high)
     return found
+
+
+def evenly_chosen(length: int, count: int) -> Array:
+    """Up to `count` positions among `length`, evenly spread, with both ends."""
+    return np.unique(np.linspace(0, length - 1, count).round().astype(int))

@@ -16,12 +16,12 @@ from fidsurv._core.base.parameters import (
     settings_of,
     with_parameters,
 )
-from fidsurv._core.base.plots import plot_curve
+from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.curves import areas
 from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.data.queries import read_horizon
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
-from fidsurv._core.runtime.types import Array, Axes, Column, Seed
+from fidsurv._core.runtime.types import Axes, Column, Seed
 from fidsurv._methods.competing_risks.data import read_competing
 from fidsurv._methods.competing_risks.model import IncidenceModel
 from fidsurv._methods.competing_risks.plots import draw_stack
@@ -73,6 +73,11 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
     _constraints: ClassVar = {"ci_method": [one_of(_methods)], "seed": SEED}
     confidence_band = members.confidence_band
     with_ci_method = members.with_ci_method
+    draws, predict, timeline = members.draws, SurvivalEstimator.predict, SurvivalEstimator.timeline
+    cumulative_density_at_times = SurvivalEstimator.cumulative_density_at_times
+    confidence_interval_at_times = SurvivalEstimator.confidence_interval_at_times
+    confidence_interval_cumulative_density_ = Estimator.confidence_interval_
+    plot = plot_cumulative_density = SurvivalEstimator.plot
 
     def fit(
         self,
@@ -134,62 +139,9 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         return self._frame(self._rows(), [*found, "event-free"], *found.values(), free)
 
     @property
-    def timeline(self) -> Array:
-        """The times at which the tables have a row."""
-        return self._rows().copy()
-
-    @property
     def event_table(self) -> pd.DataFrame:
         """Entries, events of any cause, censorings and numbers at risk by time."""
         return self._model.data.event_table()
-
-    @property
-    def confidence_interval_cumulative_density_(self) -> pd.DataFrame:
-        """The pointwise limits of the incidence."""
-        return self.confidence_interval_
-
-    def predict(self, times: Column, interpolate: bool = False) -> float | pd.Series:
-        """The estimate of the incidence at any times. `interpolate` has no effect.
-
-        Examples
-        --------
-        >>> CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).predict(0)
-        0.0
-        """
-        return self._predict("times", times)
-
-    def cumulative_density_at_times(self, times: Column, label: str | None = None) -> pd.Series:
-        """The same as a Series named `label`, even for a single time.
-
-        Examples
-        --------
-        >>> fit = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1)
-        >>> fit.cumulative_density_at_times(0).tolist()
-        [0.0]
-        """
-        points, name = self._read_points("times", times), self.label_ if label is None else label
-        return pd.Series(self._model.estimate(points), index=points, name=name)
-
-    def confidence_interval_at_times(
-        self,
-        times: Column,
-        alpha: float | None = None,
-        method: str | None = None,
-        *,
-        side: str = "both",
-    ) -> pd.DataFrame:
-        """Pointwise limits of the incidence, in the columns ``lower`` and ``upper``.
-
-        `alpha` and `method` are by default those of the fit. `side` may be "lower" or "upper", to
-        spend all of `alpha` on that limit.
-
-        Examples
-        --------
-        >>> fit = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1)
-        >>> fit.confidence_interval_at_times(2, side="upper").lower.item()
-        0.0
-        """
-        return self._limits_at(self._read_points("times", times), alpha, method, side)
 
     def time_lost(self, t: Any, alpha: float | None = None, *, side: str = "both") -> Estimate:
         """The mean time lost to the cause up to `t`: the area under the incidence.
@@ -213,27 +165,6 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
             exact = float(np.diff(times) @ model.estimate(times[:-1]))
         found = Estimate(exact, min(lost.lower, exact), max(lost.upper, exact))
         return on_side(found, level, 0, horizon)
-
-    def draws(self, times: Column, kind: str = "interpolated") -> Array:
-        """The draws of the incidence, or of its "lower" or "upper" bound, as (draw, time).
-
-        Examples
-        --------
-        >>> CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).draws([1, 2]).shape
-        (2000, 2)
-        """
-        return members.draws_at(self, "times", times, kind)
-
-    def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
-        """Plot the incidence with its interval. The keywords are those of the survival plots.
-
-        Examples
-        --------
-        >>> ax = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).plot(show_npmle=True)
-        """
-        return plot_curve(self, ax, False, **kwargs)
-
-    plot_cumulative_density = plot
 
     def plot_stacked(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot `incidences_` one on another. Keywords go to matplotlib's ``stackplot``.

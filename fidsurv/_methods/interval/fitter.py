@@ -10,7 +10,6 @@ from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._core.base.parameters import one_of, settings_of, with_parameters
 from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._core.data.censored import (
-    read_current_status,
     read_durations,
     read_intervals,
     refuse_entry,
@@ -100,6 +99,7 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         "solver": [one_of(["taut-string", "cvxpy"])],
     }
     _methods = BY_CAUTION
+    fit_current_status = members.fit_current_status
     diagnostics_ = property(members.diagnostics_)
 
     def fit(
@@ -141,7 +141,7 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         [1.0, 0.5, 0.0]
         """
         data = read_intervals(lower_bound, upper_bound, weights=weights, closed=self.closed)
-        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
     def fit_interval_censoring(
         self,
@@ -176,7 +176,7 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
             event_observed=event_observed,
             entry=self._allowed_entry(entry, lower_bound),
         )
-        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
     def fit_right_censoring(
         self,
@@ -202,7 +202,7 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         data = read_durations(
             durations, event_observed, censoring="right", weights=weights, entry=entry
         )
-        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
     def fit_left_censoring(
         self,
@@ -229,40 +229,14 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
             durations, event_observed, censoring="left", weights=weights, entry=entry
         )
         data = replace(data, censoring="interval", form="left")
-        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
-
-    def fit_current_status(
-        self,
-        times: Column,
-        event_occurred: Column,
-        *,
-        timeline: Column = None,
-        label: str | None = None,
-        alpha: float | None = None,
-        ci_labels: Sequence[str] | None = None,
-        weights: Column = None,
-        trials: Column = None,
-    ) -> Self:
-        """Fit subjects seen once, at `times`, when the event had or had not occurred.
-
-        With `trials`, the number tested in each row, `event_occurred` counts the positives. See
-        `fit` for the other arguments.
-
-        Examples
-        --------
-        >>> fit = IntervalFiducialFitter().fit_current_status([3, 3, 3, 3], [1, 0, 0, 0])
-        >>> fit.npmle_.iloc[:, 0].tolist()
-        [1.0, 0.75]
-        """
-        data = read_current_status(times, event_occurred, weights=weights, trials=trials)
-        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
     def _allowed_entry(self, entry: Column, rows: Column) -> Column:
         """`SmoothHazardFitter` shares the fit methods, and has its own version of this."""
         refuse_entry(entry, rows)
         return None
 
-    def _fit_intervals(self, data: Observations, *given: Any) -> Self:
+    def _fit_rows(self, data: Observations, *given: Any) -> Self:
         display, times = self._read_display(data.in_days, *given), data.endpoints.times
         span = times[0], times[-1]
         grid = None if self.grid is None else read_grid(self.grid, span, data.in_days)

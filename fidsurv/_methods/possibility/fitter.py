@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from fidsurv._core.base import members
 from fidsurv._core.base.parameters import accept, with_parameters
 from fidsurv._core.base.parametric import akaike, schwarz
 from fidsurv._core.data.censored import (
     holds_intervals,
-    read_current_status,
     read_durations,
     read_intervals,
-    read_like,
     refuse_entry,
     refuse_times_without_a_logarithm,
 )
@@ -214,28 +213,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         )
         return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
-    def fit_current_status(
-        self,
-        times: Column,
-        event_occurred: Column = None,
-        *,
-        timeline: Column = None,
-        label: str | None = None,
-        alpha: float | None = None,
-        ci_labels: Sequence[str] | None = None,
-        weights: Column = None,
-        trials: Column = None,
-    ) -> Self:
-        """Fit subjects seen once. The arguments are those of `CurrentStatusBinomialCI.fit`.
-
-        Examples
-        --------
-        >>> fit = PossibilityParametricFitter().fit_current_status([10, 20], [2, 10], trials=20)
-        >>> round(fit.predict(20), 3)
-        0.5
-        """
-        data = read_current_status(times, event_occurred, weights=weights, trials=trials)
-        return self._fit_rows(data, timeline, label, alpha, ci_labels)
+    fit_current_status = members.fit_current_status
 
     def _name_of_table(self) -> str:
         return "parameters, with Wald's limits beside ours"
@@ -256,21 +234,7 @@ class PossibilityParametricFitter(PossibilityQueries):
         model.contour()  # so that data that cannot be fitted fail here
         return self._attach(model, display)
 
-    def score(self, X: Column, y: Column = None) -> float:
-        """The mean log-likelihood of held-out rows, read as the fitted data were.
-
-        `X` may also be bounds of shape (n, 2).
-
-        Examples
-        --------
-        >>> fit = PossibilityParametricFitter(distribution="exponential").fit([1, 2, 6])
-        >>> round(fit.score([6], [0]), 6)
-        -2.0
-        """
-        rows = refuse_times_without_a_logarithm(read_like(self._model.data, X, y))
-        if self._model.given is not None:
-            raise TypeError("score needs the fit that is not conditional.")
-        return self._model.likelihood.mean_for(rows)
+    score = members.score
 
     @property
     def params_(self) -> pd.Series:

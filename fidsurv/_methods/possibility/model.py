@@ -14,6 +14,8 @@ from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.pointwise import blocks_of
+from fidsurv._core.data.censored import refuse_times_without_a_logarithm
+from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import Level
 from fidsurv._core.likelihood.families import FAMILIES, Family, describe_family
 from fidsurv._core.likelihood.plots import is_wide
@@ -135,8 +137,18 @@ class ParametricModel(ParametricCurveModel):
         found = self.interval(quantity, confidence, self.method, ("quantile", level))
         return on_side(found, confidence, 0, np.inf)
 
-    def restricted_mean(self, horizon: float, level: Level) -> Estimate:
-        """The mean of min(T, `horizon`)."""
+    def mean(self, level: Level) -> Estimate:
+        if self.given is not None:
+            return super().mean(level)
+        found = self.interval(read_quantity(self.family, "mean"), level, "extension", "mean")
+        return on_side(found, level, 0, np.inf)
+
+    def mean_log_likelihood(self, rows: Observations) -> float:
+        if self.given is not None:
+            raise TypeError("score needs the fit that is not conditional.")
+        return self.likelihood.mean_for(refuse_times_without_a_logarithm(rows))
+
+    def mean_up_to(self, horizon: float, level: Level) -> Estimate:
         if horizon <= (self.given or 0):
             return on_side(Estimate(horizon, horizon, horizon), level, 0, horizon)
         found = self.interval(partial(self.curve.restricted_mean, horizon), level, self.method)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from lifelines.fitters import KnownModelParametricUnivariateFitter
 
+from fidsurv._core.base import members
 from fidsurv._core.base.lifelines_adapter import stands_in_for_parametric_fitter
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.curves.estimate import Estimate, on_side, tail_rank
-from fidsurv._core.data.queries import Level, read_choice, read_horizon, read_probability
+from fidsurv._core.data.queries import Level, read_choice, read_probability
 from fidsurv._core.likelihood.plots import draw_marginal
 from fidsurv._core.runtime.types import Array, Axes, Column
 from fidsurv._core.runtime.warn import warn
@@ -204,34 +205,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         found = self._model.interval(function, level, method, key)
         return on_side(found, level, -np.inf if key in (None, "mu_") else 0, np.inf)
 
-    def restricted_mean(
-        self, t: Any, alpha: float | None = None, *, side: str = "both"
-    ) -> Estimate:
-        """The mean survival time up to `t`, which may be ``inf``. See `marginal_interval`.
-
-        Examples
-        --------
-        >>> from fidsurv import PossibilityParametricFitter
-        >>> fit = PossibilityParametricFitter(distribution="exponential").fit([1, 2, 6])
-        >>> round(fit.restricted_mean(3).estimate, 3)
-        1.896
-        """
-        horizon = read_horizon(t, np.inf, 0, self._model.data.in_days)
-        return self._model.restricted_mean(horizon, self._read_level(alpha, side))
-
-    def mean_interval(self, alpha: float | None = None, *, side: str = "both") -> Estimate:
-        """The mean life or concentration, with its interval. See `marginal_interval`.
-
-        Examples
-        --------
-        >>> from fidsurv import PossibilityParametricFitter
-        >>> fit = PossibilityParametricFitter(distribution="exponential").fit([1, 2, 6])
-        >>> round(fit.mean_interval(side="upper").estimate, 3)
-        3.0
-        """
-        if self._model.given is None:
-            return self.marginal_interval("mean", alpha, side=side)
-        return self.restricted_mean(np.inf, alpha, side=side)
+    restricted_mean, mean_interval = members.restricted_mean, members.mean_interval
 
     def plot_marginal(
         self, quantity: Asked, ax: Axes | None = None, *, method: str = "extension", **kwargs: Any

@@ -6,42 +6,23 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from fidsurv._core.base.estimator import Estimator
+from fidsurv._core.base.members import documented, function_of_time
 from fidsurv._core.base.plots import select_rows
 from fidsurv._core.likelihood.plots import draw_probability, plotting_positions
 from fidsurv._core.plotting.axes import current_axes, draw_at_risk_counts
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
-from fidsurv._core.runtime.types import Array, Axes, Column
+from fidsurv._core.runtime.types import Array, Axes
 from fidsurv._methods.possibility.model import ParametricModel
 
 Parametric: TypeAlias = Estimator[ParametricModel]
-_EXAMPLE = """
-
-    Examples
-    --------
-    >>> from fidsurv import PossibilityParametricFitter
-    >>> fit = PossibilityParametricFitter(n_samples=200).fit([8, 9, 10, 11, 12])
-    >>> result = fit.{}
-    """
+_FIT = "PossibilityParametricFitter(n_samples=200).fit([8, 9, 10, 11, 12])"
 
 
 def members_for(name: str) -> tuple[property, property, Callable[..., Any], Callable[..., Any]]:
     """For one function of time: its table, its limits, its values at times, and its plot."""
     words = name.replace("_", " ")
-
-    def table(self: Parametric) -> pd.DataFrame:
-        return self._frame(self._rows(), [self.label_], self._model.function(name, self._rows()))
-
-    def limits(self: Parametric) -> pd.DataFrame:
-        found = self._model.range_of(name, self._rows(), self._display.alpha)
-        return self._frame(self._rows(), self._limit_names(), *found)
-
-    def at_times(self: Parametric, times: Column, label: str | None = None) -> pd.Series:
-        points = self._read_points("times", times)
-        values = self._model.function(name, points)
-        return pd.Series(values, index=points, name=self.label_ if label is None else label)
 
     def plot(
         self: Parametric,
@@ -65,14 +46,8 @@ def members_for(name: str) -> tuple[property, property, Callable[..., Any], Call
         with _lifelines_extras(self, ax, curve, partial(model.function, name), kwargs) as marks:
             return draw_curve(ax, curve, kwargs, axis_labels=names, interval=ribbon, censored=marks)
 
-    at_times.__doc__ = f"The {words} at any times." + _EXAMPLE.format(f"{name}_at_times([9, 10])")
-    plot.__doc__ = f"Plot the {words} with its band." + _EXAMPLE.format(f"plot_{name}()")
-    return (
-        property(table, doc=f"The estimate of the {words}, in one column."),
-        property(limits, doc=f"The range of the {words} over the joint region."),
-        at_times,
-        plot,
-    )
+    doc, example = f"Plot the {words} with its band.", f"ax = {_FIT}.plot_{name}()"
+    return *function_of_time(name, _FIT), documented(plot, f"plot_{name}", doc, example)
 
 
 def plot_probability(

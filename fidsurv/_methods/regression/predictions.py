@@ -187,7 +187,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         return pd.Series(self._model.expectations(cases, starts), index)
 
     def curve_for(self, row: Any, label: str | None = None) -> Any:
-        """The survival curve at one set of covariates, with limits.
+        """The curve at one set of covariates, with limits: of survival, or of an incidence.
 
         Parameters
         ----------
@@ -197,8 +197,8 @@ class RegressionPredictions(RegressionTables[Regression]):
 
         Returns
         -------
-        PredictedCurve or PredictedLife
-            The first from Cox's model, and the second from accelerated failure times.
+        PredictedCurve, PredictedLife or PredictedIncidence
+            From Cox's model, from accelerated failure times, and under competing risks.
 
         Examples
         --------

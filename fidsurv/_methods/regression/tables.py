@@ -24,8 +24,6 @@ class RegressionTables(Fitter[Regression]):
 
     # What exp(coef) is, and what the forest plot calls its log.
     _ratio: ClassVar[tuple[str, str]]
-    # Those of the summary, with {} for the level.
-    _printed_columns: ClassVar[tuple[str, ...]]
 
     def _likelihood_model(self, wanted: str) -> LikelihoodModel:
         if not isinstance(model := self._model, LikelihoodModel):
@@ -35,10 +33,6 @@ class RegressionTables(Fitter[Regression]):
     def _by_term(self, values: Array) -> pd.DataFrame:
         index, order = self._model.layout()
         return pd.DataFrame(values, index).iloc[order]
-
-    @property
-    def _level(self) -> str:
-        return f"{100 * (1 - self._display.alpha):g}%"
 
     @property
     def params_(self) -> pd.Series:
@@ -111,34 +105,6 @@ class RegressionTables(Fitter[Regression]):
             columns |= {"cmp to": np.zeros(len(coef)), "z": coef / error, "p": np.exp(log_p)}
         columns["-log2(p)"] = np.abs(log_p) / np.log(2)
         return pd.DataFrame(columns)
-
-    def print_summary(
-        self, decimals: int = 3, style: str | None = None, columns: Any = None, **facts: Any
-    ) -> None:
-        """Print what was fitted, how well it fits, and the main columns of `summary`.
-
-        Parameters
-        ----------
-        decimals : int
-        style : {"ascii", "html", "latex"}, optional
-            The last two print the table alone.
-        columns : list, optional
-            Columns of `summary`.
-        **facts
-            Further lines to print above the table.
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> CoxRankFitter().fit(load_waltons(), "T", "E").print_summary()
-        <fidsurv.CoxRankFitter>...
-        """
-        table = self.summary
-        main = [name.format(self._level) for name in self._printed_columns]
-        names = (
-            main if columns is None else [read_choice("columns", x, list(table)) for x in columns]
-        )
-        self._print(self._facts(decimals) | facts, table[names], decimals, style)
 
     def _facts(self, decimals: int) -> dict[str, Any]:
         model = self._model

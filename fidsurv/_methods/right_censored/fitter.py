@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, ClassVar, Self
 
+from fidsurv._core.base import members
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._core.base.parameters import one_of, settings_of, with_parameters
@@ -122,7 +123,7 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
             positive="times",
         )
         warn_of_empty_risk_set(data)
-        return self._fit_one_sided(data, timeline, label, alpha, ci_labels)
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
     fit_right_censoring = fit
 
@@ -150,23 +151,16 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         data = read_durations(
             durations, event_observed, censoring="left", weights=weights, allow_fractions=True
         )
-        return self._fit_one_sided(data, timeline, label, alpha, ci_labels)
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
-    def fit_interval_censoring(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Always raises ``TypeError``: use `IntervalFiducialFitter`.
+    fit_interval_censoring = members.refusal(
+        "fit_interval_censoring",
+        "RightCensoredFiducialFitter cannot fit interval-censored data. Call "
+        "IntervalFiducialFitter().fit_interval_censoring with the same arguments.",
+        "RightCensoredFiducialFitter",
+    )
 
-        Examples
-        --------
-        >>> RightCensoredFiducialFitter().fit_interval_censoring([0], [2])
-        Traceback (most recent call last):
-        TypeError: ...
-        """
-        raise TypeError(
-            "RightCensoredFiducialFitter cannot fit interval-censored data. Call "
-            "IntervalFiducialFitter().fit_interval_censoring with the same arguments."
-        )
-
-    def _fit_one_sided(self, data: Observations, *given: Any) -> Self:
+    def _fit_rows(self, data: Observations, *given: Any) -> Self:
         display = self._read_display(data.in_days, *given)
         draws = sample_one_sided(data, settings_of(self))
         return self._attach(OneSidedModel(data, self.ci_method, draws), display)

@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY
 from typing import Any, NoReturn, Self
 
 import numpy as np
-import pandas as pd
 
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
+from fidsurv._core.base.members import function_of_time
 from fidsurv._core.base.parameters import with_parameters
 from fidsurv._core.base.plots import plot_curve, select_rows
 from fidsurv._core.data.censored import read_intervals, refuse_times_without_a_logarithm
@@ -25,6 +25,7 @@ from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 
 # Hazards that change gradually seldom ask for so light a penalty.
 _ABRUPT_TAU = 8
+_FIT = "SmoothHazardFitter().fit(range(1, 21))"
 
 
 @with_parameters
@@ -32,7 +33,8 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
     """A survival curve and its hazard, for any censoring and late entry, if the hazard is smooth.
 
     That assumption makes the intervals between scheduled visits narrower than those of
-    `IntervalFiducialFitter`. A fit warns if the hazard seems to change abruptly.
+    `IntervalFiducialFitter`. A fit warns if the hazard seems to change abruptly. Outside
+    follow-up the curve is held, so the hazard is 0; past it, its limits are 0 and ``inf``.
 
     Parameters
     ----------
@@ -89,12 +91,12 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
         1.0
         """
         data = read_intervals(lower_bound, upper_bound, weights=weights, entry=entry)
-        return self._fit_intervals(data, timeline, label, alpha, ci_labels)
+        return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
     def _allowed_entry(self, entry: Column, rows: Column) -> Column:
         return entry
 
-    def _fit_intervals(self, data: Observations, *given: Any) -> Self:
+    def _fit_rows(self, data: Observations, *given: Any) -> Self:
         display, data = self._read_display(data.in_days, *given), _checked(data)
         posterior = fit_posterior(
             data, progress=self.progress, grid=rounding_grid(data, data.weights)
@@ -113,50 +115,17 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
         return self._attach(model, display)
 
     def _interval_name(self) -> str:
-        return f"{100 * (1 - self._display.alpha):g}% smooth-hazard"
+        return f"{self._level} smooth-hazard"
 
     @property
     def with_ci_method(self) -> NoReturn:  # type: ignore[override]
         """Not available: there is one kind of interval."""
         raise AttributeError("SmoothHazardFitter has one kind of interval, and no ci_method.")
 
-    @property
-    def hazard_(self) -> pd.DataFrame:
-        """The estimate of the hazard. It is 0 outside follow-up, where the curve is held."""
-        return self._frame(self._rows(), [self.label_], self._model.hazard(self._rows()))
-
-    @property
-    def confidence_interval_hazard_(self) -> pd.DataFrame:
-        """The pointwise limits of the hazard. Past follow-up they are 0 and ``inf``."""
-        limits = self._model.hazard_limits(self._rows(), self._display.alpha)
-        return self._frame(self._rows(), self._limit_names(), *limits)
-
-    @property
-    def cumulative_hazard_(self) -> pd.DataFrame:
-        """The estimate of -log S."""
-        return self._frame(self._rows(), [self.label_], self._model.cumulative_hazard(self._rows()))
-
-    def hazard_at_times(self, times: Column, label: str | None = None) -> pd.Series:
-        """The estimate of the hazard at any times, as a Series named `label`.
-
-        Examples
-        --------
-        >>> SmoothHazardFitter().fit(range(1, 21)).hazard_at_times([5, 15]).round(1).tolist()
-        [0.1, 0.2]
-        """
-        points = self._read_points("times", times)
-        return pd.Series(self._model.hazard(points), points, name=label or self.label_)
-
-    def cumulative_hazard_at_times(self, times: Column, label: str | None = None) -> pd.Series:
-        """The estimate of -log S at any times, as a Series named `label`.
-
-        Examples
-        --------
-        >>> SmoothHazardFitter().fit(range(1, 21)).cumulative_hazard_at_times(10).round(1).item()
-        0.6
-        """
-        points = self._read_points("times", times)
-        return pd.Series(self._model.cumulative_hazard(points), points, name=label or self.label_)
+    hazard_, confidence_interval_hazard_, hazard_at_times = function_of_time("hazard", _FIT)
+    cumulative_hazard_, cumulative_hazard_at_times = function_of_time("cumulative_hazard", _FIT)[
+        ::2
+    ]
 
     def plot_hazard(self, ax: Axes | None = None, *, ci_show: bool = True, **kwargs: Any) -> Axes:
         """Plot the hazard with its interval, over follow-up. The style keywords are `plot`'s.
@@ -168,8 +137,11 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
         model, days = self._model, " (days)" * self._model.data.in_days
         rows = select_rows(self._rows(), kwargs.pop("loc", None), kwargs.pop("iloc", None))
         times = model.plot_points(np.clip(rows, model.draws.first, model.draws.last))
-        limits = Ribbon(times, *model.hazard_limits(times, self._display.alpha), "interval")
-        curve, names = Trace(times, model.hazard(times), self.label_), ("timeline" + days, "hazard")
+        limits = Ribbon(times, *model.range_of("hazard", times, self._display.alpha), "interval")
+        curve, names = (
+            Trace(times, model.function("hazard", times), self.label_),
+            ("timeline" + days, "hazard"),
+        )
         return draw_curve(
             ax, curve, kwargs, axis_labels=names, interval=limits if ci_show else None
         )

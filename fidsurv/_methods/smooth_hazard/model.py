@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -94,14 +94,13 @@ class SmoothHazardModel(TimeModel):
         sampled = draw_curves(self.posterior, start, old.last, old.n_samples, self.seed)
         return replace(self, given=start, sampled=sampled)
 
-    def cumulative_hazard(self, times: Array) -> Array:
+    def function(self, name: str, times: Array) -> Array:
+        """The estimate of the "hazard" or of the "cumulative_hazard"."""
+        if name == "hazard":
+            return self._hazard_of(times, self.posterior.shares @ self.posterior.modes)
         return np.interp(times, *self.draws.estimate)  # type: ignore[misc]
 
-    def hazard(self, times: Array) -> Array:
-        """0 outside follow-up, where the curve is held."""
-        return self._hazard_of(times, self.posterior.shares @ self.posterior.modes)
-
-    def hazard_limits(self, times: Array, alpha: float) -> tuple[Array, Array]:
+    def range_of(self, name: Literal["hazard"], times: Array, alpha: float) -> tuple[Array, Array]:
         chosen, steps = self.posterior.sample(self.sampled.n_samples, self.seed)
         s = np.sort(self.posterior.modes[chosen] + steps, axis=0)
         rank = tail_rank(len(s), alpha / 2)

@@ -18,6 +18,7 @@ from fidsurv._core.likelihood.coefficients import Profiled
 from fidsurv._core.likelihood.families import Family
 from fidsurv._core.likelihood.profile import Quantities
 from fidsurv._core.runtime.memo import kept, recall
+from fidsurv._core.runtime.special import evenly_chosen
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.aft.model import INFINITE_LOG, LifeModel
 from fidsurv._methods.regression.model import Cases
@@ -44,7 +45,7 @@ def quantile_limits(
 def _interpolated_law(fit: LifeModel, quantities: Quantities) -> RootLaw:
     """For a smooth sequence of quantities: simulate at a few, and interpolate between them."""
     places = np.arange(len(quantities.numerator))
-    nodes = np.unique(np.linspace(0, places[-1], _CALIBRATED).round().astype(int))
+    nodes = evenly_chosen(len(places), _CALIBRATED)
     law = Profiled(fit.profile(), quantities.take(nodes), fit.calibration()).law()
     means, spreads = (
         np.transpose([np.interp(places, nodes, side) for side in values.T])
@@ -132,8 +133,7 @@ class PredictedLifeModel(ParametricCurveModel):
             times = self.curve.quantile(level, *self.outline(confidence.two_sided))
         return _spanning(self.quantile(level), times, confidence, np.inf)
 
-    def restricted_mean(self, horizon: float, level: Level) -> Estimate:
-        """The mean of min(T, `horizon`)."""
+    def mean_up_to(self, horizon: float, level: Level) -> Estimate:
         means = self.curve.restricted_mean(horizon, *self.outline(level.two_sided))
         return _spanning(float(means[-1]), means, level, horizon)
 

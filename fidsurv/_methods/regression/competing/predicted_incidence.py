@@ -1,10 +1,11 @@
 """The cumulative incidence that a regression predicts."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
+from fidsurv._core.base.members import refusal
 from fidsurv._core.base.parameters import with_parameters
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.classical.npmle import Steps
@@ -13,6 +14,8 @@ from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.competing_risks.model import IncidenceModel
+
+_NO_FIT = "A PredictedIncidence cannot be fitted. Call a regression's curve_for."
 
 
 @saved_as("predicted incidence")
@@ -82,13 +85,4 @@ class PredictedIncidence(CompetingRisksFiducialFitter):
     def _whose_counts(self) -> str:
         return "All fitted rows of its strata"
 
-    def fit(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Always raises ``TypeError``: the curve comes from a fitted regression.
-
-        Examples
-        --------
-        >>> PredictedIncidence().fit([1, 2], [1, 2], 1)
-        Traceback (most recent call last):
-        TypeError: ...
-        """
-        raise TypeError("A PredictedIncidence cannot be fitted. Call a regression's curve_for.")
+    fit = refusal("fit", _NO_FIT, "PredictedIncidence")

@@ -2,13 +2,13 @@
 
 import zlib
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.base.fitter import Display
-from fidsurv._core.base.grouped import GroupedFits
+from fidsurv._core.base.members import refusal
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv._core.runtime.warn import holding_warnings
@@ -23,10 +23,11 @@ from fidsurv._methods.regression.competing.predicted_incidence import (
 )
 from fidsurv._methods.regression.cox.tables import CoxTables
 from fidsurv._methods.regression.model import Cases
-from fidsurv._methods.regression.population import read_population, read_values
+from fidsurv._methods.regression.population import Population
 from fidsurv._methods.regression.tables import RegressionTables
 
 Competing = TypeVar("Competing", bound=CompetingModel)
+_NO_INTERVALS = "There is no regression for competing risks on intervals. Use fit."
 
 
 class CompetingTables(RegressionTables[Competing]):
@@ -41,7 +42,9 @@ class CompetingTables(RegressionTables[Competing]):
     compute_residuals = CoxTables.compute_residuals
     proportional_hazard_test = CoxTables.proportional_hazard_test
     check_assumptions = CoxTables.check_assumptions
-    predict = CoxTables.predict
+    predict, curve_for = CoxTables.predict, CoxTables.curve_for
+    standardized_curves = CoxTables.standardized_curves
+    fit_interval_censoring = refusal("fit_interval_censoring", _NO_INTERVALS, "FineGrayFitter")
     predict_log_partial_hazard = CoxTables.predict_log_partial_hazard
     predict_partial_hazard = CoxTables.predict_partial_hazard
 
@@ -62,18 +65,6 @@ class CompetingTables(RegressionTables[Competing]):
         cases, rows, index = super()._read_rows(flagged)
         other = rows.exact & ~causes.of_interest
         return cases, model.as_ranked(with_events(rows, causes.of_interest), other), index
-
-    def fit_interval_censoring(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Always raises ``TypeError``: times must be exact or right-censored.
-
-        Examples
-        --------
-        >>> from fidsurv import FineGrayFitter
-        >>> FineGrayFitter().fit_interval_censoring()
-        Traceback (most recent call last):
-        TypeError: ...
-        """
-        raise TypeError("There is no regression for competing risks on intervals. Use fit.")
 
     def predict_cumulative_incidence(self, X: Any, times: Column = None) -> pd.DataFrame:
         """Each row's risk of the cause by each time, without limits. For those, use `curve_for`.
@@ -105,76 +96,17 @@ class CompetingTables(RegressionTables[Competing]):
         table = incidence.predict(model, model.cases(frame), points)
         return pd.DataFrame(table, points, frame.index, copy=False)
 
-    def curve_for(self, row: Any, label: str | None = None) -> PredictedIncidence:
-        """The cumulative incidence at one set of covariates, with limits.
+    def _curve(self, case: Cases, text: str, label: str) -> PredictedIncidence:
+        ones = np.ones((self._model.n_samples, 1))
+        return self._mean_curve(case, np.ones(1), lambda members: ones, text, label)
 
-        Parameters
-        ----------
-        row : dict, pandas.Series or table of one row
-            The covariates, and the stratum if there are any.
-        label : str, optional
-
-        Returns
-        -------
-        PredictedIncidence
-
-        Examples
-        --------
-        >>> from fidsurv import FineGrayFitter
-        >>> rows = {"t": [1, 2, 3, 4, 5, 6], "cause": [1, 2, 1, 1, 0, 2], "x": [1, 0, 1, 0, 0, 1]}
-        >>> fit = FineGrayFitter(random_state=0).fit(rows, "t", "cause", 1)
-        >>> list(fit.curve_for({"x": 1}).confidence_interval_at_times(4))
-        ['lower', 'upper']
-        """
-        model = self._model
-        frame = model.covariates.read_one_row(row)
-        return self._curve(
-            model.cases(frame),
-            np.ones(1),
-            lambda members: np.ones((model.n_samples, 1)),
-            model.covariates.describe(frame),
-            self._display.label if label is None else label,
-        )
-
-    def standardized_curves(
-        self, covariate: Any, values: Any = None, *, over: Any = None
-    ) -> GroupedFits:
-        """The incidence if everyone had each value of one covariate, and kept their other ones.
-
-        The arguments are those of `CoxRankFitter.standardized_curves`.
-
-        Returns
-        -------
-        fidsurv.GroupedFits
-            A `PredictedIncidence` for each value.
-
-        Examples
-        --------
-        >>> from fidsurv import FineGrayFitter
-        >>> rows = {"t": [1, 2, 3, 4, 5, 6], "cause": [1, 2, 1, 1, 0, 2], "x": [1, 0, 1, 0, 0, 1]}
-        >>> fit = FineGrayFitter(random_state=0).fit(rows, "t", "cause", 1)
-        >>> list(fit.standardized_curves("x"))
-        [0.0, 1.0]
-        """
-        model, curves = self._model, {}
-        values = read_values(model, covariate, values)
-        population = read_population(model, covariate, over)
-
+    def _standardized(self, over: Population, value: Any, *names: str) -> PredictedIncidence:
         def drawn(members: Array) -> Array:
-            return np.hstack([members @ population.weights(x).T for x in population.blocks()]).T
+            return np.hstack([members @ over.weights(x).T for x in over.blocks()]).T
 
-        for value in values:
-            text = model.covariates.describe(pd.DataFrame({covariate: [value]}))
-            curves[value] = self._curve(
-                population.cases(value),
-                population.members @ population.counts,
-                drawn,
-                f"{text}, standardized",
-                text.removeprefix(f"{covariate}="),
-            )
-        return GroupedFits(curves, [covariate])
+        return self._mean_curve(over.cases(value), over.members @ over.counts, drawn, *names)
 
-    def _curve(
+    def _mean_curve(
         self, cases: Cases, weights: Array, drawn: Callable[[Array], Array], text: str, label: str
     ) -> PredictedIncidence:
         model, alpha = self._model, self._display.alpha

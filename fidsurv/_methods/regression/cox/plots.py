@@ -6,6 +6,7 @@ import numpy as np
 
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.plotting.axes import literal
+from fidsurv._core.runtime.special import evenly_chosen
 from fidsurv._core.runtime.types import Array, Axes
 
 
@@ -16,7 +17,7 @@ def draw_drift(events: Observations, values: Array, estimate: float, name: Any) 
     ax, times, weights = plt.figure(layout="constrained").gca(), events.lower, events.weights
     distinct, position = np.unique(times, return_inverse=True)
     ranks = np.cumsum(np.bincount(position, weights)) / weights.sum()
-    nodes = np.unique(np.linspace(0, len(distinct) - 1, 50).round().astype(int))
+    nodes = evenly_chosen(len(distinct), 50)
     near = np.exp(-(((ranks[position] - ranks[nodes, None]) / 0.12) ** 2) / 2) * weights
     near /= near.sum(axis=1, keepdims=True)
     means = near @ values

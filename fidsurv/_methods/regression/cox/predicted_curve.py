@@ -1,12 +1,14 @@
 """The survival curve that a regression predicts."""
 
 from dataclasses import KW_ONLY
-from typing import Any, NoReturn
 
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
+from fidsurv._core.base.members import refusal
 from fidsurv._core.base.parameters import with_parameters
 from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._methods.regression.cox.hazards import PredictedModel
+
+_NO_FIT = "A PredictedCurve cannot be fitted. Call CoxRankFitter.curve_for."
 
 
 @with_parameters
@@ -42,15 +44,6 @@ class PredictedCurve(FiducialSurvivalFitter[PredictedModel]):
         covariates = getattr(self._model, "covariates", None)
         return {"covariates": covariates} if covariates else {}
 
-    def fit(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Always raises ``TypeError``: the curve comes from a fitted regression.
-
-        Examples
-        --------
-        >>> PredictedCurve().fit([1, 2])
-        Traceback (most recent call last):
-        TypeError: ...
-        """
-        raise TypeError("A PredictedCurve cannot be fitted. Call CoxRankFitter.curve_for.")
+    fit = refusal("fit", _NO_FIT, "PredictedCurve")
 
     fit_right_censoring = fit_left_censoring = fit_interval_censoring = fit

@@ -5,6 +5,7 @@ are binned on a grid, and that function is tabulated on it, so the cost is not r
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -29,10 +30,9 @@ _LEAST_SURVIVAL = 1e-12
 _MOST_KNOTS = 2000
 
 
-def standardized_curve(
-    model: CoxModel, population: Population, value: object, covariates: str
-) -> PredictedModel:
+def standardized_curve(population: Population, value: object, covariates: str) -> PredictedModel:
     """The population's curve, with its covariate at `value`."""
+    model = cast(CoxModel, population.model)
     cases, betas = population.cases(value), model.coefficient_draws()
     members, strata = members_of(cases.strata), np.unique(cases.strata).tolist()
     data, baselines = zip(*map(model.baseline_draws, strata), strict=True)

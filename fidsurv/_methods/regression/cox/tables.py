@@ -15,7 +15,7 @@ from fidsurv._methods.regression.cox.hazards import PredictedModel, Proportional
 from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
 from fidsurv._methods.regression.cox.standardized import standardized_curve
 from fidsurv._methods.regression.model import Cases
-from fidsurv._methods.regression.population import read_population, read_values
+from fidsurv._methods.regression.population import Population, read_population, read_values
 from fidsurv._methods.regression.predictions import RegressionPredictions
 
 
@@ -132,7 +132,7 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
     def standardized_curves(
         self, covariate: Any, values: Any = None, *, over: Any = None
     ) -> GroupedFits:
-        """Survival if everyone had each value of one covariate, and kept their own other ones.
+        """The curve if everyone had each value of one covariate, and kept their own other ones.
 
         These are also called adjusted or marginal curves. Their limits allow for the sampling of
         the rows too. `fidsurv.statistics.compare` takes any two, and pairs their draws.
@@ -150,8 +150,8 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
         Returns
         -------
         fidsurv.GroupedFits
-            A `PredictedCurve` for each value. Its follow-up is that which its strata share, and
-            its counts of subjects and events are those of all their fitted rows.
+            What `curve_for` gives, for each value. Its follow-up is that which its strata share,
+            and its counts of subjects and events are those of all their fitted rows.
 
         Examples
         --------
@@ -165,12 +165,15 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
         population = read_population(model, covariate, over)
         for value in values:
             text = model.covariates.describe(pd.DataFrame({covariate: [value]}))
-            curve = standardized_curve(model, population, value, f"{text}, standardized")
-            curves[value] = self._shown(curve, text.removeprefix(f"{covariate}="))
+            names = f"{text}, standardized", text.removeprefix(f"{covariate}=")
+            curves[value] = self._standardized(population, value, *names)
         return GroupedFits(curves, [covariate])
 
     def _curve(self, case: Cases, covariates: str, label: str) -> PredictedCurve:
         return self._shown(self._model.curve_for(case, covariates), label)
+
+    def _standardized(self, over: Population, value: Any, text: str, label: str) -> PredictedCurve:
+        return self._shown(standardized_curve(over, value, text), label)
 
     def _shown(self, predicted: PredictedModel, label: str) -> PredictedCurve:
         model, display = self._model, self._display
