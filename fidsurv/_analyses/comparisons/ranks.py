@@ -22,7 +22,7 @@ from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.data.frames import index_of_keys, members_of
 from fidsurv._core.data.queries import read_choice, read_count, read_points
 from fidsurv._core.runtime.printing import shortened
-from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Array, Seed
 
 
@@ -174,7 +174,7 @@ def rank_test(
     censoring = read_choice("censoring", censoring, ("right", "left"))
     rows = read_labelled(frame, by, strata, censoring, columns, (cause, censored))
     question = _read_question(trend, alternative, rows.keys)
-    relabelling, seed = _test_of(rows, scores), as_integer(spawn_seeds(random_state, 1)[0])
+    relabelling, seed = _test_of(rows, scores), integer_seed(random_state)
     outcome = relabelling.test(question, count, seed)
     facts: dict[str, Any] = {"scores": scores, "alternative": alternative, "n_permutations": count}
     if cause is not None:

@@ -68,9 +68,9 @@ class FiducialTestResult(HypothesisTestResult):
         return self._record_.curve
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(
-            persistence.load(state) if "format" in state else _from_format_1(state)
-        )
+        if "format" in state:
+            return persistence.load(self, state)
+        return self.__dict__.update(_from_format_1(state))
 
     @property
     def difference(self) -> pd.DataFrame:

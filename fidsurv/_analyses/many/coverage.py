@@ -251,8 +251,7 @@ def _study(
     results = []
     first_message: dict[type[Warning], str] = {}
     warned: Counter[type[Warning]] = Counter()
-    with Progress(progress, "fidsurv replicates") as bar:
-        bar.total = replicates
+    with Progress(progress, "replicates", replicates) as bar:
         for result, held in run_jobs(replicate, seeds, n_jobs):
             results.append(result)
             warned.update({category for _, category in held})

@@ -11,7 +11,7 @@ from fidsurv._core.base.grouped import GroupedFits
 from fidsurv._core.base.parameters import seed_of
 from fidsurv._core.data.columns import among_rows
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
-from fidsurv._core.runtime.warn import naming_errors, warn
+from fidsurv._core.runtime.warn import naming_errors, warn, warn_again
 from fidsurv._methods.regression.tables import RegressionTables
 from fidsurv.exceptions import LookAlikeWarning, NoEstimateError, StatisticalWarning
 
@@ -81,9 +81,8 @@ def fit_groups(
     if all(isinstance(fit, NoEstimateError) for fit, _ in results):
         raise results[0][0]
     for (group, *_), (_, held) in zip(jobs, results, strict=True):
-        for message, category in held:
-            if category is not LookAlikeWarning or takes_table:  # it was said of the whole column
-                warn(f"{group}: {message}", category)
+        # Labels that look alike were named for the whole column already.
+        warn_again([x for x in held if takes_table or x[1] is not LookAlikeWarning], f"{group}: ")
     fits = {}
     for key, (fit, _) in zip(groups, results, strict=True):
         if isinstance(fit, NoEstimateError):

@@ -19,7 +19,7 @@ from fidsurv._core.data.frames import (
     warn_of_alike_keys,
 )
 from fidsurv._core.runtime.types import Array, Axes
-from fidsurv._core.runtime.warn import holding_warnings, warn
+from fidsurv._core.runtime.warn import holding_warnings, warn_again
 from fidsurv._methods.regression.covariates.table import weights_in
 from fidsurv._methods.regression.model import LikelihoodModel
 from fidsurv._methods.regression.plots import draw_forest
@@ -45,11 +45,7 @@ class SubgroupEffects:
     def __init__(self, rows: list[list[Any]], title: str) -> None:
         self._rows, self._title = rows, title
 
-    def __getstate__(self) -> dict[str, Any]:
-        return persistence.save(self.__dict__)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(persistence.load(state))
+    __getstate__, __setstate__ = persistence.save, persistence.load
 
     def __repr__(self) -> str:
         return f"<fidsurv.SubgroupEffects: {self._title}>\n{self.summary.round(3).to_string()}"
@@ -156,8 +152,7 @@ def subgroup_effects(
         with holding_warnings() as held:
             fit = getattr(fitter, method)(own, **fit_arguments | {"formula": None})._model
             ratio(fit)  # the search for limits may warn too
-        for message, category in held:
-            warn(f"Subgroup {label}: {message}", category)
+        warn_again(held, f"Subgroup {label}: ")
         return fit
 
     def ratio(fit: LikelihoodModel) -> list[float]:

@@ -63,9 +63,8 @@ class Fitter(BaseEstimator, Generic[Fitted]):
     @property
     def _record(self) -> Record[Fitted]:
         if "_record_" not in vars(self):
-            raise NotFittedError(
-                f"This {type(self).__name__} is not fitted yet. Call fit before using it."
-            )
+            name = type(self).__name__
+            raise NotFittedError(f"This {name} is not fitted yet. Call fit before using it.")
         return self._record_
 
     @property
@@ -130,14 +129,13 @@ class Fitter(BaseEstimator, Generic[Fitted]):
         # scikit-learn's version evaluates every property, which would run each lazy result.
         return list(object.__dir__(self))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return persistence.save(self.__dict__)
+    __getstate__ = persistence.save
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A parameter added since the fit was saved takes its default.
         parameters = inspect.signature(type(self).__init__).parameters.values()
-        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        self.__dict__.update(defaults | persistence.load(state))
+        self.__dict__.update({p.name: p.default for p in parameters if p.default is not p.empty})
+        persistence.load(self, state)
 
     def print_summary(
         self, decimals: int = 3, style: str | None = None, columns: Any = None, **facts: Any

@@ -82,15 +82,15 @@ _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
 }
 
 
-def save(attributes: dict[str, Any]) -> dict[str, Any]:
-    """The state of an estimator or a result, from its attributes."""
-    attributes = dict(attributes)
+def save(owner: Any) -> dict[str, Any]:
+    """The state of an estimator or a result."""
+    attributes = dict(vars(owner))
     fit = _encode(attributes.pop("_record_", None))
     return {"format": FORMAT, "attributes": attributes, "fit": fit}
 
 
-def load(state: dict[str, Any]) -> dict[str, Any]:
-    """The attributes of an estimator or a result, from its state."""
+def load(owner: Any, state: dict[str, Any]) -> None:
+    """Give a blank estimator or result the attributes in its state."""
     if state["format"] > FORMAT:
         raise FormatVersionError(
             f"This fit was saved in format {state['format']}, and this release of fidsurv reads "
@@ -99,7 +99,7 @@ def load(state: dict[str, Any]) -> dict[str, Any]:
     for version in range(state["format"], FORMAT):
         state = _MIGRATIONS[version](state)
     fit = {} if state["fit"] is None else {"_record_": _decode(state["fit"])}
-    return state["attributes"] | fit
+    vars(owner).update(state["attributes"] | fit)
 
 
 def _encode(value: Any) -> Any:

@@ -23,11 +23,7 @@ class HypothesisTestResult(StatisticalResult):
     True
     """
 
-    def __getstate__(self) -> dict[str, Any]:
-        return persistence.save(self.__dict__)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(persistence.load(state))
+    __getstate__, __setstate__ = persistence.save, persistence.load
 
     def to_ascii(self, decimals: int = 2, **kwargs: Any) -> str:
         """The printed text.
@@ -67,8 +63,5 @@ class HypothesisTestResult(StatisticalResult):
 
 
 def _formats(decimals: int) -> dict[str, Any]:
-    digits = max(decimals, 2)
-    return {
-        "float_format": f"{{:.{decimals}f}}".format,
-        "formatters": {"p": f"{{:.{digits}g}}".format},
-    }
+    digits = f"{{:.{max(decimals, 2)}g}}"
+    return {"float_format": f"{{:.{decimals}f}}".format, "formatters": {"p": digits.format}}

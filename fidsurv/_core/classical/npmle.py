@@ -27,6 +27,10 @@ class Steps(NamedTuple):
         """The value at each time."""
         return self.values[self.times.searchsorted(times, side="right")]
 
+    def quantile(self, level: float, origin: float) -> float:
+        """The first time at which it reaches `level`, despite rounding."""
+        return float(np.r_[origin, self.times, np.inf][self.values.searchsorted(level - 1e-12)])
+
     def given(self, start: float | None) -> "Steps":
         """The distribution function of those who outlive `start`."""
         if start is None:

@@ -71,15 +71,10 @@ def add_curves(
             row[first_column:] = curve
             yield 1
 
-    task = pull_strings if solver == "taut-string" else solve_programmes
-    blocks = np.array_split(values, len(generators))
-    with Progress(settings.progress, "fidsurv curves") as progress:
-        progress.total = len(values)
-        run_tasks(
-            [task(rng, block) for rng, block in zip(generators, blocks, strict=True)],
-            settings.n_jobs if solver == "taut-string" else 1,
-            progress,
-        )
+    task, n_jobs = (solve_programmes, 1) if solver == "cvxpy" else (pull_strings, settings.n_jobs)
+    tasks = list(map(task, generators, np.array_split(values, len(generators))))
+    with Progress(settings.progress, "curves", len(values)) as progress:
+        run_tasks(tasks, n_jobs, progress)
     curve = first_column + np.r_[0, np.arange(n_knots), n_knots - 1]
     if upper[0] == lower[0]:  # the axis starts here
         curve[0] = lower[0]

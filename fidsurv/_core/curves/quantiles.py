@@ -12,8 +12,7 @@ from fidsurv._core.runtime.types import Array
 def quantile(draws: Draws, level: float) -> float:
     """Where the estimate reaches `level`."""
     if draws.estimate is not None:
-        times, values = draws.estimate
-        return float(np.r_[draws.origin, times, np.inf][values.searchsorted(level - 1e-12)])
+        return draws.estimate.quantile(level, draws.origin)
     return median(crossings(draws, level, draws.centre))
 
 

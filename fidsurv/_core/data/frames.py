@@ -89,6 +89,11 @@ def describe_level(level: pd.Index) -> dict[str, Any]:
     return described | {"values": level.to_numpy(copy=True)}
 
 
+def describe_index(index: pd.Index) -> list[dict[str, Any]]:
+    """The same for each level of an index."""
+    return [describe_level(index.get_level_values(k)) for k in range(index.nlevels)]
+
+
 def restore_level(level: dict[str, Any]) -> pd.Index:
     """The inverse of `describe_level`."""
     if "codes" in level:

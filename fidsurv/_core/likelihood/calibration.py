@@ -149,8 +149,7 @@ class Calibration:
         values, points = self.profile.values_at(both, np.tile(ANCHORS, count), is_open[rows])
         shared = self._can_share(np.abs(values - both.at(self.profile.point)).reshape(count, 2))
         alone = np.flatnonzero(np.isfinite(values) & ~shared[rows])
-        with Progress(self.progress, "fidsurv calibration") as progress:
-            progress.total = len(alone)
+        with Progress(self.progress, "calibration", len(alone)) as progress:
             for k in alone:
                 refit = self._refitter(points[k], both.take(slice(k, k + 1)))
                 found[k] = self._until_steady(refit, partial(_moments, [ANCHORS[k % 2]]))[0]

@@ -8,7 +8,7 @@ import numpy as np
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.families import Family
-from fidsurv._core.plotting.axes import current_axes, literal, show_legend
+from fidsurv._core.plotting.axes import current_axes, label_logarithms, literal, show_legend
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.types import Array, Axes
 
@@ -92,9 +92,7 @@ def _draw_paper(ax: Axes, times: Array, failed: Array, family: Family, set_range
     ax.yaxis.set_major_locator(ticker.FixedLocator(_PAPER_TICKS))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda p, _: f"{100 * p:g}%"))
     if np.diff(np.log10(ax.get_xlim())) < 2.5:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+        label_logarithms(ax.xaxis, is_short=True)
     if set_range:
         ax.set_ylim(min([earlier[0], *failed / 3]), max([earlier[1], *(2 + failed) / 3]))
     ax.grid(True, which="both", linewidth=0.3)

@@ -184,13 +184,12 @@ class Profile:
         constraints = quantities.holding(values)
         held = self._hold_by_chords(constraints)
         left = np.flatnonzero(~held.converged)
-        with Progress(len(left) > self._batch and self._progress, "fidsurv profiles") as progress:
-            progress.total = len(left)
+        with Progress(len(left) > self._batch and self._progress, "profiles", len(left)) as bar:
             for rows in (left[k : k + self._batch] for k in range(0, len(left), self._batch)):
                 found = self._hold_batch(constraints[rows], near[rows])
                 for name in ("points", "values", "converged", "multipliers"):
                     getattr(held, name)[rows] = getattr(found, name)
-                progress.advance(len(rows))
+                bar.advance(len(rows))
         return held
 
     @cached_property

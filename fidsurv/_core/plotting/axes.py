@@ -67,6 +67,15 @@ def show_legend(ax: Axes, title: str | None = None) -> None:
         left.legend(handles=handles, title=None if title is None else literal(title))
 
 
+def label_logarithms(axis: Any, is_short: bool) -> None:
+    """Plain numbers on a log axis: at 1, 2 and 5 of each decade if it `is_short`."""
+    from matplotlib import ticker  # slow to import
+
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if is_short else (1,)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
 def make_room(ax: Axes) -> None:
     """Keep labels within the figure, unless the user has chosen how it is laid out."""
     if (figure := ax.figure.figure).get_layout_engine() is None:

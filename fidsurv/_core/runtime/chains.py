@@ -49,7 +49,7 @@ def run_chains(
 
     thin = 1 if settings.thin == "auto" else int(settings.thin)
     sweeps, positions = 0, np.empty(0, int)
-    with Progress(settings.progress, "fidsurv sweeps") as progress:
+    with Progress(settings.progress, "sweeps") as progress:
         while True:
             burn = _burn(settings, per_chain * thin)
             kept = _reusable(positions, burn, thin, per_chain)

@@ -49,7 +49,6 @@ def draw_in_batches(
 
     generators = spawn_generators(settings.random_state)
     edges = [settings.n_samples * k // len(generators) for k in range(len(generators) + 1)]
-    with Progress(settings.progress, "fidsurv draws") as progress:
-        progress.total = settings.n_samples
+    with Progress(settings.progress, "draws", settings.n_samples) as progress:
         run_tasks(list(map(task, generators, edges, edges[1:])), settings.n_jobs, progress)
     return values.T

@@ -31,6 +31,11 @@ def as_integer(seed: np.random.SeedSequence) -> int:
     return int(seed.generate_state(1, np.uint64)[0])
 
 
+def integer_seed(random_state: Seed) -> int:
+    """A seed that a model can keep, and save."""
+    return as_integer(spawn_seeds(random_state, 1)[0])
+
+
 @dataclass(frozen=True)
 class Settings:
     """The constructor's arguments of the same names. The last three apply to chains only."""

@@ -26,14 +26,13 @@ class Progress:
     runs from the first finished chunk, so that compiling does not count.
     """
 
-    def __init__(self, setting: bool | str = False, description: str = "fidsurv") -> None:
+    def __init__(self, setting: bool | str = False, name: str = "", total: int = 0) -> None:
         self._automatic = setting == "auto"
         self._show_at: float | None = None
         self._closed = not (is_watched() if self._automatic else setting)
-        self._description = description
-        self._lock = threading.Lock()
+        self._name, self._lock = f"fidsurv {name}".strip(), threading.Lock()
         self._bar: Any = None
-        self.total = self._done = 0
+        self.total, self._done = total, 0
 
     def advance(self, amount: int) -> None:
         """Record finished work, from any thread."""
@@ -44,9 +43,7 @@ class Progress:
             if self._bar is None:
                 from tqdm import tqdm  # slow to import, and rarely needed
 
-                self._bar = tqdm(
-                    desc=self._description, total=self.total, initial=self._done - amount
-                )
+                self._bar = tqdm(desc=self._name, total=self.total, initial=self._done - amount)
             self._bar.total = self.total
             self._bar.update(amount)
 
@@ -131,7 +128,7 @@ def map_on_threads(
     items: Iterable[Item],
     n_jobs: int | None,
     progress: bool | str = False,
-    description: str = "fidsurv",
+    name: str = "",
 ) -> list[Result]:
     """Apply a quick function that releases the GIL to each item. See `Progress` for the rest."""
     results: dict[int, Result] = {}
@@ -141,7 +138,6 @@ def map_on_threads(
         yield 1
 
     tasks = [task(position, item) for position, item in enumerate(items)]
-    with Progress(progress, description) as bar:
-        bar.total = len(tasks)
+    with Progress(progress, name, len(tasks)) as bar:
         run_tasks(tasks, n_jobs, bar)
     return [results[position] for position in range(len(tasks))]

@@ -39,6 +39,12 @@ def holding_warnings() -> Iterator[Held]:
         _held.reset(token)
 
 
+def warn_again(held: Held, prefix: str = "") -> None:
+    """Give the warnings that were held, each after `prefix`."""
+    for message, category in held:
+        warn(prefix + message, category)
+
+
 @contextmanager
 def naming_errors(name: str) -> Iterator[None]:
     """Put `name` in front of any error's message, keeping the error's type."""

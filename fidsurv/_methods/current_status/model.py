@@ -66,9 +66,7 @@ class CurrentStatusModel(Model[Observations]):
         return estimate[position], lower[position] * begun, upper[position] * begun
 
     def quantile(self, level: float) -> float:
-        times, estimate = self.classical()[1]
-        position = estimate.searchsorted(level - 1e-12)
-        return float(np.r_[self.data.origin, times, np.inf][position])
+        return self.classical()[1].quantile(level, self.data.origin)
 
     def quantile_interval(self, level: float, confidence: Level) -> Estimate:
         """The range of the times at which the pointwise limits allow `level`."""

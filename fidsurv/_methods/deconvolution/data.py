@@ -17,7 +17,7 @@ from fidsurv._core.data.columns import (
     read_whole,
     refuse_rows,
 )
-from fidsurv._core.data.frames import describe_level, restore_level
+from fidsurv._core.data.frames import describe_index, restore_level
 from fidsurv._core.data.observations import distinct_pairs
 from fidsurv._core.data.queries import read_grid
 from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit
@@ -120,10 +120,8 @@ def read_rate_grid(grid: Column, family: str, default: Array) -> Array:
 
 def _assemble(family: str, counts: Array, sizes: Array, weights: Column, given: tuple) -> Counts:
     repeats = read_weights(weights, len(counts))
-    indexes = (x.index for x in given if isinstance(x, pd.Series | pd.DataFrame))
-    index = next(indexes, None)
+    index = next((x.index for x in given if isinstance(x, pd.Series | pd.DataFrame)), None)
     if index is None:
         return Counts(family, counts, sizes, repeats)
-    levels = [describe_level(index.get_level_values(k)) for k in range(index.nlevels)]
-    multiple = isinstance(index, pd.MultiIndex)
-    return Counts(family, counts, sizes, repeats, {"levels": levels, "multiple": multiple})
+    labels = {"levels": describe_index(index), "multiple": isinstance(index, pd.MultiIndex)}
+    return Counts(family, counts, sizes, repeats, labels)

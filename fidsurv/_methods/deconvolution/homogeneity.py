@@ -38,7 +38,7 @@ def homogeneity_test(
     n_blocks = min(n_simulations, 1 + n_simulations * len(sizes) // _VALUES_PER_BLOCK)
     shares = np.diff(np.linspace(0, n_simulations, n_blocks + 1).round().astype(int))
     jobs = zip(spawn_generators(seed, n_blocks), shares.tolist(), strict=True)
-    reached = map_on_threads(count_as_large, jobs, n_jobs, progress, "fidsurv tables")
+    reached = map_on_threads(count_as_large, jobs, n_jobs, progress, "tables")
     return StatisticalResult(
         (1 + sum(reached)) / (1 + n_simulations),
         statistic,

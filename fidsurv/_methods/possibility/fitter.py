@@ -21,7 +21,7 @@ from fidsurv._core.data.censored import (
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.families import FAMILIES, read_shape
 from fidsurv._core.runtime.limits import check_stored_values
-from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.possibility.contour import STORED_LAWS
 from fidsurv._methods.possibility.model import ParametricModel
@@ -226,7 +226,7 @@ class PossibilityParametricFitter(PossibilityQueries):
             "extension",
             self.distribution,
             self.n_samples,
-            as_integer(spawn_seeds(self.random_state, 1)[0]),
+            integer_seed(self.random_state),
             read_shape(FAMILIES[self.distribution], self.fixed),
             stopping=self.stopping,
             **self._resources(),

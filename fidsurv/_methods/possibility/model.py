@@ -88,7 +88,7 @@ class ParametricModel(ParametricCurveModel):
     @contextmanager
     def simulating(self) -> Iterator[Contour | NoFailures]:
         """The contour, under one bar. It grows as it is asked, so one thread has it at a time."""
-        with self._memo.lock, Progress(self.progress, "fidsurv refits") as progress:
+        with self._memo.lock, Progress(self.progress, "refits") as progress:
             if isinstance(contour := self.contour(), Contour):
                 contour.replicates.n_jobs, contour.replicates.progress = self.n_jobs, progress
             yield contour

@@ -7,7 +7,7 @@ import numpy as np
 from fidsurv._core.base.plots import plot_curve
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.data.queries import read_choice
-from fidsurv._core.plotting.axes import current_axes, literal, make_room
+from fidsurv._core.plotting.axes import current_axes, label_logarithms, literal, make_room
 from fidsurv._core.runtime.types import Array, Axes
 
 # More shaded intervals than this hide each other.
@@ -43,7 +43,7 @@ def draw_forest(
     ax.set(ylim=(len(names) - 0.4, -0.5), xlabel=literal(title))
     if as_ratios:
         ax.set_xscale("log")
-        _label_ratios(ax.xaxis)
+        label_logarithms(ax.xaxis, np.ptp(np.log10(ax.get_xlim())) < 2)
     if texts is not None:
         right = ax.secondary_yaxis("right")
         right.set_yticks(np.arange(len(names)), texts)
@@ -90,7 +90,7 @@ def draw_ratio_curve(
     ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]), yscale="log")
     if np.isinf(values).any():  # an open limit runs off the plot
         ax.set_ylim(lower.min(), upper.max())
-    _label_ratios(ax.yaxis)
+    label_logarithms(ax.yaxis, np.ptp(np.log10(ax.get_ylim())) < 2)
     make_room(ax)
     return ax
 
@@ -103,12 +103,3 @@ def _within_view(values: Array) -> Array:
 
 def _as_ratios(values: Array) -> Array:
     return np.exp(np.clip(values, -700, 700))
-
-
-def _label_ratios(axis: Any) -> None:
-    from matplotlib import ticker  # slow to import
-
-    few = np.diff(np.log10(axis.get_view_interval())) < 2
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if few else (1,)))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(ticker.NullFormatter())

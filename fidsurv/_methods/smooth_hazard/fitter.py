@@ -15,7 +15,7 @@ from fidsurv._core.data.columns import among_rows, refuse_rows
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.rounding import rounding_grid
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
-from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Axes, Column, Seed
 from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.interval.fitter import IntervalFiducialFitter
@@ -108,7 +108,7 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
                 "smooth hazard.",
                 StatisticalWarning,
             )
-        seed = as_integer(*spawn_seeds(self.random_state, 1))
+        seed = integer_seed(self.random_state)
         last = float(data.exit_times.max())
         draws = draw_curves(posterior, posterior.start, last, self.n_samples, seed)
         model = SmoothHazardModel(data, self._methods[0], draws, posterior=posterior, seed=seed)

@@ -105,8 +105,7 @@ def fit_posterior(
     pieces = place_pieces(rows)
     likelihood, (roughness, ridge) = PiecewiseLikelihood(rows, pieces), _penalties(pieces)
     mode, modes, roots, evidence = np.zeros(N_PIECES), [], [], []
-    with Progress(progress, "fidsurv smoothing") as bar:
-        bar.total = len(taus)
+    with Progress(progress, "smoothing", len(taus)) as bar:
         for tau in taus:
             mode, value, factor = _maximise(likelihood, np.r_[roughness / tau, ridge], mode)
             modes.append(mode - rows.log_rate)

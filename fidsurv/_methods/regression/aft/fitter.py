@@ -6,7 +6,7 @@ from typing import Any, Self
 from fidsurv._core.base.parameters import accept, with_parameters
 from fidsurv._core.data.censored import refuse_times_without_a_logarithm
 from fidsurv._core.likelihood.families import FAMILIES, read_shape
-from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.regression.aft.model import LifeModel
 from fidsurv._methods.regression.aft.tables import LifeTables
@@ -183,7 +183,7 @@ class PossibilityAFTFitter(LifeTables):
             **table._asdict(),
             method="profile",
             n_samples=self.n_samples,
-            seed=as_integer(spawn_seeds(self.random_state, 1)[0]),
+            seed=integer_seed(self.random_state),
             distribution=self.distribution,
             shape=read_shape(FAMILIES[self.distribution], self.fixed),
             stopping=self.stopping,

@@ -278,7 +278,7 @@ class LifeModel(LikelihoodModel):
                 np.array_split(starts, 1 + len(starts) // 2000),
                 self.n_jobs,
                 self.progress,
-                "fidsurv means",
+                "means",
             )
             means[late] = sigma * after[late] * np.concatenate(areas)
         return means if after is None else means - np.minimum(after, 0)

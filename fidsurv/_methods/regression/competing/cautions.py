@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import special
 
-from fidsurv._core.runtime.warn import holding_warnings, warn
+from fidsurv._core.runtime.warn import holding_warnings, warn, warn_again
 from fidsurv._methods.regression.competing.model import CompetingModel, FineGrayModel
 from fidsurv._methods.regression.competing.subdistribution import censorings
 from fidsurv._methods.regression.cox.cautions import check_fit
+from fidsurv._methods.regression.cox.model import score_statistic
 from fidsurv._methods.regression.cox.partial import PartialLikelihood
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
 from fidsurv.exceptions import StatisticalWarning
@@ -20,8 +21,7 @@ def check_each_cause(model: CompetingModel) -> None:
     for name, hazard in model.by_cause().items():
         with holding_warnings() as held:
             check_fit(hazard)
-        for message, category in held:
-            warn(f"Cause {name!r}: {message}", category)
+        warn_again(held, f"Cause {name!r}: ")
 
 
 def warn_of_dependent_censoring(model: FineGrayModel) -> None:
@@ -34,11 +34,9 @@ def warn_of_dependent_censoring(model: FineGrayModel) -> None:
     likelihood = PartialLikelihood(terms.x, lost, sums, 0 * terms.penalty, False)
     risk = likelihood.risk(likelihood.start)
     score, information = (likelihood.events - risk.expected) @ terms.x, likelihood.information(risk)
-    sizes, axes = np.linalg.eigh(information)
-    seen = sizes > 1e-6  # a term that makes the strata has no information within them
-    statistic = ((score @ axes[:, seen]) ** 2 / sizes[seen]).sum()
+    statistic, degrees_of_freedom = score_statistic(score, information)
     is_large = statistic > _CLEAR_SPREAD**2 * likelihood.events.sum()
-    if is_large and special.chdtrc(seen.sum(), statistic) < _CLEAR_P_VALUE:
+    if is_large and special.chdtrc(degrees_of_freedom, statistic) < _CLEAR_P_VALUE:
         mix = terms.terms(np.eye(len(score)))
         variances = np.einsum("it,ij,jt->t", mix, information, mix)
         squares = (score @ mix) ** 2 / (variances + 1e-6 * (mix**2).sum(axis=0))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fidsurv._core.data.columns import among_rows, refuse_rows
 from fidsurv._core.data.frames import column_of
-from fidsurv._core.runtime.warn import holding_warnings, warn
+from fidsurv._core.runtime.warn import holding_warnings, warn_again
 from fidsurv._methods.competing_risks.data import Causes, read_causes
 from fidsurv._methods.regression.covariates.table import (
     Outcome,
@@ -43,8 +43,7 @@ def read_competing_regression(
     if not causes.of_interest.any():
         seen = [name for name in causes.names if name != causes.wanted]
         raise NoEstimateError(f"event_of_interest={wanted!r} never occurs. The causes are {seen}.")
-    for message, category in held:
-        warn(message, category)
+    warn_again(held)
     table = read_regression(flagged, outcome, formula, strata)
     with among_rows(np.flatnonzero(weights_in(frame, outcome))):
         refuse_rows(table.data.lower < 0, "A duration is negative", "An incidence starts at 0.")

@@ -8,7 +8,7 @@ import numpy as np
 from fidsurv._core.base.parameters import NOT_NEGATIVE, one_of, with_parameters
 from fidsurv._core.data.columns import among_rows
 from fidsurv._core.data.frames import names_in
-from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.competing_risks.data import Causes
 from fidsurv._methods.regression.competing.cautions import (
@@ -239,7 +239,7 @@ def _fields_of(
         "data": with_events(table.data, causes.of_interest),
         "method": fitter.ci_method,
         "n_samples": fitter.n_samples,
-        "seed": as_integer(spawn_seeds(fitter.random_state, 1)[0]),
+        "seed": integer_seed(fitter.random_state),
         "firth": bool(fitter.firth),
         "penalizer": read_penalizer(fitter.penalizer, table.terms),
         "chains": [],

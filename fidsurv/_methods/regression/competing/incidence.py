@@ -64,7 +64,7 @@ def _estimates(
         rows, rises = block
         return use(rows, accumulate(rates[:, rows, None] * rises)[0])
 
-    return map_on_threads(estimate, blocks, model.n_jobs, model.progress, "fidsurv risks")
+    return map_on_threads(estimate, blocks, model.n_jobs, model.progress, "risks")
 
 
 def predict(model: CompetingModel, cases: Cases, times: Array) -> Array:
@@ -140,7 +140,7 @@ def draw_incidence(
         values[block] = np.minimum(np.maximum.accumulate(total * factor, axis=-1), 1)
 
     blocks = blocks_of(model.n_samples, 20 * len(knots))
-    map_on_threads(add_up, blocks, model.n_jobs, model.progress, "fidsurv incidence")
+    map_on_threads(add_up, blocks, model.n_jobs, model.progress, "incidence")
     lower, upper, curve = np.arange(values[0].size).reshape(3, -1)
     thinned = len(knots) < len(every) or any(x.thinned for x in layouts)
     flat = values.reshape(len(values), -1)

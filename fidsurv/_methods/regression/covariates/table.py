@@ -8,7 +8,12 @@ import pandas as pd
 
 from fidsurv._core.data.censored import read_durations, read_intervals
 from fidsurv._core.data.columns import among_rows, check_paired, read_weights, refuse_rows
-from fidsurv._core.data.frames import column_of, describe_level, names_in, warn_of_alike_keys
+from fidsurv._core.data.frames import (
+    column_of,
+    describe_index,
+    names_in,
+    warn_of_alike_keys,
+)
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.packed import unpack
 from fidsurv._core.runtime.types import Array
@@ -88,7 +93,7 @@ def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: A
     warn_of_alike_keys("The stratum ", layers, keys)
     if given_y:
         _check_outcome_is_no_covariate(data, terms.names, terms.values)
-    labels = [describe_level(frame.index.get_level_values(k)) for k in range(frame.index.nlevels)]
+    labels = describe_index(frame.index)
     return Table(data, covariates, list(outcome), terms.names, numbers, clusters, labels)
 
 

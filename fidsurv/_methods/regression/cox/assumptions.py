@@ -10,7 +10,7 @@ from scipy import special
 from fidsurv._core.data.queries import read_choice, read_probability
 from fidsurv._core.runtime.printing import print_table, wrapped
 from fidsurv._core.runtime.types import Axes
-from fidsurv._methods.regression.cox.model import CoxModel
+from fidsurv._methods.regression.cox.model import CoxModel, score_statistic
 from fidsurv._methods.regression.cox.partial_model import PartialModel
 from fidsurv._methods.regression.cox.plots import draw_drift
 from fidsurv._methods.regression.cox.residuals import compute_residuals
@@ -53,10 +53,8 @@ def proportional_hazard_test(self: RegressionTables, transform: str = "km") -> p
     rows = []
     for _, columns in groups:
         basis = np.linalg.qr(mix[:, columns])[0]
-        score, (sizes, axes) = drift.score @ basis, np.linalg.eigh(basis.T @ drift.variance @ basis)
-        seen = sizes > 1e-6  # whitened terms have information of the order of the events
-        statistic = ((score @ axes[:, seen]) ** 2 / sizes[seen]).sum() if seen.any() else np.nan
-        rows.append((statistic, seen.sum(), special.chdtrc(seen.sum(), statistic)))
+        statistic, count = score_statistic(drift.score @ basis, basis.T @ drift.variance @ basis)
+        rows.append((statistic, count, special.chdtrc(count, statistic)))
     index = pd.Index([name for name, _ in groups], name="covariate", tupleize_cols=False)
     return pd.DataFrame(rows, index, ["test_statistic", "df", "p"])
 

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
 
 from fidsurv._core.base.parameters import NOT_NEGATIVE, accept, with_parameters
-from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.regression.covariates.table import Outcome, read_regression
 from fidsurv._methods.regression.cox import saved  # noqa: F401, which registers its tags
@@ -220,7 +220,7 @@ class CoxRankFitter(CoxTables):
             **table._asdict(),
             method=self.ci_method,
             n_samples=self.n_samples,
-            seed=as_integer(spawn_seeds(self.random_state, 1)[0]),
+            seed=integer_seed(self.random_state),
             firth=bool(self.firth),
             penalizer=read_penalizer(self.penalizer, table.terms),
             chains=[self.n_burn, self.thin, self.min_ess],

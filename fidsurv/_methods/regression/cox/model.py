@@ -36,6 +36,13 @@ class Drift(NamedTuple):
     variance: Array
 
 
+def score_statistic(score: Array, variance: Array) -> tuple[float, int]:
+    """The chi-square statistic, or NaN, and its degrees of freedom: the axes with information."""
+    sizes, axes = np.linalg.eigh(variance)
+    seen = sizes > 1e-6  # whitened terms have information of the order of the events
+    return ((score @ axes[:, seen]) ** 2 / sizes[seen]).sum() if seen.any() else np.nan, seen.sum()
+
+
 @dataclass(frozen=True, eq=False)
 class CoxModel(LikelihoodModel, ProportionalHazards):
     """`penalizer` has a value for each term. `chains` holds n_burn, thin and min_ess."""

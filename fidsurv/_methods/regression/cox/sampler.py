@@ -143,7 +143,7 @@ def draw_from_risk_sets(
             logs[block, k] = np.log(hazards)
 
     blocks = blocks_of(len(betas), max(len(knots), len(x) // 5, len(ends) // 5))
-    map_on_threads(rescale, blocks, settings.n_jobs, settings.progress, "fidsurv baselines")
+    map_on_threads(rescale, blocks, settings.n_jobs, settings.progress, "baselines")
     return _in_three_parts(unit, logs, independent(settings.n_samples))
 
 

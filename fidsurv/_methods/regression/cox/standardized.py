@@ -48,7 +48,7 @@ def standardized_curve(population: Population, value: object, covariates: str) -
             failed = mean_failed(baselines[k].logs[block], betas[block] @ centred[k], inside)
             part.values[block] = _on_scale(failed, part.scale)
 
-    map_on_threads(average, population.blocks(), model.n_jobs, model.progress, "fidsurv averages")
+    map_on_threads(average, population.blocks(), model.n_jobs, model.progress, "averages")
     is_mixture, worst = len(parts) > 1, min((x.diagnostics for x in baselines), key=lambda x: x.ess)
     return PredictedModel(
         model.data.take(np.isin(model.strata, strata)) if is_mixture else data[0],
