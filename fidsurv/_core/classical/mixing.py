@@ -240,9 +240,7 @@ def largest_share(
             too_small = discount
         else:
             too_large = discount
-        if abs(loss / allowance - 1) < 0.1:
-            break
-        if loss < allowance and bound - share < 1e-6:
+        if abs(loss / allowance - 1) < 0.1 or (loss < allowance and bound - share < 1e-6):
             break
         discount = min(discount * min(max(np.sqrt(allowance / loss), 0.2), 5.0), 20.0)
         if not too_small < discount < too_large:

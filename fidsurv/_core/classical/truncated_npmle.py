@@ -20,12 +20,8 @@ def truncated_turnbull(data: Observations, entry: Array) -> tuple[Array, Array, 
     # A cell ends at the first right end or entry after a left end (Frydman, 1994).
     stops = np.union1d(right, entry)
     ends = np.unique(stops[stops.searchsorted(left, side="right")])
-    check_limit(
-        "For npmle_ under delayed entry, distinct rows times cells",
-        len(rows) * len(ends),
-        _MOST_ENTRIES,
-        "Round the times outwards.",
-    )
+    what = "For npmle_ under delayed entry, distinct rows times cells"
+    check_limit(what, len(rows) * len(ends), _MOST_ENTRIES, "Round the times outwards.")
     watched, possible = ends > entry, (ends > left) & (ends <= right)
     hazard, converged = np.full(len(ends), 1 / len(ends)), False
     for _ in range(_MAX_ITERATIONS):

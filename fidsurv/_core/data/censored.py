@@ -28,6 +28,11 @@ from fidsurv.exceptions import MissingBoundWarning
 _COUNTS_BY_TRIALS = (
     "If they count the positives in each row, pass the numbers tested as trials=, not as weights."
 )
+_IF_SWAPPED = "Are the two swapped? An open upper end is inf."
+_IF_EVENTS = (
+    "The upper bounds are all 0 or 1: if they mark events, call fit_right_censoring(durations, "
+    "event_observed), or fit_current_status if each subject was seen only once."
+)
 _USE_INTERVAL_FITTER = (
     "Two columns in one argument are read as lower and upper bounds: pass times and events as "
     "two arguments, or use IntervalFiducialFitter for other kinds of censoring."
@@ -44,13 +49,8 @@ def read_intervals(
     entry: Column = None,
 ) -> Observations:
     """Read any mixture of exact and censored rows. A single column holds exact times."""
-    check_paired(
-        lower_bound=lower_bound,
-        upper_bound=upper_bound,
-        event_observed=event_observed,
-        entry=entry,
-        weights=weights,
-    )
+    beside = {"event_observed": event_observed, "entry": entry, "weights": weights}
+    check_paired(lower_bound=lower_bound, upper_bound=upper_bound, **beside)
     packed = _unpack_alone("lower_bound", lower_bound, "right", upper_bound=upper_bound)
     if packed is None:
         packed = Packed(lower_bound, lower_bound if upper_bound is None else upper_bound)
@@ -61,11 +61,9 @@ def read_intervals(
         )
     lower, upper, in_days = _read_bounds(packed)
     if event_observed is not None:
-        refuse_rows(
-            read_events("event_observed", event_observed) != (lower == upper),
-            "event_observed contradicts the bounds",
-            "It must be true exactly where the two bounds are equal; or leave it out.",
-        )
+        differs = read_events("event_observed", event_observed) != (lower == upper)
+        remedy = "It must be true exactly where the two bounds are equal; or leave it out."
+        refuse_rows(differs, "event_observed contradicts the bounds", remedy)
     counts = read_weights(weights, len(lower))
     if not ((np.isfinite(lower) | np.isfinite(upper)) & (counts > 0)).any():
         raise ValueError("lower_bound and upper_bound are all infinite. Give a finite bound.")
@@ -73,9 +71,8 @@ def read_intervals(
     if entry is not None:
         last = np.where(np.isfinite(upper), upper, lower)
         entries = _read_entry(entry, last, in_days, "the last bound")
-        refuse_rows(
-            (entries == upper) & (lower < upper), "entry is at upper_bound", "It must be earlier."
-        )
+        at_end = (entries == upper) & (lower < upper)
+        refuse_rows(at_end, "entry is at upper_bound", "It must be earlier.")
     closed = packed.closed or closed
     data = _keep_weighted(lower, upper, counts, "interval", in_days, closed, entries)
     return data if entries is None else data.alive_at_entry()
@@ -108,11 +105,8 @@ def read_durations(
         exact = lower == upper
         one_sided = np.isposinf(upper) if censoring == "right" else _open_below(lower, upper)
         times = lower if censoring == "right" else upper
-        refuse_rows(
-            ~exact & ~(one_sided & np.isfinite(times)),
-            f"durations is neither exact nor {censoring}-censored",
-            _USE_INTERVAL_FITTER,
-        )
+        problem = f"durations is neither exact nor {censoring}-censored"
+        refuse_rows(~exact & ~(one_sided & np.isfinite(times)), problem, _USE_INTERVAL_FITTER)
     counts = read_weights(weights, len(times), allow_fractions)
     _check_sign(times, exact, counts > 0, positive)
     entries = None if entry is None else _read_entry(entry, times, in_days)
@@ -134,11 +128,9 @@ def read_current_status(
     if packed is not None:
         lower, upper, in_days = _read_bounds(packed)
         positive = np.isfinite(upper)
-        refuse_rows(
-            ~np.where(positive, _open_below(lower, upper), np.isfinite(lower)),
-            "times is not a current-status row, (0, t] or (t, inf),",
-            _USE_INTERVAL_FITTER,
-        )
+        is_status = np.where(positive, _open_below(lower, upper), np.isfinite(lower))
+        problem = "times is not a current-status row, (0, t] or (t, inf),"
+        refuse_rows(~is_status, problem, _USE_INTERVAL_FITTER)
         assessed = np.where(positive, upper, lower)
     else:
         assessed, in_days = _read_known_times("times", times)
@@ -273,31 +265,19 @@ def _read_bounds(packed: Packed) -> tuple[Array, Array, bool]:
     lower[no_lower], upper[no_upper] = -np.inf, np.inf
     refuse_huge("lower_bound", lower, allow_infinite=True)
     refuse_huge("upper_bound", upper, allow_infinite=True)
-    refuse_rows(
-        np.isposinf(lower) | np.isneginf(upper),
-        "lower_bound is inf or upper_bound is -inf",
-        "An open end is -inf below and inf above.",
-    )
+    problem = "lower_bound is inf or upper_bound is -inf"
+    remedy = "An open end is -inf below and inf above."
+    refuse_rows(np.isposinf(lower) | np.isneginf(upper), problem, remedy)
     if (lower > upper).any():
-        refuse_rows(
-            lower > upper,
-            "lower_bound is above upper_bound",
-            "The upper bounds are all 0 or 1: if they mark events, call "
-            "fit_right_censoring(durations, event_observed), or fit_current_status if each subject "
-            "was seen only once."
-            if np.isin(upper, (0, 1)).all()
-            else "Are the two swapped? An open upper end is inf.",
-        )
+        remedy = _IF_EVENTS if np.isin(upper, (0, 1)).all() else _IF_SWAPPED
+        refuse_rows(lower > upper, "lower_bound is above upper_bound", remedy)
     in_days = _check_same_unit(lower_bound=(lower, lower_timed), upper_bound=(upper, upper_timed))
-    if no_lower.any() or no_upper.any():
-        readings = [
-            f"{missing.sum():,} of {len(missing):,} rows have no {name} and are read as {reading}"
-            for missing, name, reading in [
-                (no_lower, "lower_bound", "left-censored"),
-                (no_upper, "upper_bound", "right-censored"),
-            ]
-            if missing.any()
-        ]
+    gaps = ("lower", "left", no_lower.sum()), ("upper", "right", no_upper.sum())
+    if readings := [
+        f"{count:,} of {len(lower):,} rows have no {end}_bound and are read as {side}-censored"
+        for end, side, count in gaps
+        if count
+    ]:
         warn("; ".join(readings) + ". Write open ends as -inf and inf.", MissingBoundWarning)
     return lower, upper, in_days
 
@@ -326,12 +306,8 @@ def _read_entry(entry: Column, times: Array, in_days: bool, name: str = "duratio
     check_paired(durations=times, entry=entries)
     _check_same_unit(durations=(times, in_days), entry=(entries, timed))
     refuse_rows(entries < 0, "entry is negative", "Use 0 for those seen from the start.", entries)
-    refuse_rows(
-        entries > times,
-        f"entry is after {name}",
-        "Measure both from the same start, not durations from entry.",
-        entries,
-    )
+    remedy = "Measure both from the same start, not durations from entry."
+    refuse_rows(entries > times, f"entry is after {name}", remedy, entries)
     return entries
 
 

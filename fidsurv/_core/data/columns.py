@@ -29,6 +29,11 @@ _EVENT_WORDS = {"1": 1, "1.0": 1, "true": 1, "yes": 1, "0": 0, "0.0": 0, "false"
 _COUNTS_BY_WEIGHTS = (
     "If they are counts, give each time one row of events and one of censorings, with weights."
 )
+_R_CODING = "If this is R's coding, where 2 is the event and 1 is censored, pass `{} == 2`."
+_IF_CAUSES = (
+    "Competing causes are not censorings: use CompetingRisksFiducialFitter; or, with covariates, "
+    "CauseSpecificCoxFitter or FineGrayFitter."
+)
 MISSING_WORDS = {"", "na", "n/a", "nan", "none", "<na>", "null"}
 _TEXT_REMEDIES = {
     r"^[<≤]": "A value below a limit is left-censored: strip the sign, give the row event 0 and "
@@ -108,12 +113,8 @@ def _has_length(values: Column) -> bool:
 def check_row_count(name: str, values: Column) -> None:
     """Refuse too long a column before it is copied."""
     if _has_length(values):
-        check_limit(
-            f"The number of rows in {name}",
-            len(values),
-            MAX_ROWS,
-            "Count equal rows and pass the counts as weights.",
-        )
+        remedy = "Count equal rows and pass the counts as weights."
+        check_limit(f"The number of rows in {name}", len(values), MAX_ROWS, remedy)
 
 
 def check_paired(**columns: Column) -> None:
@@ -127,11 +128,7 @@ def check_paired(**columns: Column) -> None:
     if len({len(column) for column in sized.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in sized.items())
         raise ValueError(f"The columns differ in length: {lengths}. Give one value for each row.")
-    indexes = {
-        name: column.index
-        for name, column in sized.items()
-        if isinstance(column, pd.Series | pd.DataFrame)
-    }
+    indexes = {k: x.index for k, x in sized.items() if isinstance(x, pd.Series | pd.DataFrame)}
     for (name, index), (other_name, other) in itertools.combinations(indexes.items(), 2):
         if index.equals(other) or index.nlevels != other.nlevels:
             continue
@@ -176,9 +173,7 @@ def as_series(name: str, values: Column) -> pd.Series:
 def _parse_objects(name: str, series: pd.Series) -> tuple[Array, bool]:
     objects = series.to_numpy(dtype=object)
     missing = pd.isna(objects)
-    if any(
-        isinstance(value, datetime.date | np.datetime64 | pd.Period) for value in objects[~missing]
-    ):
+    if any(isinstance(x, datetime.date | np.datetime64 | pd.Period) for x in objects[~missing]):
         raise _dates_error(name)
     if any(isinstance(value, pd.offsets.BaseOffset) for value in objects):
         raise TypeError(
@@ -187,12 +182,8 @@ def _parse_objects(name: str, series: pd.Series) -> tuple[Array, bool]:
     timed = np.array([isinstance(v, datetime.timedelta | np.timedelta64) for v in objects], bool)
     if (timed & ~missing).any():
         open_end = np.array([isinstance(v, float) and np.isinf(v) for v in objects], bool)
-        refuse_rows(
-            ~(timed | missing | open_end),
-            f"{name} mixes timedeltas with other values",
-            "Use one kind throughout.",
-            objects,
-        )
+        problem = f"{name} mixes timedeltas with other values"
+        refuse_rows(~(timed | missing | open_end), problem, "Use one kind throughout.", objects)
         days = _in_days(pd.to_timedelta(pd.Series(np.where(timed, objects, None))))
         days[open_end] = objects[open_end]
         return days, True
@@ -259,21 +250,17 @@ def refuse_missing_outcomes(name: str, missing: Array) -> None:
 
 def refuse_huge(name: str, numbers: Array, allow_infinite: bool = False) -> None:
     """Raise on values that arithmetic would overflow on."""
-    huge = np.abs(numbers) > MAX_MAGNITUDE
-    refuse_rows(
-        huge & np.isfinite(numbers) if allow_infinite else huge,
-        f"{name} is infinite or beyond the limit of {MAX_MAGNITUDE:g}",
-        "Give a finite value; a censored row takes the time at which it was last seen.",
-        numbers,
-    )
+    huge = (np.abs(numbers) > MAX_MAGNITUDE) & (np.isfinite(numbers) if allow_infinite else True)
+    remedy = "Give a finite value; a censored row takes the time at which it was last seen."
+    problem = f"{name} is infinite or beyond the limit of {MAX_MAGNITUDE:g}"
+    refuse_rows(huge, problem, remedy, numbers)
 
 
 def read_amounts(name: str, values: Column, allow_timedeltas: bool = False) -> Array:
     """Read finite numbers that cannot be negative."""
     series = as_series(name, values)
-    numbers, in_days = read_times(
-        name, series.astype("Float64") if series.dtype.kind == "b" else series
-    )
+    series = series.astype("Float64") if series.dtype.kind == "b" else series
+    numbers, in_days = read_times(name, series)
     if in_days and not allow_timedeltas:
         raise TypeError(f"{name} must hold numbers, not timedeltas. Are the arguments swapped?")
     refuse_rows(np.isnan(numbers), f"{name} is missing", "Fill those in, or leave the rows out.")
@@ -295,22 +282,13 @@ def read_events(name: str, values: Column, if_counts: str = _COUNTS_BY_WEIGHTS) 
     bad = (codes != 0) & (codes != 1)
     if bad.any():
         seen = sorted(series.drop_duplicates().head(8).tolist(), key=str)
-        remedy = (
-            f"If this is R's coding, where 2 is the event and 1 is censored, pass `{name} == 2`."
-            if set(seen) <= {1, 2, "1", "2"}
-            else f"Recode labels with `{name} == <the value that marks the event>`."
-        )
+        remedy = f"Recode labels with `{name} == <the value that marks the event>`."
+        if set(seen) <= {1, 2, "1", "2"}:
+            remedy = _R_CODING.format(name)
         if series.dtype.kind in "iuf":
             remedy = f"{if_counts} {remedy}"
-        remedy += (
-            " Competing causes are not censorings: use CompetingRisksFiducialFitter; or, with "
-            "covariates, CauseSpecificCoxFitter or FineGrayFitter."
-        )
-        refuse_rows(
-            bad,
-            f"{name} is not 0/1, true/false or yes/no",
-            f"Values seen: {seen}. {remedy}",
-        )
+        problem = f"{name} is not 0/1, true/false or yes/no"
+        refuse_rows(bad, problem, f"Values seen: {seen}. {remedy} {_IF_CAUSES}")
     return codes == 1
 
 
@@ -334,12 +312,8 @@ def read_weights(values: Column, n_rows: int, allow_fractions: bool = False) -> 
         raise ValueError("weights are all 0. At least one row needs a positive weight.")
     fractional = weights != np.floor(weights)
     if not allow_fractions:
-        refuse_rows(
-            fractional,
-            "weights is not a whole number",
-            "A weight counts identical rows; sampling or propensity weights are not supported.",
-            weights,
-        )
+        remedy = "A weight counts identical rows; sampling or propensity weights are not supported."
+        refuse_rows(fractional, "weights is not a whole number", remedy, weights)
     elif fractional.any():
         warn(
             "weights are not integers. They are read as counts of subjects, so with sampling or "
@@ -360,14 +334,10 @@ def read_out_of(name: str, successes: Column, trials: Column) -> tuple[Array, Ar
     """Read whole numbers, each at most its number of trials."""
     counts = read_whole(name, successes)
     sizes = for_each_row(read_whole("trials", trials), trials, counts)
-    refuse_rows(
-        counts > sizes,
-        f"{name} is above trials",
-        f"Are the arguments swapped? The order is ({name}, trials)."
-        if (counts >= sizes).all()
-        else "Correct those rows: trials counts all who were tested, not only the negatives.",
-        counts,
-    )
+    remedy = "Correct those rows: trials counts all who were tested, not only the negatives."
+    if (counts >= sizes).all():
+        remedy = f"Are the arguments swapped? The order is ({name}, trials)."
+    refuse_rows(counts > sizes, f"{name} is above trials", remedy, counts)
     return counts, sizes
 
 
@@ -375,19 +345,11 @@ def read_whole(name: str, values: Column, order: str | None = None) -> Array:
     """Read counts. `order` names the arguments, if they may have been swapped."""
     numbers = read_amounts(name, values)
     refuse_empty(name, numbers)
-    refuse_rows(
-        numbers != np.floor(numbers),
-        f"{name} is not a whole number",
-        "Give counts, not proportions or rates."
-        + (f" Are the arguments swapped? The order is {order}." if order else ""),
-        numbers,
-    )
-    check_limit(
-        f"The largest of {name}",
-        numbers.max(),
-        MAX_COUNT,
-        "Scale that unit's count and size down together.",
-    )
+    remedy = "Give counts, not proportions or rates."
+    remedy += f" Are the arguments swapped? The order is {order}." if order else ""
+    refuse_rows(numbers != np.floor(numbers), f"{name} is not a whole number", remedy, numbers)
+    remedy = "Scale that unit's count and size down together."
+    check_limit(f"The largest of {name}", numbers.max(), MAX_COUNT, remedy)
     return numbers
 
 

@@ -1,6 +1,7 @@
 """Read tables: their columns by name, their groups, and their labels as plain values."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -96,14 +97,11 @@ def describe_index(index: pd.Index) -> list[dict[str, Any]]:
 
 def restore_level(level: dict[str, Any]) -> pd.Index:
     """The inverse of `describe_level`."""
+    labelled = partial(pd.Index, name=level["name"])
     if "codes" in level:
-        values = pd.Categorical.from_codes(
-            level["codes"], restore_level(level["of"]), level["ordered"]
-        )
-        return pd.Index(values, name=level["name"])
+        categories = restore_level(level["of"])
+        return labelled(pd.Categorical.from_codes(level["codes"], categories, level["ordered"]))
     try:
-        return pd.Index(
-            level["values"], dtype=level["dtype"], name=level["name"], tupleize_cols=False
-        )
+        return labelled(level["values"], dtype=level["dtype"], tupleize_cols=False)
     except (TypeError, ImportError):  # a dtype that its own name does not rebuild
-        return pd.Index(level["values"], name=level["name"])
+        return labelled(level["values"])

@@ -106,11 +106,10 @@ class Observations:
         informative = np.isfinite(exits)
         times, position = distinct(exits[informative])
         weights, observed = self.weights[informative], self.observed[informative]
-        return Tally(
-            times,
-            np.bincount(position, weights * observed, len(times)),
-            np.bincount(position, weights * ~observed, len(times)),
+        counts = (
+            np.bincount(position, weights * rows, len(times)) for rows in (observed, ~observed)
         )
+        return Tally(times, *counts)
 
     @cached_property
     def distinct_rows(self) -> DistinctIntervals:
@@ -166,27 +165,22 @@ class Observations:
         table[3, times.searchsorted(entries)] = entering
         table[0] = table[1] + table[2]
         table[4] = np.cumsum(table[3] - table[0]) + table[0]
-        whole = (self.weights == np.floor(self.weights)).all()
-        return pd.DataFrame(
-            table.T.astype(np.int64) if whole else table.T,
-            index=pd.Index(times, name="event_at"),
-            columns=["removed", "observed", "censored", "entrance", "at_risk"],
-        )
+        table = table if (self.weights % 1).any() else table.astype(np.int64)
+        columns = ["removed", "observed", "censored", "entrance", "at_risk"]
+        return pd.DataFrame(table.T, pd.Index(times, name="event_at"), columns)
 
     def take(self, rows: Array, weights: Array | None = None) -> "Observations":
         """Some of the rows, perhaps under other weights."""
         weights = self.weights if weights is None else weights
         entry = None if self.entry is None else self.entry[rows]
-        return replace(
-            self, lower=self.lower[rows], upper=self.upper[rows], weights=weights[rows], entry=entry
-        )
+        lower, upper = self.lower[rows], self.upper[rows]
+        return replace(self, lower=lower, upper=upper, weights=weights[rows], entry=entry)
 
     def simplified(self) -> "Observations":
         """Marked as right-censored, if the bounds are no more than that."""
         is_right = self.closed == "right" and (self.exact | np.isposinf(self.upper)).all()
-        return (
-            replace(self, censoring="right") if is_right and np.isfinite(self.lower).all() else self
-        )
+        is_right = is_right and np.isfinite(self.lower).all()
+        return replace(self, censoring="right") if is_right else self
 
     def totals(self) -> tuple[float, float]:
         """The number of subjects and of events, as whole numbers where they are."""

@@ -68,11 +68,8 @@ def _holds_intervals(values: Column) -> bool:
 def _from_scipy(data: CensoredData) -> Packed:
     # scipy offers no public way to read the values back.
     exact, left, right, interval = data._uncensored, data._left, data._right, data._interval
-    return Packed(
-        np.r_[exact, np.full(len(left), -np.inf), right, interval[:, 0]],
-        np.r_[exact, left, np.full(len(right), np.inf), interval[:, 1]],
-        "right",
-    )
+    lower = np.r_[exact, np.full(len(left), -np.inf), right, interval[:, 0]]
+    return Packed(lower, np.r_[exact, left, np.full(len(right), np.inf), interval[:, 1]], "right")
 
 
 def _from_structured(name: str, records: np.ndarray, form: str) -> Packed:
@@ -88,7 +85,5 @@ def _from_structured(name: str, records: np.ndarray, form: str) -> Packed:
     refuse_missing(name, np.isnan(times))
     event = read_events(name, records[fields[0]])
     open_below = event if form == "current-status" else ~event & (form == "left")
-    open_above = ~event & (form != "left")
-    return Packed(
-        np.where(open_below, -np.inf, times), np.where(open_above, np.inf, times), "right"
-    )
+    upper = np.where(~event & (form != "left"), np.inf, times)
+    return Packed(np.where(open_below, -np.inf, times), upper, "right")

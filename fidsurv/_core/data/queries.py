@@ -143,18 +143,14 @@ class Level(NamedTuple):
 
     def opened(self, lower: Any, upper: Any, least: float, most: float) -> tuple[Any, Any]:
         """Move the limit that was not asked for to the end of the quantity's range."""
-        return (
-            np.full_like(lower, least) if self.side == "upper" else lower,
-            np.full_like(upper, most) if self.side == "lower" else upper,
-        )
+        lower = np.full_like(lower, least) if self.side == "upper" else lower
+        return lower, np.full_like(upper, most) if self.side == "lower" else upper
 
 
 def read_level(alpha: Any, default: float, side: Any) -> Level:
     """Read `alpha`, which may be None, and `side`."""
-    level = Level(
-        default if alpha is None else read_probability("alpha", alpha),
-        read_choice("side", side, _OTHER_SIDE),
-    )
+    alpha = default if alpha is None else read_probability("alpha", alpha)
+    level = Level(alpha, read_choice("side", side, _OTHER_SIDE))
     if level.two_sided >= 1:
         raise ValueError(f"A one-sided limit needs alpha below 0.5, but it is {level.alpha:g}.")
     return level

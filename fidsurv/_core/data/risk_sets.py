@@ -55,9 +55,8 @@ def net_risk_sets(data: Observations) -> RiskSets:
         return risk
     entry = _entry_times(data, data.entry)
     matched = np.isin(entry, risk.times)
-    entering = np.bincount(
-        risk.times.searchsorted(entry[matched]), data.weights[matched], len(risk.times)
-    )
+    position = risk.times.searchsorted(entry[matched])
+    entering = np.bincount(position, data.weights[matched], len(risk.times))
     risk = risk._replace(censored=np.maximum(risk.censored - entering, 0))
     return RiskSets(*(column[risk.deaths + risk.censored > 0] for column in risk))
 

@@ -97,10 +97,8 @@ def draw_at_risk_counts(
     add_at_risk_counts(*fits, labels=names, rows_to_show=rows_to_show, ax=ax, fig=figure)
     if rows_to_show is None and "competing" in tables[0]:
         below = figure.axes[-1]
-        texts = [
-            _with_competing(tables, names, time, k == 0)
-            for k, time in enumerate(below.get_xticks())
-        ]
+        ticks = enumerate(below.get_xticks())
+        texts = [_with_competing(tables, names, time, k == 0) for k, time in ticks]
         below.set_xticklabels(texts, ha="right")
     make_room(ax)
     figure.sca(ax)  # the table's own Axes would take the next plot
@@ -111,12 +109,8 @@ def _with_competing(tables: Sequence[Any], names: list[str], time: float, is_fir
     blocks = []
     for name, table in zip(names, tables, strict=True):
         totals = table.loc[:time].sum()
-        counts = (
-            totals.entrance - totals.removed,
-            totals.censored,
-            totals.observed,
-            totals.competing,
-        )
+        at_risk = totals.entrance - totals.removed
+        counts = at_risk, totals.censored, totals.observed, totals.competing
         rows = zip([*_COUNTED, "Other causes"], counts, strict=True)
         lines = [f"{row}   " * is_first + f"{count:.0f}" for row, count in rows]
         blocks.append("\n".join([name * is_first, *lines]))

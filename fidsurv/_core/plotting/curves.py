@@ -87,9 +87,8 @@ def draw_curve(
     keywords.setdefault("label", literal(curve.name))
     if style.secondary_y:
         ax = right_axes(ax)
-        keywords["label"] = (
-            f"{keywords['label']} (right)" if style.mark_right else keywords["label"]
-        )
+        if style.mark_right:
+            keywords["label"] = f"{keywords['label']} (right)"
     _choose_colour(keywords, style)
     curve, classical = _from_zero(curve), classical and _from_zero(classical)
     interval, band = interval and _from_zero(interval), band and _from_zero(band)

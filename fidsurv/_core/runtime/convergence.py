@@ -1,6 +1,6 @@
 """The effective sample size and the split R-hat of several chains."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -38,6 +38,11 @@ class Diagnostics:
     n_chains: int
     n_burn: int
     thin: int
+
+
+def worst_of(each: list[Diagnostics]) -> Diagnostics:
+    """Those with the fewest effective draws, with the largest R-hat of any."""
+    return replace(min(each, key=lambda x: x.ess), rhat=max(x.rhat for x in each))
 
 
 def assess(traces: Array) -> tuple[float, float]:

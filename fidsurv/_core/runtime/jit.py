@@ -22,14 +22,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **extra: Any) -> Function:
     """Compile on first use, with a cache on disk if any folder is writable."""
-    return _compile(function)
+    try:
+        return numba.njit(cache=True, **_OPTIONS, **extra)(function)
+    except RuntimeError:
+        return numba.njit(**_OPTIONS, **extra)(function)
 
 
 def reordering_kernel(function: Function) -> Function:
     """A kernel whose sums may be added up in any order, so that its loops vectorise."""
-    return _compile(function, fastmath={"reassoc", "contract"})
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 def helper(function: Function) -> Function:
@@ -41,14 +44,6 @@ def arithmetic(function: Function) -> Function:
     """A `helper` of a few operations, which may fuse them, and always joins its caller's loop."""
     options = {"no_cpython_wrapper": True, "forceinline": True, "fastmath": {"contract"}}
     return numba.njit(**_OPTIONS, **options)(function)
-
-
-def _compile(function: Function, **extra: Any) -> Function:
-    options = _OPTIONS | extra
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
 
 
 def inlined(function: Function) -> Function:

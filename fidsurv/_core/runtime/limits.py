@@ -28,12 +28,8 @@ def check_limit(what: str, size: float, limit: float, remedy: str) -> None:
 
 def check_stored_values(n_samples: int, per_draw: int, remedy: str = "Lower n_samples.") -> None:
     """Refuse an array of draws that is too large."""
-    check_limit(
-        "n_samples times the values held for each draw (draws times knots)",
-        n_samples * per_draw,
-        MAX_STORED_VALUES,
-        remedy,
-    )
+    what = "n_samples times the values held for each draw (draws times knots)"
+    check_limit(what, n_samples * per_draw, MAX_STORED_VALUES, remedy)
 
 
 def empty_table(n_times: int, n_rows: int) -> np.ndarray:
@@ -43,6 +39,5 @@ def empty_table(n_times: int, n_rows: int) -> np.ndarray:
     try:
         return np.empty((n_times, n_rows))
     except MemoryError:
-        raise LimitError(
-            f"{n_rows:,} curves at {n_times:,} times do not fit in the memory left. {remedy}"
-        ) from None
+        problem = f"{n_rows:,} curves at {n_times:,} times do not fit in the memory left."
+        raise LimitError(f"{problem} {remedy}") from None

@@ -131,13 +131,12 @@ def map_on_threads(
     name: str = "",
 ) -> list[Result]:
     """Apply a quick function that releases the GIL to each item. See `Progress` for the rest."""
-    results: dict[int, Result] = {}
+    results: list[Any] = list(items)
 
-    def task(position: int, item: Item) -> Iterator[int]:
-        results[position] = function(item)
+    def task(position: int) -> Iterator[int]:
+        results[position] = function(results[position])
         yield 1
 
-    tasks = [task(position, item) for position, item in enumerate(items)]
-    with Progress(progress, name, len(tasks)) as bar:
-        run_tasks(tasks, n_jobs, bar)
-    return [results[position] for position in range(len(tasks))]
+    with Progress(progress, name, len(results)) as bar:
+        run_tasks([task(position) for position in range(len(results))], n_jobs, bar)
+    return results

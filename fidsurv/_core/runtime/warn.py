@@ -5,16 +5,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from types import FrameType
 
 Held = list[tuple[str, type[Warning]]]
 _held: ContextVar[Held | None] = ContextVar("held", default=None)
 # NumPy's errstate wraps some of our functions.
 _NOT_THE_USERS = "fidsurv", "numpy"
-
-
-def _package_of(frame: FrameType) -> str:
-    return frame.f_globals.get("__name__", "").split(".")[0]
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -23,7 +18,7 @@ def warn(message: str, category: type[Warning]) -> None:
         held.append((message, category))
         return
     frame, level = inspect.currentframe(), 1
-    while frame is not None and _package_of(frame) in _NOT_THE_USERS:
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_USERS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
