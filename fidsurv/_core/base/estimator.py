@@ -9,6 +9,7 @@ import pandas as pd
 from fidsurv._core.base.fitter import Fitter
 from fidsurv._core.base.model import FittedData, Limits, Model
 from fidsurv._core.curves.estimate import Estimate
+from fidsurv._core.curves.kinds import Pair
 from fidsurv._core.data.queries import read_choice, read_probability
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array, Column
@@ -57,9 +58,7 @@ class Estimator(Fitter[Curve]):
     def _on_scale(self, values: Array, survival: bool | None = None) -> Array:
         return 1 - values if (self._shows_survival if survival is None else survival) else values
 
-    def _limits_on_scale(
-        self, lower: Array, upper: Array, survival: bool | None = None
-    ) -> tuple[Array, Array]:
+    def _limits_on_scale(self, lower: Array, upper: Array, survival: bool | None = None) -> Pair:
         flipped = self._shows_survival if survival is None else survival
         return (1 - upper, 1 - lower) if flipped else (lower, upper)
 
@@ -72,16 +71,12 @@ class Estimator(Fitter[Curve]):
         return self._frame(self._rows(), [self._display.label], values)
 
     def _limit_names(self) -> list[str]:
-        display = self._display
-        return display.ci_labels or [
-            f"{display.label}_{side}_{1 - display.alpha:g}" for side in ("lower", "upper")
-        ]
+        names = [f"{self.label_}_{x}_{1 - self._display.alpha:g}" for x in ("lower", "upper")]
+        return self._display.ci_labels or names
 
     def _limits_table(self, survival: bool) -> pd.DataFrame:
-        _, lower, upper = self._table()
-        return self._frame(
-            self._rows(), self._limit_names(), *self._limits_on_scale(lower, upper, survival)
-        )
+        limits = self._limits_on_scale(*self._table()[1:], survival)
+        return self._frame(self._rows(), self._limit_names(), *limits)
 
     def _series(self, function: Callable[..., Array], times: Column, label: Any) -> pd.Series:
         points = self._read_points("times", times)
@@ -97,13 +92,10 @@ class Estimator(Fitter[Curve]):
     def _limits_at(
         self, points: Array, alpha: float | None, method: str | None, side: str = "both"
     ) -> pd.DataFrame:
-        method = read_choice(
-            "method", self._model.method if method is None else method, self._methods
-        )
-        level = self._read_level(alpha, side)
-        limits = self._model.limits_at_level(
-            points, level.flipped() if self._shows_survival else level, method
-        )
+        method = self._model.method if method is None else method
+        method, level = read_choice("method", method, self._methods), self._read_level(alpha, side)
+        level = level.flipped() if self._shows_survival else level
+        limits = self._model.limits_at_level(points, level, method)
         return self._frame(points, ["lower", "upper"], *self._limits_on_scale(*limits))
 
     def quantile_interval(

@@ -110,8 +110,10 @@ class TimeModel(FiducialModel[Observations]):
 
     def restricted_mean(self, t: Any, level: Level) -> Estimate:
         horizon = read_horizon(t, self.draws.last, self.draws.origin, self.data.in_days)
-        mean = areas.restricted_mean(self.kind(), horizon, level.two_sided, self.n_jobs)
-        return on_side(mean, level, 0, horizon)
+        # The area under S is what the area under F leaves.
+        lost = areas.area(self.kind(), horizon, level.two_sided, self.n_jobs)
+        mean = (max(horizon - x, 0.0) for x in (lost.estimate, lost.upper, lost.lower))
+        return on_side(Estimate(*mean), level, 0, horizon)
 
     def mean_log_likelihood(self, rows: Observations) -> float:
         return mean_log_likelihood(self.draws, rows)

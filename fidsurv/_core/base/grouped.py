@@ -57,14 +57,11 @@ class GroupedFits(Mapping[Hashable, Any]):
         """
         if self._are_regressions():
             table = pd.concat([fit.summary for fit in self.values()])
-            keys = index_of_keys(list(self), self.by).repeat(
-                [len(x.params_) for x in self.values()]
-            )
+            sizes = [len(fit.params_) for fit in self.values()]
+            keys = index_of_keys(list(self), self.by).repeat(sizes)
             levels = [x.get_level_values(k) for x in (keys, table.index) for k in range(x.nlevels)]
             return table.set_index(levels)
-        rows = [
-            (*fit._model.totals(), *vars(fit.quantile_interval()).values()) for fit in self.values()
-        ]
+        rows = [(*x._model.totals(), *vars(x.quantile_interval()).values()) for x in self.values()]
         columns = ["n", "events", "median", "lower", "upper"]
         return pd.DataFrame(rows, index_of_keys(list(self), self.by), columns)
 
@@ -87,11 +84,8 @@ class GroupedFits(Mapping[Hashable, Any]):
         >>> list(fits.to_frame().columns)
         ['arm', 'timeline', 'estimate', 'lower', 'upper']
         """
-        if self._are_regressions():
-            tables = [fit.summary.reset_index() for fit in self.values()]
-        else:
-            tables = [fit._curve_table().reset_index() for fit in self.values()]
-        curves = pd.concat(tables, ignore_index=True)
+        tables = [x.summary if self._are_regressions() else x._curve_table() for x in self.values()]
+        curves = pd.concat([table.reset_index() for table in tables], ignore_index=True)
         names = [f"group_{name}" if name in curves else name for name in self.by]
         keys = index_of_keys(list(self), self.by).to_frame(index=False).set_axis(names, axis=1)
         keys = keys.loc[keys.index.repeat([len(table) for table in tables])]
@@ -137,10 +131,6 @@ class GroupedFits(Mapping[Hashable, Any]):
         if kwargs.get("legend", True):
             show_legend(ax, title=", ".join(map(str, self.by)))
         if at_risk_counts:
-            draw_at_risk_counts(
-                ax,
-                [fit._model.counts_for_plots() for fit in fits],
-                [fit._whose_counts() for fit in fits],
-                rows_to_show,
-            )
+            tables = [fit._model.counts_for_plots() for fit in fits]
+            draw_at_risk_counts(ax, tables, [fit._whose_counts() for fit in fits], rows_to_show)
         return ax

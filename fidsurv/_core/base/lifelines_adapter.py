@@ -19,10 +19,6 @@ _MOMENTS = {
 }
 
 
-def _label(fit: Any) -> str | None:
-    return fit._display.label if fit.__sklearn_is_fitted__() else fit.label
-
-
 def _greenwood_sum(fit: Any) -> pd.Series:
     """The variance of log S, where lifelines keeps Greenwood's sum."""
     times, variance = fit._model.log_survival_variance()
@@ -56,7 +52,7 @@ _SHARED = {
     "label": None,  # shadows a read-only property
     "_estimate_name": "survival_function_",
     "_estimation_method": "survival_function_",
-    "_label": property(_label),
+    "_label": property(lambda fit: fit.label_ if fit.__sklearn_is_fitted__() else fit.label),
     "_class_name": property(lambda fit: type(fit).__name__),
     "_censoring_type": property(lambda fit: CensoringType(fit._model.data.censoring)),
 }

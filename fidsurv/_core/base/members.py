@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NoReturn, TypeAlias, TypeVar
+from typing import Any, NoReturn, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -69,9 +69,8 @@ def confidence_band(
     [5.0, 6.0, 7.0, 7.5]
     """
     draws, rows = self._model.draws, self._rows()
-    start, end = read_window(
-        window, (draws.first, draws.last), draws.origin, self._model.data.in_days
-    )
+    follow_up = draws.first, draws.last
+    start, end = read_window(window, follow_up, draws.origin, self._model.data.in_days)
     points = np.unique(np.r_[start, rows[(rows > start) & (rows < end)], end])
     norm = read_choice("norm", norm, bands.BAND_NORMS)
     alpha = self._read_level(alpha).alpha
@@ -95,16 +94,13 @@ def with_ci_method(self: Fiducial, ci_method: str) -> Any:
     'guarded'
     """
     method, other = read_choice("ci_method", ci_method, self._methods), copy.copy(self)
-    return other.set_params(ci_method=method)._attach(
-        self._model.with_method(method), self._display
-    )
+    model = self._model.with_method(method)
+    return other.set_params(ci_method=method)._attach(model, self._display)
 
 
 def diagnostics_(self: Fiducial) -> Diagnostics:
     """How well the chains mixed: ``ess``, ``rhat``, ``n_sweeps`` and more."""
-    diagnostics = self._model.diagnostics
-    assert diagnostics is not None
-    return diagnostics
+    return cast(Diagnostics, self._model.diagnostics)
 
 
 def draws(self: Fiducial, times: Column, kind: str = "interpolated") -> Array:

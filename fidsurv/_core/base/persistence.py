@@ -51,9 +51,8 @@ def _gather_into_model(state: dict[str, Any]) -> dict[str, Any]:
     else:
         model |= {"tag": "parametric" if "seed" in held else "current status"} | held
     display = {name: fit[name] for name in ("label", "alpha", "shown", "ci_labels")}
-    return state | {
-        "fit": {"tag": "record", "model": model, "display": {"tag": "display"} | display}
-    }
+    record = {"tag": "record", "model": model, "display": {"tag": "display"} | display}
+    return state | {"fit": record}
 
 
 def _rename_centre(state: dict[str, Any]) -> dict[str, Any]:

@@ -70,18 +70,9 @@ def plot_curve(
     x_label, y_label = fit._axis_name, literal(fit._name_of_curve(survival))
     if getattr(model.data, "is_of_values", False):
         x_label, y_label = "value", "share above" if survival else "share at or below"
-    x_label += " (days)" * model.data.in_days
-    ax = draw_curve(
-        ax,
-        trace(points, centre, display.label),
-        keywords,
-        axis_labels=(
-            x_label,
-            "cumulative hazard" if as_hazard else y_label,
-        ),
-        steps=model.drawn_as_steps,
-        **extras,
-    )
+    names = x_label + " (days)" * model.data.in_days, "cumulative hazard" if as_hazard else y_label
+    curve = trace(points, centre, display.label)
+    ax = draw_curve(ax, curve, keywords, axis_labels=names, steps=model.drawn_as_steps, **extras)
     if at_risk_counts:
         draw_at_risk_counts(ax, [model.counts_for_plots()], [fit._whose_counts()], rows_to_show)
     return ax
@@ -101,11 +92,8 @@ def select_rows(rows: Array, loc: Any, iloc: Any) -> Array:
     """The finite rows that lifelines' `loc` or `iloc` picks."""
     if loc is not None and iloc is not None:
         raise ValueError("Give loc or iloc, not both.")
-    series = pd.Series(rows, index=rows)
-    chosen = (
-        series.loc[loc] if loc is not None else series.iloc[slice(None) if iloc is None else iloc]
-    )
-    chosen = np.unique(chosen)
+    series, positions = pd.Series(rows, index=rows), slice(None) if iloc is None else iloc
+    chosen = np.unique(series.iloc[positions] if loc is None else series.loc[loc])
     chosen = chosen[np.isfinite(chosen)]
     if len(chosen) == 0:
         raise ValueError("loc or iloc selects no row of the timeline.")

@@ -18,6 +18,10 @@ from fidsurv._core.runtime.types import Array, Axes, Column
 OfTimes = TypeVar("OfTimes", bound=Model[Observations])
 
 
+def _of_the_rows(field: str, doc: str) -> Any:
+    return property(lambda self: getattr(self._model.data, field), doc=doc)
+
+
 class SurvivalEstimator(Estimator[OfTimes]):
     """A survival curve fitted to `Observations`."""
 
@@ -83,25 +87,10 @@ class SurvivalEstimator(Estimator[OfTimes]):
         """1 for each row whose time is exact, and 0 for the others."""
         return self._model.data.exact.astype(int)
 
-    @property
-    def weights(self) -> Array:
-        """Each row's weight. Rows of weight 0 are dropped from all these arrays."""
-        return self._model.data.weights
-
-    @property
-    def entry(self) -> Array | None:
-        """Each row's entry time, if given."""
-        return self._model.data.entry
-
-    @property
-    def lower_bound(self) -> Array:
-        """Each row's lower bound."""
-        return self._model.data.lower
-
-    @property
-    def upper_bound(self) -> Array:
-        """Each row's upper bound."""
-        return self._model.data.upper
+    weights = _of_the_rows("weights", "Each row's weight. Rows of weight 0 are in no such array.")
+    entry = _of_the_rows("entry", "Each row's entry time, if given.")
+    lower_bound = _of_the_rows("lower", "Each row's lower bound.")
+    upper_bound = _of_the_rows("upper", "Each row's upper bound.")
 
     @property
     def median_survival_time_(self) -> float:

@@ -46,12 +46,3 @@ def _quadrature(nodes: Array) -> tuple[Array, Array]:
     starts, half_widths = nodes[:-1][wide, None], np.diff(nodes)[wide, None] / 2
     times = (starts + half_widths * (1 + _GAUSS_POINTS)).ravel()
     return times, (half_widths * _GAUSS_WEIGHTS).ravel()
-
-
-def restricted_mean(
-    curve: RandomCurve, horizon: float, alpha: float, n_jobs: int | None
-) -> Estimate:
-    """The area under S, which is what the area under F leaves."""
-    lost = area(curve, horizon, alpha, n_jobs)
-    mean, lower, upper = (max(horizon - x, 0.0) for x in (lost.estimate, lost.upper, lost.lower))
-    return Estimate(mean, lower, upper)

@@ -42,9 +42,8 @@ class Spread:
     def distance_to_zero(self) -> float:
         """The distance from the slack to the zero curve."""
         excess = np.maximum(np.maximum(self.low, -self.high), 0)[self.counted, None]
-        return float(
-            _combine([_partial(excess, self.scale[self.counted], self.norm)], self.norm)[0]
-        )
+        distances = _combine([_partial(excess, self.scale[self.counted], self.norm)], self.norm)
+        return float(distances[0])
 
     def p_value(self, distance: float) -> float:
         """The share of draws at least this far out, counting the hypothesis as one of them."""
@@ -120,13 +119,10 @@ def distribution_band(
     ceiling = np.minimum.accumulate(np.where(spread.counted, high, 2)[::-1])[::-1]
     centre, lower, upper = kind.limits(times, alpha)
     if kind.inspections is not None:  # a few inspections on a steep drop mislead every curve
-        lower, upper = hull(
-            (lower, upper), Bounds(kind.draws, kind.n_jobs).limits(times, alpha)[1:]
-        )
-    return (
-        np.minimum(np.maximum(_carry(times, nodes, floor, centre, spread.centre), 0), lower),
-        np.maximum(np.minimum(_carry(times, nodes, ceiling, centre, spread.centre), 1), upper),
-    )
+        _, least, most = Bounds(kind.draws, kind.n_jobs).limits(times, alpha)
+        lower, upper = hull((lower, upper), (least, most))
+    floor, ceiling = (_carry(times, nodes, x, centre, spread.centre) for x in (floor, ceiling))
+    return np.minimum(np.maximum(floor, 0), lower), np.maximum(np.minimum(ceiling, 1), upper)
 
 
 def _carry(times: Array, nodes: Array, limit: Array, centre: Array, node_centre: Array) -> Array:

@@ -1,6 +1,7 @@
 """What every fiducial sampler yields: a lower bound, an upper bound and a curve between them."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -92,9 +93,8 @@ class Draws:
     def stored(self, left: Array, right: Array, share: Array) -> Array:
         """The stored values at located points, as (point, draw)."""
         by_column = self.values.T
-        out = (
-            by_column[left] if by_column.flags.c_contiguous else self.values.take(left, 1).T.copy()
-        )
+        is_quick = by_column.flags.c_contiguous
+        out = by_column[left] if is_quick else self.values.take(left, 1).T.copy()
         if len(between := np.flatnonzero(share)):
             low = out[between].astype(float)
             out[between] = low + share[between, None] * (by_column[right[between]] - low)
@@ -103,3 +103,19 @@ class Draws:
     def at(self, times: Array, kind: str) -> Array:
         """F at each time, as (time, draw)."""
         return self.to_probability(self.stored(*self.locate(times, kind)))
+
+
+class Layout(NamedTuple):
+    """The first fields of `Draws`."""
+
+    knots: Array
+    values: Array
+    lower: Array
+    upper: Array
+    curve: Array
+
+
+def side_by_side(knots: Array, parts: Array) -> Layout:
+    """From values as (draw, kind, knot), for the lower bound, the upper bound and the curve."""
+    columns = np.arange(3 * len(knots)).reshape(3, -1)
+    return Layout(knots, parts.reshape(len(parts), columns.size), *columns)

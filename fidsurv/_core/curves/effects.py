@@ -53,13 +53,8 @@ def restricted_mean_ratio(
 ) -> Estimate:
     """The ratio of the areas under S, or with `of_f` under F."""
     areas = [areas_of_draws(kind, horizon, kind.n_jobs) for kind in (a, b)]
-    areas = (
-        areas
-        if of_f
-        else [
-            tuple(np.maximum(horizon - x, 0) for x in (mid, high, low)) for mid, low, high in areas
-        ]
-    )
+    if not of_f:
+        areas = [tuple(np.maximum(horizon - x, 0) for x in (c, hi, lo)) for c, lo, hi in areas]
     centre = _divide(np.r_[median(areas[0][0])], np.r_[median(areas[1][0])], 1)
     first, second = ((low, high) for _, low, high in areas)
     if pairing is Pairing.SAME_BASELINE:

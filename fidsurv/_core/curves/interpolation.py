@@ -46,13 +46,8 @@ def add_curves(
 
     `pins` has no entries for the two outer knots, to which the curve is held.
     """
-    tube = Tube(
-        knots[1:-1],
-        lower[1:-1].astype(np.uint32),
-        upper[1:-1].astype(np.uint32),
-        pins.astype(np.uint8),
-        touches_previous(knots[1:-1]),
-    )
+    low, high = (columns[1:-1].astype(np.uint32) for columns in (lower, upper))
+    tube = Tube(knots[1:-1], low, high, pins.astype(np.uint8), touches_previous(knots[1:-1]))
     n_knots = len(pins)
     first_column = values.shape[1] - n_knots
 

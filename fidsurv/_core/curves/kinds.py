@@ -13,6 +13,7 @@ from fidsurv._core.curves.pointwise import BOTH_BOUNDS, CURVE
 from fidsurv._core.runtime.types import Array
 
 Pair = tuple[Array, Array]
+Pooled = tuple[str, ...]  # the kinds of draw that are read together
 # For each name, a function that gives its kind, so that a guard is worked out on first use.
 Kinds = Mapping[str, Callable[[], "Kind"]]
 BY_CAUTION = ("interpolated", "mixture", "guarded", "conservative")
@@ -34,8 +35,8 @@ class Kind:
         Where the data begin to speak, if that is after the start of follow-up.
     """
 
-    low: ClassVar[tuple[str, ...]]
-    high: ClassVar[tuple[str, ...]]
+    low: ClassVar[Pooled]
+    high: ClassVar[Pooled]
     has_steps = True
     inspections: Array | None = None
 
@@ -103,11 +104,11 @@ class Kind:
         """Invert the pointwise interval: the higher F is, the sooner it reaches the level."""
         return estimate_from(self.quantile(level), *self.crossings(level), alpha)
 
-    def _pooled(self, times: Array, kinds: tuple[str, ...]) -> Array:
+    def _pooled(self, times: Array, kinds: Pooled) -> Array:
         parts = [self.draws.at(times, kind) for kind in kinds]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
-    def _ranked(self, times: Array, kinds: tuple[str, ...], ranks: list[int]) -> Array:
+    def _ranked(self, times: Array, kinds: Pooled, ranks: list[int]) -> Array:
         return pointwise.order_statistics(self.draws, times, kinds, ranks, self.n_jobs)
 
     def _limits_within(self, times: Array, alpha: float) -> tuple[Array, Array, Array]:
@@ -120,9 +121,7 @@ class Kind:
         lower, upper, below, above = self._ranked(times, self.low, ranks)
         return (below + above) / 2, lower, upper
 
-    def _tails(
-        self, times: Array, alpha: float, low: tuple[str, ...], high: tuple[str, ...]
-    ) -> Pair:
+    def _tails(self, times: Array, alpha: float, low: Pooled, high: Pooled) -> Pair:
         rank = tail_rank(self.n_samples * len(low), alpha / 2)
         if low == high:
             lower, upper = self._ranked(times, low, [rank, -1 - rank])

@@ -24,15 +24,12 @@ def thin_times(times: Array, events: Array, others: Array, room: float = 1.0) ->
         return np.arange(len(times))
     # Keeping both ends of a long gap stops the curve from spreading mass across it.
     even = times.searchsorted(np.linspace(times[0], times[-1], int(100 * room)))
-    chosen = np.r_[
-        _by_weight(events, int(1100 * room)), _by_weight(others, int(400 * room)), even, even - 1
-    ]
+    weighty = _by_weight(events, int(1100 * room)), _by_weight(others, int(400 * room))
     kept = np.zeros(len(times), bool)
-    kept[np.clip(chosen, 0, len(times) - 1)] = True
+    kept[np.clip(np.r_[*weighty, even, even - 1], 0, len(times) - 1)] = True
     rest = np.flatnonzero(~kept)
-    kept[
-        rest[np.linspace(0, len(rest) - 1, int(room * _THINNED_TIMES) - kept.sum()).astype(int)]
-    ] = True
+    spare = int(room * _THINNED_TIMES) - kept.sum()
+    kept[rest[np.linspace(0, len(rest) - 1, spare).astype(int)]] = True
     return np.flatnonzero(kept)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.draws import Draws, side_by_side
 from fidsurv._core.curves.estimate import middle_ranks
 from fidsurv._core.curves.selection import select_ranks
 from fidsurv._core.runtime.threads import map_on_threads
@@ -89,21 +89,12 @@ def _rank(
 def condition(draws: Draws, start: float, reference: Array | None = None) -> Draws:
     """Draws of F given survival to `start`. `reference` replaces the curves' own F there."""
     knots, at = np.union1d(draws.knots, start), np.r_[start]
-    size, values = len(knots), np.empty((draws.n_samples, 3 * len(knots)), draws.values.dtype)
+    values = np.empty((draws.n_samples, 3, len(knots)), draws.values.dtype)
     then = {"lower": draws.at(at, "upper"), "upper": draws.at(at, "lower")}
     then["interpolated"] = draws.at(at, "interpolated") if reference is None else reference
-    for part, (kind, failed) in zip(np.split(values, 3, axis=1), then.items(), strict=True):
-        for block in blocks_of(size, draws.n_samples):
+    for part, (kind, failed) in zip(values.swapaxes(0, 1), then.items(), strict=True):
+        for block in blocks_of(len(knots), draws.n_samples):
             risen = np.maximum(draws.at(knots[block], kind) - failed, 0)
             part[:, block] = np.divide(risen, 1 - failed, out=risen, where=failed < 1).T
-    values[:, size : 2 * size][:, knots <= start] = 0
-    lower, upper, curve = np.arange(3 * size).reshape(3, size)
-    return replace(
-        draws,
-        knots=knots,
-        values=values,
-        lower=lower,
-        upper=upper,
-        curve=curve,
-        scale="probability",
-    )
+    values[:, 1, knots <= start] = 0
+    return replace(draws, scale="probability", **side_by_side(knots, values)._asdict())

@@ -24,12 +24,10 @@ def mean_log_likelihood(draws: Draws, rows: Observations) -> float:
     span = draws.last - max(first, knots[0])
     span = span if span > 1e-300 else abs(draws.last) or 1.0
 
+    @np.errstate(under="ignore")
     def tails(times: Array) -> tuple[Array, Array]:
-        with np.errstate(under="ignore"):
-            return (
-                curve[0] * np.exp(np.minimum(times - knots[0], 0) / span),
-                (1 - curve[-1]) * np.exp(np.minimum(knots[-1] - times, 0) / span),
-            )
+        below = curve[0] * np.exp(np.minimum(times - knots[0], 0) / span)
+        return below, (1 - curve[-1]) * np.exp(np.minimum(knots[-1] - times, 0) / span)
 
     def distribution(times: Array) -> Array:
         below, above = tails(times)
@@ -45,8 +43,7 @@ def mean_log_likelihood(draws: Draws, rows: Observations) -> float:
     with np.errstate(all="ignore"):
         slope = np.nan_to_num((curve[cell] - curve[cell - 1]) / (knots[cell] - knots[cell - 1]))
     below, above = tails(times)
-    likelihood[smooth] = span * np.select(
-        [times < knots[0], times >= knots[-1]], [below / span, above / span], slope
-    )
+    outside = [times < knots[0], times >= knots[-1]]
+    likelihood[smooth] = span * np.select(outside, [below / span, above / span], slope)
     scores = np.log(np.maximum(likelihood, _SMALLEST_PROBABILITY)) - smooth * np.log(span)
     return float(np.average(scores, weights=rows.weights))
