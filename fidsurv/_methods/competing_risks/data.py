@@ -41,17 +41,13 @@ def read_competing(
 ) -> tuple[Observations, Causes]:
     """The times to the first event of any cause, and the causes of the rows of positive weight."""
     check_paired(durations=durations, event_observed=causes, entry=entry, weights=weights)
-    counted = (
-        None if weights is None else read_weights(weights, len(as_series("weights", weights))) > 0
-    )
+    counted = None
+    if weights is not None:
+        counted = read_weights(weights, len(as_series("weights", weights))) > 0
     found = read_causes(causes, wanted, censored, counted)
+    beside = {"weights": weights, "entry": entry}
     data = read_durations(
-        durations,
-        found.codes >= 0,
-        censoring="right",
-        weights=weights,
-        entry=entry,
-        positive="times",
+        durations, found.codes >= 0, censoring="right", positive="times", **beside
     )
     return data, found if counted is None else found._replace(codes=found.codes[counted])
 
@@ -91,11 +87,9 @@ def read_coding(
 
 
 def _as_list(censored: Any) -> list[Any]:
-    return (
-        list(censored)
-        if pd.api.types.is_list_like(censored)
-        else [censored] * (censored is not None)
-    )
+    if pd.api.types.is_list_like(censored):
+        return list(censored)
+    return [] if censored is None else [censored]
 
 
 def _normalised(label: Any) -> int | str:
@@ -123,9 +117,8 @@ def _censoring_labels(labels: list[int | str], censored: Any) -> set[int | str]:
                 f"event_observed are {sorted(labels, key=str)[:10]}. To say so, give censored=[].",
                 StatisticalWarning,
             )
-        return {x for x in labels if str(x).lower() in given} | set(
-            map(_normalised, _as_list(censored))
-        )
+        named = {_normalised(label) for label in _as_list(censored)}
+        return named | {x for x in labels if str(x).lower() in given}
     found = {x for x in labels if str(x).lower() in ("0", "censored", "censor")}
     plain = all(isinstance(label, int) and label >= 0 for label in labels)
     negative = any(isinstance(label, int) and label < 0 for label in labels)

@@ -122,9 +122,8 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         )
         warn_of_empty_risk_set(data)
         display = self._read_display(data.in_days, timeline, label, alpha, ci_labels)
-        draws = sample_incidence(
-            data, causes.of_interest, replace(settings_of(self), random_state=seed_of(self))
-        )
+        settings = replace(settings_of(self), random_state=seed_of(self))
+        draws = sample_incidence(data, causes.of_interest, settings)
         model = IncidenceModel(data, self.ci_method, draws, None, causes.of_interest, list(causes))
         return self._attach(model, display)
 
@@ -173,7 +172,6 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         --------
         >>> ax = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).plot_stacked()
         """
-        points = self._model.plot_points(self._rows()[np.isfinite(self._rows())])
-        return draw_stack(
-            ax, points, self._model.incidences(points), self._model.data.in_days, kwargs
-        )
+        model, rows = self._model, self._rows()
+        points = model.plot_points(rows[np.isfinite(rows)])
+        return draw_stack(ax, points, model.incidences(points), model.data.in_days, kwargs)

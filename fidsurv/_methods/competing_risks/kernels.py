@@ -41,33 +41,15 @@ def draw_incidence(steps: Steps, rng: Generator, batch: Batch) -> None:
     staying = np.maximum(at_risk - mine - theirs, 0)
     present = np.r_[0, staying[:-1]]
     is_single = (mine + theirs == 1) & (mine * theirs == 0)
-    shapes = np.array(
-        [
-            [
-                np.where(at_risk > present, present + 1, at_risk),
-                np.abs(at_risk - present),
-                0 * mine,
-            ],
-            [staying, mine, theirs],
-        ]
-    ).transpose(2, 0, 1)
-    is_plain = np.c_[
-        np.isin(shapes[:, 0, 1], (0, 1)), (is_single & (staying > 0)) | (mine + theirs == 0)
-    ]
+    changes = np.where(at_risk > present, present + 1, at_risk), np.abs(at_risk - present)
+    shapes = np.array([[*changes, 0 * mine], [staying, mine, theirs]]).transpose(2, 0, 1)
+    plain_failures = (is_single & (staying > 0)) | (mine + theirs == 0)
+    is_plain = np.c_[np.isin(changes[1], (0, 1)), plain_failures]
     parts = rng.standard_gamma(shapes[~is_plain][..., None], ((~is_plain).sum(), 3, size))
     parts /= np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
     rows = np.where(is_plain, -1, np.cumsum(~is_plain).reshape(-1, 2) - 1)
-    stream = new_stream(rng)
-    _draw(
-        stream,
-        steps,
-        shapes[:, :, 0].copy(),
-        rows,
-        parts,
-        rng.random(size) < 0.5,
-        np.empty((6, size)),
-        batch,
-    )
+    stream, high = new_stream(rng), rng.random(size) < 0.5
+    _draw(stream, steps, shapes[:, :, 0].copy(), rows, parts, high, np.empty((6, size)), batch)
 
 
 @kernel
@@ -113,21 +95,9 @@ def _draw(
     later = AFTER_ALL
     for here in range(len(batch.values) - 5, N_LEADING - 1, -5):
         earlier = here - 5 + LOWER if here > N_LEADING else NONE
-        _follow(
-            column(batch, later),
-            column(batch, here + UPPER),
-            column(batch, here + LOWER),
-            high,
-            column(batch, here + CURVE),
-        )
+        _follow(batch, later, here + UPPER, here + LOWER, here + CURVE, high)
         later = here + UPPER_BEFORE
-        _follow(
-            column(batch, here + UPPER),
-            column(batch, later),
-            column(batch, earlier),
-            high,
-            column(batch, here + CURVE_BEFORE),
-        )
+        _follow(batch, here + UPPER, later, earlier, here + CURVE_BEFORE, high)
 
 
 @helper
@@ -153,7 +123,9 @@ def _write(base: Array, extra: Array, held: Array, stretch: float, out: Array) -
 
 
 @helper
-def _follow(ceiling: Array, upper: Array, lower: Array, high: Array, curve: Array) -> None:
+def _follow(batch: Batch, later: int, above: int, below: int, between: int, high: Array) -> None:
+    ceiling, upper = column(batch, later), column(batch, above)
+    lower, curve = column(batch, below), column(batch, between)
     for d in range(len(curve)):
         upper[d] = top = min(upper[d], ceiling[d])
         bottom = lower[d]

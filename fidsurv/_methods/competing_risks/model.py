@@ -64,8 +64,7 @@ class IncidenceModel(FiducialModel[Observations]):
     @kept
     def _kinds(self) -> Kinds:
         has_rivals = self.draws.scale == "probability"
-        default = TowardsBounds if has_rivals else Interpolated
-        return exact_time_kinds(self, default)
+        return exact_time_kinds(self, TowardsBounds if has_rivals else Interpolated)
 
     def after_opening(self) -> None:
         warn_of_biased_draws(self, self.of_interest)

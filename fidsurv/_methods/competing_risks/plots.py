@@ -20,12 +20,9 @@ def draw_stack(
     names = [literal(f"cause {name}" if isinstance(name, int) else name) for name in incidences]
     style: dict[str, Any] = {"labels": names, "step": "post"} | keywords
     areas = ax.stackplot(times, layers, **style)
-    rest = ax.fill_between(
-        times, layers.sum(axis=0), 1, step="post", color="0.92", label="event-free"
-    )
-    ax.set(
-        xlabel="timeline" + " (days)" * in_days, ylabel="cumulative incidence, stacked", ylim=(0, 1)
-    )
+    total, days = layers.sum(axis=0), " (days)" * in_days
+    rest = ax.fill_between(times, total, 1, step="post", color="0.92", label="event-free")
+    ax.set(xlabel="timeline" + days, ylabel="cumulative incidence, stacked", ylim=(0, 1))
     ax.margins(x=0)
     ax.legend(handles=[rest, *areas[::-1]], loc="upper left")
     return ax

@@ -39,9 +39,8 @@ def _pool(prefixes: Prefixes) -> None:
         start = end - 1
         while start > 0:
             earlier = block_start[start]
-            if (x[start] - x[earlier]) / (n[start] - n[earlier]) < (x[end] - x[start]) / (
-                n[end] - n[start]
-            ):
+            last_rate = (x[end] - x[start]) / (n[end] - n[start])
+            if (x[start] - x[earlier]) / (n[start] - n[earlier]) < last_rate:
                 break
             start = earlier
         block_start[end] = start

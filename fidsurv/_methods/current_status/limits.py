@@ -31,9 +31,7 @@ class Assessments:
         self._seen = np.r_[0, np.cumsum(self._totals)]
         fit = isotonic_regression(self._positives / self._totals, weights=self._totals)
         # Recomputed from the counts, so that a block of exactly one half is exactly one half.
-        hits, trials = (
-            np.add.reduceat(x, fit.blocks[:-1]) for x in (self._positives, self._totals)
-        )
+        hits, trials = np.add.reduceat([self._positives, self._totals], fit.blocks[:-1], axis=1)
         self.estimate = np.r_[0, np.repeat(hits / trials, np.diff(fit.blocks))]
 
     def limits(self, alpha: float, method: str) -> tuple[Array, Array]:
@@ -74,9 +72,8 @@ class Assessments:
         seen, here = self._seen, np.arange(len(self._seen))
         if self._window is None and len(self.times) > 1:
             points = np.r_[min(0.0, float(just_before(self.times[0]))), self.times]
-            size = window_sizes(
-                points, self.times, self._totals, self.estimate[1:], self._time_scale
-            )
+            rows = self.times, self._totals, self.estimate[1:]
+            size = window_sizes(points, *rows, self._time_scale)
         else:
             size = np.full(len(seen), self._fixed_window())
         each_side = np.minimum(np.ceil(size / 2), np.minimum(seen, seen[-1] - seen))

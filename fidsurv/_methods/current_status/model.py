@@ -39,18 +39,15 @@ class CurrentStatusModel(Model[Observations]):
         # Each limit divides by the opposite one at the start, and both get half of alpha.
         lower, upper = self._assessments().limits(alpha / 2, method)
         start = self._assessments().times.searchsorted(self.given, side="right")
-        least = 1 - np.divide(
-            1 - lower, 1 - upper[start], out=np.ones(len(lower)), where=upper[start] < 1
-        )
-        return np.maximum(least, 0), np.clip(1 - (1 - upper) / (1 - lower[start]), 0, 1)
+        left = np.divide(1 - lower, 1 - upper[start], np.ones(len(lower)), where=upper[start] < 1)
+        return np.maximum(1 - left, 0), np.clip(1 - (1 - upper) / (1 - lower[start]), 0, 1)
 
     def given_survival_to(self, start: float) -> Self:
         return replace(self, given=latest_start(self.data, self.given, start))
 
     def classical(self) -> tuple[str, Steps]:
-        return "isotonic", Steps(self._assessments().times, self._assessments().estimate).given(
-            self.given
-        )
+        seen = self._assessments()
+        return "isotonic", Steps(seen.times, seen.estimate).given(self.given)
 
     def default_rows(self) -> Array:
         return rows_from(self.data.exit_timeline(), self.given)

@@ -47,10 +47,8 @@ def window_sizes(
 def _interquartile_range(times: Array, totals: Array) -> float:
     """With linear interpolation between order statistics, as if the weights were expanded."""
     ranks = np.array([0.25, 0.75]) * (totals.sum() - 1)
-    below, above = (
-        times[np.cumsum(totals).searchsorted(rank, side="right")]
-        for rank in (np.floor(ranks), np.ceil(ranks))
-    )
+    nearest = [np.floor(ranks), np.ceil(ranks)]
+    below, above = times[np.cumsum(totals).searchsorted(nearest, side="right")]
     quartiles = below + (ranks - np.floor(ranks)) * (above - below)
     return float(quartiles[1] - quartiles[0])
 
@@ -88,12 +86,9 @@ def _smooth(
     grid = np.linspace(times[0], times[-1], _GRID_POINTS)
     masses = np.diff(np.interp(grid, times, estimate), prepend=0)
     rough = np.clip(_kernel_sum(special.ndtr, points, grid, masses, pilot), 0.01, 0.99)
-    curvature = (
-        _kernel_sum(lambda z: z * _normal_density(z), points, grid, masses, pilot) / pilot**2
-    )
-    width = (
-        rough * (1 - rough) / (2 * np.sqrt(np.pi) * intensity * np.maximum(curvature**2, 1e-3))
-    ) ** 0.2
+    curvature = _kernel_sum(lambda z: z * _normal_density(z), points, grid, masses, pilot)
+    squared = np.maximum((curvature / pilot**2) ** 2, 1e-3)
+    width = (rough * (1 - rough) / (2 * np.sqrt(np.pi) * intensity * squared)) ** 0.2
     cdf = np.maximum.accumulate(_kernel_sum(special.ndtr, points, grid, masses, width))
     density = _kernel_sum(_normal_density, points, grid, masses, width) / width
     return np.clip(cdf, 0.01, 0.99), np.maximum(density, 1e-4)

@@ -92,9 +92,8 @@ def _lower_the_bound(
     if place == np.inf:  # every trial succeeded, and the lower end is Beta(size, 1)
         end = -math.log(math.expm1(-math.log(share) / types.sizes[d]))
     else:
-        end = _lower_end(
-            types.binomial, types.counts[d], types.sizes[d], place, share, types.knots[j]
-        )
+        x, size = types.counts[d], types.sizes[d]
+        end = _lower_end(types.binomial, x, size, place, share, types.knots[j])
     while j < len(upper) and types.knots[j] <= end:
         upper[j], j = value, j + 1
     return j
@@ -143,9 +142,8 @@ def _sort(types: Types, state: State, work: Work) -> Array:
         low, high = 0, len(types.knots)
         while low < high:
             middle = (low + high) // 2
-            low, high = (
-                (middle + 1, high) if types.knots[middle] < state.places[k] else (low, middle)
-            )
+            is_past = types.knots[middle] < state.places[k]
+            low, high = (middle + 1, high) if is_past else (low, middle)
         cells[k] = low
         starts[low + 1] += 1
     for j in range(len(starts) - 1):

@@ -69,9 +69,8 @@ class Counts:
         if (total := self.units.weights.sum()) == 0:
             name = "trials" if self.family == "binomial" else "exposure"
             raise ValueError(f"{name} is 0 in every weighted row, so there is nothing to fit.")
-        check_limit(
-            "The number of units (total weight)", total, MAX_SIMULATED_UNITS, "Fit a random sample."
-        )
+        remedy = "Fit a random sample."
+        check_limit("The number of units (total weight)", total, MAX_SIMULATED_UNITS, remedy)
 
     def row_labels(self) -> pd.Index:
         """The index of the input."""
@@ -96,11 +95,8 @@ def read_poisson(counts: Column, exposure: Column, weights: Column) -> Counts:
     swap_fits = exposure is not None and (amounts == np.floor(amounts)).all()
     events = read_whole("counts", counts, "(counts, exposure)" if swap_fits else None)
     sizes = for_each_row(amounts, given, events)
-    refuse_rows(
-        (sizes == 0) & (events > 0),
-        "counts is positive with an exposure of 0",
-        "Correct or drop those rows. Are the arguments swapped?",
-    )
+    remedy = "Correct or drop those rows. Are the arguments swapped?"
+    refuse_rows((sizes == 0) & (events > 0), "counts is positive with an exposure of 0", remedy)
     return _assemble("poisson", events, sizes, weights, (counts, exposure))
 
 
@@ -109,12 +105,9 @@ def read_rate_grid(grid: Column, family: str, default: Array) -> Array:
     if grid is None:
         return default
     rates = read_grid(grid, (default[0], default[-1]))
-    refuse_rows(
-        (rates < 0) | ((rates > 1) & (family == "binomial")),
-        "grid, once sorted, holds an impossible rate",
-        "Rates are not negative, and binomial rates are at most 1.",
-        rates,
-    )
+    impossible = (rates < 0) | ((rates > 1) & (family == "binomial"))
+    remedy = "Rates are not negative, and binomial rates are at most 1."
+    refuse_rows(impossible, "grid, once sorted, holds an impossible rate", remedy, rates)
     return rates
 
 

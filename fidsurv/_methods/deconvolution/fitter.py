@@ -3,7 +3,6 @@
 from dataclasses import KW_ONLY, replace
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
@@ -194,10 +193,8 @@ class Deconvolver(Estimator[RateModel]):
         """
         if kwargs.get("at_risk_counts") or kwargs.get("show_censors"):
             raise TypeError("Counts have no censoring: leave out at_risk_counts and show_censors.")
-        kwargs.setdefault(
-            "logx", bool(self._model.estimate(np.array([self._rows()[-1] / 20])) > 0.9)
-        )
-        return plot_curve(self, ax, False, **kwargs)
+        is_skewed = bool(self._model.estimate(self._rows()[-1:] / 20)[0] > 0.9)
+        return plot_curve(self, ax, False, **{"logx": is_skewed} | kwargs)
 
 
 class BinomialDeconvolver(Deconvolver):
@@ -280,9 +277,8 @@ class BinomialDeconvolver(Deconvolver):
         >>> BinomialDeconvolver().fit([0, 3], [5, 8]).predict_unit(2, 10).shape
         (1, 3)
         """
-        return self._model.unit_table(
-            read_binomial(successes, trials, None), self._read_level(alpha, side)
-        )
+        units = read_binomial(successes, trials, None)
+        return self._model.unit_table(units, self._read_level(alpha, side))
 
 
 class PoissonDeconvolver(Deconvolver):
@@ -348,6 +344,5 @@ class PoissonDeconvolver(Deconvolver):
         >>> PoissonDeconvolver().fit([0, 3]).predict_unit(2, exposure=1.5).shape
         (1, 3)
         """
-        return self._model.unit_table(
-            read_poisson(counts, exposure, None), self._read_level(alpha, side)
-        )
+        units = read_poisson(counts, exposure, None)
+        return self._model.unit_table(units, self._read_level(alpha, side))

@@ -82,10 +82,8 @@ class Histograms:
         alpha = min(alpha, 0.5)
         allowance = _ALLOWANCE * (special.ndtri(alpha / 2) / special.ndtri(0.025)) ** 4
         bounds = np.ones((2, len(self._edges)))
-        run_tasks(
-            [self._sweep(way, allowance, out) for way, out in zip((1, -1), bounds, strict=True)],
-            self._n_jobs,
-        )
+        sweeps = [self._sweep(1, allowance, bounds[0]), self._sweep(-1, allowance, bounds[1])]
+        run_tasks(sweeps, self._n_jobs)
         shares = np.minimum.accumulate(bounds[:, ::-1], axis=1)
         upper, above = _wilson_upper(shares, self._n, -_SAMPLING_SHARE * special.ndtri(alpha / 2))
         rates, lower, upper = self._edges, 1 - above, upper[::-1]

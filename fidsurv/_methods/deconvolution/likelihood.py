@@ -69,9 +69,8 @@ class RateDensities:
         if not self.binomial:
             return np.log(b) + special.xlogy(x, x) - x - special.gammaln(x + 1)
         m = x + b - 1
-        return (
-            special.xlogy(x, x / m) + special.xlogy(b - 1, (b - 1) / m) - special.betaln(x + 1, b)
-        )
+        logs = special.xlogy(x, x / m) + special.xlogy(b - 1, (b - 1) / m)
+        return logs - special.betaln(x + 1, b)
 
     def by_cell(self, edges: Array, cdf: Array) -> Array:
         """The density at 0, its mean in each cell, and the density at 1, as (unit, cell)."""
@@ -84,12 +83,9 @@ def kiefer_wolfowitz(data: Counts, knots: Array) -> Steps:
     counts, sizes, weights = data.units
     raw = np.unique(counts / sizes)
     rates = np.union1d(knots, raw[:: 1 + len(raw) // _MOST_RAW_RATES])
-    check_limit(
-        "For npmle_, distinct units times candidate rates",
-        len(counts) * len(rates),
-        MAX_MATRIX_ENTRIES,
-        "Fit a sample of the units, or round the exposures.",
-    )
+    what = "For npmle_, distinct units times candidate rates"
+    remedy = "Fit a sample of the units, or round the exposures."
+    check_limit(what, len(counts) * len(rates), MAX_MATRIX_ENTRIES, remedy)
     mass, _, shortfall = best_mixture(at_rates(data, rates), weights / weights.sum(), _TOLERANCE)
     if not shortfall < 10 * _TOLERANCE:
         warn(

@@ -50,9 +50,8 @@ class RateModel(FiducialModel[Counts]):
 
     def unit_table(self, units: Counts, level: Level) -> pd.DataFrame:
         """The shrunken rate of each row of `units`, with its limits."""
-        values = unit_estimates(
-            *self._priors(), units, self.totals()[0], level.two_sided, self.n_jobs
-        )
+        (edges, priors), n_fitted = self._priors(), self.totals()[0]
+        values = unit_estimates(edges, priors, units, n_fitted, level.two_sided, self.n_jobs)
         values[:, 1], values[:, 2] = level.opened(values[:, 1], values[:, 2], *self.axis)
         return pd.DataFrame(values, units.row_labels(), ["estimate", "lower", "upper"])
 

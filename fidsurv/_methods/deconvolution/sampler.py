@@ -5,6 +5,7 @@ smaller steps as units are added. That by `atoms` costs atoms times distinct uni
 of their cost chooses between them, so a seed fixes the result.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -37,9 +38,8 @@ def sample_rates(
     knots = with_outer_knots(inner)
     generators = spawn_generators(settings.random_state)
     chains, nanoseconds = _cheaper_chains(data, tables, knots, generators)
-    values, diagnostics = run_chains(
-        chains, len(knots), len(knots), len(inner), nanoseconds, settings
-    )
+    sizes = len(knots), len(knots), len(inner)
+    values, diagnostics = run_chains(chains, *sizes, nanoseconds, settings)
 
     lower, upper = np.arange(len(knots)), len(knots) + np.arange(len(knots))
     upper[0] = lower[0]  # no rate is negative
@@ -49,11 +49,8 @@ def sample_rates(
         lower[-2:] = upper[-1]  # and none is above 1
         pins[-2:] = ARCSINE, ON_FLOOR
     curve = add_curves(values, knots, lower, upper, pins, generators, settings)
-    centre = centre_for(method)
-    draws = Draws(
-        knots, values, lower, upper, curve, "probability", 0.0, 0.0, inner[-1], centre=centre
-    )
-    return draws, diagnostics
+    draws = Draws(knots, values, lower, upper, curve, "probability", 0.0, 0.0, inner[-1])
+    return replace(draws, centre=centre_for(method)), diagnostics
 
 
 def _cheaper_chains(
@@ -95,9 +92,8 @@ def make_model(data: Counts, tables: RateTables, knots: Array) -> kernels.Model:
     size = 3 + len(unit) // 2
     positions = _positions(breaks, size, to_working_scale(data.family, knots))
     positions[-1] = size - 0.5
-    return kernels.Model(
-        tables.table, tables.rows[unit], tables.offset[unit], breaks, size, positions
-    )
+    table, rows, offset = tables
+    return kernels.Model(table, rows[unit], offset[unit], breaks, size, positions)
 
 
 def _positions(breaks: Array, size: int, values: Array) -> Array:

@@ -39,21 +39,16 @@ def unit_estimates(
     rows, position = data.distinct
 
     def estimate_block(start: int) -> Array:
-        block = slice(start, start + _UNITS_PER_BLOCK)
-        units = RateDensities(data.family, rows.counts[block], rows.sizes[block], edges[-1])
+        counts, sizes, _ = (x[start : start + _UNITS_PER_BLOCK] for x in rows)
+        units = RateDensities(data.family, counts, sizes, edges[-1])
         # Any count that was fitted lies within the edges. A new one may not.
-        beyond = (units.cdf(edges[-1:])[:, 0] < 0.999) & (rows.counts[block] > 0)
+        beyond = (units.cdf(edges[-1:])[:, 0] < 0.999) & (counts > 0)
         if not beyond.any():
             return _summarize(units, edges, priors, alpha)
-        found = _summarize(
-            units,
-            *_with_tail(edges, priors, n_fitted, units.quantile(np.r_[1 - 1e-9])[beyond].max()),
-            alpha,
-        )
+        top = units.quantile(np.r_[1 - 1e-9])[beyond].max()
+        found = _summarize(units, *_with_tail(edges, priors, n_fitted, top), alpha)
         if not beyond.all():
-            rest = RateDensities(
-                data.family, rows.counts[block][~beyond], rows.sizes[block][~beyond], edges[-1]
-            )
+            rest = RateDensities(data.family, counts[~beyond], sizes[~beyond], edges[-1])
             found[~beyond] = _summarize(rest, edges, priors, alpha)
         return found
 

@@ -110,9 +110,8 @@ class ConditionalGuard(Interpolated):
         return np.maximum(below, 0), np.maximum(above, 0)
 
     def crossings(self, level: float) -> Pair:
-        return np.maximum(self._high.crossings(level)[0], self._start), self._low.crossings(level)[
-            1
-        ]
+        soonest, latest = self._high.crossings(level)[0], self._low.crossings(level)[1]
+        return np.maximum(soonest, self._start), latest
 
     def quantile_interval(self, level: float, alpha: float) -> Estimate:
         centre = quantiles.quantile(self.draws, level)

@@ -70,12 +70,8 @@ def move_levels(rng: Generator, ties: Ties, ceiling: Array, work: Work) -> None:
 @helper
 def _choose_holders(rng: Generator, ties: Ties, ceiling: Array, work: Work) -> int:
     """Set the powers and edges, and return the last level, which is 1. Level 0 is 0."""
-    first = ties.first
-    after = ties.after
-    weights = ties.weights
-    starts = ties.starts[0]
-    powers = work.powers
-    edges = work.edges
+    first, after, weights, starts = ties.first, ties.after, ties.weights, ties.starts[0]
+    powers, edges = work.powers, work.edges
     ceiling[0], edges[0], edges[1], last = 0.0, 0, 1, 1  # the redraw never reads that cell
     for row in range(len(weights)):
         powers[row] = weights[row]
@@ -135,12 +131,8 @@ def _stretch(rng: Generator, ties: Ties, ceiling: Array, work: Work, low: int, h
         shape[cell] = min((ceiling[cell] - bottom) * below, (top - ceiling[cell]) * above)
 
     # The Jacobian of the stretch is like two more rows.
-    changes[0], counts[0], changes[1], counts[1] = (
-        below,
-        middle - low - 1,
-        -above,
-        high - middle - 1,
-    )
+    changes[0], counts[0] = below, middle - low - 1
+    changes[1], counts[1] = -above, high - middle - 1
     size = np.uint64(2)
     for row in range(np.uint64(starts[0, begin]), np.uint64(starts[0, end])):
         a, b = first[row], after[row]
@@ -158,11 +150,8 @@ def _stretch(rng: Generator, ties: Ties, ceiling: Array, work: Work, low: int, h
     if height * below > -1 and height * above < 1:
         slope, new_curvature = _derivatives(changes[:size], counts, height)
         miss = height + (1 + _OVERSHOOT) * slope / new_curvature
-        back = (
-            math.log(new_curvature / curvature)
-            + noise * noise
-            - miss * miss * new_curvature / spare
-        )
+        back = math.log(new_curvature / curvature) + noise * noise
+        back -= miss * miss * new_curvature / spare
         if _gain(changes[:size], counts, height) + back / 2 > -rng.standard_exponential():
             for cell in range(begin, end):
                 ceiling[cell] += height * shape[cell]
@@ -173,10 +162,8 @@ def _stretch(rng: Generator, ties: Ties, ceiling: Array, work: Work, low: int, h
 @reordering_kernel
 def _derivatives(changes: Array, counts: Array, height: float) -> tuple[float, float]:
     """The slope of the log density, and its curvature with a little added for the two walls."""
-    slope = 0.0
-    curvature = (changes[0] / (1 + height * changes[0])) ** 2 + (
-        changes[1] / (1 + height * changes[1])
-    ) ** 2
+    below, above = changes[0] / (1 + height * changes[0]), changes[1] / (1 + height * changes[1])
+    slope, curvature = 0.0, below**2 + above**2
     for k in range(len(changes)):
         rate = changes[k] / (1 + height * changes[k])
         slope, curvature = slope + counts[k] * rate, curvature + counts[k] * rate * rate

@@ -33,10 +33,8 @@ class SafeTimes:
         times, weights, straddling, exact = _inspections(data)
         # The straddling rows blur the curve by about the root of their number. A jump that is
         # larger would cost more width than the guard is there to add.
-        is_jump = (
-            stop_at_jumps & (exact > np.sqrt(np.maximum(straddling, 1))) & np.isin(times, knots)
-        )
-        self._jumps = np.r_[-np.inf, times[is_jump], np.inf]
+        is_jump = stop_at_jumps & (exact > np.sqrt(np.maximum(straddling, 1)))
+        self._jumps = np.r_[-np.inf, times[is_jump & np.isin(times, knots)], np.inf]
         window = np.minimum(weights.sum() ** _WINDOW_POWER, _NEIGHBOURS_PER_ROW * straddling)
         self._origin, self._times = data.origin, times
         self._estimated = _window_means(times, weights, window, data.origin)

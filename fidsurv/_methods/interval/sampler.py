@@ -58,10 +58,8 @@ def sample_intervals(
     first, last = times[0], times[-1]
     if grid is not None:
         first, last = first if data.origin == 0 else max(first, grid[0]), min(last, grid[-1])
-    draws = Draws(
-        knots, values, lower, upper, curve, "probability", data.origin, first, last, thinned
-    )
-    return draws, diagnostics
+    axis = data.origin, first, last
+    return Draws(knots, values, lower, upper, curve, "probability", *axis, thinned), diagnostics
 
 
 def _is_heavy(data: Observations) -> bool:
@@ -82,9 +80,8 @@ def place_knots(data: Observations, grid: Array | None, room: float) -> tuple[Ar
     knots = np.unique(knots)
 
     pins = np.full(len(knots), FREE)
-    pins[np.isin(knots, right[is_atom(weights * exact) | (exact & (right == data.origin))])] = (
-        ON_EITHER
-    )
+    jumps = is_atom(weights * exact) | (exact & (right == data.origin))
+    pins[np.isin(knots, right[jumps])] = ON_EITHER
     if data.origin == 0:
         # F(0) is 0 unless there are events at 0, but the string starts just after it.
         pins[0], pins[1] = pins[0] or ON_FLOOR, ARCSINE
@@ -136,11 +133,9 @@ def arrange(
     grouped = weights > max(2, GROUP_FACTOR)
     grouped[grouped] = weights[grouped] > GROUP_FACTOR * _pooling(first[grouped], after[grouped])[1]
     copies = np.where(grouped, 2, weights).astype(np.int64)
+    remedy = "Round lower bounds down and upper bounds up, so that fewer distinct intervals remain."
     check_limit(
-        "The weight that must be sampled subject by subject",
-        copies.sum(),
-        MAX_ROWS,
-        "Round lower bounds down and upper bounds up, so that fewer distinct intervals remain.",
+        "The weight that must be sampled subject by subject", copies.sum(), MAX_ROWS, remedy
     )
     groups = (np.cumsum(copies) - 2)[grouped]
     size = np.ones(copies.sum(), np.uint32)

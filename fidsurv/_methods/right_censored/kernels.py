@@ -63,9 +63,8 @@ def draw_curves(steps: Steps, rng: Generator, batch: Batch) -> None:
     """Make a batch of draws. The first two values are 0 and CERTAIN."""
     out, size = batch.own, batch.stop - batch.start
     out[0], out[1] = 0, CERTAIN
-    _draw_bounds(
-        new_stream(rng), steps, *_draw_gammas(steps, rng, size), np.empty((3, size)), batch
-    )
+    stream = new_stream(rng)
+    _draw_bounds(stream, steps, *_draw_gammas(steps, rng, size), np.empty((3, size)), batch)
     if steps.delayed_entry:
         _allow_for_entry(steps, out)
     state, first = np.zeros((2, size)), steps.columns[AFTER, 0]

@@ -20,22 +20,15 @@ from fidsurv._methods.right_censored.kernels import (
 _NONE, _CERTAIN, _TAIL = 0, 1, -1
 
 
-def assign_columns(
-    kind: Array,
-    deaths: Array,
-    present: Array,
-    surviving: Array,
-    delayed_entry: bool,
-    plain_curve: bool,
-) -> Array:
+def assign_columns(steps: Steps) -> Array:
     """Give a column to each value that can differ from those before it."""
-    dies = deaths > 0
+    kind, deaths, dies = steps.kind, steps.deaths, steps.deaths > 0
     fresh = np.empty((5, len(kind)), bool)
-    fresh[BEFORE] = np.r_[True, present[1:] != surviving[:-1]]
-    fresh[TAKEN] = dies & ((deaths != 1) | (kind == RUN) | delayed_entry)
+    fresh[BEFORE] = np.r_[True, steps.exposed[1:] != steps.surviving[:-1]]
+    fresh[TAKEN] = dies & ((deaths != 1) | (kind == RUN) | steps.delayed_entry)
     fresh[AFTER] = dies
     fresh[ARRIVAL] = kind == TIED
-    fresh[LANDING] = (kind != SINGLE) | (deaths != 1) | plain_curve
+    fresh[LANDING] = (kind != SINGLE) | (deaths != 1) | steps.plain_curve
     columns = np.where(fresh, 1 + np.cumsum(fresh.T).reshape(-1, 5).T, 0)
     # The pending value passes through BEFORE and AFTER in turn.
     pending = np.maximum.accumulate(columns[[BEFORE, AFTER]].T.ravel()).reshape(-1, 2).T
@@ -81,9 +74,8 @@ def mirrored_knots(
     has_limit = np.isin(steps.kind, (SINGLE, TIED))[::-1]
     # A run has passed its last failure only just below that time.
     times = np.where((steps.kind == RUN) & (times > origin), just_before(times), times)[::-1]
-    knots, columns = interleave(
-        times, leaving, np.where(has_limit, reaching, leaving), has_limit & (times > origin)
-    )
+    at_times = np.where(has_limit, reaching, leaving)
+    knots, columns = interleave(times, leaving, at_times, has_limit & (times > origin))
     below = leaving[1, 0]
     head_knots, head = [horizon], [[_CERTAIN, below, _TAIL]]
     if origin == 0:

@@ -61,7 +61,5 @@ def exact_time_kinds(model: FiducialModel[Observations], default: type[Kind]) ->
     kinds: list[type[Kind]] = [default, Mixture, default, Bounds]
     if most_enter_late(model.data, by_rows=model.origin_format < 4):
         kinds = [LateEntry] * len(kinds)
-    return {
-        name: partial(kind, model.draws, model.n_jobs)
-        for name, kind in zip(BY_CAUTION, kinds, strict=True)
-    }
+    makers = (partial(kind, model.draws, model.n_jobs) for kind in kinds)
+    return dict(zip(BY_CAUTION, makers, strict=True))

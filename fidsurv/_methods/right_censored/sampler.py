@@ -33,9 +33,8 @@ def sample_one_sided(data: Observations, settings: Settings, recentre: bool = Tr
     # On discrete time, the wait for the first failure gets the mid-p rule that later waits have.
     if not mirrored and is_discrete(risk.deaths) and times[0] > just_after(start):
         times = np.r_[just_after(start), times]
-    steps = make_steps(
-        data, risk, kept, times, (start, horizon), recentre and most_enter_late(data)
-    )
+    plain_curve = recentre and most_enter_late(data)
+    steps = make_steps(data, risk, kept, times, (start, horizon), plain_curve)
     n_columns = int(steps.columns.max()) + 2
     values = draw_in_batches(partial(kernels.draw_curves, steps), n_columns, settings)
 
@@ -48,10 +47,8 @@ def sample_one_sided(data: Observations, settings: Settings, recentre: bool = Tr
     # Where two knots coincide, the later one has the value at that time.
     unique = np.r_[knots[1:] > knots[:-1], True]
     lower, upper, curve = columns[:, unique] % values.shape[1]
-    thinned = len(kept) < len(risk.times)
-    return Draws(
-        knots[unique], values, lower, upper, curve, scale, data.origin, first, last, thinned
-    )
+    knots, thinned = knots[unique], len(kept) < len(risk.times)
+    return Draws(knots, values, lower, upper, curve, scale, data.origin, first, last, thinned)
 
 
 def _start_and_horizon(data: Observations, times: Array) -> tuple[float, float]:

@@ -34,17 +34,16 @@ def make_steps(
     surviving = np.where(deaths > 0, np.maximum(risk.at_risk - risk.deaths, 0)[kept], present)
     shape, scale = _gamma_for_runs(risk, starts, is_run, at_risk, deaths)
     mirrored, delayed = data.censoring == "left", data.entry is not None
-    kind = _kinds_by_ties(
-        risk, kept, deaths, is_run, (times[-len(kept) :] == ends[0]) & (not mirrored)
-    )
+    # The curve jumps at tied failures, and at any that leave it no time to rise.
+    jumps = is_atom(risk.deaths)[kept] | ((times[-len(kept) :] == ends[0]) & (not mirrored))
+    kind = np.select([deaths == 0, is_run, jumps], [CENSORED, RUN, TIED], SINGLE)
     if len(times) > len(kept):
         kind = np.r_[TIED, kind]
         deaths, shape, scale = np.pad([deaths, shape, scale], ((0, 0), (1, 0)))
         at_risk, surviving, present = (np.r_[present[0], x] for x in (at_risk, surviving, present))
-    columns = assign_columns(kind, deaths, present, surviving, delayed, plain_curve)
     # Only the sign changes: measured from a huge start, small times would round together.
     sign = -1.0 if mirrored else 1.0
-    return Steps(
+    steps = Steps(
         times=sign * times,
         kind=kind.astype(np.uint8),
         deaths=deaths,
@@ -53,21 +52,14 @@ def make_steps(
         surviving=surviving,
         run_shape=shape,
         run_scale=scale,
-        columns=columns,
+        columns=np.empty(0),
         start=sign * ends[0],
         horizon=sign * ends[1],
         delayed_entry=delayed,
         plain_curve=plain_curve,
         mirrored=mirrored,
     )
-
-
-def _kinds_by_ties(
-    risk: RiskSets, kept: Array, deaths: Array, is_run: Array, at_start: Array
-) -> Array:
-    """The curve jumps at tied failures, and at any that leave it no time to rise."""
-    jumps = is_atom(risk.deaths)[kept] | at_start
-    return np.select([deaths == 0, is_run, jumps], [CENSORED, RUN, TIED], SINGLE)
+    return steps._replace(columns=assign_columns(steps))
 
 
 def _gamma_for_runs(

@@ -38,11 +38,8 @@ def reduce_rows(
     start, failed = float(entry.min()), np.isfinite(data.upper)
     lower = np.maximum(data.lower, entry)
     if grid is not None:
-        lower = np.where(
-            data.exact,
-            np.maximum(as_intervals(replace(data, entry=None), grid).lower, start),
-            lower,
-        )
+        widened = as_intervals(replace(data, entry=None), grid).lower
+        lower = np.where(data.exact, np.maximum(widened, start), lower)
 
     rates = np.ones(len(lower)) if rates is None else rates
     log_rate = float(np.average(np.log(rates[failed]), weights=data.weights[failed]))

@@ -98,9 +98,8 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
 
     def _fit_rows(self, data: Observations, *given: Any) -> Self:
         display, data = self._read_display(data.in_days, *given), _checked(data)
-        posterior = fit_posterior(
-            data, progress=self.progress, grid=rounding_grid(data, data.weights)
-        )
+        grid = rounding_grid(data, data.weights)
+        posterior = fit_posterior(data, progress=self.progress, grid=grid)
         if posterior.best_tau >= _ABRUPT_TAU:
             warn(
                 "The hazard seems to change abruptly, or has very few events, so these limits may "
@@ -138,13 +137,9 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
         rows = select_rows(self._rows(), kwargs.pop("loc", None), kwargs.pop("iloc", None))
         times = model.plot_points(np.clip(rows, model.draws.first, model.draws.last))
         limits = Ribbon(times, *model.range_of("hazard", times, self._display.alpha), "interval")
-        curve, names = (
-            Trace(times, model.function("hazard", times), self.label_),
-            ("timeline" + days, "hazard"),
-        )
-        return draw_curve(
-            ax, curve, kwargs, axis_labels=names, interval=limits if ci_show else None
-        )
+        curve = Trace(times, model.function("hazard", times), self.label_)
+        names, shown = ("timeline" + days, "hazard"), limits if ci_show else None
+        return draw_curve(ax, curve, kwargs, axis_labels=names, interval=shown)
 
     def plot_cumulative_hazard(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot -log S. It takes the keywords of `plot`.

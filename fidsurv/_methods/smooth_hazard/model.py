@@ -119,9 +119,8 @@ def draw_curves(posterior: Posterior, first: float, last: float, count: int, see
     knots = np.union1d(np.linspace(first, last, _EVEN_KNOTS), np.clip(marks, first, last))
     check_stored_values(count, len(knots))
     values = np.zeros((len(knots) + 1, count))
-    values[1:-1] = np.exp(
-        posterior.log_cumulative_draws(knots[1:], *posterior.sample(count, seed), first)
-    )
+    chosen, steps = posterior.sample(count, seed)
+    values[1:-1] = np.exp(posterior.log_cumulative_draws(knots[1:], chosen, steps, first))
     values[-1], upper = np.inf, np.arange(len(values))
     curve, knots = np.minimum(upper, len(knots) - 1), np.r_[knots, just_after(last)]
     return Draws(knots, values.T, curve, upper, curve, "hazard", 0.0, first, last)
