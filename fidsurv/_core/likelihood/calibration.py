@@ -178,7 +178,8 @@ class Calibration:
             likelihood = self._batch(number).at(point)
             points, plain, here = _at_truth(likelihood, point)
             if number == 0:  # the first batch sets the directions of the scores
-                directions[:] = _efficient_directions(here, gradients)
+                expected = Expansion(*(part.mean(axis=0, keepdims=True) for part in here))
+                directions[:] = expected.solve(gradients.T[None])[0]
             null = maximise(likelihood, points, np.tile(gradients, (len(points), 1, 1)), here=here)
             free = maximise(likelihood, null.points)
             roots = np.sqrt(2 * np.maximum(free.values - null.values, 0))
@@ -274,11 +275,6 @@ def _at_truth(likelihood: RowLikelihood, point: Array) -> tuple[Array, Expansion
     points = np.tile(point, (len(likelihood.rows.low), 1))
     plain = likelihood.plain(points, np.arange(len(points)))
     return points, plain, likelihood.penalised(Expansion(*(x.copy() for x in plain)), points)
-
-
-def _efficient_directions(here: Expansion, gradients: Array) -> Array:
-    expected = Expansion(*(part.mean(axis=0, keepdims=True) for part in here))
-    return expected.solve(gradients.T[None])[0]
 
 
 def _usable(

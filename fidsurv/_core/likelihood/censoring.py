@@ -44,7 +44,6 @@ def reverse_kaplan_meier(data: Observations) -> CensoringLaw:
         return np.cumsum(np.bincount(times.searchsorted(values), data.weights, len(times) + 1))[:-1]
 
     # Entrants count from just after they enter.
-    entered = total_up_to(np.nextafter(entry, np.inf)) - total_up_to(
-        np.maximum(exits, np.nextafter(entry, np.inf))
-    )
+    begun = np.nextafter(entry, np.inf)
+    entered = total_up_to(begun) - total_up_to(np.maximum(exits, begun))
     return CensoringLaw(times, leaving / (leaving + np.maximum(entered, 0)))

@@ -1,7 +1,7 @@
 """Estimates, limits, p-values and draws of quantities: by their profiles, or by Wald's rule."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -63,9 +63,7 @@ class Coefficients(ABC):
         limits = np.where(np.isfinite(limits), limits, far[:, None] * _NODES / 2)
         scales = (limits[:, _NODES == 1] - limits[:, _NODES == -1])[:, 0] / 2
         skews = limits / scales[:, None] - _NODES
-        skewed = np.transpose(
-            [np.interp(z, _NODES, b) for z, b in zip(scores.T, skews, strict=True)]
-        )
+        skewed = np.array([np.interp(z, _NODES, b) for z, b in zip(scores.T, skews, strict=True)]).T
         # Mapping each term alone would swamp a contrast of nearly collinear ones, as age and age^2,
         # so the mapping is shrunk along the narrow axes of their correlation.
         kept_share = sizes / (sizes + _NARROW_CONTRAST) * (1 + _NARROW_CONTRAST)
@@ -109,10 +107,8 @@ class Profiled(Coefficients):
         if not roots.any():
             return roots + self.maximum[:, None]
         rows = np.repeat(np.arange(len(roots)), len(scores))
-        found = self._profile.values_at(
-            self._quantities.take(rows), roots.ravel(), self.is_open[rows]
-        )
-        return found[0].reshape(roots.shape)
+        quantities, is_open = self._quantities.take(rows), self.is_open[rows]
+        return self._profile.values_at(quantities, roots.ravel(), is_open)[0].reshape(roots.shape)
 
     def scores_at(self, rows: Array, values: Array) -> Array:
         roots = self._profile.roots_at(self._quantities.take(rows), values)
@@ -123,8 +119,7 @@ class Profiled(Coefficients):
 
 
 class Wald(Coefficients):
-    """From a covariance, and Student's law with `degrees_of_freedom` degrees, which may be
-    infinite."""
+    """From a covariance, and Student's law. Its degrees of freedom may be infinite."""
 
     def __init__(
         self, centre: Array, covariance: Array, is_open: Array, degrees_of_freedom: float
@@ -133,9 +128,8 @@ class Wald(Coefficients):
         self._centre, self.degrees_of_freedom = centre, min(degrees_of_freedom, 1e12)
 
     def values_at(self, scores: Array) -> Array:
-        multiples = -np.sign(scores) * special.stdtrit(
-            self.degrees_of_freedom, special.ndtr(-np.abs(scores))
-        )
+        tails = special.ndtr(-np.abs(scores))
+        multiples = -np.sign(scores) * special.stdtrit(self.degrees_of_freedom, tails)
         return self._centre[:, None] + np.where(scores == 0, 0, self.errors()[:, None]) * multiples
 
     def scores_at(self, rows: Array, values: Array) -> Array:
@@ -149,19 +143,15 @@ class WaldOrProfile(Coefficients):
 
     def __init__(self, wald: Wald, profile: Profile, quantities: Quantities, shares: Array) -> None:
         super().__init__(wald.covariance, wald.is_open)
-        self._wald = wald
-        self._profile = profile
-        self._quantities = quantities
-        self._shares = shares
+        self._wald, self._shares = wald, shares
+        self._profile, self._quantities = profile, quantities
 
     def values_at(self, scores: Array) -> Array:
         values, rows = self._wald.values_at(scores), np.flatnonzero(self._shares)
         some = Profiled(self._profile, self._quantities.take(rows), None)
         law = RootLaw(np.zeros((len(rows), 2)), np.repeat(self._shares[rows, None], 2, axis=1))
-        signs = np.where(scores < 0, -1, 1)
-        values[rows] = signs * np.maximum(
-            signs * values[rows], signs * some.values_under(law, scores)
-        )
+        signs, profiled = np.where(scores < 0, -1, 1), some.values_under(law, scores)
+        values[rows] = signs * np.maximum(signs * values[rows], signs * profiled)
         return values
 
     def scores_at(self, rows: Array, values: Array) -> Array:
@@ -181,13 +171,8 @@ class Remembered(Coefficients):
 
     def __init__(self, results: dict[Any, Any], solve: Callable[[], Coefficients]) -> None:
         self._results, self._solve = results, solve
-        super().__init__(
-            self._recall("covariance", lambda: solve().covariance),
-            self._recall("open sides", lambda: solve().is_open),
-        )
-
-    def _recall(self, key: Hashable, compute: Callable[[], Array]) -> Array:
-        return recall(self._results, key, compute)
+        covariance = recall(results, "covariance", lambda: solve().covariance)
+        super().__init__(covariance, recall(results, "open sides", lambda: solve().is_open))
 
     def values_at(self, scores: Array) -> Array:
         return self._solve().values_at(scores)
@@ -196,10 +181,10 @@ class Remembered(Coefficients):
         return self._solve().scores_at(rows, values)
 
     def estimate(self) -> Array:
-        return self._recall("estimates", lambda: self._solve().estimate())
+        return recall(self._results, "estimates", lambda: self._solve().estimate())
 
     def limits(self, alpha: float) -> Array:
-        return self._recall(("limits", alpha), lambda: self._solve().limits(alpha))
+        return recall(self._results, ("limits", alpha), lambda: self._solve().limits(alpha))
 
     def log_p_values(self) -> Array:
-        return self._recall("log p-values", lambda: self._solve().log_p_values())
+        return recall(self._results, "log p-values", lambda: self._solve().log_p_values())

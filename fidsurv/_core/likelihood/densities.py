@@ -53,11 +53,9 @@ def terms(family: int, z: float, event: bool) -> Terms:
     e = math.exp(-abs(z))
     softplus, p = max(z, 0.0) + math.log1p(e), (1 if z > 0 else e) / (1 + e)
     curvature = -e / (1 + e) ** 2
-    return (
-        Terms(z - 2 * softplus, 1 - 2 * p, 2 * curvature)
-        if event
-        else Terms(-softplus, -p, curvature)
-    )
+    if event:
+        return Terms(z - 2 * softplus, 1 - 2 * p, 2 * curvature)
+    return Terms(-softplus, -p, curvature)
 
 
 @inlined
@@ -71,8 +69,5 @@ def between(at_low: Terms, at_high: Terms) -> tuple[Terms, tuple[float, float, f
     slope, upper_slope = at_low.slope / share, -odds * at_high.slope
     curvature = at_low.curvature / share - (1 - share) * slope * slope
     upper_curvature = upper_slope * (at_high.slope - upper_slope) - odds * at_high.curvature
-    return Terms(at_low.value + math.log(share), slope, curvature), (
-        -slope * upper_slope,
-        upper_slope,
-        upper_curvature,
-    )
+    by_lower = Terms(at_low.value + math.log(share), slope, curvature)
+    return by_lower, (-slope * upper_slope, upper_slope, upper_curvature)

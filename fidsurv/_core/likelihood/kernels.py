@@ -68,20 +68,16 @@ def expand(
             value, low = math.log(high - low), (low + high) / 2
         if low > -np.inf:
             first = _place(low, last)
-            own = terms(
-                rows.family, linear + _height(g, first) + _tilted(tilt, line, low)[0], exact
-            )
+            z = linear + _height(g, first) + _tilted(tilt, line, low)[0]
+            own = terms(rows.family, z, exact)
         cross = upper_slope = upper_curvature = 0.0
         if exact:
-            value += _add_rise(
-                out, s, first, g[first[1]] - g[first[0]] + _tilted(tilt, line, low)[1], w
-            )
+            rise = g[first[1]] - g[first[0]] + _tilted(tilt, line, low)[1]
+            value += _add_rise(out, s, first, rise, w)
         elif high < np.inf:
             second = _place(high, last)
-            at_high = terms(
-                rows.family, linear + _height(g, second) + _tilted(tilt, line, high)[0], False
-            )
-            own, (cross, upper_slope, upper_curvature) = between(own, at_high)
+            z = linear + _height(g, second) + _tilted(tilt, line, high)[0]
+            own, (cross, upper_slope, upper_curvature) = between(own, terms(rows.family, z, False))
             _add_end(out, s, x[i], second, w * upper_slope, w * upper_curvature, w * cross)
             _add_pair(out.blocks[s], first, second, w * cross)
             _add_pair(out.blocks[s], second, first, w * cross)
@@ -92,12 +88,10 @@ def expand(
         curvature = own.curvature + 2 * cross + upper_curvature
         if entry > -np.inf:  # divide by the chance of reaching the entry
             first = _place(entry, last)
-            own = terms(
-                rows.family, linear + _height(g, first) + _tilted(tilt, line, entry)[0], False
-            )
+            z = linear + _height(g, first) + _tilted(tilt, line, entry)[0]
+            own = terms(rows.family, z, False)
             _add_end(out, s, x[i], first, -w * own.slope, -w * own.curvature, 0.0)
-            value = value - own.value
-            slope = slope - own.slope
+            value, slope = value - own.value, slope - own.slope
             curvature = curvature - own.curvature
 
         total += w * value

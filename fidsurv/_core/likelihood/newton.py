@@ -157,9 +157,8 @@ def maximise(
         shares = np.minimum(np.minimum(largest_step, longest[active]), radius[active] / length)
 
         # Under heavy weights a smaller gain than this is lost in the rounding of the value.
-        done = np.abs(decrements) <= np.maximum(
-            tolerance[active], _ROUNDING / 10 * np.abs(here.value[active])
-        )
+        rounding = _ROUNDING / 10 * np.abs(here.value[active])
+        done = np.abs(decrements) <= np.maximum(tolerance[active], rounding)
         finished = active[done]
         points[finished] += shares[done, None] * steps[done]
         converged[finished], last_gain[finished] = True, (decrements * shares * (2 - shares))[done]

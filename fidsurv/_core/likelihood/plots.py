@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.data.observations import Observations
@@ -23,24 +24,18 @@ def is_wide(values: Array) -> bool:
 
 
 def draw_marginal(
-    ax: Axes | None,
-    values: Array,
-    possibility: Array,
-    estimate: float,
-    alpha: float,
-    names: tuple[str, str],
-    keywords: dict[str, Any],
+    ax: Axes | None, contour: pd.Series, estimate: float, alpha: float, label: str, keywords: dict
 ) -> Axes:
-    """Draw a contour of one quantity. `names` are those of the quantity and of the fit."""
-    ax = current_axes(ax)
-    keywords = {"label": literal(names[1]), **keywords}
-    (line,) = ax.plot(values, possibility, **keywords)
+    """Draw the contour of one quantity, under the `label` of its fit."""
+    ax, values, possibility = current_axes(ax), contour.index.to_numpy(), contour.to_numpy()
+    style: dict[str, Any] = {"label": literal(label)} | keywords
+    (line,) = ax.plot(values, possibility, **style)
     colour = line.get_color()
     ax.fill_between(values, possibility, where=possibility > alpha, color=colour, alpha=0.15, lw=0)
     ax.axhline(alpha, color="black", linestyle=":", linewidth=1)
     if np.isfinite(estimate):
         ax.vlines(estimate, 0, 1, color=colour, linestyle="--", linewidth=1)
-    ax.set(xlabel=literal(names[0]), ylabel="possibility", ylim=(0, 1.03))
+    ax.set(xlabel=literal(contour.index.name), ylabel="possibility", ylim=(0, 1.03))
     if is_wide(values):
         ax.set_xscale("log")
     show_legend(ax)
@@ -60,9 +55,8 @@ def draw_probability(
     """Draw a fitted F and the points `seen`, on the paper where the family is straight."""
     names = ("value", "at or below") if data.is_of_values else ("time", "failed")
     names = names[0] + " (days)" * data.in_days, names[1]
-    ax = draw_curve(
-        ax, line, {"logx": True} | keywords, axis_labels=names, interval=band, censored=marks
-    )
+    keywords = {"logx": True} | keywords
+    ax = draw_curve(ax, line, keywords, axis_labels=names, interval=band, censored=marks)
     _draw_paper(ax, *seen, family, "ylim" not in keywords)
     return ax
 
@@ -86,9 +80,8 @@ def _draw_paper(ax: Axes, times: Array, failed: Array, family: Family, set_range
 
     earlier = ax.get_ylim() if ax.get_yscale() == "function" else (0.01, 0.9)
     ax.plot(times, failed, "o", markersize=4, color=ax.lines[-1].get_color())
-    ax.set_yscale(
-        "function", functions=(lambda p: family.quantile(np.clip(p, 1e-12, 1 - 1e-12)), family.cdf)
-    )
+    scale = lambda p: family.quantile(np.clip(p, 1e-12, 1 - 1e-12)), family.cdf
+    ax.set_yscale("function", functions=scale)
     ax.yaxis.set_major_locator(ticker.FixedLocator(_PAPER_TICKS))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda p, _: f"{100 * p:g}%"))
     if np.diff(np.log10(ax.get_xlim())) < 2.5:

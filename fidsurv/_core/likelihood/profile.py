@@ -143,17 +143,12 @@ class Profile:
             points[active[held.converged]] = held.points[held.converged]
             excess = root_deviances - goals[active]
             # The Lagrange multiplier is the slope of the profile log-likelihood.
-            slopes = (
-                -sign
-                * held.multipliers[:, 0]
-                * _affine(some.denominator, held.points)
-                / root_deviances
-            )
+            scale = _affine(some.denominator, held.points)
+            slopes = -sign * held.multipliers[:, 0] * scale / root_deviances
             # Firth's likelihood may have a second peak, on which the root is 0 and has no slope.
             step = np.where(root_deviances > 0, here - excess / slopes, np.inf)
-            distances[active], inside, low[active], high[active] = bracketed_step(
-                here, step, excess, low[active], high[active]
-            )
+            bracketed = bracketed_step(here, step, excess, low[active], high[active])
+            distances[active], inside, low[active], high[active] = bracketed
             unbounded = low[active] > 1e3 * (far + np.abs(estimates))[active]
             distances[active[unbounded]] = np.inf
             found = inside & (np.abs(excess) < _NEAR_ROOT) & (np.abs(step - here) < 0.05 * here)

@@ -95,9 +95,8 @@ class Replicates:
         reached = family.log_survival(linear + axis.follow(heights, rows.entry, rows.strata))
         z = family.at_log_survival(np.where(rows.entry > -np.inf, reached, 0) - self._lives)
         times = axis.times(axis.invert(heights, z - linear, rows.strata), rows.strata)
-        times = np.clip(
-            times, self._unit / _FAR if axis.logged else -self._unit * _FAR, self._unit * _FAR
-        )
+        earliest = self._unit / _FAR if axis.logged else -self._unit * _FAR
+        times = np.clip(times, earliest, self._unit * _FAR)
 
         end = np.array(self._end) if self._counts else self._end
         for own, count in self._counts:

@@ -83,14 +83,12 @@ class Contour:
 
         def simulate(root: float, paths: Array) -> Array:
             needed = rays[:, paths] if root > 0 else rays[:, :1]
-            laws = self.replicates.root_deviances(
-                *likelihood.along(needed, likelihood.distance_at(needed, root))
-            )
+            a, b = likelihood.along(needed, likelihood.distance_at(needed, root))
+            laws = self.replicates.root_deviances(a, b)
             return np.broadcast_to(laws, (len(paths), laws.shape[1]))
 
-        return PathContour(
-            simulate, GRID if likelihood.family.has_shape else FINE_GRID, rays.shape[1]
-        )
+        grid = GRID if likelihood.family.has_shape else FINE_GRID
+        return PathContour(simulate, grid, rays.shape[1])
 
     def _spread_over_rays(self, values: Array) -> Array:
         """Interpolate around the circle, from the simulated rays to all."""
@@ -145,9 +143,8 @@ class Contour:
         """The whole contour, out to where it is 0 or has levelled off, and far beyond."""
         roots, contour = self._paths.down_to(0.0)
         count = self.rays.shape[1]
-        distance = self.likelihood.distance_at(
-            np.repeat(self.rays, len(roots), axis=1), np.tile(roots, count)
-        ).reshape(count, -1)
+        rays = np.repeat(self.rays, len(roots), axis=1)
+        distance = self.likelihood.distance_at(rays, np.tile(roots, count)).reshape(count, -1)
         distance = np.c_[distance, distance[:, -1:] * np.geomspace(1, 1e9, 120)[1:]]
         contour = np.pad(self._spread_over_rays(contour), ((0, 0), (0, 119)), mode="edge")
         mu, sigma = self.on_rays(distance.T)
@@ -155,33 +152,28 @@ class Contour:
 
     def supremum(self, holds: Quantity) -> float | None:
         """The largest possibility at which a hypothesis holds; None if it holds nowhere."""
-        polar_grid = self.polar_grid
-        true = holds(polar_grid.mu, polar_grid.sigma)
+        distance, mu, sigma, possibility = self.polar_grid
+        true = holds(mu, sigma)
         if not true.any():
             return None
         if true[0, 0]:
             return 1.0
         rays = np.flatnonzero(true.any(axis=1))
         step = true[rays].argmax(axis=1)
-        near, far = polar_grid.distance[rays, step - 1], polar_grid.distance[rays, step]
+        near, far = distance[rays, step - 1], distance[rays, step]
         low, high = np.zeros(len(rays)), np.ones(len(rays))
         for _ in range(12):
             share = (low + high) / 2
             there = holds(*self.on_rays(near + share * (far - near), self.rays[:, rays]))
             low, high = np.where(there, low, share), np.where(there, share, high)
-        before, after = polar_grid.possibility[rays, step - 1], polar_grid.possibility[rays, step]
-        return float(
-            max((before + high * (after - before)).max(), polar_grid.possibility[true].max())
-        )
+        before, after = possibility[rays, step - 1], possibility[rays, step]
+        return float(max((before + high * (after - before)).max(), possibility[true].max()))
 
     def marginal(self, quantity: Quantity, values: Array) -> Array:
         """The largest possibility among the points at which a quantity has each value."""
-        polar_grid = self.polar_grid
-        possible = polar_grid.possibility > 0.01
-        defined(quantity, polar_grid.mu[possible], polar_grid.sigma[possible])
-        return crossing_heights(
-            quantity(polar_grid.mu, polar_grid.sigma), polar_grid.possibility, values
-        )
+        _, mu, sigma, possibility = self.polar_grid
+        defined(quantity, mu[possibility > 0.01], sigma[possibility > 0.01])
+        return crossing_heights(quantity(mu, sigma), possibility, values)
 
 
 def defined(quantity: Quantity, mu: Array, sigma: Array) -> Array:
@@ -218,8 +210,5 @@ def _limit(values: Array) -> Array:
         last_change = third - second
         growing = np.abs(last_change) > np.maximum(np.abs(second - first) / 2, 1e-9 * np.abs(third))
         vanishing = (np.abs(third) < 1e-5 * np.abs(first)) | (np.abs(third) < 1e-100)
-    return np.select(
-        [growing, np.abs(third) > 1e100, vanishing],
-        [np.copysign(np.inf, last_change), np.copysign(np.inf, third), 0.0],
-        third,
-    )
+    limits = [np.copysign(np.inf, last_change), np.copysign(np.inf, third), 0.0]
+    return np.select([growing, np.abs(third) > 1e100, vanishing], limits, third)

@@ -17,9 +17,8 @@ def sample_of(family: Family, data: Observations) -> tuple[Sample, float, float]
     shift = float(ends[np.isfinite(ends)].max()) if np.isfinite(ends).any() else 0.0
     lower, upper = (lower - shift, upper - shift) if sign > 0 else (shift - upper, shift - lower)
     exact = lower == upper
-    rows = np.r_[
-        np.flatnonzero(exact), np.flatnonzero(~exact & ~(np.isinf(lower) & np.isinf(upper)))
-    ]
+    censored = ~exact & ~(np.isinf(lower) & np.isinf(upper))
+    rows = np.r_[np.flatnonzero(exact), np.flatnonzero(censored)]
     lower, upper, weights = lower[rows], upper[rows], weights[rows]
     if data.entry is not None:  # a late entry divides the likelihood by the chance of reaching it
         entries, position = np.unique(data.entry[data.entry > 0], return_inverse=True)

@@ -61,12 +61,9 @@ def design_by_subject(
     is_plain = is_plain and data.lower[survived].max(initial=0) == data.lower.max()
     if is_plain and data.weights @ survived > _MANY_SURVIVORS:
         return _fine_readouts(likelihood, data)
-    check_limit(
-        "The number of subjects (total weight)",
-        data.weights.sum(),
-        MAX_SIMULATED_UNITS,
-        "Give the times as intervals between common read-outs, which are simulated as counts.",
-    )
+    remedy = "Give the times as intervals between common read-outs, which are simulated as counts."
+    total = data.weights.sum()
+    check_limit("The number of subjects (total weight)", total, MAX_SIMULATED_UNITS, remedy)
     if data.censoring == "interval" or data.has_late_entry or stopped:
         return Subjects(likelihood, data, stopped)
     return OneSided(likelihood, data)
@@ -140,9 +137,7 @@ class Subjects:
     def _visits_around(self, z: Array, a: float, b: float) -> tuple[Array, Array]:
         steps = (np.exp((z + b) / a + self._likelihood.shift) - self._phase) / self._gap
         before = self._phase + self._gap * np.floor(steps)
-        lower, upper = (
-            a * self._likelihood.centred_log(x) - b for x in (before, before + self._gap)
-        )
+        lower, upper = a * self._likelihood.centred_log(np.array([before, before + self._gap])) - b
         # An interval too narrow for its derivatives to be computed is as good as an exact time.
         wide = (upper - lower > 1e-5) & np.isfinite(upper)
         return np.where(wide, lower, z), np.where(wide, upper, z)
@@ -169,13 +164,8 @@ class EntryGroups:
         scores = special.ndtri(levels) if self._sizes.max() > kernels.SEARCHED_MEAN else levels
 
         def block(a: float, b: float, refit: Refit, out: Array) -> None:
-            groups = (
-                a * self._entry - b,
-                self._sizes,
-                self._stops,
-                a * self._visits - b,
-                self._leaving,
-            )
+            entry, visits = a * self._entry - b, a * self._visits - b
+            groups = entry, self._sizes, self._stops, visits, self._leaving
             work = np.empty((4, self.size + len(self._sizes)))
             kernels.refit_counts(refit, groups, levels, scores, work, out)
 
@@ -199,9 +189,8 @@ def _common_readouts(likelihood: SampleLikelihood, data: Observations) -> EntryG
     entry, position = np.unique(data.entry_times[seen], return_inverse=True)
     later = [slice(first, None) for first in times.searchsorted(entry, side="right")]
     sizes = np.bincount(position, data.weights[seen])
-    return EntryGroups(
-        likelihood, entry, sizes, [times[x] for x in later], [leaving[x] for x in later]
-    )
+    visits = [times[x] for x in later]
+    return EntryGroups(likelihood, entry, sizes, visits, [leaving[x] for x in later])
 
 
 def _fine_readouts(likelihood: SampleLikelihood, data: Observations) -> EntryGroups:

@@ -139,16 +139,12 @@ class PossibilityParametricFitter(PossibilityQueries):
         4.0
         """
         accept(options)
+        beside = {"weights": weights, "entry": entry}
         if event_observed is None and holds_intervals(durations):
-            data = read_intervals(durations, weights=weights, entry=entry)
+            data = read_intervals(durations, **beside)
         else:
             data = read_durations(
-                durations,
-                event_observed,
-                censoring="right",
-                weights=weights,
-                entry=entry,
-                positive="events",
+                durations, event_observed, censoring="right", positive="events", **beside
             )
         return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
@@ -260,11 +256,8 @@ class PossibilityParametricFitter(PossibilityQueries):
         The columns are ``estimate``, ``lower``, ``upper``, ``se``, ``wald_lower`` and
         ``wald_upper``. The Wald interval is lifelines', on the parameter's own scale.
         """
-        table = pd.DataFrame(
-            {n: vars(self.marginal_interval(n)) for n in self._model.family.free}
-        ).T
-        error = np.sqrt(np.diag(self.variance_matrix_))
-        reach = -special.ndtri(self._display.alpha / 2) * error
-        return table.assign(
-            se=error, wald_lower=table.estimate - reach, wald_upper=table.estimate + reach
-        )
+        names = list(self._model.family.free)
+        table = pd.DataFrame([vars(self.marginal_interval(name)) for name in names], names)
+        table["se"] = np.sqrt(np.diag(self.variance_matrix_))
+        reach = -special.ndtri(self._display.alpha / 2) * table.se
+        return table.assign(wald_lower=table.estimate - reach, wald_upper=table.estimate + reach)

@@ -159,8 +159,9 @@ def fit_sample(
 
 
 @kernel
-def _half_deviance(refit: Refit, sample: Sample) -> float:
-    """Half the replicate's deviance, as `Refit` defines it."""
+def _half_deviance(refit: Refit, work: Array, size: int, n_events: int) -> float:
+    """Half the deviance, as `Refit` defines it, of the first `size` rows in `work`."""
+    sample = Sample(refit.family, work[0, :size], work[1, :size], work[2, :size], n_events)
     latest, earliest = -np.inf, np.inf
     for i in range(len(sample.y)):
         latest = max(latest, sample.y[i])
@@ -168,10 +169,8 @@ def _half_deviance(refit: Refit, sample: Sample) -> float:
     free = refit.model.kind == FREE
     if sample.n_events > 0 and free and latest <= earliest:  # the likelihood is unbounded
         loss = np.inf
-    elif (
-        earliest == np.inf or latest == -np.inf or (free and latest < earliest)
-    ):  # its supremum is 1
-        loss = -expand(sample, 1.0, 0.0)[0]
+    elif earliest == np.inf or latest == -np.inf or (free and latest < earliest):
+        loss = -expand(sample, 1.0, 0.0)[0]  # its supremum is 1
     else:
         loss = fit_sample(sample, refit.model, 1.0, 0.0, 1e-4)[0]
     a, b = 1.0, 0.0
@@ -191,7 +190,7 @@ def refit_censored(
     refit: Refit, noise: Array, censoring: Array, limits: Array, work: Array, out: Array
 ) -> None:
     """Replicate r holds the standardised times `noise[r]`, censored at `limits[censoring[r]]`."""
-    y, upper, weights, counts = work[0], work[1], work[2], work[3]
+    y, weights, counts = work[0], work[2], work[3]
     for r in range(len(out)):
         n_events = 0
         for i in range(noise.shape[1]):
@@ -203,9 +202,7 @@ def refit_censored(
         size = n_events
         for k in range(len(limits)):
             size, counts[k] = _append(work, size, limits[k], np.inf, counts[k]), 0
-        out[r] = _half_deviance(
-            refit, Sample(refit.family, y[:size], upper[:size], weights[:size], n_events)
-        )
+        out[r] = _half_deviance(refit, work, size, n_events)
 
 
 @kernel
@@ -221,9 +218,7 @@ def refit_rows(
         for i in range(len(entry)):
             size = _append(work, size, lower[r, i], upper[r, i], 1.0 * (lower[r, i] != upper[r, i]))
             size = _append(work, size, entry[i], np.inf, -1.0 * (entry[i] > -np.inf))
-        out[r] = _half_deviance(
-            refit, Sample(refit.family, work[0, :size], work[1, :size], work[2, :size], n_events)
-        )
+        out[r] = _half_deviance(refit, work, size, n_events)
 
 
 @kernel
@@ -257,8 +252,8 @@ def refit_counts(
                 left, previous = left - failed - gone, visits[j]
             first = stops[c]
         out[r] = _half_deviance(
-            refit, Sample(refit.family, work[0, :size], work[1, :size], work[2, :size], 0)
-        )
+            refit, work, size, size - size
+        )  # a literal 0 would compile it twice
 
 
 @inlined

@@ -159,9 +159,8 @@ class SampleLikelihood:
             with np.errstate(all="ignore"):
                 speed = np.minimum(a / self.a, 1)
                 step = here + excess * reached / (speed * (gradient * rays).sum(axis=0))
-            step, _, low[active], high[active] = bracketed_step(
-                here, step, excess, low[active], high[active]
-            )
+            bracketed = bracketed_step(here, step, excess, low[active], high[active])
+            step, _, low[active], high[active] = bracketed
             done = np.abs(excess) < 1e-6
             distance[active] = np.where(done, here, step)
             active = active[~done & (here < 1e12)]

@@ -108,9 +108,8 @@ class ParametricModel(ParametricCurveModel):
         """The least and the greatest value of that function over the region, as (2, point)."""
         with self.simulating() as contour:
             # The curve itself is monotone in the scale, so its extremes lie on the outline.
-            reached = (
-                contour.inside(alpha) if name in ("hazard", "density") else contour.outline(alpha)
-            )
+            points_of = contour.inside if name in ("hazard", "density") else contour.outline
+            reached = points_of(alpha)
         mu, sigma = np.hstack([reached, self.likelihood.estimate])
         limits = np.empty((2, len(points)))
         for block in blocks_of(len(points), len(mu)):

@@ -24,10 +24,8 @@ class NoFailures:
     def __init__(self, likelihood: SampleLikelihood) -> None:
         self.likelihood, self._sigma = likelihood, np.array(likelihood.family.sigma)
         reach = np.array([-_TO_ZERO * (self._sigma + 1), 100 * self._sigma])
-        self._ends, self._best = (
-            likelihood.shift + likelihood.sign * reach,
-            likelihood.sign * np.inf,
-        )
+        self._ends = likelihood.shift + likelihood.sign * reach
+        self._best = likelihood.sign * np.inf
         self._path = np.r_[self._best, self._location_at(_LEVELS)]
 
     def at(self, mu: Array, sigma: Array) -> Array:
@@ -35,9 +33,8 @@ class NoFailures:
         return np.exp(-(self._root_deviance(mu) ** 2) / 2)
 
     def _root_deviance(self, mu: Array) -> Array:
-        return self.likelihood.root_deviance(
-            *self.likelihood.point(mu, np.full(len(mu), self._sigma))
-        )
+        a, b = self.likelihood.point(mu, np.full(len(mu), self._sigma))
+        return self.likelihood.root_deviance(a, b)
 
     def _location_at(self, levels: Array) -> Array:
         """After late entry no scale may be short enough to lower the chance to a level."""

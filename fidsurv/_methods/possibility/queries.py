@@ -219,9 +219,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         """
         curve, display = self.marginal(quantity, method=method), self._display
         estimate = self._model.read(quantity)[0](*self._model.likelihood.estimate)[0]
-        names = _name_of(quantity), display.label
-        values, heights = curve.index.to_numpy(), curve.to_numpy()
-        return draw_marginal(ax, values, heights, estimate, display.alpha, names, kwargs)
+        return draw_marginal(ax, curve, estimate, display.alpha, display.label, kwargs)
 
     def plot_contour(
         self, ax: Axes | None = None, *, levels: Sequence[float] | None = None, **kwargs: Any

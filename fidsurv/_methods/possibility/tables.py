@@ -79,11 +79,8 @@ def plot_probability(
     times = model.data.default_timeline()
     times = np.r_[times[times > (model.given or 0)]]
     points = np.geomspace(max(times[0] / 2, 1.001 * (model.given or 0)), 1.5 * times[-1], 200)
-    band = None
-    if ci_show:
-        band = Ribbon(
-            points, *model.limits(points, alpha, model.method)[1:], f"{100 * (1 - alpha):g}% band"
-        )
+    limits = model.limits(points, alpha, model.method)[1:] if ci_show else None
+    band = limits and Ribbon(points, *limits, f"{self._level} band")
     curve = Trace(points, model.estimate(points), self.label_)
     seen = plotting_positions(model.data, model.classical()[1], model.estimate)
     with _lifelines_extras(self, ax := current_axes(ax), curve, model.estimate, kwargs) as marks:
@@ -101,11 +98,8 @@ def _lifelines_extras(
     """Take their keywords out. Give the marks of censorings, and add the counts after the plot."""
     tally, marks = fit._model.data.tally, None
     if keywords.pop("show_censors", False):
-        shown = (
-            (tally.censored > 0)
-            & (tally.times >= curve.times[0])
-            & (tally.times <= curve.times[-1])
-        )
+        within = (tally.times >= curve.times[0]) & (tally.times <= curve.times[-1])
+        shown = within & (tally.censored > 0)
         marks = Trace(tally.times[shown], function(tally.times[shown]))
     with_counts, rows = keywords.pop("at_risk_counts", False), keywords.pop("rows_to_show", None)
     yield marks

@@ -18,6 +18,7 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.calibration import Calibration
 from fidsurv._core.likelihood.coefficients import Coefficients, Remembered
 from fidsurv._core.likelihood.profile import Profile, Quantities
+from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.runtime.memo import kept, recall
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
@@ -101,9 +102,8 @@ class RegressionModel(Fit[Observations], ABC):
 
     def layout(self) -> tuple[pd.Index, Array]:
         """The labels of the rows of `inference`, and the order in which tables show them."""
-        return pd.Index(self.terms, name="covariate", tupleize_cols=False), np.arange(
-            len(self.terms)
-        )
+        index = pd.Index(self.terms, name="covariate", tupleize_cols=False)
+        return index, np.arange(len(index))
 
     def sources(self) -> list[Any]:
         """The column, or the term of the formula, behind each term."""
@@ -124,10 +124,8 @@ class RegressionModel(Fit[Observations], ABC):
             re.sub(r"^C\(`?([^,`]+)`?(,.*)?\)$", r"\1", str(x)): own for x, own in known.items()
         }
         known = plain | known | {name: [k] for k, name in enumerate(self.terms)}
-        is_one = not pd.api.types.is_list_like(names) or (
-            isinstance(names, tuple) and names in known
-        )
-        names = [names] if is_one else list(names)
+        is_term = isinstance(names, tuple) and names in known
+        names = list(names) if pd.api.types.is_list_like(names) and not is_term else [names]
         if unknown := [name for name in names if name not in known]:
             raise UnknownTermError(f"{unknown} is not among the fit's terms, {self.terms}.")
         return list(dict.fromkeys(k for name in names for k in known[name]))
@@ -255,6 +253,14 @@ class LikelihoodModel(RegressionModel):
     def is_robust(self) -> bool:
         """Whether the variance is the sandwich."""
         return False
+
+    def calibrating(
+        self, likelihood: RowLikelihood, profile: Profile, rows: Observations, **design: Any
+    ) -> Calibration:
+        """The simulation for a likelihood of this fit, or of a larger model."""
+        design.setdefault("steady", self.origin_format >= 4)
+        settings = self.n_samples, self.seed, self.progress
+        return Calibration(likelihood, profile, rows, *settings, **design)
 
     def limits_name(self) -> str:
         """How the limits were made."""

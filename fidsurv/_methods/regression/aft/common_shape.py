@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from fidsurv._core.base.results import HypothesisTestResult
+from fidsurv._core.data.frames import members_of
 from fidsurv._core.likelihood.axis import Axis
-from fidsurv._core.likelihood.calibration import Calibration
 from fidsurv._core.likelihood.newton import maximise
 from fidsurv._core.likelihood.profile import Profile
 from fidsurv._core.likelihood.replicates import levels_of
@@ -88,16 +88,11 @@ def _shows_a_shape(model: LifeModel, rows: Array) -> bool:
 def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]:
     """The calibrated statistic, and each level's sigma."""
     rows, count = is_used[level], int(is_used.sum())
-    data, x, strata = (
-        model.data.take(rows),
-        model.whitened().x[rows],
-        np.cumsum(is_used)[level[rows]] - 1,
-    )
+    data, x = model.data.take(rows), model.whitened().x[rows]
+    strata = np.cumsum(is_used)[level[rows]] - 1
     levels = levels_of(np.c_[strata, x], data.weights)
     # The levels' intercepts take the place of the terms that are constant within them.
-    means = np.array(
-        [np.average(x[strata == k], 0, data.weights[strata == k]) for k in range(count)]
-    )
+    means = np.array([np.average(x[own], 0, data.weights[own]) for own in members_of(strata)])
     centred = x - means[strata]
     sizes, axes = np.linalg.eigh(centred.T * data.weights @ centred / data.weights.sum())
     x = centred @ (axes[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
@@ -105,24 +100,15 @@ def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]
     p, knots = x.shape[1], model.axis().knots
     axis = Axis(True, np.repeat(knots, count, axis=0), np.full(count, 2))
     likelihood = RowLikelihood.of(model.family, axis, data, x, strata, penalty=np.zeros((p, p)))
-    profile, rises = (
-        Profile(likelihood),
-        np.c_[np.zeros((count, p)), np.kron(np.eye(count), [-1, 1])],
-    )
+    profile = Profile(likelihood)
+    rises = np.c_[np.zeros((count, p)), np.kron(np.eye(count), [-1, 1])]
     if not ((rises @ profile.point > _FLAT) & (rises @ profile.point < _STEEP)).all():
         raise NoEstimateError("The rows of some level do not fix its shape. Merge levels.")
     held = np.linalg.qr((rises[1:] - rises[0]).T)[0].T
     null = maximise(likelihood, likelihood.start[None], held[None], 1e-9)
-    calibration = Calibration(
-        likelihood,
-        profile,
-        data,
-        model.n_samples,
-        model.seed,
-        model.progress,
-        stopping=model.stopping,
-        levels=levels if levels.any() else strata,
-    )
+    levels = levels if levels.any() else strata
+    design = {"stopping": model.stopping, "levels": levels}
+    calibration = model.calibrating(likelihood, profile, data, steady=True, **design)
     deviance = 2 * max(profile.value - null.values[0], 0)
     statistic = deviance / calibration.bartlett_factor(held, null.points[0])
     return float(statistic), np.ptp(knots) / (rises @ profile.point)

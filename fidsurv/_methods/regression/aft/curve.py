@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -47,11 +48,11 @@ def _interpolated_law(fit: LifeModel, quantities: Quantities) -> RootLaw:
     places = np.arange(len(quantities.numerator))
     nodes = evenly_chosen(len(places), _CALIBRATED)
     law = Profiled(fit.profile(), quantities.take(nodes), fit.calibration()).law()
-    means, spreads = (
-        np.transpose([np.interp(places, nodes, side) for side in values.T])
-        for values in (law.means, law.spreads)
-    )
-    return RootLaw(means, spreads)
+
+    def between_nodes(values: Array) -> Array:
+        return np.transpose([np.interp(places, nodes, side) for side in values.T])
+
+    return RootLaw(between_nodes(law.means), between_nodes(law.spreads))
 
 
 @saved_as("predicted life")
@@ -82,9 +83,8 @@ class PredictedLifeModel(ParametricCurveModel):
             # The variance of a log quantile is quadratic in z. Centre on its least value.
             curvature, slope = second - 2 * cross + first, cross - first
             width = np.sqrt(max(first / curvature - (slope / curvature) ** 2, 1e-6))
-            is_vague = (
-                width > _WIDEST or abs(slope / curvature) > _WIDEST
-            )  # as where a slope is open
+            # It is vague where a slope is open, for one.
+            is_vague = width > _WIDEST or abs(slope / curvature) > _WIDEST
             z = 2 * np.tan(_ANGLES) if is_vague else width * np.tan(_ANGLES) - slope / curvature
         quantities = self._quantities(z)
         return z, Profiled(fit.profile(), quantities, None), _interpolated_law(fit, quantities)
@@ -107,10 +107,9 @@ class PredictedLifeModel(ParametricCurveModel):
         z, quantiles, law = self._directions()
         roots = law.roots(special.ndtri(alpha / 2) * np.array([1, -1]))
         rows = np.arange(2 * len(z)) // 2
-        found = self.fit.profile().values_at(
-            self._quantities(z[rows]), roots.ravel(), quantiles.is_open[rows]
-        )
-        logs, sigmas = found[0], self.fit.sigmas(found[1])
+        quantities, is_open = self._quantities(z[rows]), quantiles.is_open[rows]
+        logs, points = self.fit.profile().values_at(quantities, roots.ravel(), is_open)
+        sigmas = self.fit.sigmas(points)
         mu = np.where(np.isfinite(logs), logs - sigmas * z[rows], np.sign(logs) * INFINITE_LOG)
         return np.r_[mu, self.law()[0]], np.r_[sigmas, self.law()[1]]
 
@@ -124,11 +123,8 @@ class PredictedLifeModel(ParametricCurveModel):
 
     def quantile_interval(self, level: float, confidence: Level) -> Estimate:
         if self.given is None:
-            alpha = confidence.two_sided
-            times = self._recall(
-                ("quantile", level, alpha),
-                lambda: quantile_limits(self.fit, self.x, level, alpha),
-            )
+            solve = partial(quantile_limits, self.fit, self.x, level, confidence.two_sided)
+            times = self._recall(("quantile", level, confidence.two_sided), solve)
         else:
             times = self.curve.quantile(level, *self.outline(confidence.two_sided))
         return _spanning(self.quantile(level), times, confidence, np.inf)

@@ -60,9 +60,8 @@ class Parameters(Profiled):
         return self._shown(super().values_at(scores))
 
     def scores_at(self, rows: Array, values: Array) -> Array:
-        return super().scores_at(
-            rows, np.where(self._logged[rows], np.exp(values.clip(-50, 50)), values)
-        )
+        values = np.where(self._logged[rows], np.exp(values.clip(-50, 50)), values)
+        return super().scores_at(rows, values)
 
 
 @saved_as("accelerated failure times")
@@ -81,9 +80,8 @@ class LifeModel(LikelihoodModel):
 
     @kept
     def whitened(self) -> Whitened:
-        return whiten(
-            self.fitted().x, self.terms, self.data.weights, self.strata, np.zeros(len(self.terms))
-        )
+        no_ridge = np.zeros(len(self.terms))
+        return whiten(self.fitted().x, self.terms, self.data.weights, self.strata, no_ridge)
 
     @kept
     def axis(self) -> Axis:
@@ -120,11 +118,6 @@ class LifeModel(LikelihoodModel):
     def _levels(self) -> list[Array]:
         return members_of(levels_of(self.whitened().x, self.data.weights))
 
-    def _stopping_facts(self) -> dict[str, str]:
-        return describe_stopping(
-            self.data, stopped_by_count(self.data, self._levels(), self.stopping)
-        )
-
     def after_opening(self) -> None:
         if self.origin_format < 4 and self.calibration().share:
             warn_of_old_stopping(self.data, self._levels())
@@ -148,17 +141,8 @@ class LifeModel(LikelihoodModel):
 
     @kept
     def calibration(self) -> Calibration:
-        return Calibration(
-            self.likelihood(),
-            self.profile(),
-            self.data,
-            self.n_samples,
-            self.seed,
-            self.progress,
-            steady=self.origin_format >= 4,
-            stopping=self.stopping,
-            has_pivots=True,
-        )
+        fit = self.likelihood(), self.profile(), self.data
+        return self.calibrating(*fit, stopping=self.stopping, has_pivots=True)
 
     @kept
     def _inverse_sigma(self) -> Array:
@@ -187,10 +171,8 @@ class LifeModel(LikelihoodModel):
     def quantities(self) -> Quantities:
         """The slopes, the intercept, and any free shape."""
         p, a = len(self.terms), self._inverse_sigma()
-        slopes = Quantities.linear(-self.whitened().unmix, len(a) - 1)._replace(
-            denominator=np.tile(a, (p, 1))
-        )
-        parts = [slopes, self.log_quantiles(np.zeros((1, p)), np.zeros(1))]
+        intercept = self.log_quantiles(np.zeros((1, p)), np.zeros(1))
+        parts = [self._slopes(self.whitened().unmix), intercept]
         if self.family.has_shape:
             pair = a[None], np.eye(len(a))[[-1]]
             parts.append(Quantities(*(pair[::-1] if self.family.on_log_scale else pair)))
@@ -218,17 +200,13 @@ class LifeModel(LikelihoodModel):
     def log_likelihood(self, cases: Cases | None = None, rows: Observations | None = None) -> float:
         if cases is None or rows is None:
             return self.likelihood().total(self.profile().point, self.data)
-        likelihood = self._likelihood_of(
-            self.whitened().of(*cases), refuse_times_without_a_logarithm(rows)
-        )
-        return likelihood.total(self.profile().point, rows)
+        x, rows = self.whitened().of(*cases), refuse_times_without_a_logarithm(rows)
+        return self._likelihood_of(x, rows).total(self.profile().point, rows)
 
     def facts(self) -> dict[str, str]:
-        return {
-            "distribution": describe_family(self.distribution, self.shape),
-            **self._stopping_facts(),
-            "limits": self.limits_name(),
-        }
+        stopped = stopped_by_count(self.data, self._levels(), self.stopping)
+        facts = {"distribution": describe_family(self.distribution, self.shape)}
+        return facts | describe_stopping(self.data, stopped) | {"limits": self.limits_name()}
 
     def risks(self, cases: Cases) -> Array:
         return -cases.x @ self.inference().estimate()[: len(self.terms)]
@@ -240,22 +218,17 @@ class LifeModel(LikelihoodModel):
         mu = self.inference().estimate()[len(self.terms)] - self.risks(cases)
         if self.inference().is_open.any():
             x, position = np.unique(cases.x, axis=0, return_inverse=True)
-            down, up = (
-                self.profile()
-                .open_sides(self.log_quantiles(x, np.zeros(len(x))))[position.ravel()]
-                .T
-            )
+            is_open = self.profile().open_sides(self.log_quantiles(x, np.zeros(len(x))))
+            down, up = is_open[position.ravel()].T
             mu = np.where(up == down, mu, np.where(up, INFINITE_LOG, -INFINITE_LOG))
         return mu, self.sigmas(point)
 
     def hazards(self, cases: Cases, times: Array, after: Array | None = None) -> Array:
         curve, law = Curve(self.family, None), self.laws(cases)
         hazards = curve.cumulative_hazard(times, *law)
-        return (
-            hazards
-            if after is None
-            else np.maximum(hazards - curve.cumulative_hazard(after, *law), 0)
-        )
+        if after is None:
+            return hazards
+        return np.maximum(hazards - curve.cumulative_hazard(after, *law), 0)
 
     @np.errstate(all="ignore")
     def times_at(self, cases: Cases, hazards: Array, after: Array | None) -> Array:
@@ -272,22 +245,25 @@ class LifeModel(LikelihoodModel):
             def remaining(rise: Array, z: Array) -> Array:
                 return np.exp(log_s(z + rise) - log_s(z) + sigma * np.minimum(rise, 1e100))
 
-            starts = (np.log(after[late]) - mu[late]) / sigma
-            areas = map_on_threads(
-                lambda z: integrate.tanhsinh(remaining, 0, np.inf, args=(z,), rtol=1e-8).integral,
-                np.array_split(starts, 1 + len(starts) // 2000),
-                self.n_jobs,
-                self.progress,
-                "means",
+            def area(z: Array) -> Array:
+                return integrate.tanhsinh(remaining, 0, np.inf, args=(z,), rtol=1e-8).integral
+
+            starts = np.array_split(
+                (np.log(after[late]) - mu[late]) / sigma, 1 + late.sum() // 2000
             )
+            areas = map_on_threads(area, starts, self.n_jobs, self.progress, "means")
             means[late] = sigma * after[late] * np.concatenate(areas)
         return means if after is None else means - np.minimum(after, 0)
 
-    def inference_for(self, slopes: Array) -> Profiled:
+    def _slopes(self, sums: Array) -> Quantities:
+        """Sums of the whitened coefficients, on the scale of log time."""
         a = self._inverse_sigma()
-        numerator = Quantities.linear(-slopes, len(a) - 1).numerator
-        quantities = Quantities(numerator, np.tile(a, (len(slopes), 1)))
-        return AtMaximum(self.profile(), quantities, self.calibration())
+        return Quantities(
+            Quantities.linear(-sums, len(a) - 1).numerator, np.tile(a, (len(sums), 1))
+        )
+
+    def inference_for(self, slopes: Array) -> Profiled:
+        return AtMaximum(self.profile(), self._slopes(slopes), self.calibration())
 
 
 class AtMaximum(Profiled):

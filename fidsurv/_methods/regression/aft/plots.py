@@ -68,9 +68,7 @@ def plot_probability(
         )
     times, mu = np.setdiff1d(model.data.default_timeline(), 0), model.laws(model.fitted())[0]
 
-    def draw(
-        curve: Any, points: Array, seen: Any, has_band: bool, keywords: dict[str, Any]
-    ) -> None:
+    def draw(curve: Any, points: Array, seen: Any, has_band: bool, **keywords: Any) -> None:
         limits = curve._model.limits(points, self._display.alpha, "")[1:] if has_band else None
         line = Trace(points, curve._model.estimate(points), curve.label_)
         band = limits and Ribbon(points, *limits)
@@ -83,18 +81,13 @@ def plot_probability(
         factors = np.exp(np.clip(curve._model.law()[0] - mu[cell == k], -100, 100)).round(9)
         rows = _mapped(model.data.take(cell == k), lambda times, f=factors: f * times)
         seen = plotting_positions(rows, nonparametric_estimate(rows), curve._model.estimate)
-        draw(curve, np.geomspace(times[0] / 2, 1.5 * times[-1], 100), seen, ci_show, {})
+        draw(curve, np.geomspace(times[0] / 2, 1.5 * times[-1], 100), seen, ci_show)
     untested = pd.DataFrame() if at is None else model.covariates.read_rows(at)
     for k in range(len(untested)):
         curve = self.curve_for(row := untested.iloc[[k]], model.covariates.describe(row))
         ends = np.clip(curve.percentile([0.997, 0.01]).iloc[:, 0], times[0] / 1e8, times[-1] * 1e8)
-        draw(
-            curve,
-            np.geomspace(ends.min(), ends.max(), 100),
-            np.empty((2, 0)),
-            True,
-            {"linestyle": "--"},
-        )
+        points = np.geomspace(ends.min(), ends.max(), 100)
+        draw(curve, points, np.empty((2, 0)), True, linestyle="--")
     return ax
 
 
@@ -121,11 +114,9 @@ def plot_residuals(self: Fitted, ax: Axes | None = None, **kwargs: Any) -> Axes:
     seen = plotting_positions(rows, nonparametric_estimate(rows), failed)
     shown = np.r_[seen[0], np.exp(family.quantile(np.array([0.01, 0.9])))]
     points = np.geomspace(shown.min() / 2, shown.max() * 1.5, 100)
-    line, keywords = (
-        Trace(points, failed(points), model.distribution),
-        {"xlabel": "standardised residual"},
-    )
-    return draw_probability(ax, family, line, None, seen, model.data, keywords | kwargs)
+    line = Trace(points, failed(points), model.distribution)
+    keywords = {"xlabel": "standardised residual"} | kwargs
+    return draw_probability(ax, family, line, None, seen, model.data, keywords)
 
 
 @np.errstate(all="ignore")
@@ -187,20 +178,16 @@ def plot_life(
             logs = [np.interp(np.arange(len(rows)), nodes, side) for side in ratios.T]
             between = life[:, None] * np.exp(logs).T
             # An infinite life has no ratio, but may have a finite lower limit.
-            limits = np.where(
-                np.isfinite(life[:, None]),
-                between,
-                limits[np.arange(len(rows)) // _POINTS_PER_LIMIT],
-            )
+            held = limits[np.arange(len(rows)) // _POINTS_PER_LIMIT]
+            limits = np.where(np.isfinite(life[:, None]), between, held)
     places, seen = (
         pd.Index(levels).get_indexer(x) if is_label else x for x in (rows[covariate], column)
     )
 
     of_values = model.data.is_of_values
     name = f"{100 * (1 - p):g}% {'quantile' if of_values else 'life'}, with {self._level} limits"
-    style: dict[str, Any] = (
-        {"label": name} | ({"marker": "s", "linestyle": ""} if is_label else {}) | kwargs
-    )
+    style: dict[str, Any] = {"marker": "s", "linestyle": ""} if is_label else {}
+    style |= {"label": name} | kwargs
     places = places + 0.15 * is_label
     (line,) = ax.plot(places, life, **style)
     _draw_rows(ax, np.asarray(seen), model.data)
@@ -229,9 +216,8 @@ def _draw_rows(ax: Axes, places: Array, data: Observations) -> None:
         ("not detected" if data.is_of_values else "left-censored", earlier & ~later, "v"),
     ]:
         if rows.any():
-            ax.plot(
-                places[rows], data.exit_times[rows], marker, color="black", mfc="none", label=name
-            )
+            times = data.exit_times[rows]
+            ax.plot(places[rows], times, marker, color="black", mfc="none", label=name)
     if between.any():
         ends = data.lower[between], data.upper[between]
         ax.vlines(places[between], *ends, color="black", alpha=0.3, lw=3, label="event between")

@@ -1,5 +1,6 @@
 """What only accelerated failure times show: lifelines' further results, and contours."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
@@ -8,7 +9,6 @@ import pandas as pd
 from scipy import special
 
 from fidsurv._core.base import caller_adapter
-from fidsurv._core.base.fitter import Display
 from fidsurv._core.base.lifelines_adapter import stands_in_for_regression
 from fidsurv._core.base.parametric import akaike, schwarz
 from fidsurv._core.curves.pointwise import blocks_of
@@ -120,18 +120,15 @@ class LifeTables(RegressionPredictions[LifeModel]):
         """
         inference, row = self._model.inference(), self._row_of(term)
         if values is None:
-            ends = np.r_[
-                inference.values_at(np.array([-3.0, -2, 0, 2, 3]))[row], inference.estimate()[row]
-            ]
+            limits = inference.values_at(np.array([-3.0, -2, 0, 2, 3]))[row]
+            ends = np.r_[limits, inference.estimate()[row]]
             known = ends[np.isfinite(ends)]
             points = np.union1d(np.linspace(known.min(), known.max(), 100), known)
         elif not np.isfinite(points := read_points("values", values, False)).all():
             raise ValueError("values must be finite.")
         scores = inference.scores_at(np.full(len(points), row), points)
-        name = ": ".join(map(str, self._model.layout()[0][row]))
-        return pd.Series(
-            2 * special.ndtr(-np.abs(scores)), pd.Index(points, name=name), name="possibility"
-        )
+        index = pd.Index(points, name=": ".join(map(str, self._model.layout()[0][row])))
+        return pd.Series(2 * special.ndtr(-np.abs(scores)), index, name="possibility")
 
     def plot_marginal(self, term: Any, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot `marginal`, with the interval shaded. Keywords go to matplotlib's ``plot``.
@@ -141,11 +138,9 @@ class LifeTables(RegressionPredictions[LifeModel]):
         >>> from lifelines.datasets import load_rossi
         >>> ax = PossibilityAFTFitter().fit(load_rossi(), "week", "arrest").plot_marginal("prio")
         """
-        curve, display = self.marginal(term), self._display
         estimate = self._model.inference().estimate()[self._row_of(term)]
-        names = (curve.index.name, display.label)
         ax = draw_marginal(
-            ax, curve.index.to_numpy(), curve.to_numpy(), estimate, display.alpha, names, kwargs
+            ax, self.marginal(term), estimate, self._display.alpha, self.label_, kwargs
         )
         ax.set_xscale("linear")  # a coefficient is a log already
         return ax
@@ -153,6 +148,4 @@ class LifeTables(RegressionPredictions[LifeModel]):
     def _curve(self, case: Cases, covariates: str, label: str) -> PredictedLife:
         model, display = self._model, self._display
         life = PredictedLifeModel(model.data, "profile", model, case.x, covariates)
-        return PredictedLife(display.alpha, label)._attach(
-            life, Display(label, display.alpha, display.shown)
-        )
+        return PredictedLife(display.alpha, label)._attach(life, replace(display, label=label))
