@@ -47,9 +47,8 @@ def _count_pairs(
                 tree[node] += weights[i]
                 node += node & -node
         pairs += weights[j] * earlier
-        right_way += weights[j] * (
-            earlier - (_up_to(tree, ranks[j]) + _up_to(tree, ranks[j] - 1)) / 2
-        )
+        not_higher = (_up_to(tree, ranks[j]) + _up_to(tree, ranks[j] - 1)) / 2
+        right_way += weights[j] * (earlier - not_higher)
     return right_way, pairs
 
 

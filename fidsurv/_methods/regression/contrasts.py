@@ -112,10 +112,8 @@ def plot_contrast(
 
 def _read_differences(model: RegressionModel, rows: Any, reference: Any) -> tuple[Array, pd.Index]:
     """The terms of each row less those of its reference, and the rows' labels."""
-    frames, typical = (
-        [model.covariates.read_rows(x) for x in (rows, reference)],
-        model.typical_row(),
-    )
+    frames = [model.covariates.read_rows(x) for x in (rows, reference)]
+    typical = model.typical_row()
     if len(frames[1]) not in (1, len(frames[0])):
         raise ValueError(
             f"reference must be one row, or one for each of {len(frames[0])}, not {len(frames[1])}."

@@ -31,9 +31,8 @@ def draw_forest(
     # Each further fit on the same Axes sits a little lower.
     places = np.arange(len(names)) + 0.12 * len(ax.containers)
     style: dict[str, Any] = {"fmt": "s", "capsize": 3} | keywords
-    bars = ax.errorbar(
-        centre, places, xerr=np.maximum([centre - lower, upper - centre], 0), **style
-    )
+    reach = np.maximum([centre - lower, upper - centre], 0)
+    bars = ax.errorbar(centre, places, xerr=reach, **style)
     for side, arrow in ((1, "<"), (2, ">")):
         ends = is_open[:, side]
         if ends.any():
@@ -72,10 +71,8 @@ def draw_partial_effects(
         plot_curve(curve, ax, **scale, **(own | keywords))
     if baseline is not None:
         dotted: dict[str, Any] = {"ci_show": False, "color": "black", "linestyle": ":"}
-        range_of = {
-            name: keywords[name] for name in ("loc", "iloc", "logx", "legend") if name in keywords
-        }
-        plot_curve(baseline, ax, **scale, **dotted, **range_of)
+        shared = {k: x for k, x in keywords.items() if k in ("loc", "iloc", "logx", "legend")}
+        plot_curve(baseline, ax, **scale, **dotted, **shared)
     return ax
 
 

@@ -84,17 +84,15 @@ def read_population(model: LikelihoodModel, covariate: Any, over: Any) -> Popula
             keys.append(column.to_numpy() / (float(fitted.abs().max()) or 1))
         columns[name] = column
     kept = np.flatnonzero(weights)
-    distinct, first, row_of = np.unique(
-        np.transpose(keys)[kept] + 0.0, axis=0, return_index=True, return_inverse=True
-    )
+    table = np.transpose(keys)[kept] + 0.0
+    distinct, first, row_of = np.unique(table, axis=0, return_index=True, return_inverse=True)
     rows = pd.DataFrame(columns, index=pd.RangeIndex(len(frame))).iloc[kept[first]]
     # Another population gets other random numbers, so that the two can be compared.
     seed = [model.seed, zlib.crc32(distinct.astype(np.float32).tobytes())]
     if clusters is None and not model.columns.robust:
         counts = np.bincount(row_of.ravel(), weights[kept])
-        return Population(
-            model, covariate, rows, counts, sparse.identity(len(rows), format="csr"), seed
-        )
+        members = sparse.identity(len(rows), format="csr")
+        return Population(model, covariate, rows, counts, members, seed)
     units = np.arange(len(kept)) if clusters is None else pd.factorize(clusters[kept])[0]
     members = sparse.csr_array((weights[kept] / weights.max(), (row_of.ravel(), units)))
     # Clusters are put in order by what they hold, and not by their labels.

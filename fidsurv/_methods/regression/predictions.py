@@ -1,7 +1,7 @@
 """What a fitted regression predicts for new rows."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -52,14 +52,7 @@ class RegressionPredictions(RegressionTables[Regression]):
             )
         return np.broadcast_to(starts, count)
 
-    def _curves(
-        self,
-        X: Any,
-        times: Column,
-        after: Column,
-        as_array: bool | None,
-        scale: Callable[[Array], Array],
-    ) -> Any:
+    def _curves(self, X: Any, times: Column, after: Column, as_array: Any, survival: bool) -> Any:
         (cases, index), model = self._read_cases(X), self._model
         starts = self._read_starts(after, len(index))
 
@@ -71,7 +64,8 @@ class RegressionPredictions(RegressionTables[Regression]):
             for block in blocks_of(len(points), max(len(some.x) // 20, 1)):
                 ends = points[block] if after is None else _add_times(points[block], after)
                 with np.errstate(under="ignore"):
-                    table[block] = scale(model.hazards(some, ends, after))
+                    hazards = model.hazards(some, ends, after)
+                    table[block] = np.exp(-hazards) if survival else hazards
             return table
 
         def at_times(row: int, times: Column) -> Any:
@@ -117,9 +111,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         >>> cox.predict_survival_function(load_waltons(), times=[10, 20]).shape
         (2, 163)
         """
-        return self._curves(
-            X, times, conditional_after, return_array, lambda hazards: np.exp(-hazards)
-        )
+        return self._curves(X, times, conditional_after, return_array, survival=True)
 
     @also_named_df
     def predict_cumulative_hazard(
@@ -139,7 +131,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         >>> cox.predict_cumulative_hazard({"group": "control"}, 0).to_numpy()
         array([[0.]])
         """
-        return self._curves(X, times, conditional_after, return_array, np.asarray)
+        return self._curves(X, times, conditional_after, return_array, survival=False)
 
     @also_named_df
     def predict_percentile(

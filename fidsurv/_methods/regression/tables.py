@@ -153,9 +153,8 @@ class RegressionTables(Fitter[Regression]):
         columns = list(range(len(model.terms))) if terms is None else model.columns_of(terms)
         if not columns:
             raise ValueError("There is no term to test.")
-        statistic, p_value = recall(
-            model.results, ("test", *columns), lambda: model.ratio_test(columns)
-        )
+        key = "test", *columns
+        statistic, p_value = recall(model.results, key, lambda: model.ratio_test(columns))
         name = "robust Wald test" if model.is_robust else "log-likelihood ratio test"
         return HypothesisTestResult(
             p_value,
@@ -208,9 +207,7 @@ class RegressionTables(Fitter[Regression]):
         """Other rows with their outcomes, read as the fitted ones were."""
         frame, outcome = self._model.covariates.read_rows(df), self._model.columns
         if y is not None:
-            weights, entry = (
-                x if x in frame.columns else None for x in (outcome.weights, outcome.entry)
-            )
+            weights, entry = (x if x in frame else None for x in (outcome.weights, outcome.entry))
             outcome = Outcome(outcome.censoring, y, None, weights, entry, robust=outcome.robust)
         elif outcome.first is None:
             raise TypeError("The fit was given y, so other rows need it too.")

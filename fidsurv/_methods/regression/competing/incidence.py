@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.draws import Draws, side_by_side
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.runtime.limits import empty_table
@@ -119,10 +119,8 @@ def draw_incidence(
         total = np.zeros(values[block].shape)
         for own in members_of(groups.strata):
             stratum = groups.strata[own[0]]
-            held = [
-                replace(x, logs=x.logs[block]).times(np.zeros(len(total)))
-                for x in baselines[stratum]
-            ]
+            unmoved = np.zeros(len(total))
+            held = [replace(x, logs=x.logs[block]).times(unmoved) for x in baselines[stratum]]
             lows = np.array([_hazards_at(x, knots, "lower") for x in held])
             rises = np.maximum(np.diff(lows, prepend=0), 0)
             # The wait for the next event of the cause is under way, and may end at any moment.
@@ -134,17 +132,14 @@ def draw_incidence(
             for k, share in enumerate(shares[block][:, own].T[..., None]):
                 failed, free = accumulate(rises * rates[:, :, k])
                 total += (share * failed[wanted])[:, None]
-                total[:, 1:] -= (share * free * np.expm1(-waits * rates[wanted, :, k])).swapaxes(
-                    0, 1
-                )
+                ending = share * free * np.expm1(-waits * rates[wanted, :, k])
+                total[:, 1:] -= ending.swapaxes(0, 1)
         values[block] = np.minimum(np.maximum.accumulate(total * factor, axis=-1), 1)
 
     blocks = blocks_of(model.n_samples, 20 * len(knots))
     map_on_threads(add_up, blocks, model.n_jobs, model.progress, "incidence")
-    lower, upper, curve = np.arange(values[0].size).reshape(3, -1)
     thinned = len(knots) < len(every) or any(x.thinned for x in layouts)
-    flat = values.reshape(len(values), -1)
-    draws = Draws(knots, flat, lower, upper, curve, "probability", 0.0, first, last, thinned)
+    draws = Draws(*side_by_side(knots, values), "probability", 0.0, first, last, thinned)
     return draws, steps, estimate
 
 

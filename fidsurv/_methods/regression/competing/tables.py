@@ -90,8 +90,8 @@ class CompetingTables(RegressionTables[Competing]):
         """
         model = self._model
         frame = model.covariates.read_rows(X)
-        points = (
-            model.data.default_timeline() if times is None else self._read_points("times", times)
+        points = self._read_points(
+            "times", model.data.default_timeline() if times is None else times
         )
         table = incidence.predict(model, model.cases(frame), points)
         return pd.DataFrame(table, points, frame.index, copy=False)

@@ -105,9 +105,8 @@ class Covariates:
         for name in strata:
             refuse_gaps(column_of(frame, "strata", name), f"The stratum {name!r}")
         numbers, keys = number_groups(frame, "strata", strata)
-        check_limit(
-            "The number of strata", len(keys), MAX_STRATA, "Merge them, or use cluster_col."
-        )
+        remedy = "Merge them, or use cluster_col."
+        check_limit("The number of strata", len(keys), MAX_STRATA, remedy)
         return numbers, keys
 
     @cached_property
@@ -138,13 +137,10 @@ class Covariates:
 
     def describe(self, row: pd.DataFrame) -> str:
         """The covariates and stratum that one row gives, as text."""
-        names = [
-            x for x in (*self.fitted, *self.strata) if x in row.columns or x in row.index.names
-        ]
-        values = {name: column_of(row, "row", name).iloc[0] for name in names}
-        return ", ".join(
-            f"{k}={x:g}" if isinstance(x, float) else f"{k}={x}" for k, x in values.items()
-        )
+        given = [x for x in (*self.fitted, *self.strata) if x in (*row.columns, *row.index.names)]
+        values = {name: column_of(row, "row", name).iloc[0] for name in given}
+        texts = (f"{k}={x:g}" if isinstance(x, float) else f"{k}={x}" for k, x in values.items())
+        return ", ".join(texts)
 
     def read_rows(self, table: Any) -> pd.DataFrame:
         """New rows. An array's columns are named as those of the fitted table."""
@@ -168,9 +164,8 @@ class Covariates:
             columns[name] = read_variable(fitted, column_of(frame, "covariate", name))
         if not columns:
             return np.empty((len(frame), 0))
-        if self.formula is not None and not all(
-            x.equals(columns[k]) for k, x in self.fitted.items()
-        ):
+        is_fitted = (x.equals(columns[name]) for name, x in self.fitted.items())
+        if self.formula is not None and not all(is_fitted):
             self._formula.check_row_by_row()
         return self._terms(columns).named(names)
 
@@ -184,9 +179,8 @@ class Covariates:
             terms = Terms(formula.matrix(pd.DataFrame(columns)), formula.names, formula.sources)
         if not np.isfinite(terms.values).all():
             for name, values in zip(terms.names, terms.values.T, strict=True):
-                refuse_rows(
-                    ~np.isfinite(values), f"The covariate {name!r} is not finite", "Correct it."
-                )
+                problem = f"The covariate {name!r} is not finite"
+                refuse_rows(~np.isfinite(values), problem, "Correct it.")
         return terms
 
     def stratum_of(self, frame: pd.DataFrame) -> Array:
@@ -204,10 +198,9 @@ class Covariates:
         row = {}
         for name, column in self.fitted.items():
             if not self.is_label(name) and column.nunique() > 2:
-                middle = 0.5 + np.array([-1e-12, 1e-12])
-                row[name] = np.quantile(
-                    column, middle, weights=weights, method="inverted_cdf"
-                ).mean()
+                levels = 0.5 + np.array([-1e-12, 1e-12])
+                middle = np.quantile(column, levels, weights=weights, method="inverted_cdf")
+                row[name] = middle.mean()
             else:
                 row[name] = pd.Series(weights).groupby(column, observed=True).sum().idxmax()
         return row

@@ -50,12 +50,8 @@ class Use(NamedTuple):
 
     def joined(self, other: "Use") -> "Use":
         """Both uses at once."""
-        return Use(
-            self.as_labels or other.as_labels,
-            self.computed or other.computed,
-            self.bitwise or other.bitwise,
-            self.literals + other.literals,
-        )
+        as_labels, computed, bitwise = map(max, self[:3], other[:3])
+        return Use(as_labels, computed, bitwise, self.literals + other.literals)
 
 
 def columns_used(formula: str, frame: pd.DataFrame) -> dict[Hashable, Use]:
@@ -82,10 +78,8 @@ def _uses_in(code: str, as_labels: bool) -> dict[str, Use]:
     """The names that are read and not called. formulaic's own list leaves out a column named like
     one of its functions, and cuts a quoted name at a dot."""
     pieces = re.split(r"""`([^`]*)`|\bQ\(['"](.*?)['"]\)""", code)
-    quoted = {
-        f"_quoted_{k}": a or b
-        for k, (a, b) in enumerate(zip(pieces[1::3], pieces[2::3], strict=True))
-    }
+    names = [a or b for a, b in zip(pieces[1::3], pieces[2::3], strict=True)]
+    quoted = {f"_quoted_{k}": name for k, name in enumerate(names)}
     plain = "".join(text + name for text, name in zip(pieces[::3], [*quoted, ""], strict=True))
     nodes = list(ast.walk(ast.parse(plain.strip())))
     parents = {child: node for node in nodes for child in ast.iter_child_nodes(node)}
@@ -192,9 +186,7 @@ class Formula:
         if not any(factor.eval_method.value == "python" for factor in factors):
             return []
         whole = self.matrix(self._fitted)
-        computed = whole[
-            :, ["(" in source or "[" in source or " " in source for source in self.sources]
-        ]
+        computed = whole[:, [any(mark in source for mark in "([ ") for source in self.sources]]
         rows = pd.unique(np.r_[np.c_[computed.argmin(axis=0), computed.argmax(axis=0)].ravel(), 0])
         changed = np.zeros(len(self.names), bool)
         for row in rows[: _PROBED_ROWS * max(1, len(set(self.sources)) // 2)]:
@@ -202,9 +194,7 @@ class Formula:
                 alone = self.matrix(self._fitted.iloc[[row]])[0]
             except ValueError:
                 return [self._text]
-            changed |= ~np.isclose(
-                alone, whole[row], rtol=1e-6, atol=1e-9 * np.abs(whole).max(axis=0)
-            )
+            changed |= ~np.isclose(alone, whole[row], 1e-6, atol=1e-9 * np.abs(whole).max(axis=0))
         return list(dict.fromkeys(np.compress(changed, self.sources).tolist()))
 
     def check_row_by_row(self) -> None:

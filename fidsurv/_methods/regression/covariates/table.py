@@ -65,11 +65,8 @@ def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: A
     outcome = outcome._replace(robust=bool(outcome.robust or (data.weights % 1).any()))
     given_y = not _is_name(outcome.first)
     outcome = outcome._replace(first=None) if given_y else outcome
-    layers = (
-        []
-        if strata is None or (isinstance(strata, list) and not strata)
-        else names_in(frame, strata)
-    )
+    is_plain = strata is None or (isinstance(strata, list) and not strata)
+    layers = [] if is_plain else names_in(frame, strata)
     others = outcome.names
     if isinstance(formula, str):
         refuse_arithmetic(formula)
@@ -107,10 +104,8 @@ def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, p
         return None if name is None else column_of(frame, argument, name)
 
     weights = weights_in(frame, outcome)
-    beside: dict[str, Any] = {
-        "entry": column("entry_col", outcome.entry),
-        "weights": None if weights.all() else weights > 0,
-    }
+    entry = column("entry_col", outcome.entry)
+    beside: dict[str, Any] = {"entry": entry, "weights": None if weights.all() else weights > 0}
     if not _is_name(outcome.first):
         if outcome.second is not None or unpack("y", outcome.first) is None:
             raise TypeError(
@@ -125,9 +120,8 @@ def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, p
     elif outcome.censoring == "interval":
         lower = column_of(frame, "lower_bound_col", outcome.first)
         upper = column_of(frame, "upper_bound_col", outcome.second)
-        data = read_intervals(
-            lower, upper, event_observed=column("event_col", outcome.flags), **beside
-        )
+        flags = column("event_col", outcome.flags)
+        data = read_intervals(lower, upper, event_observed=flags, **beside)
     else:
         durations = column_of(frame, "duration_col", outcome.first)
         events = column("event_col", outcome.second)
@@ -138,11 +132,8 @@ def read_outcome(frame: pd.DataFrame, outcome: Outcome) -> tuple[Observations, p
     if not data.has_late_entry:
         data = replace(data, entry=None)
     with among_rows(kept):
-        refuse_rows(
-            np.isinf(data.lower) & np.isinf(data.upper),
-            "There is no finite bound",
-            "Leave them out.",
-        )
+        is_blank = np.isinf(data.lower) & np.isinf(data.upper)
+        refuse_rows(is_blank, "There is no finite bound", "Leave them out.")
         if data.entry is not None:
             at_entry = data.truncation_times == data.upper
             remedy = "A row is at risk only after its entry: move the entry a little earlier."
@@ -176,10 +167,8 @@ def _check_outcome_is_no_covariate(data: Observations, names: list[Any], values:
     for name, column in zip(names, values.T, strict=False):
         if column.min() == column.max():
             continue
-        if (
-            any(np.array_equal(column, x) for x in (data.lower, data.upper, data.exit_times))
-            and data.exact.any()
-        ):
+        times = data.lower, data.upper, data.exit_times
+        if data.exact.any() and any(np.array_equal(column, x) for x in times):
             raise ValueError(
                 f"The covariate {name!r} is the time in y. Take the outcome's columns out of X."
             )

@@ -15,6 +15,7 @@ from fidsurv.exceptions import LookAlikeWarning
 _MOST_CODES = 10
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _WITH_COMMA = re.compile(r"[-+]?[\d.]*\d,[\d,.]+")
+_COMMA = "Say what a comma marks, with pandas.read_csv(..., decimal=',') or thousands=','."
 _PLACEHOLDERS = {*MISSING_WORDS, "-", "--", ".", "?"}
 
 
@@ -34,9 +35,8 @@ def learn_variable(name: Hashable, column: pd.Series, use: Use) -> pd.Index:
         return pd.Index(column.to_numpy().astype(float), name=name)
     labels = pd.Categorical(column)
     # A level without rows would give an empty term, but a formula may still compare with it.
-    labels = labels.remove_categories(
-        labels.categories.difference([*labels.unique(), *use.literals], sort=False)
-    )
+    unused = labels.categories.difference([*labels.unique(), *use.literals], sort=False)
+    labels = labels.remove_categories(unused)
     warn_of_look_alikes(f"The covariate {name!r}", labels.categories)
     return pd.CategoricalIndex(labels, name=name)
 
@@ -47,9 +47,8 @@ def read_variable(fitted: pd.Series, column: pd.Series) -> pd.Series:
     column = _plain(name, column)
     if isinstance(fitted.dtype, pd.CategoricalDtype):
         labels = fitted.cat.categories
-        codes = labels.astype(object).get_indexer(
-            pd.Index(column.tolist(), dtype=object, tupleize_cols=False)
-        )
+        given = pd.Index(column.tolist(), dtype=object, tupleize_cols=False)
+        codes = labels.astype(object).get_indexer(given)
         if isinstance(labels, pd.IntervalIndex) and column.dtype.kind in "iuf":
             codes = labels.get_indexer(column)
         remedy = f"The fit knows {list(labels)[:10]}."
@@ -59,10 +58,8 @@ def read_variable(fitted: pd.Series, column: pd.Series) -> pd.Series:
         raise TypeError(
             f"The covariate {name!r} was fitted as numbers, but holds dates or timedeltas."
         )
-    numbers = pd.to_numeric(
-        column.astype(object) if column.dtype.kind == "O" else column, errors="coerce"
-    )
-    values = numbers.to_numpy(dtype=float, na_value=np.nan)
+    column = column.astype(object) if column.dtype.kind == "O" else column
+    values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     refuse_rows(np.isnan(values), f"The covariate {name!r} is not a number", "Correct it.", column)
     with np.errstate(invalid="ignore"):
         cast = values.astype(fitted.dtype)
@@ -83,9 +80,8 @@ def _plain(name: Hashable, column: pd.Series) -> pd.Series:
         return column
     if isinstance(column.dtype, pd.ArrowDtype) and str(column.dtype).startswith("dictionary"):
         array = column.array.__arrow_array__().unify_dictionaries().combine_chunks()
-        return pd.Series(
-            pd.Categorical(array.to_pylist(), array.dictionary.drop_null().to_pylist())
-        )
+        levels = array.dictionary.drop_null().to_pylist()
+        return pd.Series(pd.Categorical(array.to_pylist(), levels))
     column = pd.Series(column.tolist(), dtype=object)
     return column if isinstance(column[0], pd.Interval) else column.infer_objects()
 
@@ -110,14 +106,9 @@ def _holds_numbers(name: Hashable, column: pd.Series) -> bool:
         return True
     is_blank = np.array([text.lower() in _PLACEHOLDERS for text in texts])
     numeric = is_number | has_comma
-    if numeric[codes].mean() > 0.5 and (
-        not may_be_codes or has_comma.any() or is_blank[~numeric].all()
-    ):
-        remedy = "Correct or impute those cells."
-        if has_comma.any():
-            remedy = (
-                "Say what a comma marks, with pandas.read_csv(..., decimal=',') or thousands=','."
-            )
+    are_numbers = not may_be_codes or has_comma.any() or is_blank[~numeric].all()
+    if are_numbers and numeric[codes].mean() > 0.5:
+        remedy = _COMMA if has_comma.any() else "Correct or impute those cells."
         problem = f"The covariate {name!r} holds numbers, but is not a number"
         refuse_rows(~is_number[codes], problem, f"{remedy} {choice}", column)
     return False

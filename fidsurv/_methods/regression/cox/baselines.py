@@ -33,9 +33,10 @@ class StepBaseline:
     def __init__(self, sums: RiskSums, log_rates: Array, efron: bool) -> None:
         totals = sums.for_rates(log_rates).at_risk(np.exp(log_rates))
         self._sums = sums
-        self._jumps = (
-            sums.by_slot(sums.weights / totals) if efron else sums.deaths / totals[sums.firsts]
-        )
+        if efron:
+            self._jumps = sums.by_slot(sums.weights / totals)
+        else:
+            self._jumps = sums.deaths / totals[sums.firsts]
 
     def _steps(self, stratum: int) -> tuple[Array, Array, Array]:
         """The event times, and the hazard up to each and beyond it, from before the first on.
@@ -51,10 +52,8 @@ class StepBaseline:
     def between(self, stratum: int, start: Array, times: Array) -> Array:
         events, spent, left = self._steps(stratum)
         first, last = (events.searchsorted(x, side="right") for x in (start, times))
-        is_early = spent[first] <= left[first]
-        return np.maximum(
-            np.where(is_early, spent[last] - spent[first], left[first] - left[last]), 0
-        )
+        forwards, backwards = spent[last] - spent[first], left[first] - left[last]
+        return np.maximum(np.where(spent[first] <= left[first], forwards, backwards), 0)
 
     def reaching(self, stratum: int, start: Array, hazards: Array) -> Array:
         events, spent, left = self._steps(stratum)
@@ -99,9 +98,8 @@ class SmoothBaseline:
         """Any smooth cumulative hazard, with that share of each cell's rise moved to its end."""
         if not (share := self._jump_share):
             return smooth(times)
-        at_grid, at_times = np.split(
-            smooth(np.concatenate([self._cell(times, "right")[0], times])), 2, axis=-1
-        )
+        both = np.concatenate([self._cell(times, "right")[0], times])
+        at_grid, at_times = np.split(smooth(both), 2, axis=-1)
         return share * at_grid + (1 - share) * at_times
 
     def _whole(self, stratum: int, times: Array) -> Array:
@@ -159,11 +157,8 @@ def subjects_in(data: Observations) -> Array:
         return data.weights
     is_censored = np.isinf(data.upper)
     times, position = np.unique(np.r_[data.lower, data.entry], return_inverse=True)
-    leaving, entering = (
-        np.bincount(place, data.weights * counted, len(times))
-        for place, counted in zip(
-            position.reshape(2, -1), (is_censored, data.entry > 0), strict=True
-        )
-    )
-    going_on = np.minimum(entering / np.maximum(leaving, 1e-300), 1)[position[: len(is_censored)]]
+    exits, entries = position.reshape(2, -1)
+    leaving = np.bincount(exits, data.weights * is_censored, len(times))
+    entering = np.bincount(entries, data.weights * (data.entry > 0), len(times))
+    going_on = np.minimum(entering / np.maximum(leaving, 1e-300), 1)[exits]
     return data.weights * (1 - is_censored * going_on).round(12)

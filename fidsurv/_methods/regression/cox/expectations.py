@@ -43,9 +43,8 @@ def areas_under(
         nodes, weights = np.exp(lattice / _NODES_PER_UNIT), np.ones(lattice.shape)
         for k, neighbour in enumerate(_NEIGHBOURS):
             others = neighbour != _NEIGHBOURS
-            weights[:, others] *= (places - lattice[:, k])[:, None] / (
-                _NEIGHBOURS[others] - neighbour
-            )
+            offsets = (places - lattice[:, k])[:, None]
+            weights[:, others] *= offsets / (_NEIGHBOURS[others] - neighbour)
     beyond = np.zeros(len(rates))
     for own in members_of(nodes.ravel()):
         rows = own // nodes.shape[1]

@@ -14,6 +14,14 @@ from fidsurv._methods.regression.cox.smooth_model import SmoothModel
 from fidsurv._methods.regression.cox.tables import CoxTables
 from fidsurv._methods.regression.options import read_penalizer, refuse_unless
 
+_ONE_BASELINE = "there is no spline or piecewise baseline. PossibilityAFTFitter is parametric."
+# lifelines' arguments, with the value that this model has and the reason.
+_FIXED: dict[str, tuple[Any, str]] = {
+    "l1_ratio": (0, "a lasso has no valid limits. penalizer is a ridge."),
+    "baseline_estimation_method": ("breslow", _ONE_BASELINE),
+    **dict.fromkeys(("n_baseline_knots", "knots", "breakpoints"), (None, _ONE_BASELINE)),
+}
+
 
 @with_parameters
 class CoxRankFitter(CoxTables):
@@ -135,9 +143,8 @@ class CoxRankFitter(CoxTables):
         >>> from lifelines.datasets import load_rossi
         >>> cox = CoxRankFitter().fit(load_rossi(), "week", "arrest", formula="fin + age")
         """
-        outcome = Outcome(
-            "right", duration_col, event_col, weights_col, entry_col, cluster_col, None, robust
-        )
+        beside = weights_col, entry_col, cluster_col, None, robust
+        outcome = Outcome("right", duration_col, event_col, *beside)
         return self._fit_table(df, outcome, formula, strata, timeline, options)
 
     fit_right_censoring = fit
@@ -164,9 +171,8 @@ class CoxRankFitter(CoxTables):
         >>> from lifelines.datasets import load_lcd
         >>> cox = CoxRankFitter().fit_left_censoring(load_lcd(), "T", "E", formula="group")
         """
-        outcome = Outcome(
-            "left", duration_col, event_col, weights_col, entry_col, cluster_col, None, robust
-        )
+        beside = weights_col, entry_col, cluster_col, None, robust
+        outcome = Outcome("left", duration_col, event_col, *beside)
         return self._fit_table(df, outcome, formula, strata, timeline, options)
 
     def fit_interval_censoring(
@@ -208,7 +214,8 @@ class CoxRankFitter(CoxTables):
         options: dict[str, Any],
     ) -> Self:
         accept(options)
-        self._refuse_other_models()
+        for name, (default, reason) in _FIXED.items():
+            refuse_unless(default, name, getattr(self, name), reason)
         table = read_regression(df, outcome, formula, self.strata if strata is None else strata)
         display = self._read_display(table.data.in_days, timeline)
         if not table.terms:
@@ -228,14 +235,3 @@ class CoxRankFitter(CoxTables):
         )
         check_fit(model)
         return self._attach(model, display)
-
-    def _refuse_other_models(self) -> None:
-        refuse_unless(
-            0, "l1_ratio", self.l1_ratio, "a lasso has no valid limits. penalizer is a ridge."
-        )
-        reason = "there is no spline or piecewise baseline. PossibilityAFTFitter is parametric."
-        refuse_unless(
-            "breslow", "baseline_estimation_method", self.baseline_estimation_method, reason
-        )
-        for name in ("n_baseline_knots", "knots", "breakpoints"):
-            refuse_unless(None, name, getattr(self, name), reason)

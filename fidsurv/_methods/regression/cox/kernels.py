@@ -159,11 +159,8 @@ def _respace(rng: Generator, rows: OrderedRows, hazards: Array, work: Work) -> N
     for place in range(len(rates) - 1, -1, -1):
         i = work.sequence[place]
         if not rows.is_open[i]:
-            spacings[size], level, size = (
-                (hazards[i] - level) * at_risk[place],
-                hazards[i],
-                size + 1,
-            )
+            spacings[size] = (hazards[i] - level) * at_risk[place]
+            level, size = hazards[i], size + 1
     step = max(rows.run_length, 1)
     for start in range(-int(rng.random() * step), size, step):
         run = spacings[max(start, 0) : min(start + step, size)]

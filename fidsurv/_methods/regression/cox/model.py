@@ -13,7 +13,7 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
 from fidsurv._core.likelihood.coefficients import Coefficients, Profiled, Wald, WaldOrProfile
 from fidsurv._core.likelihood.profile import Quantities
-from fidsurv._core.runtime.convergence import Diagnostics
+from fidsurv._core.runtime.convergence import Diagnostics, worst_of
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
@@ -153,13 +153,15 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         subjects, sampling = (ones, rows.weights) if self.columns.robust else (rows.weights, ones)
         return Leverage(self.whitened().x, expected, subjects, sampling, self.by_cluster)
 
+    def _directions(self) -> Array:
+        """The inverse information times the gradient of each of the user's coefficients."""
+        return self._inverse_information() @ self.whitened().unmix.T
+
     def warn_of_plain_sandwich(self) -> None:
         """Name the terms for which it is far too small, if nothing guards it."""
         if not self.is_robust or self.guards_the_sandwich:
             return
-        events = self._leverage().effective_events(
-            self._inverse_information() @ self.whitened().unmix.T
-        )
+        events = self._leverage().effective_events(self._directions())
         is_open = self.profile().open_sides(self.quantities()).any(axis=1)
         if few := list(compress(self.terms, (events < _TOO_FEW_EVENTS) & ~is_open)):
             warn(
@@ -172,8 +174,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         """Those whose sandwich rests on so few clusters that no correction can save it."""
         if self.clusters is None or self.n_clusters == self._leverage().subjects.sum():
             return []
-        directions = self._inverse_information() @ self.whitened().unmix.T
-        counts = self._leverage().effective_clusters(directions)
+        counts = self._leverage().effective_clusters(self._directions())
         return list(compress(self.terms, counts < _TOO_FEW_CLUSTERS))
 
     def after_opening(self) -> None:
@@ -190,9 +191,9 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
             n = self._leverage().subjects.sum() if self.origin_format >= 4 else n
             spare = max(n - self.n_parameters + len(self.terms), 1)
             sandwich *= self.n_clusters / self._degrees_of_freedom * n / spare
-        return (
-            floored(sandwich, inverse, self._leverage()) if self.guards_the_sandwich else sandwich
-        )
+        if self.guards_the_sandwich:
+            return floored(sandwich, inverse, self._leverage())
+        return sandwich
 
     def inference_for(self, slopes: Array) -> Coefficients:
         """For sums of the whitened coefficients, one in each row of `slopes`."""
@@ -212,19 +213,14 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
 
     def limits_name(self) -> str:
         units = "rows" if self.clusters is None else "clusters"
-        return (
-            f"Wald, robust over {self.n_clusters:,} {units}"
-            if self.is_robust
-            else super().limits_name()
-        )
+        robust = f"Wald, robust over {self.n_clusters:,} {units}"
+        return robust if self.is_robust else super().limits_name()
 
     def facts(self) -> dict[str, str]:
-        ridge = {"penalizer": ", ".join(f"{x:g}" for x in dict.fromkeys(self.penalizer))}
-        return (
-            super().facts()
-            | (ridge if self.penalizer.any() else {})
-            | {"limits": self.limits_name()}
-        )
+        facts = super().facts()
+        if self.penalizer.any():
+            facts["penalizer"] = ", ".join(f"{x:g}" for x in dict.fromkeys(self.penalizer))
+        return facts | {"limits": self.limits_name()}
 
     def ratio_test(self, columns: list[int]) -> tuple[float, float]:
         """Robust fits have no likelihood ratio, and give Wald's test."""
@@ -239,9 +235,8 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
             return np.nan, np.nan
         statistic = float(ratios @ np.linalg.lstsq(correlation, ratios)[0])
         left = degrees_of_freedom - size + 1  # Hotelling's law
-        return statistic, float(
-            special.fdtrc(size, left, statistic * left / (size * degrees_of_freedom))
-        )
+        ratio = statistic * left / (size * degrees_of_freedom)
+        return statistic, float(special.fdtrc(size, left, ratio))
 
     @kept
     def design_effect(self) -> float:
@@ -281,10 +276,8 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         x = (leverage.x - np.average(leverage.x, axis=0, weights=events)) @ axes[skewed].T
         # The rows of a level may tie as pivots. The furthest then wins, whatever their order.
         sizes = np.linalg.norm(x, axis=1)
-        rows = linalg.qr(x.T * (1 + 1e-6 * sizes / sizes.max()), mode="r", pivoting=True)[1][
-            : skewed.sum()
-        ]
-        return np.r_[x[rows] @ axes[skewed], axes[~skewed]]
+        _, pivots = linalg.qr(x.T * (1 + 1e-6 * sizes / sizes.max()), mode="r", pivoting=True)
+        return np.r_[x[pivots[: skewed.sum()]] @ axes[skewed], axes[~skewed]]
 
     @kept
     def baseline_draws(self, stratum: int) -> tuple[Observations, BaselineDraws]:
@@ -300,5 +293,4 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         return data, baseline.times(linear), baseline.diagnostics
 
     def worst_diagnostics(self) -> Diagnostics:
-        each = [self.baseline_draws(s)[1].diagnostics for s in range(len(self.means()))]
-        return replace(min(each, key=lambda x: x.ess), rhat=max(x.rhat for x in each))
+        return worst_of([self.baseline_draws(s)[1].diagnostics for s in range(len(self.means()))])

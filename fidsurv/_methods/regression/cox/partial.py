@@ -49,9 +49,8 @@ class PartialLikelihood(Likelihood):
             present = sums.while_at_risk(np.ones(len(sums.slots)))
             means = sums.while_at_risk(self.risk(self.start).means)
             within = x[present > 0] - means[present > 0] / present[present > 0, None]
-            self.ranges = np.clip(
-                np.ptp(within, axis=0), self.ranges / _STEEPEST_TREND, self.ranges
-            )
+            least = self.ranges / _STEEPEST_TREND
+            self.ranges = np.clip(np.ptp(within, axis=0), least, self.ranges)
         self._observed = self._columns @ self.events
         self._penalty = penalty + self.ridge * np.eye(x.shape[1])
         self._steady_slope: Array | None = None
@@ -93,13 +92,8 @@ class PartialLikelihood(Likelihood):
     def expand(self, points: Array, members: Array) -> Expansion:
         """The information leaves out the curvature of Firth's penalty."""
         size, p = points.shape
-        out = Expansion(
-            np.empty(size),
-            np.empty((size, p)),
-            np.empty((size, p, p)),
-            np.empty((size, 0, 0, p)),
-            np.empty((size, 0, 0, 0)),
-        )
+        shapes = (), (p,), (p, p), (0, 0, p), (0, 0, 0)  # there are no strata's blocks
+        out = Expansion(*(np.empty((size, *shape)) for shape in shapes))
         for k, beta in enumerate(points):
             value, gradient = self._with_ridge(risk := self.risk(beta), beta)
             out.dense[k] = information = self.information(risk) + self._penalty
@@ -120,10 +114,8 @@ class PartialLikelihood(Likelihood):
         squares, turned = np.einsum("ij,ij->i", self.x @ inverse, self.x), means @ inverse
         mixed = risk.sums.while_at_risk(turned * (sums.weights / risk.totals)[:, None])
         by_row = risk.expected * squares - 2 * risk.rates * np.einsum("ij,ij->i", mixed, self.x)
-        by_step = (
-            2 * np.einsum("ij,ij->i", turned, means)
-            - risk.sums.at_risk(risk.rates * squares) / risk.totals
-        )
+        mean_squares = risk.sums.at_risk(risk.rates * squares) / risk.totals
+        by_step = 2 * np.einsum("ij,ij->i", turned, means) - mean_squares
         return (self._columns @ by_row + (sums.weights * by_step) @ means) / 2
 
     def near_maximum(self, point: Array) -> "PartialLikelihood":

@@ -51,9 +51,8 @@ class PartialModel(CoxModel):
         return Profile(self.likelihood(), progress=self.progress)
 
     def facts(self) -> dict[str, str]:
-        return {
-            "model": "Efron's partial likelihood" + ", Firth's penalty" * self.firth
-        } | super().facts()
+        name = "Efron's partial likelihood" + ", Firth's penalty" * self.firth
+        return {"model": name} | super().facts()
 
     def calibration(self) -> None:
         return None
@@ -83,9 +82,8 @@ class PartialModel(CoxModel):
         """From Breslow's baseline, under which they add up to 0."""
         starts, expected = rows.truncation_times, np.empty(len(cases.x))
         for own in members_of(cases.strata):
-            expected[own] = self.steps(False).between(
-                cases.strata[own[0]], starts[own], rows.lower[own]
-            )
+            stratum = cases.strata[own[0]]
+            expected[own] = self.steps(False).between(stratum, starts[own], rows.lower[own])
         linear = self.whitened().of(*cases) @ self.profile().point
         return rows.exact - expected * np.exp(np.clip(linear, -600, 600))
 

@@ -43,9 +43,8 @@ class RiskSums:
         # One whole number orders the pairs of a stratum and a time.
         distinct, rank = np.unique(-np.r_[data.lower, entry], return_inverse=True)
         keys = np.resize(strata, len(rank)) * len(distinct) + rank
-        is_slot = (
-            np.unique(keys[events]) if strata.any() else np.flatnonzero(np.bincount(keys[events]))
-        )
+        held = keys[events]
+        is_slot = np.unique(held) if strata.any() else np.flatnonzero(np.bincount(held))
         self.strata, self.times = is_slot // len(distinct), -distinct[is_slot % len(distinct)]
         size = len(is_slot)
         reached = is_slot.searchsorted(keys if strata.any() else np.arange(len(distinct)))
@@ -55,12 +54,8 @@ class RiskSums:
 
         counts = np.bincount(self.own, minlength=size) if sampling else self.deaths.round()
         counts = np.clip(counts, 1, most_steps).astype(np.intp)
-        check_limit(
-            "The number of tied events",
-            counts.sum() - size,
-            5 * MAX_SIMULATED_UNITS,
-            "Give intervals.",
-        )
+        n_tied = counts.sum() - size
+        check_limit("The number of tied events", n_tied, 5 * MAX_SIMULATED_UNITS, "Give intervals.")
         self.slots, self.firsts = np.repeat(np.arange(size), counts), np.cumsum(counts) - counts
         self.weights = (self.deaths / counts)[self.slots]
         self.shares = (np.arange(len(self.slots)) - self.firsts[self.slots]) / counts[self.slots]
@@ -74,17 +69,15 @@ class RiskSums:
         is_tie = counts > 1
         tie_places, n_all = n_places + np.cumsum(is_tie) - 1, n_places + is_tie.sum()
         places = np.r_[self._places[reached[counted]], tie_places[reached[tied]]]
-        self._gather = sparse.csr_array(
-            (signed, (places, np.r_[rows, tied])), (n_all, len(weights))
-        )
+        rows = np.r_[rows, tied]
+        self._gather = sparse.csr_array((signed, (places, rows)), (n_all, len(weights)))
         self._scatter, self._to_steps, self._from_steps = self._gather.T, None, None
         if n_all > size or len(self._blocks) > 1:
             steps, later = np.arange(len(self.slots)), np.flatnonzero(self.shares)
             entries = np.r_[np.ones(len(steps)), -self.shares[later]]
             places = np.r_[self._places[self.slots], tie_places[self.slots[later]]]
-            self._to_steps = sparse.csr_array(
-                (entries, (np.r_[steps, later], places)), (len(steps), n_all)
-            )
+            shape = len(steps), n_all
+            self._to_steps = sparse.csr_array((entries, (np.r_[steps, later], places)), shape)
             self._from_steps = self._to_steps.T
 
     def at_risk(self, values: Array) -> Array:
@@ -143,9 +136,8 @@ class BandedSums(NamedTuple):
     def while_at_risk(self, values: Array) -> Array:
         """See `RiskSums`."""
         summed = self.sums.while_at_risk
-        return reduce(
-            np.add, (_only(rows, summed(_only(steps, values))) for rows, steps in self.bands)
-        )
+        parts = (_only(rows, summed(_only(steps, values))) for rows, steps in self.bands)
+        return reduce(np.add, parts)
 
 
 def _only(chosen: Array, values: Array) -> Array:

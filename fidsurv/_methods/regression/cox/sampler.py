@@ -10,12 +10,12 @@ from numpy.random import Generator
 from scipy import sparse
 
 from fidsurv._core.classical.npmle import innermost_cells
-from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.draws import Draws, side_by_side
 from fidsurv._core.curves.interpolation import add_curves, with_outer_knots
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.observations import DistinctIntervals, Observations
 from fidsurv._core.likelihood.replicates import list_subjects
-from fidsurv._core.runtime.chains import run_chains
+from fidsurv._core.runtime.chains import Chain, run_chains
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.limits import MAX_SIMULATED_UNITS, check_limit, check_stored_values
 from fidsurv._core.runtime.seeds import Settings, spawn_generators
@@ -48,28 +48,24 @@ class BaselineDraws:
 
     def times(self, linear: Array) -> Draws:
         """The draws of a row whose log rate in each is `linear`."""
+        logs = np.minimum(self.logs + linear[:, None].astype(np.float32), _LARGEST_LOG)
         with np.errstate(under="ignore"):
-            hazards = np.exp(
-                np.minimum(self.logs + linear[:, None].astype(np.float32), _LARGEST_LOG)
-            )
+            hazards = np.exp(logs, out=logs)
             values = hazards if self.draws.scale == "hazard" else -np.expm1(-hazards)
         return replace(self.draws, values=values)
 
 
 def _in_three_parts(draws: Draws, logs: Array, diagnostics: Diagnostics) -> BaselineDraws:
     """`logs` is (draw, kind, knot), for the lower bound, the upper bound and the curve."""
-    lower, upper, curve = np.arange(logs[0].size).reshape(3, -1)
-    layout = replace(draws, values=np.empty((0, 0)), lower=lower, upper=upper, curve=curve)
-    return BaselineDraws(layout, logs.reshape(len(logs), -1), diagnostics)
+    layout = replace(draws, **side_by_side(draws.knots, logs)._asdict())
+    return BaselineDraws(replace(layout, values=np.empty((0, 0))), layout.values, diagnostics)
 
 
 def hazard_of(recorded: Array) -> Array:
     """The cumulative hazard behind the values that the chain records."""
     with np.errstate(divide="ignore"):
-        plain = -np.log1p(-recorded)
-        return np.where(
-            plain < TAIL_START, plain, np.exp(-TAIL_START) / (1 - recorded) + TAIL_START - 1
-        )
+        plain, tail = -np.log1p(-recorded), np.exp(-TAIL_START) / (1 - recorded) + TAIL_START - 1
+        return np.where(plain < TAIL_START, plain, tail)
 
 
 class RowsAtRisk:
@@ -126,17 +122,14 @@ def draw_from_risk_sets(
         rates = np.exp(linear, out=linear)
         # The inverses of the mean rates: just after each knot, and in the wait that it lies in.
         after = (counts[:, None] / at_knots.at_risk(rates))[last_watched]
-        within = np.r_[by_wait @ (1 / at_events.at_risk(rates)) / plain[:, None], after[:1]][
-            following
-        ]
+        waited = by_wait @ (1 / at_events.at_risk(rates)) / plain[:, None]
+        within = np.r_[waited, after[:1]][following]
         within[following == len(waits)] = np.r_[after[:1], after[:-1]][following == len(waits)]
         after, within = np.abs(after.T), np.abs(within.T)
-        low, high, curve = (
-            unit.values[block][:, c].astype(float) for c in (unit.lower, unit.upper, unit.curve)
-        )
-        new_low, new_curve = (
-            np.cumsum(np.diff(h, prepend=0) * within, axis=1) for h in (low, curve)
-        )
+        values = unit.values[block].astype(float)
+        low, high, curve = values[:, unit.lower], values[:, unit.upper], values[:, unit.curve]
+        new_low = np.cumsum(np.diff(low, prepend=0) * within, axis=1)
+        new_curve = np.cumsum(np.diff(curve, prepend=0) * within, axis=1)
         new_high = np.where(high < CERTAIN, new_curve + (high - curve) * after, np.inf)
         new_high = np.maximum(np.minimum.accumulate(new_high[:, ::-1], axis=1)[:, ::-1], new_curve)
         for k, hazards in enumerate([np.minimum(new_low, new_curve), new_high, new_curve]):
@@ -186,22 +179,12 @@ def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -
     rows = OrderedRows(rates[order], first, after, is_open, raised, lowered, *sizes, int(length))
 
     generators = spawn_generators(settings.random_state)
-    chains = [
-        partial(
-            kernels.run_chain,
-            rng,
-            rows,
-            _starting_hazards(rng, rows, shapes),
-            kernels.work_for(rows),
-        )
-        for rng, shapes in zip(generators, START_SHAPES, strict=True)
-    ]
+    chains = [_chain(rng, rows, x) for rng, x in zip(generators, START_SHAPES, strict=True)]
     values, diagnostics = run_chains(chains, *sizes, len(inner), 1000 + 60 * len(order), settings)
     curve = add_curves(values, knots, lower, upper, pins, generators, settings)
     times = data.endpoints.times
-    draws = Draws(
-        knots, values, lower, upper, curve, "probability", data.origin, times[0], times[-1], thinned
-    )
+    axis = data.origin, times[0], times[-1]
+    draws = Draws(knots, values, lower, upper, curve, "probability", *axis, thinned)
     logs = np.empty((len(values), 3, len(knots)), np.float32)
     with np.errstate(divide="ignore"):
         for block in blocks_of(len(values), len(knots)):
@@ -216,24 +199,14 @@ def tabulated(
     inner, _, thinned = place_knots(data, None, 0.75)
     even = np.linspace(data.entry_times.min() or inner[0], inner[-1], _EVEN_KNOTS)
     inner = np.union1d(inner, even)
-    knots, times, columns = with_outer_knots(inner), data.endpoints.times, np.empty(0, int)
+    knots, times = with_outer_knots(inner), data.endpoints.times
     check_stored_values(n_samples, 3 * len(knots))
     with np.errstate(divide="ignore"):
         logs = np.log(hazards(np.minimum(knots, times[-1]))).astype(np.float32)
     logs = np.repeat(logs[:, None], 3, axis=1)
     logs[:, :, 0], logs[:, 1, -1] = -np.inf, np.inf
-    layout = Draws(
-        knots,
-        columns,
-        columns,
-        columns,
-        columns,
-        "probability",
-        data.origin,
-        times[0],
-        times[-1],
-        thinned,
-    )
+    axis = data.origin, times[0], times[-1]
+    layout = Draws(*side_by_side(knots, logs), "probability", *axis, thinned)
     return _in_three_parts(layout, logs, independent(n_samples))
 
 
@@ -243,18 +216,15 @@ def shifted(baseline: BaselineDraws, shifts: Array, spread: float) -> BaselineDr
     if spread != 1:
         with np.errstate(invalid="ignore"):
             centre = np.median(logs[:, 2], axis=0)
-            logs = np.where(
-                np.isfinite(centre), centre + np.float32(spread) * (logs - centre), logs
-            )
+            scaled = centre + np.float32(spread) * (logs - centre)
+            logs = np.where(np.isfinite(centre), scaled, logs)
     logs = np.maximum.accumulate(logs + shifts[:, None].astype(np.float32), axis=2)
     return replace(baseline, logs=logs.reshape(len(logs), -1))
 
 
-def _starting_hazards(rng: Generator, rows: OrderedRows, shapes: tuple[int, int]) -> Array:
-    """Values of H in one order that the intervals allow."""
-    place = rows.first + (rows.after - rows.first) * rng.beta(*shapes, len(rows.first))
-    hazards = np.empty(len(place))
-    hazards[np.argsort(place, kind="stable")] = -np.log1p(
-        -np.arange(1, len(place) + 1) / (len(place) + 1)
-    )
-    return hazards
+def _chain(rng: Generator, rows: OrderedRows, shapes: tuple[int, int]) -> Chain:
+    """It starts from values of H in one order that the intervals allow."""
+    n, hazards = len(rows.first), np.empty(len(rows.first))
+    place = rows.first + (rows.after - rows.first) * rng.beta(*shapes, n)
+    hazards[np.argsort(place, kind="stable")] = -np.log1p(-np.arange(1, n + 1) / (n + 1))
+    return partial(kernels.run_chain, rng, rows, hazards, kernels.work_for(rows))

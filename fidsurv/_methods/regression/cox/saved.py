@@ -108,8 +108,5 @@ class StoredModel(ProportionalHazards):
         for block in pointwise.blocks_of(*values.shape):
             hazards = hazard_of(draws.values[block].astype(float)) * np.exp(linear[block, None])
             values[block] = -np.expm1(-hazards)
-        return (
-            self.data.take(self.strata == stratum),
-            replace(draws, values=values),
-            self.diagnostics,
-        )
+        data = self.data.take(self.strata == stratum)
+        return data, replace(draws, values=values), self.diagnostics

@@ -102,15 +102,7 @@ class SmoothModel(CoxModel):
     def calibration(self) -> Calibration | None:
         if self.is_robust:  # replicates would be independent, and the rows are not
             return None
-        return Calibration(
-            self.likelihood(),
-            self.profile(),
-            self._unrounded(),
-            self.n_samples,
-            self.seed,
-            self.progress,
-            steady=self.origin_format >= 4,
-        )
+        return self.calibrating(self.likelihood(), self.profile(), self._unrounded())
 
     def facts(self) -> dict[str, str]:
         return {"model": f"smooth baseline, {self.axis().counts.sum():,} knots"} | super().facts()
@@ -176,9 +168,8 @@ class SmoothModel(CoxModel):
         def gradient(tilt: Array) -> Array:
             return likelihood.with_rows(tilt=tilt).plain(point[None], only).gradient[0]
 
-        cross = np.array([gradient(-units * x) - gradient(units * x) for x in rows.x.T]) / (
-            2 * step
-        )
+        changes = [gradient(-units * x) - gradient(units * x) for x in rows.x.T]
+        cross = np.array(changes) / (2 * step)
         follow = self.profile().influence(cross)
         score = (rows.weights * slopes) @ rows.x
         if self.is_robust:
@@ -207,10 +198,8 @@ class SmoothModel(CoxModel):
             counts = _whole_counts(data)
             data, linear = replace(data, weights=counts).take(counts > 0), linear[counts > 0]
         baseline = run_baseline_chains(data, linear, settings)
-        shifts = (self.whitened_draws() - beta) @ self._height_slopes_at(
-            stratum, baseline.draws.knots
-        )
-        return data, shifted(baseline, shifts, np.sqrt(spread))
+        slopes = self._height_slopes_at(stratum, baseline.draws.knots)
+        return data, shifted(baseline, (self.whitened_draws() - beta) @ slopes, np.sqrt(spread))
 
     def _height_slopes_at(self, stratum: int, times: Array) -> Array:
         """How g at each time moves with each coefficient, as (term, time)."""
@@ -231,9 +220,8 @@ class SmoothModel(CoxModel):
         entry = np.maximum(data.truncation_times - offset, 0)
         moved = replace(data, lower=data.lower - offset, upper=data.upper - offset, entry=entry)
         posterior = fit_posterior(moved, np.exp(np.clip(linear, -60, 60)), progress=self.progress)
-        chosen, steps = posterior.sample(
-            self.n_samples, np.random.default_rng(settings.random_state)
-        )
+        rng = np.random.default_rng(settings.random_state)
+        chosen, steps = posterior.sample(self.n_samples, rng)
         steps *= np.sqrt(self.design_effect())
         moves = self.whitened_draws() - self.point()[: len(self.terms)]
 

@@ -9,9 +9,10 @@ from typing import cast
 
 import numpy as np
 
-from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.draws import Draws, side_by_side
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
+from fidsurv._core.runtime.convergence import worst_of
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.cox.hazards import PredictedModel
@@ -49,12 +50,12 @@ def standardized_curve(population: Population, value: object, covariates: str) -
             part.values[block] = _on_scale(failed, part.scale)
 
     map_on_threads(average, population.blocks(), model.n_jobs, model.progress, "averages")
-    is_mixture, worst = len(parts) > 1, min((x.diagnostics for x in baselines), key=lambda x: x.ess)
+    is_mixture = len(parts) > 1
     return PredictedModel(
         model.data.take(np.isin(model.strata, strata)) if is_mixture else data[0],
         model.method,
         _mixture(parts, shares) if is_mixture else parts[0],
-        replace(worst, rhat=max(x.diagnostics.rhat for x in baselines)),
+        worst_of([x.diagnostics for x in baselines]),
         covariates=covariates,
         source=model.source(),
         mixes_strata=is_mixture,
@@ -70,11 +71,9 @@ def mean_failed(log_hazards: Array, log_rates: Array, weights: Array) -> Array:
     masses[1:] += np.bincount(left.ravel(), share.ravel(), size)[:-1]
     masses = masses.reshape(len(weights), -1) / weights.sum(axis=1, keepdims=True)
     hazards, left, share = _on_grid(log_hazards, _LARGEST_LOG_HAZARD)
+    blocks = (hazards[block] - _FIRST_NODE for block in blocks_of(len(hazards), len(rates)))
     table = np.hstack(
-        [
-            masses @ _FAILED.take(rates[:, None] + hazards[block] - _FIRST_NODE, mode="clip")
-            for block in blocks_of(len(hazards), len(rates))
-        ]
+        [masses @ _FAILED.take(rates[:, None] + x, mode="clip") for x in blocks]
     ).ravel()
     below = table[left]
     return below + share * (table[left + 1] - below)
@@ -125,7 +124,6 @@ def _mixture(parts: list[Draws], shares: Array) -> Draws:
         for block in blocks_of(len(knots), shares.shape[1]):
             each = (x.at(knots[block], kind) * w for x, w in zip(parts, shares, strict=True))
             values[:, k, block] = _on_scale(sum(each, np.zeros(1)), scale).T
-    lower, upper, curve = np.arange(values[0].size).reshape(3, -1)
     thinned = len(knots) < len(every) or any(x.thinned for x in parts)
-    flat, origin = values.reshape(len(values), -1), min(x.origin for x in parts)
-    return Draws(knots, flat, lower, upper, curve, scale, origin, first, last, thinned)
+    origin = min(x.origin for x in parts)
+    return Draws(*side_by_side(knots, values), scale, origin, first, last, thinned)

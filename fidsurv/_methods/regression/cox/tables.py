@@ -18,20 +18,15 @@ from fidsurv._methods.regression.model import Cases
 from fidsurv._methods.regression.population import Population, read_population, read_values
 from fidsurv._methods.regression.predictions import RegressionPredictions
 
+_RATIO_LIMITS = "exp(coef) lower {}", "exp(coef) upper {}"
+
 
 @stands_in_for_regression
 class CoxTables(RegressionPredictions[ProportionalHazards]):
     """The results of `CoxRankFitter`."""
 
     _ratio = "hazard ratio", "log(HR)"
-    _printed_columns = (
-        "coef",
-        "se(coef)",
-        "exp(coef)",
-        "exp(coef) lower {}",
-        "exp(coef) upper {}",
-        "p",
-    )
+    _printed_columns = "coef", "se(coef)", "exp(coef)", *_RATIO_LIMITS, "p"
     compute_residuals = residuals.compute_residuals
     proportional_hazard_test = assumptions.proportional_hazard_test
     check_assumptions = assumptions.check_assumptions
