@@ -94,19 +94,7 @@ def compare(
             "Curves predicted from the same rows are not independent, and these are not paired. "
             "Take both from one fit."
         )
-    result = run_test(
-        fits.curve,
-        lambda window: fits,
-        test_name="fiducial_test",
-        names=(fit_a._display.label, fit_b._display.label),
-        what=_what_is_compared(fit_a),
-        window=window,
-        norm=norm,
-        method=method,
-        alpha=fit_a._display.alpha if alpha is None else alpha,
-        in_days=a.data.in_days or b.data.in_days,
-        n_jobs=a.n_jobs,
-    )
+    result = run_test(fits.curve, lambda window: fits, (fit_a, fit_b), window, norm, alpha)
     fits.warn_of_different_starts()
     return result
 
@@ -148,14 +136,9 @@ def fiducial_test(
     >>> fiducial_test([10] * 10, deaths[0], [0] * 10, deaths[1], random_state=0).p_value < 0.01
     True
     """
-    groups = {
-        "A": (durations_A, event_observed_A, weights_A),
-        "B": (durations_B, event_observed_B, weights_B),
-    }
-    fits = []
-    for (name, (durations, events, weights)), seed in zip(
-        groups.items(), spawn_seeds(random_state, 2), strict=True
-    ):
+    groups = (durations_A, event_observed_A, weights_A), (durations_B, event_observed_B, weights_B)
+    fits, seeds = [], spawn_seeds(random_state, 2)
+    for name, (durations, events, weights), seed in zip("AB", groups, seeds, strict=True):
         fitter = RightCensoredFiducialFitter(
             alpha, name, n_samples=n_samples, random_state=seed, n_jobs=n_jobs
         )
@@ -197,23 +180,8 @@ def goodness_of_fit(
     """
     model = _model_of("fit", fit)
     reference = read_reference_curve(survival)
-    return run_test(
-        Departure(model.kind(), reference),
-        partial(FitAndCurve.tabulating, model, reference),
-        test_name="fiducial_goodness_of_fit",
-        names=(fit._display.label, "hypothesis"),
-        what=_what_is_compared(fit),
-        window=window,
-        norm=norm,
-        method=model.method,
-        alpha=fit._display.alpha if alpha is None else alpha,
-        in_days=model.data.in_days,
-        n_jobs=model.n_jobs,
-    )
-
-
-def _what_is_compared(fit: Estimator) -> str:
-    return "share of rates above theta" if fit._axis_name == "theta" else fit._name_of_table()
+    source = partial(FitAndCurve.tabulating, model, reference)
+    return run_test(Departure(model.kind(), reference), source, [fit], window, norm, alpha)
 
 
 def _model_of(name: str, fit: Any) -> FiducialModel:

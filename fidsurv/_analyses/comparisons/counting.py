@@ -69,9 +69,8 @@ def count(rows: Labelled, own: Array, start: float = 0.0) -> Counts:
     )
 
     def tally(places: Array, chosen: Array | float = 1) -> Array:
-        return np.bincount(
-            places * size + groups, data.weights * chosen, (len(times) + 1) * size
-        ).reshape(-1, size)
+        cells = np.bincount(places * size + groups, data.weights * chosen, (len(times) + 1) * size)
+        return cells.reshape(-1, size)
 
     exits = times.searchsorted(data.lower, side="right")
     entries = np.minimum(times.searchsorted(data.truncation_times, side="right"), exits - counted)
@@ -155,22 +154,18 @@ class RiskSetTest:
         self.starts = [common_start(rows, own) if rule is gray else 0.0 for own in strata]
         if any(self.starts):
             _warn_of_late_start(rows, strata, self.starts)
-        parts = [
-            rule(count(rows, own, start), wilcoxon)
-            for own, start in zip(strata, self.starts, strict=True)
-        ]
-        terms = ScoreTerms(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
-        self._terms = weights, events, at_risk = ScoreTerms(
-            *(x[terms.events.any(axis=1)] for x in terms)
-        )
-        self._variance = np.sum([part[1] for part in parts], axis=0)
+        counts = (count(rows, own, start) for own, start in zip(strata, self.starts, strict=True))
+        each, variances = zip(*(rule(x, wilcoxon) for x in counts), strict=True)
+        terms = ScoreTerms(*map(np.concatenate, zip(*each, strict=True)))
+        weights, events, at_risk = (x[terms.events.any(axis=1)] for x in terms)
+        self._terms = ScoreTerms(weights, events, at_risk)
+        self._variance = np.sum(variances, axis=0)
         self._shares = at_risk / at_risk.sum(axis=1, keepdims=True)
         # A left-censored value is early where its mirror image is late.
         self._sign = -1 if rows.data.censoring == "left" else 1
         self._can_resample = rule is log_rank
-        self.sums = (
-            self._sign * weights @ (events - events.sum(axis=1, keepdims=True) * self._shares)
-        )
+        expected = events.sum(axis=1, keepdims=True) * self._shares
+        self.sums = self._sign * weights @ (events - expected)
 
     def test(self, question: Question, count: int, seed: Seed) -> Significance:
         """By the normal law; but where a sum rests on few events, by resampling those."""
@@ -181,9 +176,8 @@ class RiskSetTest:
         (p_value,), law = large_sample_law(observed, question, basis.shape[1])
         sizes = np.diag(self._variance)
         if self._can_resample and (smallest := sizes[sizes > 0].min()) < _AMPLE_VARIANCE:
-            sums = self._resample(
-                np.random.default_rng(seed), count, int((sizes == smallest).argmax())
-            )
+            group = int((sizes == smallest).argmax())
+            sums = self._resample(np.random.default_rng(seed), count, group)
             excess = (standardised(sums @ basis, None, question) - observed) / (1 + abs(observed))
             reached, tied = excess > -1e-9, np.abs(excess) < 1e-9
             # Over several times ties come only of holding the risk sets fixed, and count half.
@@ -208,9 +202,8 @@ class RiskSetTest:
             size, weight = events[own].sum(), np.average(weights[own], weights=events[own])
             share = np.average(shares[own], axis=0, weights=events[own])
             if len(own) == 1 and at_risk[own].sum() < _LARGEST_RISK_SET:
-                resampled = rng.multivariate_hypergeometric(
-                    at_risk[own[0]].astype(int), int(size), count
-                )
+                present = at_risk[own[0]].astype(int)
+                resampled = rng.multivariate_hypergeometric(present, int(size), count)
             else:
                 resampled = rng.multinomial(int(size), share / share.sum(), count)
             sums += weight * (resampled - size * share)

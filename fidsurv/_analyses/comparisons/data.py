@@ -87,9 +87,8 @@ def read_labelled(
     used, groups = np.unique(numbers[rows], return_inverse=True)
     if len(used) < 2:
         raise ValueError(f"by={by!r} gives only one group with subjects. A test needs two or more.")
-    check_limit(
-        "The number of groups", len(used), MAX_TESTED_GROUPS, f"Is by={by!r} an identifier?"
-    )
+    remedy = f"Is by={by!r} an identifier?"
+    check_limit("The number of groups", len(used), MAX_TESTED_GROUPS, remedy)
     layers = np.zeros(len(frame), int)
     if strata is not None:
         layers = _read_labels(frame, "strata", names_in(frame, strata))[0]
@@ -98,11 +97,9 @@ def read_labelled(
 
 def _read_labels(frame: pd.DataFrame, argument: str, names: list[Hashable]) -> tuple[Array, list]:
     for name in names:
-        refuse_rows(
-            column_of(frame, argument, name).isna().to_numpy(),
-            f"{argument}={name!r} is missing",
-            "Give those rows a label, or leave them out of the table.",
-        )
+        missing = column_of(frame, argument, name).isna().to_numpy()
+        remedy = "Give those rows a label, or leave them out of the table."
+        refuse_rows(missing, f"{argument}={name!r} is missing", remedy)
     numbers, keys = number_groups(frame, argument, names)
     warn_of_alike_keys(f"{argument}=", names, keys)
     return numbers, keys

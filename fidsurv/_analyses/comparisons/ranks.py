@@ -86,12 +86,8 @@ class RankTestResult(HypothesisTestResult):
         adjust = read_choice("adjust", adjust or "none", ("holm", "bonferroni", "none"))
         rows, question = self._record_.rows, Question(None, "two-sided")
         pairs = list(itertools.combinations(range(len(rows.keys)), 2))
-        outcomes = [
-            _test_of(rows.within(list(pair)), self.scores).test(
-                question, self.n_permutations, self._record_.seed
-            )
-            for pair in pairs
-        ]
+        tests = (_test_of(rows.within(list(pair)), self.scores) for pair in pairs)
+        outcomes = [test.test(question, self.n_permutations, self._record_.seed) for test in tests]
         p_values = np.array([outcome.p_value for outcome in outcomes])
         sides = [pd.Index([rows.keys[p[k]] for p in pairs], tupleize_cols=False) for k in (0, 1)]
         columns = {

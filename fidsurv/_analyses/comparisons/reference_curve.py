@@ -22,10 +22,8 @@ class ReferenceCurve(NamedTuple):
 
 def read_reference_curve(survival: Any) -> ReferenceCurve:
     """Read a fitted model, a scipy distribution or a callable."""
-    methods = (
-        getattr(survival, name, None) for name in ("survival_function_at_times", "sf", "ccdf")
-    )
-    function = next((method for method in methods if callable(method)), survival)
+    methods = [getattr(survival, x, None) for x in ("survival_function_at_times", "sf", "ccdf")]
+    function = next(filter(callable, methods), survival)
     if not callable(function):
         raise TypeError(
             "survival must be a function of time, a frozen scipy distribution or a fitted "

@@ -1,6 +1,6 @@
 """Test that a random difference of curves is zero."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ import pandas as pd
 from fidsurv._analyses.comparisons.differences import Departure, Difference
 from fidsurv._analyses.comparisons.sources import BareDraws, FitAndCurve, TwoFits
 from fidsurv._core.base import persistence
+from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.curves import effects
 from fidsurv._core.curves.areas import area
 from fidsurv._core.curves.bands import TEST_NORMS, measure_spread
 from fidsurv._core.curves.estimate import Estimate, on_side
-from fidsurv._core.curves.kinds import Kind
+from fidsurv._core.curves.kinds import BY_CAUTION, Kind
 from fidsurv._core.curves.random_curves import Pairing, RandomCurve
 from fidsurv._core.data.instants import TINY, touches_previous
 from fidsurv._core.data.queries import (
@@ -79,11 +80,9 @@ class FiducialTestResult(HypothesisTestResult):
         The columns are ``estimate``, ``lower`` and ``upper``. The "l2" norm defines no band, so
         its result shows that of "sup".
         """
-        nodes, centre, lower, upper = self._band
-        table = pd.DataFrame(
-            {"estimate": centre, "lower": lower, "upper": upper},
-            index=pd.Index(nodes, name="timeline"),
-        )
+        nodes, *values = self._band
+        index = pd.Index(nodes, name="timeline")
+        table = pd.DataFrame(np.transpose(values), index, ["estimate", "lower", "upper"])
         return table[_is_a_time(nodes, self._curve.knots)]
 
     def restricted_mean_difference(
@@ -199,9 +198,8 @@ class FiducialTestResult(HypothesisTestResult):
         -7
         """
         p, level = read_probability("p", p), read_level(alpha, self.alpha, side)
-        result = effects.quantile_difference(
-            *self._both(), p if self._of_f else 1 - p, level.two_sided
-        )
+        reached = p if self._of_f else 1 - p
+        result = effects.quantile_difference(*self._both(), reached, level.two_sided)
         return on_side(result, level, -np.inf, np.inf)
 
     def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
@@ -213,16 +211,11 @@ class FiducialTestResult(HypothesisTestResult):
         >>> ax = fiducial_test(range(1, 11), range(8, 18), random_state=0).plot()
         """
         nodes, centre, lower, upper = self._band
-        ax = draw_curve(
-            ax,
-            Trace(nodes, centre, self._name),
-            {"ci_legend": True} | kwargs,
-            axis_labels=(
-                "timeline" + " (days)" * self._in_days,
-                "difference in " + ("incidence" if self._of_f else "survival"),
-            ),
-            interval=Ribbon(nodes, lower, upper, f"{100 * (1 - self.alpha):g}% band"),
-        )
+        band = Ribbon(nodes, lower, upper, f"{100 * (1 - self.alpha):g}% band")
+        what = "incidence" if self._of_f else "survival"
+        names = "timeline" + " (days)" * self._in_days, f"difference in {what}"
+        curve, keywords = Trace(nodes, centre, self._name), {"ci_legend": True} | kwargs
+        ax = draw_curve(ax, curve, keywords, axis_labels=names, interval=band)
         ax.axhline(0, color="black", linewidth=0.8)
         return ax
 
@@ -248,21 +241,20 @@ def _is_a_time(nodes: Array, knots: Array) -> Array:
 def run_test(
     curve: Difference | Departure,
     source: Callable[[tuple[float, float]], TwoFits | FitAndCurve],
-    *,
-    test_name: str,
-    names: tuple[Any, Any],
-    what: str,
+    fits: Sequence[Estimator],
     window: Window,
     norm: str,
-    method: str,
-    alpha: float,
-    in_days: bool,
-    n_jobs: int | None,
+    alpha: float | None,
 ) -> FiducialTestResult:
     """Find how far out among the draws the zero curve lies.
 
-    `source` gives what the result keeps, for the window that was used.
+    `source` gives what the result keeps, for the window that was used. One of `fits` alone is
+    compared with a hypothesis.
     """
+    models, names = [fit._model for fit in fits], [fit.label_ for fit in fits] + ["hypothesis"]
+    in_days, n_jobs = any(x.data.in_days for x in models), models[0].n_jobs
+    method = max((x.method for x in models), key=BY_CAUTION.index)
+    alpha = fits[0]._display.alpha if alpha is None else alpha
     limits = read_window(window, (curve.first, curve.last), curve.origin, in_days)
     if (window is None or window[0] is None) and limits[0] < curve.first_seen < limits[1]:
         limits = curve.first_seen, limits[1]
@@ -274,9 +266,7 @@ def run_test(
         spread = measure_spread(curve, limits, "sup", n_jobs)
     lower, upper = np.clip(spread.band(alpha), -1, 1)
     record, notes = source(limits), {}
-    if all(
-        isinstance(fit, SmoothHazardModel) for fit in (record.a, getattr(record, "b", record.a))
-    ):
+    if all(isinstance(model, SmoothHazardModel) for model in models):
         method = "smooth hazard"
     elif isinstance(curve, Difference) and curve.inspections is not None:
         unseen, whole = np.trapezoid([spread.high - spread.low, upper - lower], spread.nodes)
@@ -286,11 +276,13 @@ def run_test(
             )
     if isinstance(curve, Difference) and curve.pairing is not Pairing.INDEPENDENT:
         notes = {"draws": "paired"}
-    first, second = (shortened(name, 16) for name in names)
+    first, second = (shortened(name, 16) for name in names[:2])
+    of_rates = fits[0]._axis_name == "theta"
+    what = "share of rates above theta" if of_rates else fits[0]._name_of_table()
     result = FiducialTestResult(
         p_value,
         statistic,
-        test_name=test_name,
+        test_name="fiducial_test" if len(fits) == 2 else "fiducial_goodness_of_fit",
         comparison=f"{shortened(what, 36)} in {first} minus {second}",
         null_distribution="fiducial",
         norm=norm,

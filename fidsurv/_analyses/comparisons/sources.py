@@ -86,11 +86,9 @@ class TwoFits:
         lost = early.estimate(np.array([start]))[0]
         # A quarter of 1 / sqrt(n) is about half a standard error of a curve near its median.
         if lost > 0.25 / np.sqrt(early.totals()[0]):
-            remedy = (
-                f"Fit both on the follow-up after {start:g}."
-                if self.of_incidence
-                else f"Compare given_survival_to({start:g}) of both."
-            )
+            remedy = f"Compare given_survival_to({start:g}) of both."
+            if self.of_incidence:
+                remedy = f"Fit both on the follow-up after {start:g}."
             warn(
                 f"One curve is of those who survive to {start:g}, and the other has lost "
                 f"{lost:.0%} by then, so they would differ even with equal hazards. {remedy}",

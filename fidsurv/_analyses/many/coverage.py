@@ -88,9 +88,8 @@ def coverage_study(
     >>> study.truth.round(2).tolist()
     [0.9, 0.82, 0.74, 0.67]
     """
-    return _study(
-        estimator, scenario, n, [None], replicates, times, random_state, n_jobs, progress
-    )[0]
+    options = replicates, times, random_state, n_jobs, progress
+    return _study(estimator, scenario, n, [None], *options)[0]
 
 
 def coverage_by_method(
@@ -125,9 +124,8 @@ def coverage_by_method(
     """
     for method in methods:
         read_choice("Each of methods", method, getattr(estimator, "_methods", ()))
-    tables = _study(
-        estimator, scenario, n, methods, replicates, times, random_state, n_jobs, progress
-    )
+    options = replicates, times, random_state, n_jobs, progress
+    tables = _study(estimator, scenario, n, methods, *options)
     return pd.concat(tables, keys=methods, names=["method"])
 
 
@@ -284,8 +282,6 @@ def _tabulate(
     }
     count = len(estimate)
     means = {name: values.mean(axis=0) for name, values in measures.items()}
-    errors = {
-        f"{name}_se": values.std(axis=0) / np.sqrt(count) for name, values in measures.items()
-    }
+    errors = {f"{name}_se": x.std(axis=0) / np.sqrt(count) for name, x in measures.items()}
     columns = {"truth": truth} | means | errors | {"replicates": count}
     return pd.DataFrame(columns, index=index)

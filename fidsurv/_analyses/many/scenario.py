@@ -126,9 +126,8 @@ class Scenario:
 
         def observe(values: Array, rng: np.random.Generator) -> pd.DataFrame:
             first = np.where(np.isfinite(values), values, _draw(other, len(values), rng))
-            seen = pd.DataFrame(
-                cls.right_censored(other, censoring, entry=entry).observe(first, rng)
-            )
+            follow_up = cls.right_censored(other, censoring, entry=entry)
+            seen = pd.DataFrame(follow_up.observe(first, rng))
             causes = np.where(np.isfinite(values), 1, 2)[seen.index]
             return seen.assign(event_observed=seen.event_observed * causes)
 

@@ -73,19 +73,15 @@ def split_groups(
     names = names_in(frame, by)
     data = {argument: column_of(frame, argument, name) for argument, name in named.items()}
     groups = {
-        key: Group(
-            rows, {argument: column.iloc[rows] for argument, column in data.items()} | options
-        )
+        key: Group(rows, {argument: x.iloc[rows] for argument, x in data.items()} | options)
         for key, rows in _members(frame, names).items()
     }
     if "event_of_interest" in options:  # one group alone may not show how censoring is coded
         coding = options.get("censored"), options["event_of_interest"]
         codes, labels, no_event = read_coding(data["event_observed"], *coding)
         for rows, arguments in groups.values():
-            arguments["censored"] = [
-                labels[k] for k in np.unique(codes[rows]) if labels[k] in no_event
-            ]
-            arguments["censored"] += [0] * (0 in no_event)
+            seen = [labels[k] for k in np.unique(codes[rows]) if labels[k] in no_event]
+            arguments["censored"] = seen + [0] * (0 in no_event)
     return names, groups
 
 
@@ -96,6 +92,5 @@ def split_tables(
     frame = read_frame(frame)
     names = names_in(frame, by)
     rest, members = frame.drop(columns=names, errors="ignore"), _members(frame, names)
-    return names, {
-        key: Group(rows, {"df": rest.iloc[rows]} | arguments) for key, rows in members.items()
-    }
+    groups = {key: Group(x, {"df": rest.iloc[x]} | arguments) for key, x in members.items()}
+    return names, groups

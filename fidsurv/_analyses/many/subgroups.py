@@ -131,9 +131,8 @@ def subgroup_effects(
     column, frame = _read_term(model, term), frame[weights_in(frame, model.columns) > 0]
     name = model.terms[column]
     # The overall fit's terms keep its reference levels and its splines' knots in every subgroup.
-    beside = {
-        x: column_of(frame, "fit", x).array for x in model.columns.names + model.covariates.strata
-    }
+    outcome = model.columns.names + model.covariates.strata
+    beside = {x: column_of(frame, "fit", x).array for x in outcome}
     table = pd.DataFrame(beside | dict(zip(model.terms, model.fitted().x.T, strict=True)))
 
     def fit_subgroup(rows: Array, label: str) -> LikelihoodModel:
@@ -144,10 +143,8 @@ def subgroup_effects(
             raise ValueError(
                 f"{name!r} is constant here, lacks its reference level, or follows from others."
             )
-        penalizer = getattr(estimator, "penalizer", 0)
-        fitter = copy_of(
-            estimator, **({"penalizer": model.penalizer[kept]} if np.ndim(penalizer) else {})
-        )
+        by_term = np.ndim(getattr(estimator, "penalizer", 0))
+        fitter = copy_of(estimator, **({"penalizer": model.penalizer[kept]} if by_term else {}))
         own = table.iloc[rows][[*beside, *(model.terms[k] for k in kept)]]
         with holding_warnings() as held:
             fit = getattr(fitter, method)(own, **fit_arguments | {"formula": None})._model
@@ -186,14 +183,8 @@ def _read_term(model: LikelihoodModel, term: Any) -> int:
         raise ValueError(f"term must be one of {[model.terms[k] for k in columns]}, not {term!r}.")
     source = model.sources()[columns[0]]
     if model.covariates.formula is not None:
-        uses = {
-            x: {
-                c
-                for c in model.covariates.fitted
-                if re.search(rf"(?<!\w){re.escape(str(c))}(?!\w)", x)
-            }
-            for x in model.columns_by_source()
-        }
+        words = {c: rf"(?<!\w){re.escape(str(c))}(?!\w)" for c in model.covariates.fitted}
+        uses = {x: {c for c in words if re.search(words[c], x)} for x in model.columns_by_source()}
         if others := [x for x in uses if x != source and uses[source] <= uses[x]]:
             raise ValueError(f"{term!r} has no one ratio, because the formula has {others}.")
     return columns[0]
