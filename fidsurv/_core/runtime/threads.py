@@ -76,9 +76,9 @@ def count_threads(n_jobs: int | None) -> int:
     return max(1, _cpu_count() + 1 + n_jobs if n_jobs < 0 else n_jobs)
 
 
-def chunks(total: int, nanoseconds_each: float, batch: int = 1) -> Iterator[slice]:
-    """Cut `total` items into pieces that each take a moment, without cutting a `batch`."""
-    size = batch * max(1, int(CHUNK_NANOSECONDS / nanoseconds_each / batch))
+def chunks(total: int, nanoseconds_each: float) -> Iterator[slice]:
+    """Cut `total` items into pieces that each take a moment."""
+    size = max(1, int(CHUNK_NANOSECONDS / nanoseconds_each))
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 

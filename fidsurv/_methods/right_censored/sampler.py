@@ -20,11 +20,11 @@ from fidsurv._methods.right_censored.steps import make_steps
 _HORIZON_SPANS = 1e6
 
 
-def sample_one_sided(data: Observations, settings: Settings, recentre: bool = True) -> Draws:
+def sample_one_sided(data: Observations, settings: Settings) -> Draws:
     """Draw independent curves for right- or left-censored data.
 
     If most subjects enter late, limits come from the bounds, and the curve gives only the estimate.
-    With `recentre` it then follows the plain risk sets, which leave no bias.
+    It then follows the plain risk sets, which leave no bias.
     """
     risk, mirrored = net_risk_sets(data), data.censoring == "left"
     kept = thin_times(-risk.times if mirrored else risk.times, risk.deaths, risk.censored)
@@ -33,8 +33,7 @@ def sample_one_sided(data: Observations, settings: Settings, recentre: bool = Tr
     # On discrete time, the wait for the first failure gets the mid-p rule that later waits have.
     if not mirrored and is_discrete(risk.deaths) and times[0] > just_after(start):
         times = np.r_[just_after(start), times]
-    plain_curve = recentre and most_enter_late(data)
-    steps = make_steps(data, risk, kept, times, (start, horizon), plain_curve)
+    steps = make_steps(data, risk, kept, times, (start, horizon), most_enter_late(data))
     n_columns = int(steps.columns.max()) + 2
     values = draw_in_batches(partial(kernels.draw_curves, steps), n_columns, settings)
 
