@@ -290,7 +290,16 @@ class SurvivalEstimator(Estimator[OfTimes]):
         """
         return plot_curve(self, ax, self._shows_survival, **kwargs)
 
-    plot_survival_function = plot
+    def plot_survival_function(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
+        """The same as `plot`, under lifelines' name.
+
+        Examples
+        --------
+        >>> from fidsurv import RightCensoredFiducialFitter
+        >>> fit = RightCensoredFiducialFitter().fit([1, 2, 3], [1, 0, 1])
+        >>> ax = fit.plot_survival_function(show_censors=True)
+        """
+        return self.plot(ax, **kwargs)
 
     def plot_cumulative_density(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot F = 1 - S. It takes the keywords of `plot`.

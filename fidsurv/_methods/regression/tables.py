@@ -177,7 +177,7 @@ class RegressionTables(Fitter[Regression]):
         df : table
             With the outcome's columns as in the fit, unless `y` is given.
         y : array, optional
-            As in `fit`.
+            As in `fit`. Regressions with competing risks refuse it.
         scoring_method : {"concordance_index", "log_likelihood"}
             Among pairs of rows of one stratum whose order is known, the share put in that order;
             or the log-likelihood for each subject.
