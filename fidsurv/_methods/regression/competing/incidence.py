@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from fidsurv._core.curves.draws import Draws, side_by_side
+from fidsurv._core.curves.kinds import Pair
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.runtime.limits import empty_table
@@ -140,7 +141,21 @@ def draw_incidence(
     map_on_threads(add_up, blocks, model.n_jobs, model.progress, "incidence")
     thinned = len(knots) < len(every) or any(x.thinned for x in layouts)
     draws = Draws(*side_by_side(knots, values), "probability", 0.0, first, last, thinned)
+    if steps is knots:
+        steps, estimate = _at_every_event(model, strata, steps, estimate)
     return draws, steps, estimate
+
+
+def _at_every_event(model: CompetingModel, strata: list[int], knots: Array, values: Array) -> Pair:
+    """Share each cause's rise between two knots among its events, or the estimate would lag."""
+    times, own, filled = event_times(model), np.isin(model.strata, strata), []
+    for hazard, at_knots in zip(model.by_cause().values(), values, strict=True):
+        events = hazard.data.take(own & hazard.data.exact)
+        position = 1 + times.searchsorted(events.lower)
+        counts = np.cumsum(np.bincount(position, events.weights, 1 + len(times)))
+        reached = counts[np.r_[0, times.searchsorted(knots, "right")]]
+        filled.append(np.interp(counts, reached, at_knots))
+    return times, np.array(filled)
 
 
 def _hazards_at(draws: Draws, times: Array, kind: str) -> Array:
