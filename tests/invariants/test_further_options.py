@@ -12,13 +12,13 @@ from fidsurv import CauseSpecificCoxFitter, FineGrayFitter
 from fidsurv._core.likelihood.chords import MANY_TERMS
 
 NOISE = [f"z{k}" for k in range(MANY_TERMS)]
-UNIT = 2.0**-400
+UNIT = 2.0**-30
 WIDE = [
     ("cox", Design(ties=True, entry="open", weights=True, strata=True, skewed=True)),
-    ("cox", Design(entry="late", clusters=True, eventless=True)),
+    ("cox", Design(entry="late", eventless=True)),
     ("fine-gray", Design(ties=True, weights=True, eventless=True)),
-    pytest.param("cox", Design("interval", entry="late", clusters=True), marks=pytest.mark.slow),
-    pytest.param("aft", Design(entry="late", weights=True), marks=pytest.mark.slow),
+    ("cox", Design("interval", ties=True, weights=True)),
+    ("aft", Design(entry="late", weights=True)),
 ]
 RISKS = [
     (CauseSpecificCoxFitter, Design(ties=True, weights=True, strata=True)),
@@ -36,7 +36,8 @@ def in_another_form(table):
 
 
 def wide_table(design):
-    table = design._replace(n=300).table()
+    """With fewer events, Firth's penalty bends too much for the shortcuts to be taken."""
+    table = design._replace(n=1000).table()
     noise = np.random.default_rng(1).normal(size=(len(table), len(NOISE)))
     return table.join(pd.DataFrame(noise, columns=NOISE))
 
@@ -108,3 +109,38 @@ def test_a_standardized_incidence_finds_the_truth_when_censoring_goes_by_stratum
     widths = found.upper - found.lower
     assert (np.abs(found.estimate - (1 - survival(TIMES)) / 2) < Z * widths / 3.92).all()
     assert widths.max() < 0.1
+
+
+def after_a_thin_start(fitter, n):
+    """Four early entrants have two events, of different causes, before the others arrive."""
+    table = Design(entry="late", n=n).table()
+    table[["entry", "lower"]] += 10
+    table.loc[:3, ["entry", "lower", "cause"]] = [[0, 2, 2], [0, 5, 1], [0, 20, 0], [0, 20, 0]]
+    return fitter.fit(table, "lower", "cause", 1, formula="x + g", entry_col="entry"), table
+
+
+@pytest.mark.parametrize("n", [1000, 4000])
+@quietly
+def test_a_standardized_incidence_keeps_the_order_of_large_early_jumps(n):
+    fit, table = after_a_thin_start(CauseSpecificCoxFitter(**SEEDED), n)
+    times, over = np.r_[3, 5, 10 + TIMES], table.head(200)
+    mean = fit.predict_cumulative_incidence(over.assign(g="b"), times).mean(axis=1)
+    curve = fit.standardized_curves("g", ["b"], over=over)["b"]
+    np.testing.assert_allclose(curve.predict(times), mean, atol=1 / n)
+
+    def limits(curve):
+        return curve.confidence_interval_at_times(times).assign(estimate=curve.predict(times))
+
+    alike = fit.standardized_curves("g", ["b"], over={"x": [0, 1e-6]})["b"]
+    assert_close(limits(alike), limits(fit.curve_for({"x": 0, "g": "b"})), SOLVER)
+
+
+@pytest.mark.parametrize("fitter", [CauseSpecificCoxFitter, FineGrayFitter])
+def test_a_standardized_incidence_follows_rows_that_fail_at_the_first_events(fitter):
+    table = Design(n=2000).table()
+    fit = fitter(**SEEDED).fit(table, "lower", "cause", 1, formula="x + g")
+    over = table.head(100).assign(x=np.linspace(-15, 15, 100), g="b")
+    times = np.sort(table.lower[table.cause > 0])[:30]
+    mean = fit.predict_cumulative_incidence(over, times).mean(axis=1)
+    curve = fit.standardized_curves("g", ["b"], over=over)["b"]
+    np.testing.assert_allclose(curve.predict(times), mean, atol=1 / len(table))

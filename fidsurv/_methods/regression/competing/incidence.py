@@ -12,7 +12,6 @@ import numpy as np
 from scipy import sparse
 
 from fidsurv._core.curves.draws import Draws, side_by_side
-from fidsurv._core.curves.kinds import Pair
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.runtime.limits import empty_table
@@ -103,18 +102,18 @@ def draw_incidence(
     layouts = [x.draws for each in baselines.values() for x in each]
     first, last = shared_follow_up(layouts)
     knots = every = np.unique(np.concatenate([x.knots for x in layouts]))
-    steps = event_times(model)
+    steps, (groups, members) = event_times(model), _like_rows(model, cases, weights)
+    rough = mean_estimate(model, groups, members @ weights, steps)
     if len(cases.x) > 1 and len(every) > 2 * _MOST_KNOTS:
-        knots = np.union1d(_thinned(model, cases, every), [every[0], first, last, every[-1]])
-        steps = knots if len(steps) > len(knots) else steps
+        kept = _thinned(rough[:, steps.searchsorted(every, "right")], wanted)
+        knots = np.union1d(every[kept], [first, last])
 
-    groups, members = _like_rows(model, cases, weights)
     shares, values = drawn(members), np.zeros((model.n_samples, 3, len(knots)), np.float32)
-    estimate = mean_estimate(model, cases, weights, steps)
-    # Grouping moves the draws as it moves the estimate, and that is undone.
-    rough = mean_estimate(model, groups, members @ weights, steps)[wanted]
-    factor = np.divide(estimate[wanted], rough, np.ones(len(rough)), where=rough > 0)
-    factor = factor[steps.searchsorted(knots, "right")]
+    estimate = _estimate_along(model, cases, weights, steps, rough)
+    # Grouping and thinning move the draws as they move the estimate, and that is undone.
+    moved = mean_estimate(model, groups, members @ weights, knots)[wanted, 1:]
+    factor = estimate[wanted, steps.searchsorted(knots, "right")]
+    factor = np.divide(factor, moved, np.ones(len(knots)), where=moved > 0)
 
     def add_up(block: slice) -> None:
         total = np.zeros(values[block].shape)
@@ -141,34 +140,36 @@ def draw_incidence(
     map_on_threads(add_up, blocks, model.n_jobs, model.progress, "incidence")
     thinned = len(knots) < len(every) or any(x.thinned for x in layouts)
     draws = Draws(*side_by_side(knots, values), "probability", 0.0, first, last, thinned)
-    if steps is knots:
-        steps, estimate = _at_every_event(model, strata, steps, estimate)
     return draws, steps, estimate
 
 
-def _at_every_event(model: CompetingModel, strata: list[int], knots: Array, values: Array) -> Pair:
-    """Share each cause's rise between two knots among its events, or the estimate would lag."""
-    times, own, filled = event_times(model), np.isin(model.strata, strata), []
-    for hazard, at_knots in zip(model.by_cause().values(), values, strict=True):
-        events = hazard.data.take(own & hazard.data.exact)
-        position = 1 + times.searchsorted(events.lower)
-        counts = np.cumsum(np.bincount(position, events.weights, 1 + len(times)))
-        reached = counts[np.r_[0, times.searchsorted(knots, "right")]]
-        filled.append(np.interp(counts, reached, at_knots))
-    return times, np.array(filled)
+def _estimate_along(
+    model: CompetingModel, cases: Cases, weights: Array, steps: Array, rough: Array
+) -> Array:
+    """`mean_estimate`. For many rows and steps it is worked out at some steps, and between those
+    it rises as the `rough` one of the groups does."""
+    if len(weights) <= _MOST_GROUPS or len(steps) <= 2 * _MOST_KNOTS:
+        return mean_estimate(model, cases, weights, steps)
+    kept = _thinned(rough[:, 1:], wanted_among(model))
+    known = mean_estimate(model, cases, weights, steps[kept])
+    # Some rows may still fail where their group's curve has stopped rising.
+    rising, places = rough + np.linspace(0, 1e-6, 1 + len(steps)), np.r_[True, kept]
+    return np.array([np.interp(x, x[places], y) for x, y in zip(rising, known, strict=True)])
 
 
 def _hazards_at(draws: Draws, times: Array, kind: str) -> Array:
     return draws.stored(*draws.locate(times, kind)).T.astype(float, order="C")
 
 
-def _thinned(model: CompetingModel, cases: Cases, knots: Array) -> Array:
-    """Knots at even steps of their number and of the events, with both ends of each large jump."""
-    rows = model.data.take(np.isin(model.strata, cases.strata) & (model.causes[0] >= 0))
-    events = np.cumsum(np.bincount(knots.searchsorted(rows.lower), rows.weights, len(knots)))
-    levels = events[: len(knots)] / max(events[-1], 1e-300) + np.linspace(0, 1, len(knots))
-    passed = np.diff(np.floor(levels * _MOST_KNOTS / 2))
-    return knots[np.r_[True, passed > 0] | np.r_[passed > 1, True]]
+def _thinned(incidences: Array, wanted: int) -> Array:
+    """Which times to keep: even steps of their number, of the cause's incidence and of all causes'.
+
+    Both ends of a large jump are kept. Merged with another cause's, it would take another share.
+    """
+    curves = np.array([incidences[wanted], incidences.sum(axis=0)])
+    levels = (curves / np.maximum(curves[:, -1:], 1e-300)).sum(axis=0)
+    passed = np.diff(np.floor((levels + np.linspace(0, 1, len(levels))) * _MOST_KNOTS / 3))
+    return np.r_[True, passed > 0] | np.r_[passed > 1, True]
 
 
 def _like_rows(model: CompetingModel, cases: Cases, weights: Array) -> tuple[Cases, Array]:
