@@ -80,3 +80,11 @@ def test_score_is_the_log_probability_under_the_mean_curve():
 @across(ONE_OF_EACH)
 def test_a_fit_is_no_dataclass_that_pandas_would_take_apart(case):
     assert pd.DataFrame([case.estimator]).shape == (1, 1)
+
+
+def test_a_subclass_that_adjusts_survival_adjusts_its_complement():
+    class Halved(type(RIGHT.estimator)):
+        def survival_function_at_times(self, times, label=None):
+            return super().survival_function_at_times(times, label) / 2
+
+    assert Halved(n_samples=100).fit([1, 2]).cumulative_density_at_times(0).item() == 0.5

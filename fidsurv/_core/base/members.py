@@ -134,7 +134,8 @@ def restricted_mean(
     Parameters
     ----------
     t : float
-        The end of the area under S. For a parametric curve it may be ``inf``.
+        The end of the area under S. A parametric curve takes ``inf`` too; for its limits, see
+        `PossibilityParametricFitter.marginal_interval`.
     alpha : float, optional
         By default that of the fit.
     side : {"both", "lower", "upper"}
@@ -157,19 +158,6 @@ def restricted_mean(
     32
     """
     return self._model.restricted_mean(t, self._read_level(alpha, side))
-
-
-def mean_interval(self: Any, alpha: float | None = None, *, side: str = "both") -> Estimate:
-    """The mean life or concentration, with its interval. See `restricted_mean`.
-
-    Examples
-    --------
-    >>> from fidsurv import PossibilityParametricFitter
-    >>> fit = PossibilityParametricFitter(distribution="exponential").fit([1, 2, 6])
-    >>> round(fit.mean_interval(side="upper").estimate, 3)
-    3.0
-    """
-    return self._model.mean(self._read_level(alpha, side))
 
 
 def score(self: Estimator[Any], X: Column, y: Column = None) -> float:
@@ -228,8 +216,11 @@ def fit_current_status(
     return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
 
-def function_of_time(name: str, fit: str) -> tuple[property, property, Callable[..., pd.Series]]:
-    """lifelines' table, limits and values of the hazard or its kin. `fit` makes the example's."""
+def function_of_time(name: str, fit: str, kind: str) -> tuple[property, property, Callable]:
+    """lifelines' table, limits and values of the hazard or its kin.
+
+    `fit` is the code of the example's fit, and `kind` says what the limits are.
+    """
     words = name.replace("_", " ")
 
     def table(self: Estimator[Any]) -> pd.DataFrame:
@@ -245,7 +236,7 @@ def function_of_time(name: str, fit: str) -> tuple[property, property, Callable[
     doc = f"The estimate of the {words} at any times, as a Series named `label`."
     return (
         property(table, doc=f"The estimate of the {words}, in one column."),
-        property(limits, doc=f"The limits of the {words}."),
+        property(limits, doc=f"The limits of the {words}: {kind}."),
         documented(at_times, f"{name}_at_times", doc, f"values = {fit}.{name}_at_times([9, 10])"),
     )
 

@@ -48,9 +48,6 @@ class ParametricCurveModel(Model[Observations]):
     def restricted_mean(self, t: Any, level: Level) -> Estimate:
         return self.mean_up_to(read_horizon(t, np.inf, 0, self.data.in_days), level)
 
-    def mean(self, level: Level) -> Estimate:
-        return self.mean_up_to(np.inf, level)
-
     def given_survival_to(self, start: float) -> Self:
         if not np.isfinite(start):
             raise ValueError(f"t must be finite, but is {start:g}.")

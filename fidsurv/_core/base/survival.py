@@ -130,7 +130,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         return times[0] if len(times) == 1 else pd.DataFrame({self.label_: times}, index=levels)
 
     def predict(self, times: Column, interpolate: bool = False) -> float | pd.Series:
-        """The estimate at any times: of S, or under competing risks of the incidence.
+        """The estimate of S at any times.
 
         Parameters
         ----------
@@ -164,7 +164,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         return self._series(lambda points: 1 - self._model.estimate(points), times, label)
 
     def cumulative_density_at_times(self, times: Column, label: str | None = None) -> pd.Series:
-        """The estimate of F, or of an incidence, as a Series named `label`, even for one time.
+        """The estimate of F as a Series named `label`, even for a single time.
 
         Examples
         --------
@@ -172,7 +172,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         >>> RightCensoredFiducialFitter().fit([1, 2]).cumulative_density_at_times(0).tolist()
         [0.0]
         """
-        return self._series(self._model.estimate, times, label)
+        return 1 - self.survival_function_at_times(times, label)
 
     def confidence_interval_at_times(
         self,
@@ -182,7 +182,7 @@ class SurvivalEstimator(Estimator[OfTimes]):
         *,
         side: str = "both",
     ) -> pd.DataFrame:
-        """Pointwise limits of what `predict` estimates, at any times.
+        """Pointwise limits of S at any times.
 
         Parameters
         ----------

@@ -73,9 +73,7 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
     _constraints: ClassVar = {"ci_method": [one_of(_methods)], "seed": SEED}
     confidence_band = members.confidence_band
     with_ci_method = members.with_ci_method
-    draws, predict, timeline = members.draws, SurvivalEstimator.predict, SurvivalEstimator.timeline
-    cumulative_density_at_times = SurvivalEstimator.cumulative_density_at_times
-    confidence_interval_at_times = SurvivalEstimator.confidence_interval_at_times
+    draws, timeline = members.draws, SurvivalEstimator.timeline
     confidence_interval_cumulative_density_ = Estimator.confidence_interval_
     plot = plot_cumulative_density = SurvivalEstimator.plot
 
@@ -141,6 +139,48 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
     def event_table(self) -> pd.DataFrame:
         """Entries, events of any cause, censorings and numbers at risk by time."""
         return self._model.data.event_table()
+
+    def predict(self, times: Column, interpolate: bool = False) -> float | pd.Series:
+        """The estimate of the incidence at any times. `interpolate` has no effect.
+
+        Examples
+        --------
+        >>> CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).predict(0)
+        0.0
+        """
+        return self._predict("times", times)
+
+    def cumulative_density_at_times(self, times: Column, label: str | None = None) -> pd.Series:
+        """The same as a Series named `label`, even for a single time.
+
+        Examples
+        --------
+        >>> fit = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1)
+        >>> fit.cumulative_density_at_times(0).tolist()
+        [0.0]
+        """
+        return self._series(self._model.estimate, times, label)
+
+    def confidence_interval_at_times(
+        self,
+        times: Column,
+        alpha: float | None = None,
+        method: str | None = None,
+        *,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Pointwise limits of the incidence, in the columns ``lower`` and ``upper``.
+
+        `alpha` and `method` are by default those of the fit. `side` may be "lower" or "upper", to
+        spend all of `alpha` on that limit.
+
+        Examples
+        --------
+        >>> fit = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1)
+        >>> fit.confidence_interval_at_times(2, side="upper").lower.item()
+        0.0
+        """
+        return self._limits_at(self._read_points("times", times), alpha, method, side)
 
     def time_lost(self, t: Any, alpha: float | None = None, *, side: str = "both") -> Estimate:
         """The mean time lost to the cause up to `t`: the area under the incidence.

@@ -136,12 +136,6 @@ class ParametricModel(ParametricCurveModel):
         found = self.interval(quantity, confidence, self.method, ("quantile", level))
         return on_side(found, confidence, 0, np.inf)
 
-    def mean(self, level: Level) -> Estimate:
-        if self.given is not None:
-            return super().mean(level)
-        found = self.interval(read_quantity(self.family, "mean"), level, "extension", "mean")
-        return on_side(found, level, 0, np.inf)
-
     def mean_log_likelihood(self, rows: Observations) -> float:
         if self.given is not None:
             raise TypeError("score needs the fit that is not conditional.")

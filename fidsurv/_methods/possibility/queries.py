@@ -35,7 +35,7 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         cumulative_hazard_at_times,
         plot_cumulative_hazard,
     ) = members_for("cumulative_hazard")
-    plot_probability = plot_probability
+    plot_probability, restricted_mean = plot_probability, members.restricted_mean
 
     def _read_level(self, alpha: float | None, side: str = "both") -> Level:
         level = super()._read_level(alpha, side)
@@ -205,7 +205,19 @@ class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametri
         found = self._model.interval(function, level, method, key)
         return on_side(found, level, -np.inf if key in (None, "mu_") else 0, np.inf)
 
-    restricted_mean, mean_interval = members.restricted_mean, members.mean_interval
+    def mean_interval(self, alpha: float | None = None, *, side: str = "both") -> Estimate:
+        """The mean life or concentration, with its interval. See `marginal_interval`.
+
+        Examples
+        --------
+        >>> from fidsurv import PossibilityParametricFitter
+        >>> fit = PossibilityParametricFitter(distribution="exponential").fit([1, 2, 6])
+        >>> round(fit.mean_interval(side="upper").estimate, 3)
+        3.0
+        """
+        if self._model.given is None:
+            return self.marginal_interval("mean", alpha, side=side)
+        return self.restricted_mean(np.inf, alpha, side=side)
 
     def plot_marginal(
         self, quantity: Asked, ax: Axes | None = None, *, method: str = "extension", **kwargs: Any

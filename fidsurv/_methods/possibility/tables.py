@@ -47,7 +47,8 @@ def members_for(name: str) -> tuple[property, property, Callable[..., Any], Call
             return draw_curve(ax, curve, kwargs, axis_labels=names, interval=ribbon, censored=marks)
 
     doc, example = f"Plot the {words} with its band.", f"ax = {_FIT}.plot_{name}()"
-    return *function_of_time(name, _FIT), documented(plot, f"plot_{name}", doc, example)
+    table, limits, at_times = function_of_time(name, _FIT, "its range over the joint region")
+    return table, limits, at_times, documented(plot, f"plot_{name}", doc, example)
 
 
 def plot_probability(

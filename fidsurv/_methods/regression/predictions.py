@@ -179,7 +179,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         return pd.Series(self._model.expectations(cases, starts), index)
 
     def curve_for(self, row: Any, label: str | None = None) -> Any:
-        """The curve at one set of covariates, with limits: of survival, or of an incidence.
+        """The survival curve at one set of covariates, with limits.
 
         Parameters
         ----------
@@ -189,8 +189,8 @@ class RegressionPredictions(RegressionTables[Regression]):
 
         Returns
         -------
-        PredictedCurve, PredictedLife or PredictedIncidence
-            From Cox's model, from accelerated failure times, and under competing risks.
+        PredictedCurve or PredictedLife
+            The first from Cox's model, and the second from accelerated failure times.
 
         Examples
         --------

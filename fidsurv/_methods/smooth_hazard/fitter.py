@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
+from functools import partial
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -25,7 +26,9 @@ from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 
 # Hazards that change gradually seldom ask for so light a penalty.
 _ABRUPT_TAU = 8
-_FIT = "SmoothHazardFitter().fit(range(1, 21))"
+_members_for = partial(
+    function_of_time, fit="SmoothHazardFitter().fit(range(1, 21))", kind="pointwise"
+)
 
 
 @with_parameters
@@ -121,10 +124,8 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
         """Not available: there is one kind of interval."""
         raise AttributeError("SmoothHazardFitter has one kind of interval, and no ci_method.")
 
-    hazard_, confidence_interval_hazard_, hazard_at_times = function_of_time("hazard", _FIT)
-    cumulative_hazard_, cumulative_hazard_at_times = function_of_time("cumulative_hazard", _FIT)[
-        ::2
-    ]
+    hazard_, confidence_interval_hazard_, hazard_at_times = _members_for("hazard")
+    cumulative_hazard_, cumulative_hazard_at_times = _members_for("cumulative_hazard")[::2]
 
     def plot_hazard(self, ax: Axes | None = None, *, ci_show: bool = True, **kwargs: Any) -> Axes:
         """Plot the hazard with its interval, over follow-up. The style keywords are `plot`'s.

@@ -1,7 +1,10 @@
 """The survival curve that accelerated failure times predict."""
 
+import numpy as np
+
 from fidsurv._core.base import members
 from fidsurv._core.base.survival import SurvivalEstimator
+from fidsurv._core.curves.estimate import Estimate
 from fidsurv._methods.regression.aft.curve import PredictedLifeModel
 
 
@@ -22,7 +25,7 @@ class PredictedLife(SurvivalEstimator[PredictedLifeModel]):
     """
 
     _methods = ("profile",)
-    restricted_mean, mean_interval = members.restricted_mean, members.mean_interval
+    restricted_mean = members.restricted_mean
 
     def __init__(self, alpha: float = 0.05, label: str | None = None) -> None:
         self.alpha = alpha
@@ -33,3 +36,15 @@ class PredictedLife(SurvivalEstimator[PredictedLifeModel]):
 
     def _data_facts(self) -> dict[str, str]:
         return {"covariates": self._model.covariates or "none"}
+
+    def mean_interval(self, alpha: float | None = None, *, side: str = "both") -> Estimate:
+        """The mean life or concentration, with its interval. See `quantile_interval`.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> aft = PossibilityAFTFitter(random_state=0).fit(load_waltons(), "T", "E")
+        >>> round(aft.curve_for({"group": "control"}).mean_interval(side="lower").lower, -1)
+        50.0
+        """
+        return self.restricted_mean(np.inf, alpha, side=side)

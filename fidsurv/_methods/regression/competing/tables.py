@@ -2,12 +2,13 @@
 
 import zlib
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.base.fitter import Display
+from fidsurv._core.base.grouped import GroupedFits
 from fidsurv._core.base.members import refusal
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array, Column
@@ -42,8 +43,7 @@ class CompetingTables(RegressionTables[Competing]):
     compute_residuals = CoxTables.compute_residuals
     proportional_hazard_test = CoxTables.proportional_hazard_test
     check_assumptions = CoxTables.check_assumptions
-    predict, curve_for = CoxTables.predict, CoxTables.curve_for
-    standardized_curves = CoxTables.standardized_curves
+    predict = CoxTables.predict
     fit_interval_censoring = refusal("fit_interval_censoring", _NO_INTERVALS, "FineGrayFitter")
     predict_log_partial_hazard = CoxTables.predict_log_partial_hazard
     predict_partial_hazard = CoxTables.predict_partial_hazard
@@ -95,6 +95,51 @@ class CompetingTables(RegressionTables[Competing]):
         )
         table = incidence.predict(model, model.cases(frame), points)
         return pd.DataFrame(table, points, frame.index, copy=False)
+
+    def curve_for(self, row: Any, label: str | None = None) -> PredictedIncidence:
+        """The cumulative incidence at one set of covariates, with limits.
+
+        Parameters
+        ----------
+        row : dict, pandas.Series or table of one row
+            The covariates, and the stratum if there are any.
+        label : str, optional
+
+        Returns
+        -------
+        PredictedIncidence
+
+        Examples
+        --------
+        >>> from fidsurv import FineGrayFitter
+        >>> rows = {"t": [1, 2, 3, 4, 5, 6], "cause": [1, 2, 1, 1, 0, 2], "x": [1, 0, 1, 0, 0, 1]}
+        >>> fit = FineGrayFitter(random_state=0).fit(rows, "t", "cause", 1)
+        >>> list(fit.curve_for({"x": 1}).confidence_interval_at_times(4))
+        ['lower', 'upper']
+        """
+        return CoxTables.curve_for(cast(CoxTables, self), row, label)
+
+    def standardized_curves(
+        self, covariate: Any, values: Any = None, *, over: Any = None
+    ) -> GroupedFits:
+        """The incidence if everyone had each value of one covariate, and kept their other ones.
+
+        The arguments are those of `CoxRankFitter.standardized_curves`.
+
+        Returns
+        -------
+        fidsurv.GroupedFits
+            A `PredictedIncidence` for each value.
+
+        Examples
+        --------
+        >>> from fidsurv import FineGrayFitter
+        >>> rows = {"t": [1, 2, 3, 4, 5, 6], "cause": [1, 2, 1, 1, 0, 2], "x": [1, 0, 1, 0, 0, 1]}
+        >>> fit = FineGrayFitter(random_state=0).fit(rows, "t", "cause", 1)
+        >>> list(fit.standardized_curves("x"))
+        [0.0, 1.0]
+        """
+        return CoxTables.standardized_curves(cast(CoxTables, self), covariate, values, over=over)
 
     def _curve(self, case: Cases, text: str, label: str) -> PredictedIncidence:
         ones = np.ones((self._model.n_samples, 1))

@@ -127,7 +127,7 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
     def standardized_curves(
         self, covariate: Any, values: Any = None, *, over: Any = None
     ) -> GroupedFits:
-        """The curve if everyone had each value of one covariate, and kept their own other ones.
+        """Survival if everyone had each value of one covariate, and kept their own other ones.
 
         These are also called adjusted or marginal curves. Their limits allow for the sampling of
         the rows too. `fidsurv.statistics.compare` takes any two, and pairs their draws.
@@ -145,8 +145,8 @@ class CoxTables(RegressionPredictions[ProportionalHazards]):
         Returns
         -------
         fidsurv.GroupedFits
-            What `curve_for` gives, for each value. Its follow-up is that which its strata share,
-            and its counts of subjects and events are those of all their fitted rows.
+            A `PredictedCurve` for each value. Its follow-up is that which its strata share, and
+            its counts of subjects and events are those of all their fitted rows.
 
         Examples
         --------
