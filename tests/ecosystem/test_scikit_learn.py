@@ -88,3 +88,12 @@ def test_a_subclass_that_adjusts_survival_adjusts_its_complement():
             return super().survival_function_at_times(times, label) / 2
 
     assert Halved(n_samples=100).fit([1, 2]).cumulative_density_at_times(0).item() == 0.5
+
+
+def test_a_subclass_may_give_its_own_meaning_to_another_estimators_parameter():
+    class Gridded(type(RIGHT.estimator)):
+        def __init__(self, grid="auto", n_samples=100, random_state=0, n_jobs=1, progress=False):
+            super().__init__(n_samples=n_samples, random_state=random_state, n_jobs=n_jobs)
+            self.grid, self.progress = grid, progress
+
+    assert Gridded().fit([1, 2]).predict(0) == 1

@@ -54,7 +54,7 @@ class Fitter(BaseEstimator, Generic[Fitted]):
 
     alpha: float
     label: str | None
-    _constraints: ClassVar[Constraints] = {}
+    _constraints: ClassVar[Constraints]
     _default_label: ClassVar[str] = "fiducial_estimate"
     # What `print_summary` shows, if not everything. {} in a column's name stands for the level.
     _printed_rows: ClassVar[int] = 0

@@ -24,11 +24,14 @@ Class = TypeVar("Class", bound=type)
 def with_parameters(cls: Class) -> Class:
     """Write the constructor that only stores, from the attributes that a class declares.
 
-    Nothing else of a dataclass is left: pandas and dask would take a fit apart by its fields.
+    Each gets the usual constraint of its name, unless the class has its own. Nothing else of a
+    dataclass is left, because pandas and dask would take a fit apart by its fields.
     """
-    for parameter in fields(dataclass(eq=False, repr=False, match_args=False)(cls)):
-        delattr(cls, parameter.name)
-    delattr(cls, "__dataclass_fields__")
+    names = [x.name for x in fields(dataclass(eq=False, repr=False, match_args=False)(cls))]
+    for name in (*names, "__dataclass_fields__"):
+        delattr(cls, name)
+    shared = {name: _SHARED[name] for name in names if name in _SHARED}
+    cls._constraints = shared | vars(cls).get("_constraints", {})  # type: ignore[attr-defined]
     return cls
 
 
@@ -65,9 +68,9 @@ _SHARED: Constraints = {
 
 
 def validate(estimator: BaseEstimator, constraints: Constraints) -> None:
-    """Raise if a parameter breaks the estimator's own constraint, or else that of its name."""
+    """Raise if a parameter breaks its constraint."""
     parameters = estimator.get_params(deep=False)
-    validate_parameter_constraints(_SHARED | constraints, parameters, type(estimator).__name__)
+    validate_parameter_constraints(constraints, parameters, type(estimator).__name__)
 
 
 def settings_of(estimator: BaseEstimator) -> Settings:
