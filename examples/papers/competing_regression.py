@@ -75,7 +75,7 @@ class Design(NamedTuple):
 SHARED = {
     "n = 40": Design(40),
     "n = 200": Design(200, standardized=True),
-    "n = 1,000": Design(1000),
+    "n = 1,000": Design(1000, standardized=True),
     "ten times, n = 200": Design(200, rounded=True),
     "50 clusters of 4": Design(200, cluster=4),
     "censoring by arm, n = 200": Design(200, by_arm=True),
