@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
@@ -25,7 +25,12 @@ class Memo:
         return self._results[key]
 
 
-Owner = TypeVar("Owner")
+class _HasMemo(Protocol):
+    @property
+    def _memo(self) -> Memo: ...
+
+
+Owner = TypeVar("Owner", bound=_HasMemo)
 
 
 def kept(
@@ -34,7 +39,7 @@ def kept(
     """Keep a method's result for each set of arguments, in its owner's `_memo`."""
 
     @functools.wraps(method)
-    def lookup(self: Any, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+    def lookup(self: Owner, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         key = method, args, tuple(kwargs.items())
         return self._memo.keep(key, lambda: method(self, *args, **kwargs))
 

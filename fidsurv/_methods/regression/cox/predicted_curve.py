@@ -2,17 +2,17 @@
 
 from dataclasses import KW_ONLY
 
+from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._core.base.members import refusal
 from fidsurv._core.base.parameters import with_parameters
 from fidsurv._core.curves.kinds import BY_CAUTION
-from fidsurv._methods.regression.cox.hazards import PredictedModel
 
 _NO_FIT = "A PredictedCurve cannot be fitted. Call CoxRankFitter.curve_for."
 
 
 @with_parameters
-class PredictedCurve(FiducialSurvivalFitter[PredictedModel]):
+class PredictedCurve(FiducialSurvivalFitter[TimeModel]):
     """A curve from `CoxRankFitter.curve_for` or `CoxRankFitter.standardized_curves`.
 
     It has the tables, limits, bands, quantiles, restricted mean and plots of
