@@ -15,7 +15,7 @@ from fidsurv._core.curves import effects
 from fidsurv._core.curves.areas import area
 from fidsurv._core.curves.bands import TEST_NORMS, measure_spread
 from fidsurv._core.curves.estimate import Estimate, on_side
-from fidsurv._core.curves.kinds import BY_CAUTION, Kind
+from fidsurv._core.curves.kinds import Kind
 from fidsurv._core.curves.random_curves import Pairing, RandomCurve
 from fidsurv._core.data.instants import TINY, touches_previous
 from fidsurv._core.data.queries import (
@@ -253,7 +253,6 @@ def run_test(
     """
     models, names = [fit._model for fit in fits], [fit.label_ for fit in fits] + ["hypothesis"]
     in_days, n_jobs = any(x.data.in_days for x in models), models[0].n_jobs
-    method = max((x.method for x in models), key=BY_CAUTION.index)
     alpha = fits[0]._display.alpha if alpha is None else alpha
     limits = read_window(window, (curve.first, curve.last), curve.origin, in_days)
     if (window is None or window[0] is None) and limits[0] < curve.first_seen < limits[1]:
@@ -266,6 +265,7 @@ def run_test(
         spread = measure_spread(curve, limits, "sup", n_jobs)
     lower, upper = np.clip(spread.band(alpha), -1, 1)
     record, notes = source(limits), {}
+    method = record.method if isinstance(record, TwoFits) else record.a.method
     if all(isinstance(model, SmoothHazardModel) for model in models):
         method = "smooth hazard"
     elif isinstance(curve, Difference) and curve.inspections is not None:

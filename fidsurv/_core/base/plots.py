@@ -85,7 +85,7 @@ def _band(fit: Estimator, points: Array) -> Ribbon:
     kind, alpha = fit._model.kind(), fit._display.alpha
     points = points[(points >= kind.first) & (points <= kind.last)]
     lower, upper = distribution_band(kind, (kind.first, kind.last), points, alpha, "sup")
-    return Ribbon(points, lower, upper, f"{100 * (1 - alpha):g}% band")
+    return Ribbon(points, lower, upper, f"{fit._level} band")
 
 
 def select_rows(rows: Array, loc: Any, iloc: Any) -> Array:

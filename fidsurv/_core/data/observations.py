@@ -165,7 +165,8 @@ class Observations:
         table[3, times.searchsorted(entries)] = entering
         table[0] = table[1] + table[2]
         table[4] = np.cumsum(table[3] - table[0]) + table[0]
-        table = table if (self.weights % 1).any() else table.astype(np.int64)
+        if (self.weights == np.floor(self.weights)).all():
+            table = table.astype(np.int64)
         columns = ["removed", "observed", "censored", "entrance", "at_risk"]
         return pd.DataFrame(table.T, pd.Index(times, name="event_at"), columns)
 

@@ -251,9 +251,8 @@ def refit_counts(
                 size = _append(work, size, visits[j], np.inf, gone)
                 left, previous = left - failed - gone, visits[j]
             first = stops[c]
-        out[r] = _half_deviance(
-            refit, work, size, size - size
-        )  # a literal 0 would compile it twice
+        n_events = size - size  # a literal 0 would compile the callee twice
+        out[r] = _half_deviance(refit, work, size, n_events)
 
 
 @inlined

@@ -148,7 +148,9 @@ def _estimate_along(
 ) -> Array:
     """`mean_estimate`. For many rows and steps it is worked out at some steps, and between those
     it rises as the `rough` one of the groups does."""
-    if len(weights) <= _MOST_GROUPS or len(steps) <= 2 * _MOST_KNOTS:
+    if len(weights) <= _MOST_GROUPS:  # each row is its own group
+        return rough
+    if len(steps) <= 2 * _MOST_KNOTS:
         return mean_estimate(model, cases, weights, steps)
     kept = _thinned(rough[:, 1:], wanted_among(model))
     known = mean_estimate(model, cases, weights, steps[kept])

@@ -90,9 +90,10 @@ class CompetingTables(RegressionTables[Competing]):
         """
         model = self._model
         frame = model.covariates.read_rows(X)
-        points = self._read_points(
-            "times", model.data.default_timeline() if times is None else times
-        )
+        if times is None:
+            points = model.data.default_timeline()
+        else:
+            points = self._read_points("times", times)
         table = incidence.predict(model, model.cases(frame), points)
         return pd.DataFrame(table, points, frame.index, copy=False)
 

@@ -137,7 +137,8 @@ class Covariates:
 
     def describe(self, row: pd.DataFrame) -> str:
         """The covariates and stratum that one row gives, as text."""
-        given = [x for x in (*self.fitted, *self.strata) if x in (*row.columns, *row.index.names)]
+        names = *self.fitted, *self.strata
+        given = [x for x in names if x in row.columns or x in row.index.names]
         values = {name: column_of(row, "row", name).iloc[0] for name in given}
         texts = (f"{k}={x:g}" if isinstance(x, float) else f"{k}={x}" for k, x in values.items())
         return ", ".join(texts)

@@ -122,7 +122,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
 
     def influences(self, cases: Cases, rows: Observations) -> Array:
         """About how much each row adds to each coefficient."""
-        return self.scores(cases, rows) @ self._inverse_information() @ self.whitened().unmix.T
+        return self.scores(cases, rows) @ self._directions()
 
     def by_cluster(self, values: Array) -> Array:
         """Sums of the rows' values within each independent unit."""
@@ -212,9 +212,10 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         return self.inference_for(self.whitened().unmix)
 
     def limits_name(self) -> str:
+        if not self.is_robust:
+            return super().limits_name()
         units = "rows" if self.clusters is None else "clusters"
-        robust = f"Wald, robust over {self.n_clusters:,} {units}"
-        return robust if self.is_robust else super().limits_name()
+        return f"Wald, robust over {self.n_clusters:,} {units}"
 
     def facts(self) -> dict[str, str]:
         facts = super().facts()

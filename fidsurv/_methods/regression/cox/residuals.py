@@ -55,8 +55,10 @@ def compute_residuals(
             f"kind={kind!r} needs exact and right-censored rows. This fit has {_FOR_ANY_ROWS}."
         )
     df = training_dataframe if df is None else df
-    fitted = model.fitted(), model.data, model.index()
-    cases, rows, index = fitted if df is None else self._read_rows(df)
+    if df is None:
+        cases, rows, index = model.fitted(), model.data, model.index()
+    else:
+        cases, rows, index = self._read_rows(df)
     order = in_time_order(cases.strata, rows)
     if kind in ("martingale", "deviance"):
         values = model.martingales(cases, rows)
