@@ -14,7 +14,7 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv.exceptions import FormatVersionError
 
-FORMAT = 4
+FORMAT = 5
 # The metadata of a keyword-only field that is saved.
 SAVED = {"saved": True}
 Saved = TypeVar("Saved", bound=type)
@@ -78,6 +78,7 @@ _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     1: _gather_into_model,
     2: _rename_centre,
     3: lambda state: state | {"fit": _mark_origin(state["fit"])},
+    4: lambda state: state,  # its models already name their `origin_format`
 }
 
 
