@@ -19,8 +19,8 @@ N_PIECES = 48
 _RIDGES = np.array([0.05, 1.0])
 # In u: how far the pieces reach before the first event and after the last time...
 _BEFORE, _AFTER = 3.0, 0.5
-# ... and the range outside which hardly any events are expected.
-_LOWEST, _HIGHEST = -8.0, 2.0
+# ... and the value above which hardly any events are expected.
+_HIGHEST = 2.0
 _EVEN_UP_TO = 4.0
 # Logarithms are kept within this, so that no product of a few exponentials overflows.
 MAX_LOG = 80.0
@@ -78,7 +78,8 @@ def place_pieces(rows: Exposures) -> Pieces:
     ends = np.r_[rows.upper.min(), rows.upper.max(), rows.times.max(initial=0)]
     first, last, outlived = Pieces(*weibull, np.empty(0)).u(ends)
     top = max(min(last, _HIGHEST), outlived)
-    bottom = max(min(first, top) - _BEFORE, min(top, 0) + _LOWEST)
+    # However unlikely the Weibull makes the first event, the pieces must reach it.
+    bottom = max(min(first, top) - _BEFORE, -MAX_LOG)
     fine = np.linspace(bottom, top + _AFTER, 50 * N_PIECES)
     even = np.linspace(_stretched(fine[0]), _stretched(fine[-1]), 2 * N_PIECES + 1)
     return Pieces(*weibull, np.interp(even, _stretched(fine), fine))
