@@ -23,3 +23,9 @@ def test_a_smooth_hazard_follows_a_few_very_early_failures():
 def non_detects():
     values = np.repeat([5.0, 5, 6, 7, 8, 9], [40, 20, 15, 10, 10, 5])
     return values, np.arange(100) >= 40
+
+
+@pytest.mark.parametrize("fitter", [fidsurv.IntervalFiducialFitter, fidsurv.SmoothHazardFitter])
+def test_below_a_limit_excludes_the_limit(fitter):
+    fit = fitter(**SEEDED).fit_left_censoring(*non_detects())
+    assert fit.predict(4.99) == pytest.approx(0.6, abs=np.sqrt(0.6 * 0.4 / 100) / 2)

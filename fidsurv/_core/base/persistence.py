@@ -12,7 +12,8 @@ from typing import Any, SupportsIndex, TypeVar
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.convergence import Diagnostics
-from fidsurv.exceptions import FormatVersionError
+from fidsurv._core.runtime.warn import warn
+from fidsurv.exceptions import FormatVersionError, StatisticalWarning
 
 FORMAT = 5
 # The metadata of a keyword-only field that is saved.
@@ -100,6 +101,15 @@ def load(owner: Any, state: dict[str, Any]) -> None:
         state = _MIGRATIONS[version](state)
     fit = {} if state["fit"] is None else {"_record_": _decode(state["fit"])}
     vars(owner).update(state["attributes"] | fit)
+
+
+def warn_to_fit_again(fault: str) -> None:
+    """Say on opening what an earlier release got wrong, in a clause that starts with "whose"."""
+    warn(
+        f"This fit was saved by fidsurv 0.4 or earlier, {fault}. It keeps what it stored. Fit the "
+        "data again.",
+        StatisticalWarning,
+    )
 
 
 def _encode(value: Any) -> Any:

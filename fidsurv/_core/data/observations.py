@@ -74,6 +74,11 @@ class Observations:
         return "left" in (self.censoring, self.form)
 
     @property
+    def excludes_upper_bounds(self) -> bool:
+        """Whether a censored row lies strictly below its upper bound, as a non-detect does."""
+        return self.closed in ("left", "neither")
+
+    @property
     def entry_times(self) -> Array:
         """When each row came under observation: 0, unless `entry` says otherwise."""
         return np.zeros(len(self.lower)) if self.entry is None else self.entry

@@ -61,15 +61,12 @@ def net_risk_sets(data: Observations) -> RiskSets:
     return RiskSets(*(column[risk.deaths + risk.censored > 0] for column in risk))
 
 
-def most_enter_late(data: Observations, by_rows: bool = False) -> bool:
-    """Whether few of the subjects are there from the start.
-
-    Unless they are counted `by_rows`, a subject's start-stop rows count once.
-    """
+def most_enter_late(data: Observations) -> bool:
+    """Whether few of the subjects are there from the start. Start-stop rows count once."""
     if data.entry is None:
         return False
     risk = net_risk_sets(data)
-    subjects = data.weights if by_rows else risk.deaths + risk.censored
+    subjects = risk.deaths + risk.censored
     return data.weights[data.entry == data.entry.min()].sum() < _EARLY_SHARE * subjects.sum()
 
 

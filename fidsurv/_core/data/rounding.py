@@ -38,9 +38,11 @@ def restore_ties(columns: list[Array]) -> list[Array]:
 
 
 def rounding_grid(data: Observations, counts: Array) -> Array:
-    """The times to which exact times were rounded up, if most are tied, after one point more.
+    """The times to which exact times were rounded, if most are tied, and one point more.
 
-    Read as exact, they would put a smooth curve through the middle of each jump.
+    Read as exact, they would put a smooth curve through the middle of each jump. They are taken as
+    rounded up, so the extra point comes first. Beside rows that exclude their upper bounds they are
+    taken as rounded down, so that "below 5" lies below every 5.
     """
     times, position = np.unique(data.lower[data.exact], return_inverse=True)
     weights = np.bincount(position, counts[data.exact], len(times))
@@ -52,14 +54,24 @@ def rounding_grid(data: Observations, counts: Array) -> Array:
     after = around.searchsorted(times)
     distance = np.minimum(times - around[after - 1], around[after] - times)
     grid = times[(weights > 1) | (distance > 0.99 * step)]
+    if data.excludes_upper_bounds:
+        return np.r_[grid, 2 * grid[-1] - grid[-2]]
     before = 2 * grid[0] - grid[1]
     return np.r_[max(before, 0) if data.origin == 0 < grid[0] else before, grid]
 
 
 def as_intervals(data: Observations, grid: Array) -> Observations:
-    """Each exact time on the grid becomes the interval since the point before it."""
-    rounded = data.exact & np.isin(data.lower, grid[1:])
+    """Each exact time on the grid becomes the interval that was rounded to it."""
+    is_rounded_down = data.excludes_upper_bounds
+    recorded = grid[:-1] if is_rounded_down else grid[1:]
+    rounded = data.exact & np.isin(data.lower, recorded)
     if not rounded.any():
         return data
-    lower = np.where(rounded, grid[grid.searchsorted(data.lower) - 1], data.lower)
-    return replace(data, lower=lower, censoring="interval").alive_at_entry()
+    lower = data.lower.copy()
+    upper = data.upper.copy()
+    places = grid.searchsorted(data.lower[rounded])
+    if is_rounded_down:
+        upper[rounded] = grid[places + 1]
+    else:
+        lower[rounded] = grid[places - 1]
+    return replace(data, lower=lower, upper=upper, censoring="interval").alive_at_entry()

@@ -51,9 +51,9 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
     n_burn, thin : int or "auto"
         The sweeps that each chain discards, and the sweeps between kept draws.
     min_ess : float
-        With ``thin="auto"`` the chains run until the draws have this effective size, or until a
-        cap on work. Falling short gives a `fidsurv.exceptions.ConvergenceWarning`. 0 turns the
-        check off.
+        With ``thin="auto"`` the chains run until the draws have this effective size, or half of
+        `n_samples` if that is less. Falling short at the cap on work, or asking for more than
+        `n_samples`, gives a `fidsurv.exceptions.ConvergenceWarning`. 0 turns the check off.
     random_state : int, numpy.random.Generator or None
         A seed fixes the result, whatever `n_jobs` and the order of the rows.
     n_jobs : int, optional
@@ -216,7 +216,7 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         weights: Column = None,
         fit_options: dict[str, Any] | None = None,
     ) -> Self:
-        """Fit exact times and times known only to be at most `durations`.
+        """Fit exact times and times known only to lie below `durations`.
 
         Only `SmoothHazardFitter` takes an `entry` above 0. See `fit` for the rest.
 
@@ -228,7 +228,7 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         data = read_durations(
             durations, event_observed, censoring="left", weights=weights, entry=entry
         )
-        data = replace(data, censoring="interval", form="left")
+        data = replace(data, censoring="interval", form="left", closed="neither")
         return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
     def _allowed_entry(self, entry: Column, rows: Column) -> Column:

@@ -8,11 +8,15 @@ from fidsurv._core.curves.kinds import BY_CAUTION, Bounds, Kind, Kinds, with_gua
 from fidsurv._core.runtime.memo import kept
 from fidsurv._methods.interval.guard import ConditionalGuard, TimeGuard
 from fidsurv._methods.interval.safe_times import SafeTimes
+from fidsurv._methods.interval.saved import warn_of_included_limits
 
 
 @saved_as("times", when=lambda fields: fields["sampled"].scale == "probability")
 class IntervalModel(TimeModel):
     """Draws that the data see only at inspections."""
+
+    def after_opening(self) -> None:
+        warn_of_included_limits(self)
 
     @kept
     def _kinds(self) -> Kinds:
@@ -20,7 +24,7 @@ class IntervalModel(TimeModel):
             return dict.fromkeys(BY_CAUTION, lambda: Bounds(self.draws, self.n_jobs))
         # The guard must not hold the model, or a dropped fit would wait for the garbage collector.
         sampled, draws, start, n_jobs = self.sampled, self.draws, self.given, self.n_jobs
-        safe_times = partial(SafeTimes, self.data, stop_at_jumps=self.origin_format >= 4)
+        safe_times = partial(SafeTimes, self.data)
 
         def guard() -> Kind:
             whole = TimeGuard(sampled, n_jobs, safe_times)

@@ -25,15 +25,15 @@ _RANK_MARGIN = 0.01
 class SafeTimes:
     """For each time t, an earlier time for the lower limit of F and a later one for the upper.
 
-    They are infinite where no inspection is far enough away. With `stop_at_jumps`, the earlier
-    time never steps back over a jump that exact times show.
+    They are infinite where no inspection is far enough away. The earlier time never steps back
+    over a jump that exact times show.
     """
 
-    def __init__(self, data: Observations, knots: Array, stop_at_jumps: bool = True) -> None:
+    def __init__(self, data: Observations, knots: Array) -> None:
         times, weights, straddling, exact = _inspections(data)
         # The straddling rows blur the curve by about the root of their number. A jump that is
         # larger would cost more width than the guard is there to add.
-        is_jump = stop_at_jumps & (exact > np.sqrt(np.maximum(straddling, 1)))
+        is_jump = exact > np.sqrt(np.maximum(straddling, 1))
         self._jumps = np.r_[-np.inf, times[is_jump & np.isin(times, knots)], np.inf]
         window = np.minimum(weights.sum() ** _WINDOW_POWER, _NEIGHBOURS_PER_ROW * straddling)
         self._origin, self._times = data.origin, times

@@ -59,7 +59,7 @@ class OneSidedModel(TimeModel):
 def exact_time_kinds(model: FiducialModel[Observations], default: type[Kind]) -> Kinds:
     """Exact times leave nothing to guard against, unless most subjects enter late."""
     kinds: list[type[Kind]] = [default, Mixture, default, Bounds]
-    if most_enter_late(model.data, by_rows=model.origin_format < 4):
+    if most_enter_late(model.data):
         kinds = [LateEntry] * len(kinds)
     makers = (partial(kind, model.draws, model.n_jobs) for kind in kinds)
     return dict(zip(BY_CAUTION, makers, strict=True))

@@ -32,14 +32,16 @@ def reduce_rows(
 ) -> Exposures:
     """There must be an event, and none at or before the first entry.
 
-    Exact times on the `grid` were rounded up to it.
+    Exact times on the `grid` were rounded to it.
     """
     entry = data.entry_times
     start, failed = float(entry.min()), np.isfinite(data.upper)
     lower = np.maximum(data.lower, entry)
+    upper = data.upper
     if grid is not None:
-        widened = as_intervals(replace(data, entry=None), grid).lower
-        lower = np.where(data.exact, np.maximum(widened, start), lower)
+        widened = as_intervals(replace(data, entry=None), grid)
+        lower = np.where(data.exact, np.maximum(widened.lower, start), lower)
+        upper = widened.upper
 
     rates = np.ones(len(lower)) if rates is None else rates
     log_rate = float(np.average(np.log(rates[failed]), weights=data.weights[failed]))
@@ -50,7 +52,7 @@ def reduce_rows(
     # A rounded time may reach back before its row's entry, but no risk set is negative.
     at_risk = np.maximum(np.cumsum(exits[kept][::-1])[::-1], 0)
 
-    lower, upper, position = distinct_pairs(lower[failed], data.upper[failed])
+    lower, upper, position = distinct_pairs(lower[failed], upper[failed])
     pair, rates, position = distinct_pairs(position, rates[failed])
     events = lower[pair] - start, upper[pair] - start, np.bincount(position, data.weights[failed])
     return Exposures(start, log_rate, times[kept] - start, at_risk, *events, rates)

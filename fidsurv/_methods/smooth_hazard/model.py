@@ -8,7 +8,7 @@ import numpy as np
 
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.model import Limits, latest_start
-from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.base.persistence import saved_as, warn_to_fit_again
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.estimate import tail_rank
@@ -17,6 +17,7 @@ from fidsurv._core.data.instants import just_after
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.interval.saved import warn_of_included_limits
 from fidsurv._methods.smooth_hazard.posterior import Posterior
 
 # Draws are held at the ends and centres of the pieces, and at this many evenly spaced times.
@@ -83,6 +84,15 @@ class SmoothHazardModel(TimeModel):
         first_seen = upper[upper > draws.first].min(initial=draws.last)
         kind = Smooth(draws, self.n_jobs, first_seen)
         return dict.fromkeys(BY_CAUTION, lambda: kind)
+
+    def after_opening(self) -> None:
+        if self.origin_format >= 5:
+            return
+        warn_of_included_limits(self)
+        pieces = self.posterior.pieces
+        first_event = self.data.upper.min() - self.posterior.start
+        if pieces.u(np.array([first_event]))[0] < pieces.marks[0]:
+            warn_to_fit_again("whose smooth hazard could not follow events as early as its first")
 
     def quantile(self, level: float) -> float:
         return self.kind().quantile(level)

@@ -51,6 +51,7 @@ class PredictedModel(IntervalModel):
         return {**kinds, "guarded": kinds["conservative"]} if self.mixes_strata else kinds
 
     def after_opening(self) -> None:
+        super().after_opening()
         warn_of_biased_draws(self)
 
     def classical(self) -> NoReturn:

@@ -17,6 +17,7 @@ from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.interval.saved import warn_of_included_limits
 from fidsurv._methods.regression.cox.baselines import SmoothBaseline, place_knots, subjects_in
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.sampler import (
@@ -45,11 +46,19 @@ class SmoothModel(CoxModel):
     def _grid(self) -> Array:
         """The times to which exact times were rounded, if they were."""
         counts = np.ones(len(self.strata)) if self.columns.robust else self.data.weights
-        return rounding_grid(self.data, counts) if self.origin_format >= 4 else np.empty(0)
+        return rounding_grid(self.data, counts)
 
     @kept
     def _unrounded(self) -> Observations:
-        return as_intervals(self.counted(), self._grid())
+        return self._as_intervals(self.counted())
+
+    def _as_intervals(self, rows: Observations) -> Observations:
+        """Any rows, taken as rounded in the way that the fitted ones were."""
+        return as_intervals(replace(rows, closed=self.data.closed), self._grid())
+
+    def after_opening(self) -> None:
+        super().after_opening()
+        warn_of_included_limits(self)
 
     def axis(self) -> Axis:
         """The knots of g."""
@@ -70,19 +79,17 @@ class SmoothModel(CoxModel):
             return self.likelihood()
         if self.axis().logged and (rows.upper <= 0).any():
             raise ValueError("The fitted times are all above 0, and some of these events are not.")
-        rows = as_intervals(rows, self._grid())
+        rows = self._as_intervals(rows)
         return self._likelihood_of(self.axis(), self.whitened().of(*cases), cases.strata, rows)
 
     @kept
     def profile(self) -> Profile:
         """The segments of g are doubled for as long as that lowers the BIC."""
         data, known = self._unrounded(), self.results.get("doublings")
-        doublings, search = known or 0, known is None and self.origin_format >= 4
-
-        subjects = data if self.origin_format >= 4 else replace(data, entry=None)
+        doublings, search = known or 0, known is None
 
         def likelihood(doublings: int) -> RowLikelihood:
-            axis = place_knots(subjects, self.strata, doublings)
+            axis = place_knots(data, self.strata, doublings)
             return self._likelihood_of(axis, self.whitened().x, self.strata, data)
 
         coarse = likelihood(doublings)
@@ -119,7 +126,7 @@ class SmoothModel(CoxModel):
     def log_likelihood(self, cases: Cases | None = None, rows: Observations | None = None) -> float:
         point, rows = self.profile().point if rows is None else self.point(), rows or self.data
         likelihood = self._likelihood_for(cases or self.fitted(), rows)
-        return likelihood.total(point, as_intervals(rows, self._grid()))
+        return likelihood.total(point, self._as_intervals(rows))
 
     @property
     def n_parameters(self) -> int:
