@@ -8,11 +8,13 @@ power when curves cross.
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from fidsurv._analyses.comparisons.differences import Departure
 from fidsurv._analyses.comparisons.ranks import RankTestResult, rank_test
 from fidsurv._analyses.comparisons.reference_curve import read_reference_curve
 from fidsurv._analyses.comparisons.result import FiducialTestResult, run_test
-from fidsurv._analyses.comparisons.sources import FitAndCurve, TwoFits
+from fidsurv._analyses.comparisons.sources import FitAndCurve, TwoFits, start_of
 from fidsurv._analyses.many.subgroups import SubgroupEffects, subgroup_effects
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.fiducial_model import FiducialModel
@@ -161,7 +163,8 @@ def goodness_of_fit(
     ----------
     fit : fitted fiducial estimator
     survival : callable, frozen scipy distribution or fitted lifelines model
-        It is taken as fixed. If it was fitted to the same data, the p-value is too large.
+        It is taken as fixed. If it was fitted to the same data, the p-value is too large. After
+        late entry or ``given_survival_to`` it is conditioned on the same start as the fit.
     window, norm, alpha
         As in `compare`. The window is by default all of follow-up.
 
@@ -180,6 +183,14 @@ def goodness_of_fit(
     """
     model = _model_of("fit", fit)
     reference = read_reference_curve(survival)
+    start = start_of(model)
+    if start > 0 and fit._shows_survival:
+        reference = reference.given_survival_to(start)
+    elif start > 0 and reference.survival(np.array([start]))[0] < 1 - 1e-9:
+        raise ValueError(
+            f"The fitted incidence is of those who are free of every cause at {start:g}. Give 1 "
+            "less the incidence from then on, which is 1 at that time."
+        )
     source = partial(FitAndCurve.tabulating, model, reference)
     return run_test(Departure(model.kind(), reference), source, [fit], window, norm, alpha)
 

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from montecarlo import share_error
 from scipy import stats
 
 import fidsurv
+from fidsurv import statistics
+from fidsurv.simulation import Scenario, coverage_study
 
 SEEDED = {"random_state": 0, "n_jobs": 1}
 
@@ -29,3 +32,39 @@ def non_detects():
 def test_below_a_limit_excludes_the_limit(fitter):
     fit = fitter(**SEEDED).fit_left_censoring(*non_detects())
     assert fit.predict(4.99) == pytest.approx(0.6, abs=np.sqrt(0.6 * 0.4 / 100) / 2)
+
+
+@pytest.mark.parametrize("by_entry", [True, False])
+def test_a_test_of_fit_conditions_the_law_as_the_curve_is(by_entry):
+    law = stats.expon(scale=10)
+    fitter = fidsurv.RightCensoredFiducialFitter(**SEEDED)
+    if by_entry:
+        fit = fitter.fit(5 + at_quantiles(law, 100), entry=np.full(100, 5))
+    else:
+        fit = fitter.fit(at_quantiles(law, 160)).given_survival_to(5)
+    assert statistics.goodness_of_fit(fit, law).p_value > 0.9
+    assert statistics.goodness_of_fit(fit, stats.expon(scale=5)).p_value < 0.01
+
+
+def test_a_test_of_a_late_incidence_refuses_a_curve_from_0():
+    fitter = fidsurv.CompetingRisksFiducialFitter(**SEEDED)
+    fit = fitter.fit(np.arange(6, 26), [1, 2] * 10, 1, entry=np.full(20, 5))
+    with pytest.raises(ValueError, match="free of every cause at 5"):
+        statistics.goodness_of_fit(fit, stats.expon(scale=30))
+
+
+@pytest.mark.parametrize("competing", [False, True])
+def test_a_coverage_study_conditions_the_truth_on_the_first_entry(competing):
+    law = stats.expon(scale=10)
+    late = {"entry": stats.uniform(5, 1), "times": [8, 12]}
+    if competing:
+        fitter = fidsurv.CompetingRisksFiducialFitter(n_samples=400)
+        scenario = Scenario.competing_risks(law, law, 0.5, 20, **late)
+        truth = law.cdf([3, 7]) / 2
+    else:
+        fitter = fidsurv.RightCensoredFiducialFitter(n_samples=400)
+        scenario = Scenario.right_censored(law, 20, **late)
+        truth = law.sf([3, 7])
+    study = coverage_study(fitter, scenario, 100, replicates=60, random_state=0)
+    np.testing.assert_allclose(study.truth, truth, atol=0.002)
+    assert study.coverage.min() > 0.95 - share_error(0.95, 60)

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from lifelines.fitters import ParametricUnivariateFitter
 
+from fidsurv._core.curves.knots import MAX_KNOT_TIMES, thin_times
 from fidsurv._core.data.instants import just_before
 from fidsurv._core.runtime.types import Array
 
 _ROUNDING = 1e-9
-_MOST_JUMPS = 5000
 
 
 class ReferenceCurve(NamedTuple):
@@ -18,6 +18,17 @@ class ReferenceCurve(NamedTuple):
 
     survival: Callable[[Array], Array]
     knots: Array
+
+    def given_survival_to(self, start: float) -> "ReferenceCurve":
+        """The curve of those who outlive `start`."""
+        (alive,) = self.survival(np.array([start]))
+        if alive <= 0:
+            raise ValueError(f"survival is 0 at {start:g}, where the fitted curve starts.")
+
+        def conditional(times: Array) -> Array:
+            return np.minimum(self.survival(np.maximum(times, start)) / alive, 1)
+
+        return ReferenceCurve(conditional, self.knots)
 
 
 def read_reference_curve(survival: Any) -> ReferenceCurve:
@@ -31,7 +42,6 @@ def read_reference_curve(survival: Any) -> ReferenceCurve:
         )
     smooth = isinstance(survival, ParametricUnivariateFitter)
     jumps = np.asarray([] if smooth else getattr(survival, "timeline", []), dtype=float)
-    jumps = jumps[:: 1 + len(jumps) // _MOST_JUMPS]
 
     def evaluate(times: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -42,6 +52,10 @@ def read_reference_curve(survival: Any) -> ReferenceCurve:
             raise ValueError("survival rises over time. Give S(t), not the distribution function.")
         return values
 
+    if len(jumps) > MAX_KNOT_TIMES:
+        jumps = np.unique(jumps)
+        falls = np.abs(np.diff(evaluate(jumps), prepend=1))
+        jumps = jumps[thin_times(jumps, falls, np.ones(len(jumps)))]
     return ReferenceCurve(evaluate, np.r_[jumps, just_before(jumps)])
 
 

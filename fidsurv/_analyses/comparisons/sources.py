@@ -41,7 +41,7 @@ class BareDraws:
         return kinds[method](self.draws, None)
 
 
-def _start_of(fit: Any) -> float:
+def start_of(fit: Any) -> float:
     """The time to which a curve's subjects are known to have survived."""
     entry, given = getattr(fit.data, "entry", None), getattr(fit, "given", None)
     return max(0.0 if entry is None else float(entry.min()), given or 0.0)
@@ -79,8 +79,8 @@ class TwoFits:
 
     def warn_of_different_starts(self) -> None:
         """A curve with late entry is of those who survive to its first entry."""
-        early, late = sorted((self.a, self.b), key=_start_of)
-        if _start_of(early) == (start := _start_of(late)):
+        early, late = sorted((self.a, self.b), key=start_of)
+        if start_of(early) == (start := start_of(late)):
             return
         assert isinstance(early, FiducialModel)
         lost = early.estimate(np.array([start]))[0]

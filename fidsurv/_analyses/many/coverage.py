@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from lifelines import AalenJohansenFitter
+from lifelines.fitters import ParametricUnivariateFitter as ParametricFitter
 
 from fidsurv._analyses.many.designs import SCENARIOS
 from fidsurv._analyses.many.jobs import copy_of, run_jobs, worker_settings
@@ -20,6 +21,7 @@ from fidsurv._core.runtime.warn import naming_errors, warn
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
 from fidsurv._methods.deconvolution.fitter import BinomialDeconvolver, PoissonDeconvolver
+from fidsurv._methods.possibility.fitter import PossibilityParametricFitter
 from fidsurv._methods.regression.aft.fitter import PossibilityAFTFitter
 from fidsurv._methods.regression.competing.tables import CompetingTables
 from fidsurv._methods.regression.tables import RegressionTables
@@ -76,7 +78,8 @@ def coverage_study(
         ``coverage``, ``width``, ``mse`` and ``bias``,
         each has a standard error in ``<name>_se``.
         ``replicates`` counts the data sets used: one without an estimate is left out, with a
-        warning.
+        warning. After late entry a curve is judged against the truth given survival to its own
+        first entry, and ``truth`` is the mean of those. A parametric fit has no such condition.
 
     Examples
     --------
@@ -131,7 +134,7 @@ def coverage_by_method(
 
 @dataclass(frozen=True)
 class _Replicate:
-    """Called with a seed, it gives (method, (estimate, lower, upper), time) for one data set."""
+    """Called with a seed, it gives (method, (truth, estimate, lower, upper), time)."""
 
     estimator: Any
     fit_method: str
@@ -144,24 +147,39 @@ class _Replicate:
         data_seed, fit_seed = spawn_seeds(seed, 2)
         data = dict(self.scenario.sample(self.n, data_seed))
         fitter = copy_of(self.estimator, random_state=as_integer(fit_seed))
+        with naming_errors(f"Replicate {seed.spawn_key[-1]}"):
+            answers = self._answers(fitter, data)
+        if answers is None:
+            return None
+        truth = self._truth(data)
+        return np.array([[truth, *of_method] for of_method in answers])
+
+    def _truth(self, data: dict[str, Any]) -> Array:
+        if self.scenario.effects:
+            return np.array([effect for effect, _ in self.scenario.effects.values()])
+        extrapolates = isinstance(self.estimator, PossibilityParametricFitter | ParametricFitter)
+        start = data["entry"].min() if "entry" in data and not extrapolates else 0.0
+        return self.scenario._truth(self.times, start)
+
+    def _answers(self, fitter: Any, data: dict[str, Any]) -> Array | None:
+        """As (method, (estimate, lower, upper), time); or None without an estimate."""
         if self.scenario.kind == "competing-risks":
             data["event_of_interest"] = 1
-        with naming_errors(f"Replicate {seed.spawn_key[-1]}"):
-            if isinstance(fitter, AalenJohansenFitter):
-                return self._fit_aalen_johansen(fitter, data)
-            if not isinstance(fitter, RegressionTables) and not _has_limits(fitter):
-                return self._fit_lifelines(fitter, data)
-            try:
-                if self.scenario.effects:
-                    return self._fit_regression(fitter, data)
-                getattr(fitter, self.fit_method)(**data)
-            except NoEstimateError as error:
-                warn(f"The data set was left out. {error}", StatisticalWarning)
-                return None
-            limits = getattr(fitter, "confidence_interval_at", None)
-            limits = limits or fitter.confidence_interval_at_times
-            estimate = np.asarray(fitter.predict(self.times))
-            tables = [limits(self.times, method=method) for method in self.methods]
+        if isinstance(fitter, AalenJohansenFitter):
+            return self._fit_aalen_johansen(fitter, data)
+        if not isinstance(fitter, RegressionTables) and not _has_limits(fitter):
+            return self._fit_lifelines(fitter, data)
+        try:
+            if self.scenario.effects:
+                return self._fit_regression(fitter, data)
+            getattr(fitter, self.fit_method)(**data)
+        except NoEstimateError as error:
+            warn(f"The data set was left out. {error}", StatisticalWarning)
+            return None
+        limits = getattr(fitter, "confidence_interval_at", None)
+        limits = limits or fitter.confidence_interval_at_times
+        estimate = np.asarray(fitter.predict(self.times))
+        tables = [limits(self.times, method=method) for method in self.methods]
         return np.array([[estimate, table.lower, table.upper] for table in tables])
 
     def _fit_regression(self, fitter: Any, data: dict[str, Any]) -> Array:
@@ -261,12 +279,10 @@ def _study(
     if not fitted:
         raise NoEstimateError("No simulated data set has an estimate. Raise n.")
 
-    index, cdf = pd.Index(points, name="time"), scenario.distribution.cdf(points)
-    truth = cdf if scenario.kind in ("binomial", "poisson", "competing-risks") else 1 - cdf
+    index = pd.Index(points, name="time")
     if scenario.effects:
         index = pd.Index(list(scenario.effects), name="covariate")
-        truth = np.array([effect for effect, _ in scenario.effects.values()])
-    return [_tabulate(index, truth, *part) for part in np.transpose(fitted, (1, 2, 0, 3))]
+    return [_tabulate(index, *part) for part in np.transpose(fitted, (1, 2, 0, 3))]
 
 
 def _tabulate(
@@ -283,5 +299,7 @@ def _tabulate(
     count = len(estimate)
     means = {name: values.mean(axis=0) for name, values in measures.items()}
     errors = {f"{name}_se": x.std(axis=0) / np.sqrt(count) for name, x in measures.items()}
-    columns = {"truth": truth} | means | errors | {"replicates": count}
+    # Taken about the first, the mean of equal values is that value to the last digit.
+    mean_truth = truth[0] + (truth - truth[0]).mean(axis=0)
+    columns = {"truth": mean_truth} | means | errors | {"replicates": count}
     return pd.DataFrame(columns, index=index)

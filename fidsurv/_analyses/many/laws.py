@@ -52,10 +52,18 @@ class Mixture:
 
 @dataclass(frozen=True)
 class Incidence:
-    """A time from `law` with probability `share`, and otherwise never."""
+    """A time from `law` with probability `share`, and otherwise never.
+
+    The others end by a competing cause, at a time from `other`.
+    """
 
     share: float
     law: Any
+    other: Any
+
+    def event_free(self, x: Any) -> Array:
+        """The chance of no event of either cause."""
+        return 1 - self.cdf(x) - (1 - self.share) * self.other.cdf(x)
 
     def rvs(self, size: int, random_state: np.random.Generator) -> Array:
         times = self.law.rvs(size=size, random_state=random_state)

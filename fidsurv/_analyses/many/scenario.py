@@ -93,6 +93,23 @@ class Scenario:
             raise ValueError(f"For kind={self.kind!r}, observe must return {' and '.join(needed)}.")
         return pd.concat(parts, ignore_index=True).head(n)
 
+    def _truth(self, times: Array, start: float) -> Array:
+        """What a curve estimates at `times`, among those who reach `start` without an event."""
+        failed = self.distribution.cdf(times)
+        if start > 0:
+            failed_before = self.distribution.cdf(start)
+            if self.kind != "competing-risks":
+                alive = 1 - failed_before
+            elif isinstance(self.distribution, Incidence):
+                alive = self.distribution.event_free(start)
+            else:
+                raise ValueError(
+                    "After late entry the true incidence depends on the other cause. Build the "
+                    "design with Scenario.competing_risks, or let some subjects enter at 0."
+                )
+            failed = np.maximum(failed - failed_before, 0) / alive
+        return failed if self.kind in ("binomial", "poisson", "competing-risks") else 1 - failed
+
     def _observed(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
         if not self.effects:
             return pd.DataFrame(self.observe(_draw(self.distribution, n, rng), rng))
@@ -132,7 +149,7 @@ class Scenario:
             return seen.assign(event_observed=seen.event_observed * causes)
 
         times = tuple(distribution.ppf([0.25, 0.5, 0.75])) if times is None else times
-        return cls(Incidence(share, distribution), observe, "competing-risks", times)
+        return cls(Incidence(share, distribution, other), observe, "competing-risks", times)
 
     @classmethod
     def right_censored(
