@@ -7,6 +7,7 @@ from scipy import stats
 
 import fidsurv
 from fidsurv import statistics
+from fidsurv.exceptions import StatisticalWarning
 from fidsurv.simulation import Scenario, coverage_study
 
 SEEDED = {"random_state": 0, "n_jobs": 1}
@@ -68,3 +69,19 @@ def test_a_coverage_study_conditions_the_truth_on_the_first_entry(competing):
     study = coverage_study(fitter, scenario, 100, replicates=60, random_state=0)
     np.testing.assert_allclose(study.truth, truth, atol=0.002)
     assert study.coverage.min() > 0.95 - share_error(0.95, 60)
+
+
+@pytest.mark.parametrize("method", ["valid", "aba", "aba-midp", "likelihood-ratio"])
+def test_a_falling_share_warns_and_its_limits_have_width(method):
+    fitter = fidsurv.CurrentStatusBinomialCI(method=method)
+    with pytest.warns(StatisticalWarning, match="falls with time"):
+        fitter.fit([1, 2, 3, 4], [90, 60, 30, 10], trials=100)
+    limits = fitter.confidence_interval_at_times([1, 2, 3])
+    assert (limits.upper - limits.lower > np.sqrt(0.25 / 400)).all()
+
+
+def test_a_falling_share_warns_in_the_interval_fitter_too():
+    fitter = fidsurv.IntervalFiducialFitter(**SEEDED)
+    with pytest.warns(StatisticalWarning, match="falls with time"):
+        fitter.fit_current_status([1, 2, 3, 4], [90, 60, 30, 10], trials=100)
+    fitter.fit_current_status([1, 2, 3, 4], [52, 50, 49, 47], trials=100)

@@ -15,6 +15,7 @@ from fidsurv._core.curves import bands
 from fidsurv._core.curves.draws import OPPOSITE
 from fidsurv._core.curves.estimate import Estimate
 from fidsurv._core.data.censored import read_current_status, read_like
+from fidsurv._core.data.falling_share import warn_of_falling_share
 from fidsurv._core.data.queries import read_choice, read_window
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.limits import check_stored_values
@@ -213,6 +214,7 @@ def fit_current_status(
     [1.0, 0.75]
     """
     data = read_current_status(times, event_occurred, weights=weights, trials=trials)
+    warn_of_falling_share(data)
     return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
 

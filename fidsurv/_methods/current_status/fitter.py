@@ -8,6 +8,7 @@ from fidsurv._core.base.lifelines_adapter import integrated_exactly
 from fidsurv._core.base.parameters import POSITIVE, one_of, whole_from, with_parameters
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.data.censored import read_current_status
+from fidsurv._core.data.falling_share import warn_of_falling_share
 from fidsurv._core.runtime.types import Column
 from fidsurv._methods.current_status.limits import METHODS
 from fidsurv._methods.current_status.model import CurrentStatusModel
@@ -106,6 +107,7 @@ class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
         0.75
         """
         data = read_current_status(times, event_occurred, weights=weights, trials=trials)
+        warn_of_falling_share(data)
         display = self._read_display(data.in_days, timeline, label, alpha, ci_labels)
         model = CurrentStatusModel(data, self.method, self.window, self.time_scale)
         model.steps_of_limits(display.alpha, self.method)  # so that a bad level fails here

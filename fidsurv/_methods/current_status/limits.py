@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise, isotonic_regression
 
+from fidsurv._core.curves.kinds import Pair
 from fidsurv._core.data.instants import just_before
 from fidsurv._core.data.observations import Tally, distinct_pairs
 from fidsurv._core.runtime.special import beta_quantile
@@ -65,8 +66,16 @@ class Assessments:
         here, size = np.arange(len(self._seen)), self._fixed_window()
         lower = lower_limit(*self._counts(self._reach_back(size), here), alpha / 2)
         upper = upper_limit(*self._counts(here, self._reach_on(size)), alpha / 2)
-        crossed = lower > upper
-        return np.where(crossed, self.estimate, lower), np.where(crossed, self.estimate, upper)
+        return self._uncrossed(lower > upper, (lower, upper), (lower, upper))
+
+    def _uncrossed(self, crossed: Array, limits: Pair, exact: Pair) -> Pair:
+        """Where the windows contradict each other, take in both of their `exact` limits.
+
+        One of them is wrong, and nothing says which. A point would claim to know F exactly.
+        """
+        lower = np.where(crossed, np.minimum(exact[1], self.estimate), limits[0])
+        upper = np.where(crossed, np.maximum(exact[0], self.estimate), limits[1])
+        return lower, upper
 
     def _straddling_window(self, alpha: float, mid_p: bool) -> tuple[Array, Array]:
         seen, here = self._seen, np.arange(len(self._seen))
@@ -82,10 +91,16 @@ class Assessments:
         enough_here = np.r_[0, self._totals] >= size
         start = np.where(enough_here, here - 1, self._reach_back(each_side))
         counts = self._counts(start, np.where(enough_here, here, self._reach_on(each_side)))
-        lower = np.minimum(lower_limit(*counts, alpha / 2, mid_p), self.estimate)
-        upper = np.maximum(upper_limit(*counts, alpha / 2, mid_p), self.estimate)
+        lower = lower_limit(*counts, alpha / 2, mid_p)
+        upper = upper_limit(*counts, alpha / 2, mid_p)
         upper[-1] = 1
-        return np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]
+        # F rises, so a lower limit holds at all later times, and an upper one at all earlier.
+        floor = np.maximum.accumulate(lower)
+        ceiling = np.minimum.accumulate(upper[::-1])[::-1]
+        lower = np.maximum.accumulate(np.minimum(lower, self.estimate))
+        upper = np.minimum.accumulate(np.maximum(upper, self.estimate)[::-1])[::-1]
+        lower, upper = self._uncrossed(lower >= upper, (lower, upper), (floor, ceiling))
+        return np.minimum.accumulate(lower[::-1])[::-1], np.maximum.accumulate(upper)
 
     def _likelihood_ratio(self, alpha: float) -> tuple[Array, Array]:
         critical = CRITICAL_VALUES.get(round(alpha, 12))
