@@ -85,3 +85,16 @@ def test_a_falling_share_warns_in_the_interval_fitter_too():
     with pytest.warns(StatisticalWarning, match="falls with time"):
         fitter.fit_current_status([1, 2, 3, 4], [90, 60, 30, 10], trials=100)
     fitter.fit_current_status([1, 2, 3, 4], [52, 50, 49, 47], trials=100)
+
+
+def test_fewer_draws_take_no_longer():
+    rng = np.random.default_rng(0)
+    ages = rng.exponential(size=600)
+    positive = rng.exponential(size=600) < ages
+    sweeps = [
+        fidsurv.IntervalFiducialFitter(n_samples=size, **SEEDED)
+        .fit_current_status(ages, positive)
+        .diagnostics_.n_sweeps
+        for size in (400, 2000)
+    ]
+    assert sweeps[0] <= sweeps[1]

@@ -44,8 +44,8 @@ def run_chains(
     probes = np.r_[evenly_chosen(n_lower, _PROBES), n_lower + evenly_chosen(n_upper, _PROBES)]
     affordable = MAX_NOMINAL_SECONDS * 1e9 / (sweep_nanoseconds * settings.n_samples)
     max_thin = int(min(MAX_THIN, max(1, affordable)))
-    # More than n_samples cannot be had; then aim at draws that are nearly independent.
-    target = settings.min_ess if settings.min_ess <= settings.n_samples else settings.n_samples / 2
+    # As the wanted size nears n_samples, the thinning that it needs grows without bound.
+    target = min(settings.min_ess, settings.n_samples / 2)
 
     thin = 1 if settings.thin == "auto" else int(settings.thin)
     sweeps, positions = 0, np.empty(0, int)
@@ -73,7 +73,7 @@ def run_chains(
             thin = min(max_thin, math.ceil(thin * np.clip(1.1 * target / ess, 1.15, 3)))
 
     diagnostics = Diagnostics(ess, rhat, sweeps * len(chains), len(chains), burn, thin)
-    if ess < settings.min_ess or not agree:
+    if ess < target or settings.min_ess > settings.n_samples or not agree:
         warn(_shortfall(diagnostics, settings), ConvergenceWarning)
     return store.reshape(-1, n_columns)[: settings.n_samples], diagnostics
 
