@@ -1,13 +1,14 @@
 """Inputs on which release 0.4.0 gave a wrong curve or test, each beside its right result."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from montecarlo import share_error
 from scipy import stats
 
 import fidsurv
 from fidsurv import statistics
-from fidsurv.exceptions import StatisticalWarning
+from fidsurv.exceptions import LimitError, StatisticalWarning
 from fidsurv.simulation import Scenario, coverage_study
 
 SEEDED = {"random_state": 0, "n_jobs": 1}
@@ -33,6 +34,27 @@ def non_detects():
 def test_below_a_limit_excludes_the_limit(fitter):
     fit = fitter(**SEEDED).fit_left_censoring(*non_detects())
     assert fit.predict(4.99) == pytest.approx(0.6, abs=np.sqrt(0.6 * 0.4 / 100) / 2)
+
+
+def test_pairs_seen_at_different_times_follow_one_law():
+    outcomes = np.repeat([[1, 1], [1, 0], [0, 1], [0, 0]], [15, 15, 35, 35], axis=0)
+    table = pd.DataFrame({"positive": outcomes.ravel(), "pair": np.arange(200) // 2})
+    table = table.assign(arm=[*"AB"] * 100, age=[1, 2] * 100)
+    columns = {"times": "age", "event_occurred": "positive", "strata": "pair"}
+    assert statistics.rank_test(table, "arm", random_state=0, **columns).p_value > 0.5
+
+
+def test_small_strata_that_differ_in_risk_and_in_shares_leave_no_bias():
+    """The early arm fills the risky strata, so a plainly pooled curve would make it look worse."""
+    rng = np.random.default_rng(0)
+    stratum = np.arange(40_000) // 4
+    is_risky = stratum % 2 == 0
+    is_early = np.arange(40_000) % 4 < np.where(is_risky, 3, 1)
+    ages = np.where(is_early, 1, 2) + rng.integers(2, size=40_000)
+    positive = rng.exponential(np.where(is_risky, 1, 6)) < ages
+    table = pd.DataFrame({"stratum": stratum, "arm": is_early, "age": ages, "positive": positive})
+    columns = {"times": "age", "event_occurred": "positive", "strata": "stratum"}
+    assert statistics.rank_test(table, "arm", random_state=0, **columns).p_value > 1e-3
 
 
 @pytest.mark.parametrize("by_entry", [True, False])
@@ -98,3 +120,10 @@ def test_fewer_draws_take_no_longer():
         for size in (400, 2000)
     ]
     assert sweeps[0] <= sweeps[1]
+
+
+@pytest.mark.parametrize("entry", [None, "entry"])
+def test_too_many_permutations_are_refused_at_once(entry):
+    table = pd.DataFrame({"t": range(2, 22), "arm": [0, 1] * 10, "entry": [0, 0, 1, 1] * 5})
+    with pytest.raises(LimitError, match="n_permutations"):
+        statistics.rank_test(table, "arm", durations="t", entry=entry, n_permutations=10**10)

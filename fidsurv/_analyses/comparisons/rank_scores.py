@@ -8,6 +8,33 @@ from fidsurv._core.data.risk_sets import risk_sets
 from fidsurv._core.runtime.types import Array
 
 SCORES = ("logrank", "wilcoxon")
+# A stratum with this share of the subjects has its own curve, so at most five do.
+_SHARE_FOR_OWN_CURVE = 0.2
+
+
+def scores_within_strata(data: Observations, groups: Array, strata: Array, kind: str) -> Array:
+    """Scores of interval rows that add up to 0 in each stratum.
+
+    If the groups are inspected at different times, a curve fitted to one stratum leaves a bias in
+    their sums, and the biases of many strata add up. So the smaller strata share one curve. In its
+    fit a row counts by the other groups' share of its stratum. Every group is then the same mixture
+    of strata, however much their curves and their shares differ.
+    """
+    strata = np.unique(strata, return_inverse=True)[1]
+    sizes = np.bincount(strata, data.weights)
+    is_large = sizes >= _SHARE_FOR_OWN_CURVE * sizes.sum()
+    scores = np.zeros(len(strata))
+    for stratum in np.flatnonzero(is_large):
+        own = strata == stratum
+        scores[own] = rank_scores(data.take(own), kind)
+
+    cells = np.unique(strata * (groups.max() + 1) + groups, return_inverse=True)[1]
+    others = 1 - np.bincount(cells, data.weights)[cells] / sizes[strata]
+    pooled = ~is_large[strata] & (others > 0)
+    if pooled.any():
+        scores[pooled] = rank_scores(data.take(pooled, data.weights * others), kind)
+    means = np.bincount(strata, data.weights * scores) / sizes
+    return (scores - means[strata]).round(12)
 
 
 def rank_scores(data: Observations, kind: str) -> Array:

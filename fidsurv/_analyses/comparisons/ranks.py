@@ -16,11 +16,17 @@ from fidsurv._analyses.comparisons.permutation import (
     Relabelling,
     RiskRelabelling,
 )
-from fidsurv._analyses.comparisons.rank_scores import SCORES, rank_scores, risk_factors
+from fidsurv._analyses.comparisons.rank_scores import (
+    SCORES,
+    rank_scores,
+    risk_factors,
+    scores_within_strata,
+)
 from fidsurv._core.base import persistence
 from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.data.frames import index_of_keys, members_of
 from fidsurv._core.data.queries import read_choice, read_count, read_points
+from fidsurv._core.runtime.limits import MAX_PERMUTATIONS, check_limit
 from fidsurv._core.runtime.printing import shortened
 from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Array, Seed
@@ -167,6 +173,7 @@ def rank_test(
     """
     scores = read_choice("scores", scores, SCORES)
     count = read_count("n_permutations", n_permutations)
+    check_limit("n_permutations", count, MAX_PERMUTATIONS, "Ask for fewer.")
     censoring = read_choice("censoring", censoring, ("right", "left"))
     rows = read_labelled(frame, by, strata, censoring, columns, (cause, censored))
     question = _read_question(trend, alternative, rows.keys)
@@ -193,19 +200,21 @@ def rank_test(
 
 
 def _test_of(rows: Labelled, kind: str) -> Relabelling | RiskSetTest:
-    data, scores, risk = rows.data, np.empty(len(rows.groups)), np.empty((2, len(rows.groups)))
+    data = rows.data
     by_risk = data.censoring != "interval"
     is_late = data.entry is not None and np.ptp(data.entry) > 0
     if by_risk and (is_late or rows.of_interest is not None or data.weights.sum() > MOST_SHUFFLED):
         return RiskSetTest(rows, kind == "wilcoxon")
+    if not by_risk:
+        scores = scores_within_strata(data, rows.groups, rows.strata, kind)
+        return Relabelling(scores, rows.groups, rows.strata, data.weights)
+    scores = np.empty(len(rows.groups))
+    risk = np.empty((2, len(rows.groups)))
     for members in members_of(rows.strata):
         stratum = data.take(members)
         scores[members] = rank_scores(stratum, kind)
-        if by_risk:
-            risk[:, members] = risk_factors(stratum, kind)
-    if by_risk:
-        return RiskRelabelling(scores, rows.groups, rows.strata, data.weights, risk)
-    return Relabelling(scores, rows.groups, rows.strata, data.weights)
+        risk[:, members] = risk_factors(stratum, kind)
+    return RiskRelabelling(scores, rows.groups, rows.strata, data.weights, risk)
 
 
 def _describe(keys: list[Any], question: Question, cause: Any, has_trend: bool) -> str:

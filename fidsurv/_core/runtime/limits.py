@@ -16,6 +16,8 @@ MAX_TERMS = 500
 MAX_STRATA = 100_000
 # Each relabelling of a rank test costs the square of the groups, and more.
 MAX_TESTED_GROUPS = 200
+# So many relabellings resolve a p-value of one in a million.
+MAX_PERMUTATIONS = 10_000_000
 # Squares of times must not overflow.
 MAX_MAGNITUDE = 1e150
 
