@@ -47,8 +47,6 @@ def read_competing_regression(
     table = read_regression(flagged, outcome, formula, strata)
     with among_rows(np.flatnonzero(weights_in(frame, outcome))):
         refuse_rows(table.data.lower < 0, "A duration is negative", "An incidence starts at 0.")
-    if outcome.second in table.covariates.fitted:
-        raise ValueError(f"The formula uses the causes, {outcome.second!r}, as a covariate.")
     if not table.terms:
         raise ValueError("There is no covariate. For one curve, use CompetingRisksFiducialFitter.")
     return table, causes

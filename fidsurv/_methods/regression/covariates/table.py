@@ -90,6 +90,8 @@ def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: A
     warn_of_alike_keys("The stratum ", layers, keys)
     if given_y:
         _check_outcome_is_no_covariate(data, terms.names, terms.values)
+    else:
+        _check_formula_uses_no_outcome(data, outcome, list(covariates.fitted))
     labels = describe_index(frame.index)
     return Table(data, covariates, list(outcome), terms.names, numbers, clusters, labels)
 
@@ -161,6 +163,27 @@ def read_row_weights(column: pd.Series | None, n_rows: int, robust: bool) -> Arr
         remedy = "A weight counts rows. For sampling weights, use CoxRankFitter's robust=True."
         refuse_rows(weights != np.floor(weights), "weights is not a whole number", remedy, weights)
     return weights
+
+
+def _check_formula_uses_no_outcome(data: Observations, outcome: Outcome, used: list[Any]) -> None:
+    """A covariate that knows how its row ended predicts that perfectly, and means nothing."""
+    names = [outcome.first, outcome.second, outcome.flags]
+    if _is_cut_at_every_event(data):  # all who are at risk then share their stop
+        names = names[1:]
+    if leaked := [name for name in names if name is not None and name in used]:
+        raise ValueError(
+            f"The formula uses {leaked[0]!r}, which is part of the outcome, and so is no "
+            "covariate. Leave it out. For an effect that changes with time, cut the rows into "
+            "periods, with entry_col, and cross the term with the period."
+        )
+
+
+def _is_cut_at_every_event(data: Observations) -> bool:
+    if data.entry is None or data.censoring != "right":
+        return False
+    events = np.unique(data.lower[data.exact])
+    passed = events.searchsorted(data.lower) - events.searchsorted(data.entry, side="right")
+    return not (passed > 0).any()
 
 
 def _check_outcome_is_no_covariate(data: Observations, names: list[Any], values: Array) -> None:

@@ -35,8 +35,9 @@ def learn_variable(name: Hashable, column: pd.Series, use: Use) -> pd.Index:
         return pd.Index(column.to_numpy().astype(float), name=name)
     labels = pd.Categorical(column)
     # A level without rows would give an empty term, but a formula may still compare with it.
-    unused = labels.categories.difference([*labels.unique(), *use.literals], sort=False)
-    labels = labels.remove_categories(unused)
+    is_used = labels.categories.isin([*labels.unique(), *use.literals])
+    # pandas' remove_categories would sort the others, and so change the reference level.
+    labels = labels.set_categories(labels.categories[is_used])
     warn_of_look_alikes(f"The covariate {name!r}", labels.categories)
     return pd.CategoricalIndex(labels, name=name)
 

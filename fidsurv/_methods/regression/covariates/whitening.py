@@ -33,6 +33,18 @@ class Whitened(NamedTuple):
         return linalg.solve_triangular(self.unmix, beta.T, check_finite=False).T
 
 
+def _remedy_for(collinear: list[Any]) -> str:
+    """A spline holds the straight line in its variable, and a plain one also holds a constant."""
+    splines = [str(x) for x in collinear if str(x).startswith(("cr(", "cs(", "cc("))]
+    if not splines:
+        return "Leave one out."
+    lines = [x for x in collinear if splines[0][3:].startswith((f"{x},", f"{x})"))]
+    advice = [f"Leave `{x}` out: the spline holds it." for x in lines]
+    if "constraints" not in splines[0]:
+        advice.append(NATURAL_SPLINE)
+    return " ".join(advice) or "Leave one out."
+
+
 def whiten(terms: Array, names: list[Any], weights: Array, strata: Array, ridge: Array) -> Whitened:
     """Refuse a covariate that the strata and the earlier ones account for, unless a `ridge`, a
     penalty for each squared coefficient, tells them apart."""
@@ -57,8 +69,7 @@ def whiten(terms: Array, names: list[Any], weights: Array, strata: Array, ridge:
     for k in np.flatnonzero(np.abs(np.diag(root)) < _COLLINEAR * np.linalg.norm(root, axis=0))[:1]:
         parts = np.abs(np.linalg.solve(root[:k, :k], root[:k, k])) > 1e-6
         others = [name for name, part in zip(names, parts, strict=False) if part]
-        is_spline = str(names[k]).startswith(("cr(", "cs(", "cc("))  # its columns add up to 1
-        remedy = NATURAL_SPLINE if is_spline else "Leave one out."
+        remedy = _remedy_for([*others, names[k]])
         raise ValueError(f"The covariate {names[k]!r} is collinear with {others}{place}. {remedy}")
     inverse = np.linalg.inv(root * np.sign(np.diag(root))[:, None])
     unmix = inverse / scales[:, None]
