@@ -7,7 +7,8 @@ from cases import cut
 from lifelines.datasets import load_rossi
 
 import fidsurv
-from fidsurv import CoxRankFitter
+from fidsurv import CoxRankFitter, statistics
+from fidsurv.exceptions import StatisticalWarning
 
 ROSSI = load_rossi()
 WEEKS = "week", "arrest"
@@ -36,8 +37,48 @@ def test_the_stop_of_rows_cut_at_every_event_may_enter_an_interaction():
         cox.fit(cut(ROSSI, *WEEKS, 26), *WEEKS, **columns)
 
 
+def test_a_term_that_the_baseline_absorbs_is_left_out():
+    rows = cut(ROSSI, *WEEKS, 26)
+    rows = rows.assign(period=1 + (rows.start > 0))
+    columns = {"formula": "fin + prio + age * C(period)", "entry_col": "start"}
+    with pytest.warns(StatisticalWarning, match=r"C\(period\)\[T.2\].*left out"):
+        cox = CoxRankFitter(firth=False).fit(rows, *WEEKS, **columns)
+    found = cox.params_[["fin", "prio", "age:C(period)[T.2]"]]
+    np.testing.assert_allclose(found, [-0.348, 0.098, -0.146], atol=1e-3)  # R's coxph
+    assert len(cox.params_) == 4
+    with pytest.warns(StatisticalWarning, match="left out"):
+        by_cause = fidsurv.CauseSpecificCoxFitter(firth=False).fit(rows, *WEEKS, 1, **columns)
+    np.testing.assert_allclose(by_cause.params_, cox.params_)
+
+
+def test_subgroups_by_flags_and_by_numbers_keep_their_own_labels():
+    columns = {"duration_col": "week", "event_col": "arrest", "formula": "fin"}
+    rows = ROSSI.assign(young=ROSSI.age < 25)
+    for by in (["young", "wexp"], ["wexp", "young"]):
+        summary = statistics.subgroup_effects(CoxRankFitter(), rows, "fin", by, **columns).summary
+        assert [str(x) for x in summary.loc["young"].index] == ["False", "True"]
+        assert [str(x) for x in summary.loc["wexp"].index] == ["0", "1"]
+
+
+def test_subgroups_take_an_entry_that_is_also_a_covariate():
+    rows = ROSSI.assign(week=ROSSI.week + ROSSI.prio / 10, start=ROSSI.prio / 10)
+    columns = {"event_col": "arrest", "formula": "fin + start", "entry_col": "start"}
+    effects = statistics.subgroup_effects(
+        CoxRankFitter(), rows, "fin", "wexp", duration_col="week", **columns
+    )
+    for level, own in rows.groupby("wexp"):
+        direct = CoxRankFitter().fit(own, "week", **columns).hazard_ratios_["fin"]
+        assert effects.summary.ratio["wexp", level] == pytest.approx(direct)
+
+
 @pytest.mark.parametrize("constraint", ["", ", constraints='center'"])
 def test_the_advice_on_a_spline_beside_its_own_variable_works(constraint):
     with pytest.raises(ValueError, match="Leave `age` out"):
         CoxRankFitter().fit(ROSSI, *WEEKS, formula=f"age + cr(age, df=4{constraint})")
     CoxRankFitter().fit(ROSSI, *WEEKS, formula="cr(age, df=4, constraints='center')")
+
+
+def test_the_call_of_a_time_varying_fitter_is_shown_its_equivalent():
+    rows = cut(ROSSI, *WEEKS, 26)
+    with pytest.raises(TypeError, match=r"fit\(df, 'week', event_col, entry_col='start'\)"):
+        CoxRankFitter().fit(rows, event_col="arrest", start_col="start", stop_col="week")

@@ -20,14 +20,13 @@ from fidsurv._core.data.frames import (
 )
 from fidsurv._core.runtime.types import Array, Axes
 from fidsurv._core.runtime.warn import holding_warnings, warn_again
+from fidsurv._methods.regression.covariates.aliasing import estimable
 from fidsurv._methods.regression.covariates.table import weights_in
 from fidsurv._methods.regression.model import LikelihoodModel
 from fidsurv._methods.regression.plots import draw_forest
 from fidsurv._methods.regression.tables import RegressionTables
 
 _COLUMNS = ["n", "events", "ratio", "lower", "upper", "p_interaction", "note"]
-# A term is aliased if the others leave less than this share of it.
-_ALIASED = 1e-6
 
 
 class SubgroupEffects:
@@ -54,9 +53,16 @@ class SubgroupEffects:
     def summary(self) -> pd.DataFrame:
         """A row for all the data, then for each level of each column.
 
-        ``n`` is the rows' total weight. ``note`` says why a subgroup has no ratio.
+        ``n`` is the rows' total weight. ``note`` says why a subgroup has no ratio. Beside
+        levels of 0 and 1, those of a column of flags are the words "False" and "True".
         """
         table = pd.DataFrame(self._rows, columns=["by", "level", *_COLUMNS])
+        levels = [row[1] for row in self._rows]
+        flags = {x for x in levels if isinstance(x, bool | np.bool_)}
+        # An index takes True for 1, and would give one column the labels of another.
+        if any(x in flags for x in levels if not isinstance(x, bool | np.bool_)):
+            named = [str(x) if isinstance(x, bool | np.bool_) else x for x in levels]
+            table["level"] = pd.Series(named, dtype=object)
         return table.set_index(["by", "level"])
 
     def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
@@ -133,27 +139,35 @@ def subgroup_effects(
     # The overall fit's terms keep its reference levels and its splines' knots in every subgroup.
     outcome = model.columns.names + model.covariates.strata
     beside = {x: column_of(frame, "fit", x).array for x in outcome}
-    table = pd.DataFrame(beside | dict(zip(model.terms, model.fitted().x.T, strict=True)))
+    # A column of the outcome, such as the entry, may be a term too, and then needs a second name.
+    columns = [f"{x} as a term" if x in beside else x for x in model.terms]
+    table = pd.DataFrame(beside | dict(zip(columns, model.fitted().x.T, strict=True)))
 
     def fit_subgroup(rows: Array, label: str) -> LikelihoodModel:
         if not model.data.take(rows).totals()[1]:
             raise ValueError("There are no events.")
-        kept = _estimable(model.fitted().x[rows], model.strata[rows], column)
+        kept = estimable(model.fitted().x[rows], model.strata[rows], column)
         if column not in kept:
             raise ValueError(
                 f"{name!r} is constant here, lacks its reference level, or follows from others."
             )
         by_term = np.ndim(getattr(estimator, "penalizer", 0))
         fitter = copy_of(estimator, **({"penalizer": model.penalizer[kept]} if by_term else {}))
-        own = table.iloc[rows][[*beside, *(model.terms[k] for k in kept)]]
+        own = table.iloc[rows][[*beside, *(columns[k] for k in kept)]]
         with holding_warnings() as held:
             fit = getattr(fitter, method)(own, **fit_arguments | {"formula": None})._model
             ratio(fit)  # the search for limits may warn too
         warn_again(held, f"Subgroup {label}: ")
         return fit
 
+    def place_in(fit: LikelihoodModel) -> int:
+        if (own_name := name if fit is model else columns[column]) not in fit.terms:
+            raise ValueError(f"{name!r} cannot be told from the baseline here.")
+        return fit.terms.index(own_name)
+
     def ratio(fit: LikelihoodModel) -> list[float]:
-        found, k = fit.inference(), fit.terms.index(name)
+        found = fit.inference()
+        k = place_in(fit)
         with np.errstate(over="ignore"):
             return np.exp(np.r_[found.estimate()[k], found.limits(alpha)[k]]).tolist()
 
@@ -166,14 +180,14 @@ def subgroup_effects(
             try:
                 fit = fit_subgroup(own, f"{factor}={level!r}")
                 values, note = ratio(fit), ""
-                if fit.is_robust and fit.inference().is_open[fit.terms.index(name)].any():
+                if fit.is_robust and fit.inference().is_open[place_in(fit)].any():
                     note = "Left out of the test: with an open limit, Wald's rule is undefined."
                 elif level is not None:
                     tested.append((fit, own))
             except ValueError as error:
                 values, note = [np.nan] * 3, f"Not fitted. {error}"
             found.append(([factor, level, *model.data.take(own).totals(), *values], note))
-        p_value = _interaction_p_value(tested, name, model.clusters)
+        p_value = _interaction_p_value(tested, columns[column], model.clusters)
         rows += [[*row, p_value, note] for row, note in found]
     return SubgroupEffects(rows, f"{overall._ratio[0]} of {name} ({overall._level} CI)")
 
@@ -188,18 +202,6 @@ def _read_term(model: LikelihoodModel, term: Any) -> int:
         if others := [x for x in uses if x != source and uses[source] <= uses[x]]:
             raise ValueError(f"{term!r} has no one ratio, because the formula has {others}.")
     return columns[0]
-
-
-def _estimable(x: Array, strata: Array, last: int) -> list[int]:
-    """The terms that are not aliased with the strata or with earlier terms, taking `last` last."""
-    floors = 1e-12 * np.linalg.norm(x, axis=0)  # what rounding leaves of a constant
-    x = x - pd.DataFrame(x).groupby(strata).transform("mean").to_numpy()
-    floors, kept = np.maximum(floors, _ALIASED * np.linalg.norm(x, axis=0)), []
-    for k in sorted(range(x.shape[1]), key=lambda k: k == last):
-        if (size := np.linalg.norm(x[:, k])) > floors[k]:
-            kept.append(k)
-            x = x - np.outer(x[:, k], x[:, k] @ x) / size**2
-    return sorted(kept)
 
 
 def _interaction_p_value(fits: list[tuple[Any, Array]], term: Any, clusters: Array | None) -> float:

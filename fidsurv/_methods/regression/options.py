@@ -31,6 +31,18 @@ def refuse_unless(default: Any, name: str, value: Any, reason: str) -> None:
         raise ValueError(f"{name}{shown} is not offered: {reason}")
 
 
+def refuse_start_and_stop(options: dict[str, Any]) -> None:
+    """Show how a call to lifelines' CoxTimeVaryingFitter is written here."""
+    if not {"start_col", "stop_col", "id_col"} & set(options):
+        return
+    start = options.get("start_col", "start")
+    stop = options.get("stop_col", "stop")
+    raise TypeError(
+        f"For start-stop rows, call fit(df, {stop!r}, event_col, entry_col={start!r}). Name the "
+        "covariates in a formula, so that an identifier is not taken for one."
+    )
+
+
 def read_penalizer(penalizer: Any, terms: list[Any]) -> Array:
     """One ridge for each term."""
     if not np.ndim(penalizer):

@@ -23,6 +23,7 @@ from fidsurv._methods.regression.competing.model import (
 )
 from fidsurv._methods.regression.competing.predicted_incidence import PredictedIncidence
 from fidsurv._methods.regression.competing.tables import CompetingTables
+from fidsurv._methods.regression.covariates.aliasing import terms_free_of_baseline
 from fidsurv._methods.regression.covariates.design import Covariates, read_table
 from fidsurv._methods.regression.covariates.table import Outcome, Table, weights_in
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
@@ -235,13 +236,16 @@ class FineGrayFitter(CompetingTables[FineGrayModel]):
 def _fields_of(
     fitter: CauseSpecificCoxFitter | FineGrayFitter, table: Table, causes: Causes, censored: Any
 ) -> dict[str, Any]:
+    penalizer = read_penalizer(fitter.penalizer, table.terms)
+    free = terms_free_of_baseline(table)
     return table._asdict() | {
+        "terms": [table.terms[k] for k in free],
         "data": with_events(table.data, causes.of_interest),
         "method": fitter.ci_method,
         "n_samples": fitter.n_samples,
         "seed": integer_seed(fitter.random_state),
         "firth": bool(fitter.firth),
-        "penalizer": read_penalizer(fitter.penalizer, table.terms),
+        "penalizer": penalizer[free],
         "chains": [],
         "causes": list(causes),
         "censored": censored,

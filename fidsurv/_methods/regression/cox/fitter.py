@@ -1,18 +1,19 @@
 """Cox regression for any kind of censoring."""
 
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from typing import Any, ClassVar, Self
 
 from fidsurv._core.base.parameters import NOT_NEGATIVE, accept, with_parameters
 from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Column, Seed
+from fidsurv._methods.regression.covariates.aliasing import terms_free_of_baseline
 from fidsurv._methods.regression.covariates.table import Outcome, read_regression
 from fidsurv._methods.regression.cox import saved  # noqa: F401, which registers its tags
 from fidsurv._methods.regression.cox.cautions import check_fit
 from fidsurv._methods.regression.cox.partial_model import PartialModel
 from fidsurv._methods.regression.cox.smooth_model import SmoothModel
 from fidsurv._methods.regression.cox.tables import CoxTables
-from fidsurv._methods.regression.options import read_penalizer, refuse_unless
+from fidsurv._methods.regression.options import read_penalizer, refuse_start_and_stop, refuse_unless
 
 _ONE_BASELINE = "there is no spline or piecewise baseline. PossibilityAFTFitter is parametric."
 # lifelines' arguments, with the value that this model has and the reason.
@@ -92,7 +93,7 @@ class CoxRankFitter(CoxTables):
     def fit(
         self,
         df: Any,
-        duration_col: Any,
+        duration_col: Any = None,
         event_col: Any = None,
         *,
         formula: str | None = None,
@@ -164,7 +165,7 @@ class CoxRankFitter(CoxTables):
         timeline: Column = None,
         **options: Any,
     ) -> Self:
-        """Fit exact times and times known only to be at most the duration. See `fit`.
+        """Fit exact times and times known only to lie below the duration. See `fit`.
 
         Examples
         --------
@@ -213,23 +214,32 @@ class CoxRankFitter(CoxTables):
         timeline: Column,
         options: dict[str, Any],
     ) -> Self:
+        refuse_start_and_stop(options)
         accept(options)
+        if outcome.first is None:
+            raise TypeError("fit needs duration_col, the name of the column of times; or y.")
         for name, (default, reason) in _FIXED.items():
             refuse_unless(default, name, getattr(self, name), reason)
         table = read_regression(df, outcome, formula, self.strata if strata is None else strata)
+        if outcome.censoring == "left" and table.data.censoring != "right":
+            # A value below a limit comes before those that were detected at the limit.
+            table = table._replace(data=replace(table.data, closed="neither"))
         display = self._read_display(table.data.in_days, timeline)
         if not table.terms:
             raise ValueError(
                 "There is no covariate. For one curve, use IntervalFiducialFitter; or, for "
                 "intervals with late entry, SmoothHazardFitter."
             )
+        penalizer = read_penalizer(self.penalizer, table.terms)
+        free = terms_free_of_baseline(table)
+        table = table._replace(terms=[table.terms[k] for k in free])
         model = (PartialModel if table.data.censoring == "right" else SmoothModel)(
             **table._asdict(),
             method=self.ci_method,
             n_samples=self.n_samples,
             seed=integer_seed(self.random_state),
             firth=bool(self.firth),
-            penalizer=read_penalizer(self.penalizer, table.terms),
+            penalizer=penalizer[free],
             chains=[self.n_burn, self.thin, self.min_ess],
             **self._resources(),
         )
