@@ -36,6 +36,19 @@ def test_below_a_limit_excludes_the_limit(fitter):
     assert fit.predict(4.99) == pytest.approx(0.6, abs=np.sqrt(0.6 * 0.4 / 100) / 2)
 
 
+def test_below_a_limit_excludes_the_limit_in_a_cox_fit():
+    values, detected = non_detects()
+    table = pd.DataFrame({"value": values, "detected": detected})
+    table = pd.concat([table.assign(x=0), table.assign(x=1)])
+    cox = fidsurv.CoxRankFitter(**SEEDED).fit_left_censoring(table, "value", "detected")
+    predicted = cox.predict_survival_function({"x": 0}, [4.99, 5, 6]).iloc[:, 0]
+    tolerance = np.sqrt(0.6 * 0.4 / 100) / 2
+    np.testing.assert_allclose(predicted, [0.6, 0.4, 0.25], atol=tolerance)
+    np.testing.assert_allclose(cox.curve_for({"x": 0}).predict(4.99), 0.6, atol=tolerance)
+    assert cox.predict_median({"x": 0}).item() == 5
+    assert cox.predict_percentile({"x": 0}, 0.3).item() == 6
+
+
 def test_pairs_seen_at_different_times_follow_one_law():
     outcomes = np.repeat([[1, 1], [1, 0], [0, 1], [0, 0]], [15, 15, 35, 35], axis=0)
     table = pd.DataFrame({"positive": outcomes.ravel(), "pair": np.arange(200) // 2})

@@ -51,6 +51,14 @@ def test_a_term_that_the_baseline_absorbs_is_left_out():
     np.testing.assert_allclose(by_cause.params_, cox.params_)
 
 
+def test_a_plain_fit_of_heavy_ties_predicts_within_its_limits():
+    times = np.repeat([1, 2, 3], [200, 100, 100])
+    rows = pd.DataFrame({"t": times, "e": times < 3, "x": [0, 1] * 200})
+    cox = CoxRankFitter(firth=False, random_state=0).fit(rows, "t", "e")
+    predicted = cox.predict_survival_function({"x": 0.5}, [1, 2]).iloc[:, 0]
+    np.testing.assert_allclose(predicted, [0.5, 0.25], atol=np.sqrt(0.25 * 0.75 / 400) / 2)
+
+
 def test_subgroups_by_flags_and_by_numbers_keep_their_own_labels():
     columns = {"duration_col": "week", "event_col": "arrest", "formula": "fin"}
     rows = ROSSI.assign(young=ROSSI.age < 25)

@@ -18,6 +18,7 @@ from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.competing.model import CompetingModel
+from fidsurv._methods.regression.cox.baselines import efron_jumps
 from fidsurv._methods.regression.cox.standardized import shared_follow_up
 from fidsurv._methods.regression.model import Cases
 
@@ -56,7 +57,9 @@ def _estimates(
     rates, blocks = np.array([x.rates(cases) for x in hazards]), []
     for own in members_of(cases.strata):
         times, stratum = np.r_[start, steps], cases.strata[own[0]]
-        rises = np.diff([x.steps(True).between(stratum, start, times) for x in hazards], prepend=0)
+        rises = np.diff(
+            [x.steps(efron_jumps).between(stratum, start, times) for x in hazards], prepend=0
+        )
         rises = np.maximum(rises, 0)[:, None]
         blocks += [(own[block], rises) for block in blocks_of(len(own), rises.size)]
 

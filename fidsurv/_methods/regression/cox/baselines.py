@@ -15,6 +15,9 @@ from fidsurv._core.likelihood.axis import Axis, has_logarithm, on_scale, range_o
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
 
+# In standard errors. So small a bias costs a 95% interval under one point of coverage.
+_LARGEST_SHORTFALL = 0.25
+
 
 class Baseline(Protocol):
     """What a prediction asks of a baseline. It runs from `start`, which may be -inf."""
@@ -26,17 +29,43 @@ class Baseline(Protocol):
         """The first time at which it is this high; inf if after follow-up."""
 
 
-class StepBaseline:
-    """At each event time, the events over the summed rates at risk: Breslow's estimate. In
-    `efron`'s, each tied event leaves the risk set by degrees, as in his likelihood."""
+def breslow_jumps(sums: RiskSums, totals: Array) -> Array:
+    """At each event time, the events over the summed rates at risk, which are `totals`."""
+    return sums.deaths / totals[sums.firsts]
 
-    def __init__(self, sums: RiskSums, log_rates: Array, efron: bool) -> None:
+
+def efron_jumps(sums: RiskSums, totals: Array) -> Array:
+    """The same with each tied event leaving the risk set by degrees, as in Efron's likelihood."""
+    return sums.by_slot(sums.weights / totals)
+
+
+def breslow_jumps_near_efron(sums: RiskSums, totals: Array) -> Array:
+    """Breslow's, as lifelines has them, for as long as ties leave them right.
+
+    Where a large share of a risk set fails at once they are far too small: 0.5 for log 2, if half
+    do. So their sum may fall only a fraction of its standard error below that of Efron's.
+    """
+    jumps = breslow_jumps(sums, totals)
+    shortfalls = efron_jumps(sums, totals) - jumps
+    variances = jumps / totals[sums.firsts]
+    for own in members_of(sums.strata) if shortfalls.any() else []:
+        in_time = own[::-1]
+        allowed = _LARGEST_SHORTFALL * np.sqrt(np.cumsum(variances[in_time]))
+        excess = np.maximum(np.cumsum(shortfalls[in_time]) - allowed, 0)
+        jumps[in_time] += np.diff(np.maximum.accumulate(excess), prepend=0)
+    return jumps
+
+
+JumpRule = Callable[[RiskSums, Array], Array]
+
+
+class StepBaseline:
+    """A jump at each event time, by one of the rules above."""
+
+    def __init__(self, sums: RiskSums, log_rates: Array, rule: JumpRule) -> None:
         totals = sums.for_rates(log_rates).at_risk(np.exp(log_rates))
         self._sums = sums
-        if efron:
-            self._jumps = sums.by_slot(sums.weights / totals)
-        else:
-            self._jumps = sums.deaths / totals[sums.firsts]
+        self._jumps = rule(sums, totals)
 
     def _steps(self, stratum: int) -> tuple[Array, Array, Array]:
         """The event times, and the hazard up to each and beyond it, from before the first on.
@@ -66,8 +95,9 @@ class StepBaseline:
 class SmoothBaseline:
     """exp(g), from the stratum's first entry. `heights` are g at the knots.
 
-    Times may have been rounded up to a `grid`. The events that were recorded as exact then lie on
-    it, so their share of each cell's hazard comes as a jump at its end.
+    Times may have been rounded to a `grid`. The events that were recorded as exact then lie on it,
+    so their share of each cell's hazard comes as a jump: at the cell's end if they were rounded up,
+    and at its start if down.
     """
 
     def __init__(
@@ -78,8 +108,11 @@ class SmoothBaseline:
         np.minimum.at(self._first, strata, data.truncation_times)
         np.maximum.at(self._last, strata, data.exit_times)
         self._origin = data.origin
-        events = data.weights @ np.isfinite(data.upper)
-        self._jump_share = data.weights @ data.exact / events if len(grid) else 0.0
+        self._is_rounded_down = data.excludes_upper_bounds
+        self._jump_share = 0.0
+        if len(grid):
+            may_lie_on_grid = data.exact | (np.isfinite(data.upper) & (data.upper > grid[0]))
+            self._jump_share = (data.weights @ data.exact) / (data.weights @ may_lie_on_grid)
 
     def smooth(self, stratum: int, times: Array) -> Array:
         """exp(g) itself, held after follow-up."""
@@ -95,10 +128,11 @@ class SmoothBaseline:
         return np.where(inside, padded[after], times), np.where(inside, padded[after + 1], times)
 
     def with_jumps(self, smooth: Callable[[Array], Array], times: Array) -> Array:
-        """Any smooth cumulative hazard, with that share of each cell's rise moved to its end."""
+        """Any smooth cumulative hazard, with that share of each cell's rise made a jump."""
         if not (share := self._jump_share):
             return smooth(times)
-        both = np.concatenate([self._cell(times, "right")[0], times])
+        before, after = self._cell(times, "right")
+        both = np.concatenate([after if self._is_rounded_down else before, times])
         at_grid, at_times = np.split(smooth(both), 2, axis=-1)
         return share * at_grid + (1 - share) * at_times
 
@@ -118,9 +152,11 @@ class SmoothBaseline:
         wanted = hazards + self._whole(stratum, start)
         before, after = self._cell(inverse(wanted), "left")
         if self._jump_share:
-            reached = self.smooth(stratum, before)
-            times = inverse(reached + (wanted - reached) / (1 - self._jump_share))
-            after = np.clip(np.nan_to_num(times, nan=np.inf), before, after)
+            reached = self.smooth(stratum, after if self._is_rounded_down else before)
+            needed = reached + (wanted - reached) / (1 - self._jump_share)
+            # A jump at the cell's start may pass the wanted hazard by itself.
+            needed = np.nan_to_num(np.maximum(needed, 0), nan=np.inf, posinf=np.inf)
+            after = np.clip(np.nan_to_num(inverse(needed), nan=np.inf), before, after)
         return np.where(after <= self._last[stratum], np.maximum(after, self._origin), np.inf)
 
 

@@ -13,7 +13,13 @@ from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.regression.cox.baselines import StepBaseline
+from fidsurv._methods.regression.cox.baselines import (
+    JumpRule,
+    StepBaseline,
+    breslow_jumps,
+    breslow_jumps_near_efron,
+    efron_jumps,
+)
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.partial import PartialLikelihood
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
@@ -66,14 +72,14 @@ class PartialModel(CoxModel):
         return len(self.terms)
 
     @kept
-    def steps(self, efron: bool) -> StepBaseline:
-        """The baseline at the estimates: Efron's, or else Breslow's."""
+    def steps(self, rule: JumpRule) -> StepBaseline:
+        """The baseline at the estimates."""
         linear = self.whitened().x @ self.profile().point
-        return StepBaseline(self.likelihood().sums, np.clip(linear, -600, 600), efron)
+        return StepBaseline(self.likelihood().sums, np.clip(linear, -600, 600), rule)
 
     def baseline(self) -> StepBaseline:
         """Efron's, as in R; but Breslow's for the plain fit, as in lifelines."""
-        return self.steps(self.firth and self.origin_format >= 4)
+        return self.steps(efron_jumps if self.firth else breslow_jumps_near_efron)
 
     def integration_nodes(self) -> Array:
         return self.data.default_timeline()
@@ -83,7 +89,7 @@ class PartialModel(CoxModel):
         starts, expected = rows.truncation_times, np.empty(len(cases.x))
         for own in members_of(cases.strata):
             stratum = cases.strata[own[0]]
-            expected[own] = self.steps(False).between(stratum, starts[own], rows.lower[own])
+            expected[own] = self.steps(breslow_jumps).between(stratum, starts[own], rows.lower[own])
         linear = self.whitened().of(*cases) @ self.profile().point
         return rows.exact - expected * np.exp(np.clip(linear, -600, 600))
 
