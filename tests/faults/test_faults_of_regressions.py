@@ -51,6 +51,20 @@ def test_a_term_that_the_baseline_absorbs_is_left_out():
     np.testing.assert_allclose(by_cause.params_, cox.params_)
 
 
+def test_a_reference_level_without_events_leaves_clustered_fits_a_lower_limit():
+    rows = ROSSI.assign(pair=np.arange(432) // 2, level=1)
+    rows.loc[rows.index[rows.arrest == 0][:108], "level"] = 0
+    limits = {}
+    for clusters in (None, "pair"):
+        with pytest.warns(StatisticalWarning, match="no limit on one side"):
+            cox = CoxRankFitter(firth=False).fit(
+                rows, *WEEKS, formula="level", cluster_col=clusters
+            )
+        limits[clusters] = cox.confidence_intervals_.iloc[0].tolist()
+        assert cox.summary.p.item() < 1e-6
+    assert limits["pair"] == pytest.approx([limits[None][0], np.inf], rel=0.1)
+
+
 def test_a_plain_fit_of_heavy_ties_predicts_within_its_limits():
     times = np.repeat([1, 2, 3], [200, 100, 100])
     rows = pd.DataFrame({"t": times, "e": times < 3, "x": [0, 1] * 200})

@@ -139,7 +139,10 @@ class Wald(Coefficients):
 
 
 class WaldOrProfile(Coefficients):
-    """The wider of two limits. The profile's is taken at a `share` of the score, from 0 to 1."""
+    """The wider of two limits. The profile's is taken at a `share` of the score.
+
+    A quantity with an open side has only the profile's.
+    """
 
     def __init__(self, wald: Wald, profile: Profile, quantities: Quantities, shares: Array) -> None:
         super().__init__(wald.covariance, wald.is_open)
@@ -151,7 +154,9 @@ class WaldOrProfile(Coefficients):
         some = Profiled(self._profile, self._quantities.take(rows), None)
         law = RootLaw(np.zeros((len(rows), 2)), np.repeat(self._shares[rows, None], 2, axis=1))
         signs, profiled = np.where(scores < 0, -1, 1), some.values_under(law, scores)
-        values[rows] = signs * np.maximum(signs * values[rows], signs * profiled)
+        wider = signs * np.maximum(signs * values[rows], signs * profiled)
+        is_open = self.is_open[rows].any(axis=1, keepdims=True)
+        values[rows] = np.where(is_open & (scores != 0), profiled, wider)
         return values
 
     def scores_at(self, rows: Array, values: Array) -> Array:
@@ -159,7 +164,12 @@ class WaldOrProfile(Coefficients):
         if len(some):
             roots = self._profile.roots_at(self._quantities.take(rows[some]), values[some])
             most = np.abs(roots) / self._shares[rows[some]]
-            scores[some] = np.clip(scores[some], -most, most)
+            is_open = self.is_open[rows[some]]
+            # On an open side the profile falls only through the ridge, which is no evidence.
+            is_closed_side = ~np.where(roots < 0, is_open[:, 1], is_open[:, 0])
+            profiled = -np.sign(roots) * most * is_closed_side
+            nearer = np.clip(scores[some], -most, most)
+            scores[some] = np.where(is_open.any(axis=1), profiled, nearer)
         return scores
 
 

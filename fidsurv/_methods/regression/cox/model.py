@@ -141,11 +141,6 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         """The plain fit takes the sandwich as known, as R does. It is too small with few units."""
         return max(self.n_clusters - len(self.terms) - 1.0, 1) if self.firth else np.inf
 
-    @property
-    def guards_the_sandwich(self) -> bool:
-        """Whether the information overrules it for terms that rest on few events."""
-        return self.firth and self.origin_format >= 4
-
     @kept
     def _leverage(self) -> Leverage:
         rows, ones = self.counted(), np.ones(len(self.strata))
@@ -159,7 +154,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
 
     def warn_of_plain_sandwich(self) -> None:
         """Name the terms for which it is far too small, if nothing guards it."""
-        if not self.is_robust or self.guards_the_sandwich:
+        if not self.is_robust or self.firth:
             return
         events = self._leverage().effective_events(self._directions())
         is_open = self.profile().open_sides(self.quantities()).any(axis=1)
@@ -186,14 +181,14 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         """For the whitened coefficients."""
         inverse = self._inverse_information()
         parts = self.by_cluster(self.scores(self.fitted(), self.counted())) @ inverse
-        sandwich, n = parts.T @ parts, len(self.strata)
-        if self.firth:  # each term uses up a cluster, and each knot a subject
-            n = self._leverage().subjects.sum() if self.origin_format >= 4 else n
-            spare = max(n - self.n_parameters + len(self.terms), 1)
-            sandwich *= self.n_clusters / self._degrees_of_freedom * n / spare
-        if self.guards_the_sandwich:
-            return floored(sandwich, inverse, self._leverage())
-        return sandwich
+        sandwich = parts.T @ parts
+        if not self.firth:
+            return sandwich
+        # Each term uses up a cluster, and each knot a subject.
+        n = self._leverage().subjects.sum()
+        spare = max(n - self.n_parameters + len(self.terms), 1)
+        sandwich *= self.n_clusters / self._degrees_of_freedom * n / spare
+        return floored(sandwich, inverse, self._leverage())
 
     def inference_for(self, slopes: Array) -> Coefficients:
         """For sums of the whitened coefficients, one in each row of `slopes`."""
@@ -202,9 +197,12 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
             return Profiled(profile, quantities, self.calibration(), self.origin_format < 4)
         centre, is_open = quantities.at(profile.point), profile.open_sides(quantities)
         wald = Wald(centre, slopes @ self._sandwich() @ slopes.T, is_open, self._degrees_of_freedom)
-        if not self.guards_the_sandwich:
-            return wald
-        shares = self._leverage().information_shares(self._inverse_information() @ slopes.T)
+        shares = np.zeros(len(slopes))
+        if self.firth:
+            shares = self._leverage().information_shares(self._inverse_information() @ slopes.T)
+        # Wald's rule gives no limit at all to a term that lacks one. The profile has the other.
+        if is_open.any():
+            shares[is_open.any(axis=1)] = np.sqrt(self.design_effect())
         return WaldOrProfile(wald, profile, quantities, shares) if shares.any() else wald
 
     @kept
