@@ -93,6 +93,17 @@ def test_subgroups_take_an_entry_that_is_also_a_covariate():
         assert effects.summary.ratio["wexp", level] == pytest.approx(direct)
 
 
+def test_fits_to_two_halves_with_the_same_times_are_independent():
+    rows = ROSSI.assign(week=np.ceil(ROSSI.week / 13), arrest=ROSSI.arrest * (1 + ROSSI.paro))
+    first, second = (
+        fidsurv.FineGrayFitter(random_state=0)
+        .fit(half, *WEEKS, 1, formula="fin")
+        .curve_for({"fin": 1})
+        for half in (rows[::2], rows[1::2])
+    )
+    assert statistics.compare(first, second).p_value > 0.01
+
+
 @pytest.mark.parametrize("constraint", ["", ", constraints='center'"])
 def test_the_advice_on_a_spline_beside_its_own_variable_works(constraint):
     with pytest.raises(ValueError, match="Leave `age` out"):
@@ -104,3 +115,9 @@ def test_the_call_of_a_time_varying_fitter_is_shown_its_equivalent():
     rows = cut(ROSSI, *WEEKS, 26)
     with pytest.raises(TypeError, match=r"fit\(df, 'week', event_col, entry_col='start'\)"):
         CoxRankFitter().fit(rows, event_col="arrest", start_col="start", stop_col="week")
+
+
+def test_the_counts_of_standardized_curves_say_whose_they_are():
+    cox = CoxRankFitter(random_state=0, n_samples=200).fit(ROSSI, *WEEKS, formula="fin")
+    summary = cox.standardized_curves("fin").summary
+    assert summary["counts of"].tolist() == ["All fitted rows of the stratum"] * 2

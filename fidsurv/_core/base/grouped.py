@@ -53,7 +53,8 @@ class GroupedFits(Mapping[Hashable, Any]):
         """A row for each group: ``n``, ``events``, and the ``median`` with ``lower`` and ``upper``.
 
         For counts, ``n`` is the number of units and ``events`` their total count. For
-        regressions, it is their summaries one below another.
+        regressions, it is their summaries one below another. Curves that one regression predicts
+        have no subjects of their own, so ``counts of`` says whose they show.
         """
         if self._are_regressions():
             table = pd.concat([fit.summary for fit in self.values()])
@@ -63,7 +64,10 @@ class GroupedFits(Mapping[Hashable, Any]):
             return table.set_index(levels)
         rows = [(*x._model.totals(), *vars(x.quantile_interval()).values()) for x in self.values()]
         columns = ["n", "events", "median", "lower", "upper"]
-        return pd.DataFrame(rows, index_of_keys(list(self), self.by), columns)
+        table = pd.DataFrame(rows, index_of_keys(list(self), self.by), columns)
+        if any(hasattr(fit._model, "covariates") for fit in self.values()):
+            table["counts of"] = [fit._whose_counts() for fit in self.values()]
+        return table
 
     def to_frame(self) -> pd.DataFrame:
         """All the curves in one tidy table.

@@ -49,8 +49,9 @@ class CompetingModel(PartialModel):
 
     @kept
     def source(self) -> int:
-        """Fits of different causes share their rows too."""
-        return zlib.crc32(np.unique(self.data.lower).tobytes())
+        """Fits of different causes share their rows too, so every cause counts as an event."""
+        rows = with_events(self.data, self.data.exact | self.has_other_cause)
+        return zlib.crc32(np.array(rows.distinct_rows).tobytes())
 
     def counts(self) -> dict[str, str]:
         """How many rows there are of each kind, for a printed summary."""
