@@ -15,8 +15,8 @@ from fidsurv._core.data.instants import just_after, just_before
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import risk_sets
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.cox.risk_set_sampler import RowsAtRisk
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
-from fidsurv._methods.regression.cox.sampler import RowsAtRisk
 
 
 def censorings(data: Observations, failed: Array) -> Observations:

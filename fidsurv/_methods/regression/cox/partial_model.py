@@ -22,11 +22,10 @@ from fidsurv._methods.regression.cox.baselines import (
 )
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.partial import PartialLikelihood
+from fidsurv._methods.regression.cox.risk_set_sampler import RowsAtRisk, draw_from_risk_sets
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
 from fidsurv._methods.regression.cox.sampler import (
     BaselineDraws,
-    RowsAtRisk,
-    draw_from_risk_sets,
     independent,
 )
 from fidsurv._methods.regression.model import Cases

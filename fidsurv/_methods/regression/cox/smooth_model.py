@@ -20,10 +20,9 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.saved import warn_of_included_limits
 from fidsurv._methods.regression.cox.baselines import SmoothBaseline, place_knots, subjects_in
 from fidsurv._methods.regression.cox.model import CoxModel, Drift
+from fidsurv._methods.regression.cox.risk_set_sampler import RowsAtRisk, draw_from_risk_sets
 from fidsurv._methods.regression.cox.sampler import (
     BaselineDraws,
-    RowsAtRisk,
-    draw_from_risk_sets,
     run_baseline_chains,
     shifted,
     tabulated,

@@ -13,9 +13,8 @@ from fidsurv import CoxRankFitter, IntervalFiducialFitter, RightCensoredFiducial
 from fidsurv._core.data.censored import read_durations, read_intervals
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._methods.regression.cox import sampler
+from fidsurv._methods.regression.cox.risk_set_sampler import RowsAtRisk, draw_from_risk_sets
 from fidsurv._methods.regression.cox.sampler import (
-    RowsAtRisk,
-    draw_from_risk_sets,
     run_baseline_chains,
 )
 from fidsurv.exceptions import ConvergenceWarning
