@@ -17,10 +17,10 @@ from fidsurv._core.base.model import (
 from fidsurv._core.base.persistence import SAVED
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves import areas, pointwise, quantiles
+from fidsurv._core.curves.conditional import condition
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.curves.kinds import Kind, Kinds
-from fidsurv._core.curves.pointwise import condition
 from fidsurv._core.curves.random_curves import nodes_within
 from fidsurv._core.curves.score import mean_log_likelihood
 from fidsurv._core.data.observations import Observations

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from fidsurv._core.curves import pointwise, quantiles
+from fidsurv._core.curves.conditional import condition
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.estimate import Estimate, median, middle_ranks, tail_rank
 from fidsurv._core.curves.kinds import Interpolated, Pair, widen_outside
-from fidsurv._core.curves.pointwise import CURVE, condition
+from fidsurv._core.curves.pointwise import CURVE
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.safe_times import SafeTimes
 
