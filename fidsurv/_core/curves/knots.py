@@ -18,10 +18,20 @@ def is_atom(events: Array) -> Array:
     return events > (0 if is_discrete(events) else 1)
 
 
-def thin_times(times: Array, events: Array, others: Array, room: float = 1.0) -> Array:
-    """The positions of the times to keep: all of them, or 1,800 times the share of `room`."""
+def thin_times(
+    times: Array, events: Array, others: Array, room: float = 1.0, rises: Array | None = None
+) -> Array:
+    """The positions of the times to keep: all of them, or 1,800 times the share of `room`.
+
+    Every curve is thinned by this rule. It spreads the times evenly over the `events` and over the
+    `rises` of the estimate, and keeps both ends of a jump in either. The two differ where few are
+    at risk. `others` are the weights that leave without an event.
+    """
     if len(times) <= room * MAX_KNOT_TIMES:
         return np.arange(len(times))
+    if rises is not None and rises.any():
+        # The rounding keeps the choice from depending on the order in which rises were summed.
+        events = events + (rises * events.sum() / rises.sum()).astype(np.float32)
     # Keeping both ends of a long gap stops the curve from spreading mass across it.
     even = times.searchsorted(np.linspace(times[0], times[-1], int(100 * room)))
     weighty = _by_weight(events, int(1100 * room)), _by_weight(others, int(400 * room))

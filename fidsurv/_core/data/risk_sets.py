@@ -22,6 +22,14 @@ class RiskSets(NamedTuple):
     censored: Array
     at_risk: Array
 
+    def jumps(self, events: Array) -> Array:
+        """The rises of Aalen and Johansen's estimate for these events, which are among the deaths.
+
+        For all of the deaths, they are the falls of Kaplan and Meier's.
+        """
+        free = np.cumprod(np.r_[1, 1 - self.deaths / self.at_risk])[:-1]
+        return free * events / self.at_risk
+
 
 def risk_sets(data: Observations) -> RiskSets:
     """Failures come before censorings at the same time, and entries after both."""
@@ -95,7 +103,7 @@ def warn_of_empty_risk_set(data: Observations) -> None:
     if data.entry is None:
         return
     order = np.argsort(data.entry)
-    entries, covered = data.entry[order], np.maximum.accumulate(data.lower[order])
+    entries, covered = data.entry[order], np.maximum.accumulate(data.exit_times[order])
     gaps = np.flatnonzero(entries[1:] > covered[:-1])
     if len(gaps):
         warn(

@@ -16,7 +16,7 @@ from fidsurv._core.data.risk_sets import risk_sets
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks.data import Causes
-from fidsurv._methods.competing_risks.sampler import aalen_johansen_jumps, events_of_interest
+from fidsurv._methods.competing_risks.sampler import events_of_interest
 from fidsurv._methods.right_censored.model import exact_time_kinds
 from fidsurv._methods.right_censored.saved import warn_of_biased_draws
 
@@ -58,7 +58,7 @@ class IncidenceModel(FiducialModel[Observations]):
 
     def _steps(self, rows: Array) -> Steps:
         risk = risk_sets(self.data)
-        jumps = aalen_johansen_jumps(risk, events_of_interest(self.data, rows, risk))
+        jumps = risk.jumps(events_of_interest(self.data, rows, risk))
         return Steps(risk.times, np.minimum(np.r_[0, np.cumsum(jumps)], 1))
 
     @kept

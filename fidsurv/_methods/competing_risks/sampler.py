@@ -24,7 +24,8 @@ def sample_incidence(data: Observations, of_interest: Array, settings: Settings)
         return sample_one_sided(data, settings)
     risk = net_risk_sets(data)
     mine = events_of_interest(data, of_interest, risk)
-    kept = thin_times(risk.times, mine + risk.deaths, risk.censored)
+    events = mine + risk.deaths  # those of the cause count twice
+    kept = thin_times(risk.times, events, risk.censored, rises=risk.jumps(events))
     steps, is_run = _make_steps(data, risk, mine, kept)
     n_columns = N_LEADING + 5 * len(kept)
     values = draw_in_batches(partial(kernels.draw_incidence, steps), n_columns, settings)
@@ -54,12 +55,6 @@ def events_of_interest(data: Observations, of_interest: Array, risk: RiskSets) -
     """Their weight at each of the risk sets' times."""
     position = risk.times.searchsorted(data.lower[of_interest])
     return np.bincount(position, data.weights[of_interest], len(risk.times))
-
-
-def aalen_johansen_jumps(risk: RiskSets, mine: Array) -> Array:
-    """The rise of the classical estimate at each time."""
-    free = np.cumprod(np.r_[1, 1 - risk.deaths / risk.at_risk])[:-1]
-    return free * mine / risk.at_risk
 
 
 def _make_steps(

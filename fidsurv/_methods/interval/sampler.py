@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from fidsurv._core.classical.npmle import innermost_cells
+from fidsurv._core.classical.npmle import Steps, innermost_cells
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.interpolation import add_curves, with_outer_knots
 from fidsurv._core.curves.knots import is_atom, thin_times
@@ -67,11 +67,16 @@ def _is_heavy(data: Observations) -> bool:
     return bool(data.weights.sum() > _PRECISE_FROM)
 
 
-def place_knots(data: Observations, grid: Array | None, room: float) -> tuple[Array, Array, bool]:
-    """The knots, how the curve is pinned at each, and whether times were dropped."""
+def place_knots(
+    data: Observations, grid: Array | None, room: float, estimate: Steps | None = None
+) -> tuple[Array, Array, bool]:
+    """The knots, how the curve is pinned at each, and whether times were dropped.
+
+    The jumps of an `estimate` are kept, if there is one yet.
+    """
     left, right, weights = data.intervals
     exact = left == just_before(right)
-    times = _kept_times(data, exact, room) if grid is None else grid
+    times = _kept_times(data, exact, room, estimate) if grid is None else grid
     thinned = grid is None and len(times) < len(data.endpoints.times)
     limits = just_before(times)
     knots = np.r_[times, limits[np.isin(limits, np.r_[left, right])]]
@@ -91,13 +96,14 @@ def place_knots(data: Observations, grid: Array | None, room: float) -> tuple[Ar
     return knots, pins, thinned
 
 
-def _kept_times(data: Observations, exact: Array, room: float) -> Array:
+def _kept_times(data: Observations, exact: Array, room: float, estimate: Steps | None) -> Array:
     times, ending, starting = data.endpoints
     _, right, weights = data.intervals
     # Every curve bends at an exact time, so these get half of the knots however few they are.
     exact_weights = np.bincount(times.searchsorted(right[exact]), weights[exact], len(times))
     events = ending / max(ending.sum(), 1) + exact_weights / max(exact_weights.sum(), 1)
-    return times[thin_times(times, events, starting, room)]
+    rises = None if estimate is None else np.diff(estimate.at(times), prepend=0)
+    return times[thin_times(times, events, starting, room, rises)]
 
 
 def bound_columns(

@@ -27,7 +27,8 @@ def sample_one_sided(data: Observations, settings: Settings) -> Draws:
     It then follows the plain risk sets, which leave no bias.
     """
     risk, mirrored = net_risk_sets(data), data.censoring == "left"
-    kept = thin_times(-risk.times if mirrored else risk.times, risk.deaths, risk.censored)
+    rising = -risk.times if mirrored else risk.times
+    kept = thin_times(rising, risk.deaths, risk.censored, rises=risk.jumps(risk.deaths))
     times = risk.times[kept]
     start, horizon = _start_and_horizon(data, times)
     # On discrete time, the wait for the first failure gets the mid-p rule that later waits have.
