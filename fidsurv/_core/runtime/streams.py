@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fidsurv._core.runtime import elementary
-from fidsurv._core.runtime.jit import helper
+from fidsurv._core.runtime.jit import helper, kernel
 from fidsurv._core.runtime.types import Array
 
 _STEP = 0x9E3779B97F4A7C15
@@ -76,6 +76,21 @@ def fill_exponentials(stream: np.uint64, out: Array) -> np.uint64:
     for k in range(len(out)):
         out[k] = -elementary.log(out[k] * 2.0**-32 + (0.5 + 2.0**-33))
     return stream
+
+
+@kernel
+def fill_from_table(seed: np.uint64, keys: Array, first: int, table: Array, out: Array) -> None:
+    """Fill row i of `out` with random entries of the table, from place `first` of its key's stream.
+
+    An entry depends only on the seed, the key and the place, so any part can be made again alone.
+    """
+    size = np.uint64(len(table))
+    for i in range(len(keys)):
+        start = _mixed(seed + np.uint64(keys[i]) * np.uint64(_STEP))
+        row = out[i]
+        for k in range(len(row)):
+            bits = _mixed(start + np.uint64(first + k) * np.uint64(_STEP))
+            row[k] = table[((bits >> np.uint64(32)) * size) >> np.uint64(32)]
 
 
 @helper

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from fidsurv._core.runtime import elementary
+from fidsurv._core.runtime.multipliers import Multipliers
 from fidsurv._core.runtime.streams import fill_exponentials, next_gamma, next_uniform, start_stream
 
 
@@ -64,3 +65,15 @@ def test_exp_and_log_are_right_to_ten_digits(name, points):
     function = getattr(elementary, name)
     found = numba.njit(lambda xs: np.array([function(x) for x in xs]))(points)
     np.testing.assert_allclose(found, getattr(np, name)(points), rtol=1e-10)
+
+
+@pytest.mark.parametrize("variance", [1, 2.5])
+def test_multipliers_are_independent_gamma_values_that_any_part_repeats(variance):
+    multipliers = Multipliers(3, variance)
+    values = multipliers.of(np.arange(200), range(500))
+    law = stats.gamma(1 / variance, scale=variance)
+    assert stats.kstest(values.ravel(), law.cdf).pvalue > 1e-3
+    for first, second in (values[1:], values[:-1]), (values[:, 1:], values[:, :-1]):
+        assert abs(np.corrcoef(first.ravel(), second.ravel())[0, 1]) < 4 / np.sqrt(first.size)
+    again = multipliers.of(np.array([7, 2]), range(100, 130))
+    np.testing.assert_array_equal(again, values[[7, 2], 100:130])
