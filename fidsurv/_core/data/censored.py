@@ -197,7 +197,7 @@ def read_like(data: Observations, X: Column, y: Column) -> Observations:
     elif form == "current-status":
         rows = read_current_status(X, y)
     else:
-        rows = read_durations(X, y, censoring=form)
+        rows = replace(read_durations(X, y, censoring=form), closed=data.closed)
     if rows.in_days and not data.in_days:
         raise TypeError("X holds timedeltas, but the fitted data were plain numbers.")
     return rows
