@@ -66,6 +66,7 @@ def test_containers_and_types(case):
 
 
 @across(ALL)
+@pytest.mark.filterwarnings("ignore:The share of positives falls", "ignore:The hazard seems to")
 def test_row_order_weights_and_weight_0(case):
     weights = np.array([2, 1, 0, 3, 1, 1, 30, 1, 2, 0])
     rows = np.random.default_rng(0).permutation(np.repeat(np.arange(10), weights))

@@ -61,6 +61,8 @@ DATA = {
     "poisson": counts,
 }
 SURVIVAL = [INTERVAL, RIGHT, LEFT, STATUS, POSSIBILITY, POSSIBILITY_LEFT]
+# Generated data need not follow any curve.
+pytestmark = pytest.mark.filterwarnings("ignore:The share of positives falls")
 
 
 def fit(case, first, second, w, **params):

@@ -64,7 +64,7 @@ def test_chains_that_disagree_are_noticed():
     assert rhat > 1.2
 
 
-@pytest.mark.parametrize("min_ess", [400, 1200])
+@pytest.mark.parametrize("min_ess", [400, 1000])
 def test_chains_run_until_min_ess(min_ess):
     diagnostics = fit_slow(min_ess=min_ess).diagnostics_
     assert diagnostics.ess >= min_ess

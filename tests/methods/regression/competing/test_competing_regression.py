@@ -215,7 +215,7 @@ def test_what_is_refused_names_the_way_out():
         FineGrayFitter().fit(frame, frame[["t", "t"]].to_numpy(), "cause", 1)
     with pytest.raises(NoEstimateError, match=r"never occurs.*\[1, 2\]"):
         fitted(CauseSpecificCoxFitter, cause=3)
-    with pytest.raises(ValueError, match="uses the causes"):
+    with pytest.raises(ValueError, match="is part of the outcome"):
         fitted(FineGrayFitter, formula="z + cause")
     with pytest.raises(ValueError, match="negative in row 0"):
         fitted(FineGrayFitter, frame.assign(t=frame.t - 9 * (frame.index == 0)))
