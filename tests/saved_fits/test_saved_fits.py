@@ -68,7 +68,11 @@ def test_fits_of_each_released_format_answer_as_they_did(version):
 def test_regressions_curves_and_results_of_each_format_answer_as_they_did(version):
     folder = FIXTURES / f"format_{version}"
     saved = PublicUnpickler(io.BytesIO((folder / "others.pickle").read_bytes())).load()
-    for name, expected in json.loads((folder / "others.json").read_text()).items():
+    released = json.loads((folder / "others.json").read_text())
+    if version == 3:  # its Cox fits stored no results, and now get the corrected ones
+        fresh = other_saved_objects()
+        released |= {name: table_of(fresh[name], version) for name in ("cox", "cox by ranks")}
+    for name, expected in released.items():
         assert table_of(saved[name], version) == pytest.approx(expected, abs=1e-6, rel=1e-6), name
 
 
@@ -97,6 +101,30 @@ def test_an_old_curve_of_start_stop_rows_warns_on_opening(case):
         reopen(old)
     reopen(fit)
     opened(type(fit), saved_in_format_3(case.fit(entry=[0] * 5 + [1] * 5)))
+
+
+def saved_in_format_4(fit):
+    state = fit.__getstate__() | {"format": 4}
+    state["fit"]["model"]["origin_format"] = 4
+    return state
+
+
+def curves_that_0_4_drew_wrongly():
+    rossi = load_rossi().assign(site=np.arange(432) % 2)
+    columns = {"formula": "fin", "strata": "site"}
+    rossi["week"] = rossi.week - rossi.site / 2
+    few = {"n_samples": 16, "random_state": 0}
+    cox = fidsurv.CoxRankFitter(**few).fit(rossi, "week", "arrest", **columns)
+    by_cause = fidsurv.CauseSpecificCoxFitter(**few).fit(rossi, "week", "arrest", 1, **columns)
+    return [fit.standardized_curves("fin")[0] for fit in (cox, by_cause)]
+
+
+def test_an_old_mean_over_strata_warns_on_opening_and_keeps_its_draws():
+    for curve in curves_that_0_4_drew_wrongly():
+        reopen(curve)
+        with pytest.warns(StatisticalWarning, match="extra subject.*Fit the data again"):
+            old = opened(type(curve), saved_in_format_4(curve))
+        np.testing.assert_array_equal(old.draws([20]), curve.draws([20]))
 
 
 def test_an_old_life_test_that_stopped_at_a_count_warns_and_keeps_its_limits():

@@ -112,7 +112,7 @@ class Kind:
         return pointwise.order_statistics(self.draws, times, kinds, ranks, self.n_jobs)
 
     def _limits_within(self, times: Array, alpha: float) -> tuple[Array, Array, Array]:
-        if not self.low == self.high == self.draws.centre:
+        if self.draws.estimate is not None or not self.low == self.high == self.draws.centre:
             centre = pointwise.estimate(self.draws, times, self.n_jobs)
             return centre, *self._tails(times, alpha, self.low, self.high)
         n_draws = self.n_samples * len(self.low)  # one reading serves all three

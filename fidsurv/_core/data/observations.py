@@ -182,6 +182,11 @@ class Observations:
         lower, upper = self.lower[rows], self.upper[rows]
         return replace(self, lower=lower, upper=upper, weights=weights[rows], entry=entry)
 
+    def surviving(self, start: float) -> "Observations":
+        """The rows that leave after `start`, none of which enters before then."""
+        rows = self.take(self.exit_times > start)
+        return replace(rows, entry=np.maximum(rows.entry_times, start)).alive_at_entry()
+
     def simplified(self) -> "Observations":
         """Marked as right-censored, if the bounds are no more than that."""
         is_right = self.closed == "right" and (self.exact | np.isposinf(self.upper)).all()

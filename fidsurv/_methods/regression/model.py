@@ -43,7 +43,7 @@ class Cases(NamedTuple):
     x: Array
     strata: Array
 
-    def take(self, rows: slice) -> "Cases":
+    def take(self, rows: slice | Array) -> "Cases":
         """Some of them."""
         return Cases(self.x[rows], self.strata[rows])
 

@@ -1,6 +1,7 @@
 """The rows over which a regression's curves are averaged, and their Dirichlet weights."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,15 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import column_of, index_of_keys
+from fidsurv._core.runtime.multipliers import Multipliers
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.covariates.table import read_row_weights
 from fidsurv._methods.regression.covariates.variables import read_variable, refuse_gaps
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
-
-# A block has at most 200 draws, and about two million weights.
-_FEWEST_ROWS, _ROWS_PER_VALUE = 1000, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +22,7 @@ class Population:
     """Distinct `rows` without the `covariate`, in an order that the user's does not affect.
 
     Each independent unit stands for `counts` subjects or clusters, and `members` is its weight in
-    each row, as (row, unit).
+    each row, as (row, unit). Units that may span strata have `multipliers`; any other is one row.
     """
 
     model: LikelihoodModel
@@ -33,6 +31,7 @@ class Population:
     counts: Array
     members: Any
     seed: list[int]
+    multipliers: Multipliers | None = None
 
     def cases(self, value: Any) -> Cases:
         """The rows, with the covariate at this value in all."""
@@ -40,17 +39,27 @@ class Population:
         rows[self.covariate] = [value] * len(rows)
         return self.model.cases(rows)
 
-    def blocks(self) -> list[slice]:
-        """The draws, cut so that a block's weights are small in memory."""
-        size = max(*self.members.shape) // _ROWS_PER_VALUE
-        return blocks_of(self.model.n_samples, max(size, _FEWEST_ROWS))
+    def mean_weights(self) -> Array:
+        """What each row weighs in the population."""
+        return self.members @ self.counts
 
-    def weights(self, block: slice) -> Array:
-        """The Bayesian bootstrap's weights as (draw, row), which are the same in every call."""
-        shape = len(self.counts), len(range(self.model.n_samples)[block])
-        rng = np.random.default_rng([*self.seed, block.start])
-        weights = self.members @ rng.standard_gamma(self.counts[:, None], shape)
-        return (weights / weights.sum(axis=0)).T
+    def drawn_weights(self, rows: Array) -> Callable[[slice], Array]:
+        """The Bayesian bootstrap's weights of some rows, as (draw, row), for a block of draws.
+
+        They are the same in every call, and their cost does not grow with the other rows.
+        """
+        members = self.members[rows]
+        units = np.unique(members.indices)
+        members = members[:, units]
+
+        def of_block(block: slice) -> Array:
+            draws = range(self.model.n_samples)[block]
+            if self.multipliers is not None:
+                return (members @ self.multipliers.of(units, draws)).T
+            rng = np.random.default_rng([*self.seed, units[0], draws.start])
+            return rng.standard_gamma(self.counts[units], (len(draws), len(units)))
+
+        return of_block
 
 
 def read_values(model: LikelihoodModel, covariate: Any, values: Any) -> list[Any]:
@@ -90,14 +99,16 @@ def read_population(model: LikelihoodModel, covariate: Any, over: Any) -> Popula
     # Another population gets other random numbers, so that the two can be compared.
     seed = [model.seed, zlib.crc32(distinct.astype(np.float32).tobytes())]
     if clusters is None and not model.columns.robust:
-        counts = np.bincount(row_of.ravel(), weights[kept])
+        subjects = np.bincount(row_of.ravel(), weights[kept])
         members = sparse.identity(len(rows), format="csr")
-        return Population(model, covariate, rows, counts, members, seed)
+        return Population(model, covariate, rows, subjects, members, seed)
     units = np.arange(len(kept)) if clusters is None else pd.factorize(clusters[kept])[0]
     members = sparse.csr_array((weights[kept] / weights.max(), (row_of.ravel(), units)))
     # Clusters are put in order by what they hold, and not by their labels.
     order = np.argsort(np.random.default_rng(0).random(len(rows)) @ members)
-    return Population(model, covariate, rows, np.ones(len(order)), members[:, order], seed)
+    multipliers = Multipliers(seed[0] + seed[1])
+    counts = np.ones(len(order))
+    return Population(model, covariate, rows, counts, members[:, order], seed, multipliers)
 
 
 def _fitted_rows(model: LikelihoodModel) -> tuple[pd.DataFrame, Array, Array | None]:

@@ -1,15 +1,15 @@
 """A curve censored on one side: its kinds of interval, and how it starts afresh at a time."""
 
 import zlib
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Self
 
-import numpy as np
-
 from fidsurv._core.base.fiducial_model import FiducialModel, TimeModel
 from fidsurv._core.base.model import latest_start
 from fidsurv._core.base.persistence import FORMAT, saved_as
+from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.kinds import BY_CAUTION, Bounds, Interpolated, Kind, Kinds, Mixture
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import most_enter_late, warn_of_empty_risk_set
@@ -23,9 +23,14 @@ from fidsurv._methods.right_censored.saved import warn_of_biased_draws
 class LateEntry(Bounds):
     """For risk sets that start small: a curve through so few is no guide, so use the bounds."""
 
+    def __init__(self, draws: Draws, n_jobs: int | None, is_from_first_entry: bool) -> None:
+        super().__init__(draws, n_jobs)
+        self._is_from_first_entry = is_from_first_entry
+
     def limits(self, times: Array, alpha: float) -> tuple[Array, Array, Array]:
         centre, lower, upper = super().limits(times, alpha)
-        upper[(times > 0) & (times < self.first)] = 1  # nobody was watched
+        if self._is_from_first_entry:
+            upper[(times > 0) & (times < self.first)] = 1  # nobody was watched
         return centre, lower, upper
 
 
@@ -47,8 +52,7 @@ class OneSidedModel(TimeModel):
         if data.censoring == "left" or latest_start(data, None, start) < sampled.origin:
             return super().given_survival_to(start)
         # Right-censored data start afresh at any time. The old draws seed the new.
-        survivors = data.take(data.lower > start)
-        survivors = replace(survivors, entry=np.maximum(survivors.entry_times, start))
+        survivors = data.surviving(start)
         warn_of_empty_risk_set(survivors)
         seed = zlib.crc32(sampled.values[:16].tobytes())
         settings = Settings(sampled.n_samples, seed, self.n_jobs, self.progress)
@@ -58,8 +62,9 @@ class OneSidedModel(TimeModel):
 
 def exact_time_kinds(model: FiducialModel[Observations], default: type[Kind]) -> Kinds:
     """Exact times leave nothing to guard against, unless most subjects enter late."""
-    kinds: list[type[Kind]] = [default, Mixture, default, Bounds]
+    kinds: list[Callable[..., Kind]] = [default, Mixture, default, Bounds]
     if most_enter_late(model.data):
-        kinds = [LateEntry] * len(kinds)
+        is_unconditional = getattr(model, "given", None) is None
+        kinds = [partial(LateEntry, is_from_first_entry=is_unconditional)] * len(kinds)
     makers = (partial(kind, model.draws, model.n_jobs) for kind in kinds)
     return dict(zip(BY_CAUTION, makers, strict=True))

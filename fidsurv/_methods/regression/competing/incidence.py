@@ -6,12 +6,14 @@ The risks then add up, and without effects they are Aalen and Johansen's, with t
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.draws import Draws, side_by_side
+from fidsurv._core.curves.knots import thin_times
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.runtime.limits import empty_table
@@ -19,12 +21,19 @@ from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.competing.model import CompetingModel
 from fidsurv._methods.regression.cox.baselines import efron_jumps
-from fidsurv._methods.regression.cox.standardized import shared_follow_up
+from fidsurv._methods.regression.cox.mixture import MeanOfCurves, StrataInMean
+from fidsurv._methods.regression.cox.sampler import BaselineDraws
+from fidsurv._methods.regression.cox.standardized import blocks_for_weights
 from fidsurv._methods.regression.model import Cases
 
 _LARGEST_LOG_RATE = 300
-# The draws of a population are made for about so many groups of like rows, at so many knots.
-_MOST_GROUPS, _MOST_KNOTS = 64, 500
+# The draws of a population are made for about so many groups of like rows in each stratum.
+_MOST_GROUPS = 64
+# Each knot costs a pass over every group, so a population gets this share of the usual knots.
+_ROOM = 0.25
+
+# For some rows, the function that gives their weights in a block of draws, as (draw, row).
+DrawnWeights = Callable[[Array], Callable[[slice], Array]]
 
 
 def accumulate(rises: Array) -> tuple[Array, Array]:
@@ -43,17 +52,22 @@ def wanted_among(model: CompetingModel) -> int:
     return list(model.by_cause()).index(model.causes[2])
 
 
-def event_times(model: CompetingModel) -> Array:
-    """Where any of the model's hazards rises."""
-    hazards = model.by_cause().values()
-    return np.unique(np.concatenate([x.data.lower[x.data.exact] for x in hazards]))
+def event_times(model: CompetingModel, rows: Array | slice, start: float) -> Array:
+    """Where any of the model's hazards rises after `start`, among some of the fitted rows."""
+    each = [hazard.data.upper[rows] for hazard in model.by_cause().values()]
+    times = np.unique(np.concatenate(each))
+    return times[(times > start) & np.isfinite(times)]
 
 
 def _estimates(
-    model: CompetingModel, cases: Cases, steps: Array, use: Callable[[Array, Array], Any]
+    model: CompetingModel,
+    cases: Cases,
+    steps: Array,
+    use: Callable[[Array, Array], Any],
+    since: float = -np.inf,
 ) -> list[Any]:
     """`use` each block of rows, and their incidences as (cause, row, step), with a 0 first."""
-    hazards, start = model.by_cause().values(), np.array([-np.inf])
+    hazards, start = model.by_cause().values(), np.array([since])
     rates, blocks = np.array([x.rates(cases) for x in hazards]), []
     for own in members_of(cases.strata):
         times, stratum = np.r_[start, steps], cases.strata[own[0]]
@@ -74,7 +88,7 @@ def predict(model: CompetingModel, cases: Cases, times: Array) -> Array:
     """The incidence of the cause of interest, as (time, row)."""
     table = empty_table(len(times), len(cases.x))
     if len(model.by_cause()) > 1:
-        steps = event_times(model)
+        steps = event_times(model, slice(None), -np.inf)
         steps = steps[steps <= times.max(initial=-np.inf)]
     else:  # with one hazard, the steps between two times add up to one
         steps = np.unique(times)
@@ -86,95 +100,143 @@ def predict(model: CompetingModel, cases: Cases, times: Array) -> Array:
     return table
 
 
-def mean_estimate(model: CompetingModel, cases: Cases, weights: Array, steps: Array) -> Array:
+def mean_estimate(
+    model: CompetingModel, cases: Cases, weights: Array, steps: Array, since: float
+) -> Array:
     """The mean over the rows of each cause's incidence, with a 0 before the first step."""
-    parts = _estimates(model, cases, steps, lambda rows, values: weights[rows] @ values)
+    parts = _estimates(model, cases, steps, lambda rows, values: weights[rows] @ values, since)
     return np.minimum(sum(parts, np.zeros(1)) / weights.sum(), 1)
 
 
+class MeanIncidence(NamedTuple):
+    """`estimates` holds each modelled cause's values before the `steps`, and from each on."""
+
+    strata: StrataInMean
+    draws: Draws
+    steps: Array
+    estimates: Array
+
+
 def draw_incidence(
-    model: CompetingModel, cases: Cases, weights: Array, drawn: Callable[[Array], Array]
-) -> tuple[Draws, Array, Array]:
-    """The draws of the rows' mean incidence, the steps of its estimate, and every cause's values.
+    model: CompetingModel, cases: Cases, weights: Array, drawn_weights: DrawnWeights
+) -> MeanIncidence:
+    """The mean incidence of some rows, one stratum at a time."""
+    hazards = list(model.by_cause().values())
+    wanted = wanted_among(model)
+    strata = StrataInMean(model, model.with_every_cause(), cases.strata, weights)
+    steps = event_times(model, strata.is_fitted, strata.start)
+    rows_by_stratum = members_of(cases.strata)
 
-    `drawn` sums each draw's weights of the rows within the groups that it is given.
-    """
-    hazards, wanted = list(model.by_cause().values()), wanted_among(model)
-    strata = np.unique(cases.strata).tolist()
-    baselines = {s: [x.baseline_draws(s)[1] for x in hazards] for s in strata}
-    layouts = [x.draws for each in baselines.values() for x in each]
-    first, last = shared_follow_up(layouts)
-    knots = every = np.unique(np.concatenate([x.knots for x in layouts]))
-    steps, (groups, members) = event_times(model), _like_rows(model, cases, weights)
-    rough = mean_estimate(model, groups, members @ weights, steps)
-    if len(cases.x) > 1 and len(every) > 2 * _MOST_KNOTS:
-        kept = _thinned(rough[:, steps.searchsorted(every, "right")], wanted)
-        knots = np.union1d(every[kept], [first, last])
+    estimates = np.zeros((len(hazards), 1 + len(steps)))
+    for rows in rows_by_stratum:
+        own_steps, own = _stratum_estimate(model, cases.take(rows), weights[rows], strata.start)
+        places = own_steps.searchsorted(np.r_[-np.inf, steps], side="right")
+        estimates += own[:, places] * weights[rows].sum() / weights.sum()
+    estimates = np.minimum(estimates, 1)
 
-    shares, values = drawn(members), np.zeros((model.n_samples, 3, len(knots)), np.float32)
-    estimate = _estimate_along(model, cases, weights, steps, rough)
+    mean = MeanOfCurves(strata, model.n_samples, Steps(steps, estimates[wanted]))
+    for stratum, rows in zip(strata.strata, rows_by_stratum, strict=True):
+        baselines = [strata.baseline_of(hazard, stratum) for hazard in hazards]
+        own_rows = cases.take(rows), weights[rows], drawn_weights(rows)
+        mean.add(*_draw_stratum(model, baselines, *own_rows, strata.start))
+    return MeanIncidence(strata, mean.draws(), steps, estimates)
+
+
+def _draw_stratum(
+    model: CompetingModel,
+    baselines: list[BaselineDraws],
+    cases: Cases,
+    weights: Array,
+    drawn_weights: Callable[[slice], Array],
+    start: float,
+) -> tuple[Draws, Array]:
+    """The draws of the mean incidence over one stratum's rows, and their total weight in each."""
+    hazards = list(model.by_cause().values())
+    wanted = wanted_among(model)
+    layouts = [baseline.draws for baseline in baselines]
+    groups, members = _like_rows(model, cases, weights)
+    group_weights = members @ weights
+    steps, estimates = _stratum_estimate(model, cases, weights, start)
+
+    knots = np.unique(np.concatenate([layout.knots for layout in layouts]))
+    thinned = any(layout.thinned for layout in layouts)
+    first = max(layout.first for layout in layouts)
+    last = min(layout.last for layout in layouts)
+    if len(weights) > 1:
+        kept = _thinned(knots, estimates[:, steps.searchsorted(knots, "right")], wanted)
+        thinned |= len(kept) < len(knots)
+        ends = knots[(knots <= first) | (knots >= last)]
+        knots = np.union1d(knots[kept], ends)
+
     # Grouping and thinning move the draws as they move the estimate, and that is undone.
-    moved = mean_estimate(model, groups, members @ weights, knots)[wanted, 1:]
-    factor = estimate[wanted, steps.searchsorted(knots, "right")]
+    moved = mean_estimate(model, groups, group_weights, knots, start)[wanted, 1:]
+    factor = estimates[wanted, steps.searchsorted(knots, "right")]
     factor = np.divide(factor, moved, np.ones(len(knots)), where=moved > 0)
+
+    blocks = blocks_for_weights(model.n_samples, len(weights))
+    shares = np.hstack([members @ drawn_weights(block).T for block in blocks]).T
+    totals = shares.sum(axis=1)
+    shares /= totals[:, None]
+    centred = (groups.x - model.means()[groups.strata[0]]).T
+    inflations = np.array([hazard.inflation(groups, group_weights) for hazard in hazards])
+    values = np.empty((model.n_samples, 3, len(knots)), np.float32)
 
     def add_up(block: slice) -> None:
         total = np.zeros(values[block].shape)
-        for own in members_of(groups.strata):
-            stratum = groups.strata[own[0]]
-            unmoved = np.zeros(len(total))
-            held = [replace(x, logs=x.logs[block]).times(unmoved) for x in baselines[stratum]]
-            lows = np.array([_hazards_at(x, knots, "lower") for x in held])
-            rises = np.maximum(np.diff(lows, prepend=0), 0)
-            # The wait for the next event of the cause is under way, and may end at any moment.
-            waits = [_hazards_at(held[wanted], knots, x) for x in ("upper", "interpolated")]
-            waits = np.maximum(waits - lows[wanted], 0)
-            centred = (groups.x[own] - model.means()[stratum]).T
-            logs = np.array([x.coefficient_draws()[block] @ centred for x in hazards])
-            rates = np.exp(np.clip(logs, -_LARGEST_LOG_RATE, _LARGEST_LOG_RATE))[..., None]
-            for k, share in enumerate(shares[block][:, own].T[..., None]):
-                failed, free = accumulate(rises * rates[:, :, k])
-                total += (share * failed[wanted])[:, None]
-                ending = share * free * np.expm1(-waits * rates[wanted, :, k])
-                total[:, 1:] -= ending.swapaxes(0, 1)
+        held = [replace(x, logs=x.logs[block]).times(np.zeros(len(total))) for x in baselines]
+        lows = np.array([_hazards_at(x, knots, "lower") for x in held])
+        rises = np.maximum(np.diff(lows, prepend=0), 0)
+        # The wait for the next event of the cause is under way, and may end at any moment.
+        waits = [_hazards_at(held[wanted], knots, x) for x in ("upper", "interpolated")]
+        waits = np.maximum(waits - lows[wanted], 0)
+        log_rates = np.array([x.coefficient_draws()[block] @ centred for x in hazards])
+        log_rates -= inflations[:, None, None]
+        rates = np.exp(np.clip(log_rates, -_LARGEST_LOG_RATE, _LARGEST_LOG_RATE))[..., None]
+        for k, share in enumerate(shares[block].T[..., None]):
+            failed, free = accumulate(rises * rates[:, :, k])
+            total += (share * failed[wanted])[:, None]
+            ending = share * free * np.expm1(-waits * rates[wanted, :, k])
+            total[:, 1:] -= ending.swapaxes(0, 1)
         values[block] = np.minimum(np.maximum.accumulate(total * factor, axis=-1), 1)
 
     blocks = blocks_of(model.n_samples, 20 * len(knots))
     map_on_threads(add_up, blocks, model.n_jobs, model.progress, "incidence")
-    thinned = len(knots) < len(every) or any(x.thinned for x in layouts)
-    draws = Draws(*side_by_side(knots, values), "probability", 0.0, first, last, thinned)
-    return draws, steps, estimate
+    return Draws(*side_by_side(knots, values), "probability", 0.0, first, last, thinned), totals
 
 
-def _estimate_along(
-    model: CompetingModel, cases: Cases, weights: Array, steps: Array, rough: Array
-) -> Array:
-    """`mean_estimate`. For many rows and steps it is worked out at some steps, and between those
-    it rises as the `rough` one of the groups does."""
-    if len(weights) <= _MOST_GROUPS:  # each row is its own group
-        return rough
-    if len(steps) <= 2 * _MOST_KNOTS:
-        return mean_estimate(model, cases, weights, steps)
-    kept = _thinned(rough[:, 1:], wanted_among(model))
-    known = mean_estimate(model, cases, weights, steps[kept])
+def _stratum_estimate(
+    model: CompetingModel, cases: Cases, weights: Array, start: float
+) -> tuple[Array, Array]:
+    """One stratum's event times after `start`, and `mean_estimate` at them.
+
+    For many rows and times it is worked out at some of the times. Between those it rises as the
+    estimate for groups of like rows does.
+    """
+    steps = event_times(model, model.members()[cases.strata[0]], start)
+    groups, members = _like_rows(model, cases, weights)
+    rough = mean_estimate(model, groups, members @ weights, steps, start)
+    if len(groups.x) == len(weights):
+        return steps, rough
+    kept = _thinned(steps, rough[:, 1:], wanted_among(model))
+    known = mean_estimate(model, cases, weights, steps[kept], start)
     # Some rows may still fail where their group's curve has stopped rising.
-    rising, places = rough + np.linspace(0, 1e-6, 1 + len(steps)), np.r_[True, kept]
-    return np.array([np.interp(x, x[places], y) for x, y in zip(rising, known, strict=True)])
+    rising = rough + np.linspace(0, 1e-6, 1 + len(steps))
+    places = np.r_[0, 1 + kept]
+    between = [np.interp(x, x[places], y) for x, y in zip(rising, known, strict=True)]
+    return steps, np.array(between)
 
 
 def _hazards_at(draws: Draws, times: Array, kind: str) -> Array:
     return draws.stored(*draws.locate(times, kind)).T.astype(float, order="C")
 
 
-def _thinned(incidences: Array, wanted: int) -> Array:
-    """Which times to keep: even steps of their number, of the cause's incidence and of all causes'.
-
-    Both ends of a large jump are kept. Merged with another cause's, it would take another share.
-    """
-    curves = np.array([incidences[wanted], incidences.sum(axis=0)])
-    levels = (curves / np.maximum(curves[:, -1:], 1e-300)).sum(axis=0)
-    passed = np.diff(np.floor((levels + np.linspace(0, 1, len(levels))) * _MOST_KNOTS / 3))
-    return np.r_[True, passed > 0] | np.r_[passed > 1, True]
+def _thinned(times: Array, incidences: Array, wanted: int) -> Array:
+    """The positions of the times to keep. Merged with another cause's, a jump would change."""
+    rises = np.maximum(np.diff(incidences, prepend=0), 0)
+    shares = [x / max(x.sum(), 1e-300) for x in (rises[wanted], rises.sum(axis=0))]
+    ones = np.ones(len(times))
+    # The last knot lies far off, so the times count by their ranks.
+    return thin_times(np.arange(len(times)), ones, ones, _ROOM, shares[0] + shares[1])
 
 
 def _like_rows(model: CompetingModel, cases: Cases, weights: Array) -> tuple[Cases, Array]:

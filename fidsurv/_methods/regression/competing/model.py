@@ -50,8 +50,11 @@ class CompetingModel(PartialModel):
     @kept
     def source(self) -> int:
         """Fits of different causes share their rows too, so every cause counts as an event."""
-        rows = with_events(self.data, self.data.exact | self.has_other_cause)
-        return zlib.crc32(np.array(rows.distinct_rows).tobytes())
+        return zlib.crc32(np.array(self.with_every_cause().distinct_rows).tobytes())
+
+    def with_every_cause(self) -> Observations:
+        """The rows, with an event of any cause as their event."""
+        return with_events(self.data, self.data.exact | self.has_other_cause)
 
     def counts(self) -> dict[str, str]:
         """How many rows there are of each kind, for a printed summary."""

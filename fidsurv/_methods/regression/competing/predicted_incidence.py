@@ -7,7 +7,7 @@ import numpy as np
 
 from fidsurv._core.base.members import refusal
 from fidsurv._core.base.parameters import with_parameters
-from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.base.persistence import saved_as, warn_to_fit_again
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.runtime.memo import kept
@@ -38,6 +38,12 @@ class PredictedIncidenceModel(IncidenceModel):
         assert self.causes is not None
         place = self.causes[1].index(self.causes[2]) if len(self.estimates) > 1 else 0
         return replace(self.sampled, estimate=Steps(self.steps, self.estimates[place]))
+
+    def after_opening(self) -> None:
+        super().after_opening()
+        # Such a curve does not say how many strata it has, but then ends before its rows do.
+        if self.origin_format < 5 and self.sampled.last < self.data.lower.max():
+            warn_to_fit_again("whose mean over strata held an extra subject for each of them")
 
     def incidences(self, points: Array) -> dict[int | str, Array]:
         assert self.causes is not None

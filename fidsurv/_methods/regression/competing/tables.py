@@ -1,7 +1,6 @@
 """What both regressions with competing risks show and predict."""
 
 import zlib
-from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -11,7 +10,7 @@ from fidsurv._core.base.fitter import Display
 from fidsurv._core.base.grouped import GroupedFits
 from fidsurv._core.base.members import refusal
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.runtime.types import Array, Column
+from fidsurv._core.runtime.types import Column
 from fidsurv._core.runtime.warn import holding_warnings
 from fidsurv._methods.competing_risks.data import Causes
 from fidsurv._methods.regression import contrasts
@@ -144,25 +143,27 @@ class CompetingTables(RegressionTables[Competing]):
 
     def _curve(self, case: Cases, text: str, label: str) -> PredictedIncidence:
         ones = np.ones((self._model.n_samples, 1))
-        return self._mean_curve(case, np.ones(1), lambda members: ones, text, label)
+        mean = incidence.draw_incidence(
+            self._model, case, np.ones(1), lambda rows: ones.__getitem__
+        )
+        return self._shown(mean, text, label)
 
     def _standardized(self, over: Population, value: Any, *names: str) -> PredictedIncidence:
-        def drawn(members: Array) -> Array:
-            return np.hstack([members @ over.weights(x).T for x in over.blocks()]).T
+        model = self._model
+        cases = over.cases(value)
+        mean = incidence.draw_incidence(model, cases, over.mean_weights(), over.drawn_weights)
+        return self._shown(mean, *names)
 
-        return self._mean_curve(over.cases(value), over.members @ over.counts, drawn, *names)
-
-    def _mean_curve(
-        self, cases: Cases, weights: Array, drawn: Callable[[Array], Array], text: str, label: str
-    ) -> PredictedIncidence:
+    def _shown(self, mean: incidence.MeanIncidence, text: str, label: str) -> PredictedIncidence:
         model, alpha = self._model, self._display.alpha
-        draws, steps, estimates = incidence.draw_incidence(model, cases, weights, drawn)
-        own, (codes, *names) = np.isin(model.strata, cases.strata), model.causes
-        fit, baseline = model.pairing(np.unique(cases.strata).tolist())
+        strata, draws, steps, estimates = mean
+        own = strata.is_fitted
+        codes, *names = model.causes
+        fit, baseline = model.pairing(strata.strata)
         if len(estimates) > 1:  # with several hazards, two curves' bounds need not move together
             baseline = zlib.crc32(draws.values[0].tobytes())
         predicted = PredictedIncidenceModel(
-            with_events(model.data, codes >= 0).take(own),
+            strata.data,
             model.method,
             draws,
             None,

@@ -2,13 +2,15 @@
 
 import zlib
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NoReturn
 
 import numpy as np
 
-from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.base.persistence import saved_as, warn_to_fit_again
+from fidsurv._core.classical.npmle import Steps
+from fidsurv._core.curves.conditional import condition
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.kinds import Interpolated, Kinds
 from fidsurv._core.data.frames import members_of
@@ -19,6 +21,7 @@ from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.model import IntervalModel
 from fidsurv._methods.regression.cox.baselines import Baseline
+from fidsurv._methods.regression.cox.conditional import rises_after
 from fidsurv._methods.regression.cox.expectations import areas_under
 from fidsurv._methods.regression.model import Cases, RegressionModel
 from fidsurv._methods.right_censored.model import exact_time_kinds
@@ -33,12 +36,27 @@ _SMOOTH_NODES = 2000
 class PredictedModel(IntervalModel):
     """The curve at the `covariates`, which are text. `data` are those of its whole strata.
 
-    `source` tells the data of one regression from those of another.
+    `source` tells the data of one regression from those of another. A standardized curve of exact
+    times holds the `steps` of the mean prediction. `extra_weight` is what the extra subject weighs.
     """
 
     covariates: str | None = None
     source: int | None = None
     mixes_strata: bool = False
+    steps: list[Array] | None = None
+    extra_weight: float = 1.0
+
+    @property
+    @kept
+    def draws(self) -> Draws:
+        draws = self.sampled
+        if self.steps is not None:
+            draws = replace(draws, estimate=Steps(*self.steps))
+        if self.given is None:
+            return draws
+        if draws.scale == "hazard":
+            return rises_after(draws, self.data, self.given, self.extra_weight)
+        return condition(draws, self.given)
 
     @kept
     def _kinds(self) -> Kinds:
@@ -53,6 +71,8 @@ class PredictedModel(IntervalModel):
     def after_opening(self) -> None:
         super().after_opening()
         warn_of_biased_draws(self)
+        if self.origin_format < 5 and self.mixes_strata:
+            warn_to_fit_again("whose mean over strata held an extra subject for each of them")
 
     def classical(self) -> NoReturn:
         raise AttributeError("A curve predicted from covariates has no classical estimate.")

@@ -17,12 +17,15 @@ from fidsurv._core.runtime.types import Array
 TAIL_START = 4.0
 # The share of runs that are drawn afresh, so that the chain forgets how far out it is.
 _FRESH_SHARE = 0.1
+# Without the extra subject, the last one at risk would take the curve to 0 at every rate. Leaving
+# this much at risk gives about the jump of the plain estimate.
+FEWEST_LEFT = 0.5
 
 
 class OrderedRows(NamedTuple):
     """The first `n_lower` columns of a draw are lower bounds, and the next `n_upper` upper ones.
     A row that bounds nothing has the column after those. `run_length` is that of `_reflect`, or
-    0 for none."""
+    0 for none. With `records_twice`, the same bounds without the extra subject follow."""
 
     rates: Array
     first: Array
@@ -33,6 +36,7 @@ class OrderedRows(NamedTuple):
     n_lower: int
     n_upper: int
     run_length: int
+    records_twice: bool
 
 
 class Work(NamedTuple):
@@ -46,6 +50,7 @@ class Work(NamedTuple):
     by_cell: Array
     ranks: Array
     spacings: Array
+    levels: Array
 
 
 def work_for(rows: OrderedRows) -> Work:
@@ -54,7 +59,9 @@ def work_for(rows: OrderedRows) -> Work:
     sequence, order, links = np.empty((3, n), np.int32)
     counts, ranks = np.empty(2 * n + 2, np.int32), np.empty(n_cells, np.int32)
     numbers = np.empty(max(n, rows.n_lower + rows.n_upper + 1))
-    return Work(sequence, order, links, counts, numbers, np.empty((2, n_cells)), ranks, np.empty(n))
+    by_cell = np.empty((2, n_cells))
+    levels = np.empty((4, n + 1))
+    return Work(sequence, order, links, counts, numbers, by_cell, ranks, np.empty(n), levels)
 
 
 @kernel
@@ -67,7 +74,11 @@ def run_chain(
             _redraw(rng, rows, hazards, work)
             _merge_open_rows(rows, _sort_closed_rows(rows, hazards, work), work)
             _respace(rng, rows, hazards, work)
-        _record(rows, hazards, work.numbers, out[draw])
+        _record(rows, hazards, hazards, work.numbers, out[draw])
+        if rows.records_twice:
+            _remove_extra_subject(rows, hazards, work)
+            second = out[draw, rows.n_lower + rows.n_upper :]
+            _record(rows, work.levels[2], work.levels[3], work.numbers, second)
 
 
 @kernel
@@ -198,14 +209,48 @@ def _reflect(rng: Generator, run: Array) -> None:
 
 
 @kernel
-def _record(rows: OrderedRows, hazards: Array, bounds: Array, out: Array) -> None:
+def _remove_extra_subject(rows: OrderedRows, hazards: Array, work: Work) -> None:
+    """Fill the last two rows of `levels` with each row's H, and with that of the event before it.
+
+    An event among K now takes a Beta(1, K - 1) part, as in the Bayesian bootstrap. The upper bound
+    stops at the event before, since the spacing after that was the extra subject's.
+    """
+    old, new, own, previous = work.levels[0], work.levels[1], work.levels[2], work.levels[3]
+    old[0] = 0.0
+    new[0] = 0.0
+    count = 0
+    for place in range(len(hazards) - 1, -1, -1):
+        i = work.sequence[place]
+        if not rows.is_open[i]:
+            factor = (place + 1) / max(place, FEWEST_LEFT)
+            old[count + 1] = hazards[i]
+            new[count + 1] = new[count] + (hazards[i] - old[count]) * factor
+            previous[i] = new[count]
+            own[i] = new[count + 1]
+            count += 1
+    for i in range(len(hazards)):
+        if rows.is_open[i]:
+            below, above = 0, count + 1
+            while above - below > 1:
+                middle = (below + above) // 2
+                if old[middle] < hazards[i]:
+                    below = middle
+                else:
+                    above = middle
+            previous[i] = new[below]
+            own[i] = new[below]
+
+
+@kernel
+def _record(rows: OrderedRows, lows: Array, highs: Array, bounds: Array, out: Array) -> None:
+    """Each row raises the lower bound to its value in `lows`, and holds the upper to `highs`."""
     middle, end = rows.n_lower, rows.n_lower + rows.n_upper
     for j in range(end + 1):
         bounds[j] = 0.0 if j < middle else np.inf
-    for i in range(len(hazards)):
+    for i in range(len(rows.first)):
         low, high = rows.lower_column[i], rows.upper_column[i]
-        bounds[low] = max(bounds[low], hazards[i])
-        bounds[high] = min(bounds[high], hazards[i])
+        bounds[low] = max(bounds[low], lows[i])
+        bounds[high] = min(bounds[high], highs[i])
     _record_running(bounds, out, 0, middle, 1)
     _record_running(bounds, out, end - 1, middle - 1, -1)
 

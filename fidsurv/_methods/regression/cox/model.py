@@ -9,6 +9,8 @@ import numpy as np
 from scipy import linalg, sparse, special
 
 from fidsurv._core.curves.draws import Draws
+from fidsurv._core.curves.pointwise import blocks_of
+from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
 from fidsurv._core.likelihood.coefficients import Coefficients, Profiled, Wald, WaldOrProfile
@@ -27,6 +29,7 @@ from fidsurv._methods.regression.model import Cases, LikelihoodModel
 from fidsurv.exceptions import StatisticalWarning
 
 _TOO_FEW_EVENTS, _TOO_FEW_CLUSTERS = 5, 3
+_DRAWS_FOR_A_MEDIAN = 200
 
 
 class Drift(NamedTuple):
@@ -65,9 +68,9 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
 
     @abstractmethod
     def _draw_baseline(
-        self, stratum: int, settings: Settings
-    ) -> tuple[Observations, BaselineDraws]:
-        """A stratum's rows, and a draw of its baseline for each draw of the coefficients."""
+        self, stratum: int, settings: Settings, has_extra_subject: Array | None, start: float
+    ) -> BaselineDraws:
+        """See `draw_baseline`."""
 
     @property
     def is_robust(self) -> bool:
@@ -103,6 +106,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
     def quantities(self) -> Quantities:
         return self._linear(self.whitened().unmix)
 
+    @kept
     def whitened_draws(self) -> Array:
         """The draws of the coefficients, as the likelihood has them."""
         return self.whitened().coefficients(self.coefficient_draws())
@@ -278,18 +282,51 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         _, pivots = linalg.qr(x.T * (1 + 1e-6 * sizes / sizes.max()), mode="r", pivoting=True)
         return np.r_[x[pivots[: skewed.sum()]] @ axes[skewed], axes[~skewed]]
 
-    @kept
-    def baseline_draws(self, stratum: int) -> tuple[Observations, BaselineDraws]:
-        """A stratum's rows, and the draws of its baseline."""
+    def draw_baseline(
+        self, stratum: int, has_extra_subject: Array | None = None, start: float = -np.inf
+    ) -> BaselineDraws:
+        """A stratum's baseline from `start` on, for each draw of the coefficients.
+
+        As one of several strata in a mean, it holds the extra subject only in some of the draws.
+        """
         seed = np.random.SeedSequence([self.seed, stratum])
         settings = Settings(self.n_samples, seed, self.n_jobs, self.progress, *self.chains)  # type: ignore[arg-type]
-        data, draws = self._draw_baseline(stratum, settings)
-        warn_of_empty_risk_set(replace(data, lower=data.exit_times))
-        return data, draws
+        return self._draw_baseline(stratum, settings, has_extra_subject, start)
+
+    @kept
+    def baseline_draws(self, stratum: int) -> BaselineDraws:
+        """Those of a stratum that stands alone. They are kept for its next curve."""
+        warn_of_empty_risk_set(self.data.take(self.members()[stratum]))
+        return self.draw_baseline(stratum)
+
+    @kept
+    def members(self) -> list[Array]:
+        """The rows of each stratum."""
+        return members_of(self.strata)
+
+    def inflation(self, cases: Cases, weights: Array) -> float:
+        """The log of the factor by which the coefficients' noise raises these rows' mean rate.
+
+        The rates are convex in the coefficients, so the noise does not cancel. With p terms and D
+        events it is about p / (2 D), which matters beside the standard error when p is large.
+        """
+        with np.errstate(under="ignore"):
+            risks = weights * -np.expm1(-self.hazards(cases, np.array([[np.inf]]))[0])
+        if len(risks) == 1 or not risks.any():
+            return 0.0
+        centred = cases.x - np.average(cases.x, axis=0, weights=risks)
+        moves = self.coefficient_draws()[:_DRAWS_FOR_A_MEDIAN] - self.inference().estimate()
+        shares = risks / risks.sum()
+        each = [
+            np.exp(np.clip(moves[block] @ centred.T, -300, 300)) @ shares
+            for block in blocks_of(len(moves), len(shares) // 10 + 1)
+        ]
+        return float(np.log(np.median(np.concatenate(each))))
 
     def draws_for(self, stratum: int, linear: Array) -> tuple[Observations, Draws, Diagnostics]:
-        data, baseline = self.baseline_draws(stratum)
+        baseline = self.baseline_draws(stratum)
+        data = self.data.take(self.members()[stratum])
         return data, baseline.times(linear), baseline.diagnostics
 
     def worst_diagnostics(self) -> Diagnostics:
-        return worst_of([self.baseline_draws(s)[1].diagnostics for s in range(len(self.means()))])
+        return worst_of([self.baseline_draws(s).diagnostics for s in range(len(self.means()))])

@@ -118,13 +118,22 @@ class PartialModel(CoxModel):
         return Drift(score, likelihood.information(risk, steps**2) - cross @ follow)
 
     def _draw_baseline(
-        self, stratum: int, settings: Settings
-    ) -> tuple[Observations, BaselineDraws]:
-        own, rows = self.strata == stratum, self.counted()
+        self, stratum: int, settings: Settings, has_extra_subject: Array | None, start: float
+    ) -> BaselineDraws:
+        own = self.members()[stratum]
+        rows = self.counted()
         # A factor of few digits keeps sums of weights exact, and so a seed's draws the same.
         data = rows.take(own, rows.weights * float(np.float32(1 / self.design_effect())))
-        at_risk, x = self._rows_at_risk(data), self.whitened().x[own]
-        return self.data.take(own), draw_from_risk_sets(at_risk, x, self.whitened_draws(), settings)
+        if start > data.truncation_times.min():
+            own = own[data.lower > start]
+            data = data.surviving(start)
+        x = self.whitened().x[own]
+        at_risk = self._rows_at_risk(data)
+        draws = draw_from_risk_sets(at_risk, x, self.whitened_draws(), settings, has_extra_subject)
+        # Each rise was divided by a mean rate that the coefficients' noise inflates.
+        cases = self.fitted().take(own)
+        np.add(draws.logs, self.inflation(cases, data.weights), out=draws.logs)
+        return draws
 
     def _rows_at_risk(self, data: Observations) -> RowsAtRisk:
         return RowsAtRisk(data)

@@ -11,6 +11,7 @@ from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.cox.kernels import FEWEST_LEFT
 from fidsurv._methods.regression.cox.risk_sums import RiskSums, in_bands
 from fidsurv._methods.regression.cox.sampler import BaselineDraws, in_three_parts, independent
 from fidsurv._methods.right_censored.kernels import CERTAIN
@@ -18,6 +19,7 @@ from fidsurv._methods.right_censored.sampler import sample_one_sided
 
 # So many of Efron's steps give the mean rate over a tie closely enough.
 _MOST_STEPS = 50
+_LARGEST_LOG_RATE = 300
 
 
 class RowsAtRisk:
@@ -44,52 +46,107 @@ class RowsAtRisk:
 
 
 def draw_from_risk_sets(
-    rows: RowsAtRisk, x: Array, betas: Array, settings: Settings
+    rows: RowsAtRisk,
+    x: Array,
+    betas: Array,
+    settings: Settings,
+    has_extra_subject: Array | None = None,
 ) -> BaselineDraws:
-    """For exact and right-censored rows: the one-sample draws, with each rise divided by the mean
-    rate of those at risk, so that the summed rates stand in for the counts."""
-    data, sums = rows.data, rows.at_events(False, _MOST_STEPS)
-    unit = sample_one_sided(rows.as_one_sample(), settings)
-    knots = unit.knots
-    # A wait ends at the first knot that holds an event. Efron's steps give its mean rate.
-    ends = knots.searchsorted(sums.times[sums.slots])
-    waits, wait_of = np.unique(ends, return_inverse=True)
-    by_wait = sparse.csr_array(
-        (sums.weights, (wait_of, np.arange(len(ends)))), (len(waits), len(ends))
-    )
-    ones, present = np.ones(len(x)), rows.after(knots)
-    plain, counts = by_wait @ (1 / sums.at_risk(ones)), present.at_risk(ones)
-    following, watched = waits.searchsorted(np.arange(len(knots))), counts > 1e-9
-    last_watched = np.maximum.accumulate(np.where(watched, np.arange(len(knots)), watched.argmax()))
-    logs = np.empty((len(betas), 3, len(knots)), np.float32)
+    """The one-sample draws, with each rise divided by the mean rate of those at risk.
+
+    The summed rates then stand in for the counts. By default every draw holds the extra subject.
+    """
+    one_sample = sample_one_sided(rows.as_one_sample(), settings)
+    risk_sets = _RiskSetsAtKnots(rows, one_sample.knots)
+    logs = np.empty((len(betas), 3, len(one_sample.knots)), np.float32)
 
     @np.errstate(all="ignore")
     def rescale(block: slice) -> None:
-        linear = x @ betas[block].T
-        np.clip(linear, -300, 300, out=linear)
-        at_events, at_knots = sums, present
-        if data.entry is not None:
-            widest = linear[:, np.ptp(linear, axis=0).argmax()]
-            at_events, at_knots = (in_bands(x, widest, data.weights) for x in (sums, present))
-        rates = np.exp(linear, out=linear)
-        # The inverses of the mean rates: just after each knot, and in the wait that it lies in.
-        after = (counts[:, None] / at_knots.at_risk(rates))[last_watched]
-        waited = by_wait @ (1 / at_events.at_risk(rates)) / plain[:, None]
-        within = np.r_[waited, after[:1]][following]
-        within[following == len(waits)] = np.r_[after[:1], after[:-1]][following == len(waits)]
-        after, within = np.abs(after.T), np.abs(within.T)
-        values = unit.values[block].astype(float)
-        low, high, curve = values[:, unit.lower], values[:, unit.upper], values[:, unit.curve]
-        new_low = np.cumsum(np.diff(low, prepend=0) * within, axis=1)
-        new_curve = np.cumsum(np.diff(curve, prepend=0) * within, axis=1)
-        new_high = np.where(high < CERTAIN, new_curve + (high - curve) * after, np.inf)
-        new_high = np.maximum(np.minimum.accumulate(new_high[:, ::-1], axis=1)[:, ::-1], new_curve)
-        for k, hazards in enumerate([np.minimum(new_low, new_curve), new_high, new_curve]):
-            logs[block, k] = np.log(hazards)
+        log_rates = x @ betas[block].T
+        np.clip(log_rates, -_LARGEST_LOG_RATE, _LARGEST_LOG_RATE, out=log_rates)
+        within, after = risk_sets.inverse_mean_rates(log_rates)
 
-    blocks = blocks_of(len(betas), max(len(knots), len(x) // 5, len(ends) // 5))
+        values = one_sample.values[block].astype(float)
+        unit_curve = values[:, one_sample.curve]
+        unit_upper = values[:, one_sample.upper]
+        rises = np.diff(values[:, one_sample.lower], prepend=0) * within
+        curve = np.cumsum(np.diff(unit_curve, prepend=0) * within, axis=1)
+        lower = np.minimum(np.cumsum(rises, axis=1), curve)
+        upper = np.where(unit_upper < CERTAIN, curve + (unit_upper - unit_curve) * after, np.inf)
+        upper = np.minimum.accumulate(upper[:, ::-1], axis=1)[:, ::-1]
+        upper = np.maximum(upper, curve)
+
+        if has_extra_subject is not None:
+            without = ~has_extra_subject[block]
+            hazards = np.cumsum(rises[without] * risk_sets.without_extra_subject, axis=1)
+            lower[without] = hazards
+            curve[without] = hazards
+            # After the stratum's follow-up its hazard is still unknown.
+            upper[without] = np.where(one_sample.knots > one_sample.last, np.inf, hazards)
+        for kind, hazards in enumerate([lower, upper, curve]):
+            logs[block, kind] = np.log(hazards)
+
+    size = max(len(one_sample.knots), len(x) // 5, risk_sets.n_steps // 5)
+    blocks = blocks_of(len(betas), size)
     map_on_threads(rescale, blocks, settings.n_jobs, settings.progress, "baselines")
-    return in_three_parts(unit, logs, independent(settings.n_samples))
+    return in_three_parts(one_sample, logs, independent(settings.n_samples))
+
+
+class _RiskSetsAtKnots:
+    """The risk sets that go with each knot. A wait ends at the first knot that holds an event.
+
+    Attributes
+    ----------
+    without_extra_subject : ndarray
+        The factor on each knot's rise that turns a failure's Beta(1, K) part into Beta(1, K - 1).
+    """
+
+    def __init__(self, rows: RowsAtRisk, knots: Array) -> None:
+        self._data = rows.data
+        self._at_events = rows.at_events(False, _MOST_STEPS)
+        self._after_knots = rows.after(knots)
+
+        steps = self._at_events
+        ends = knots.searchsorted(steps.times[steps.slots])
+        self.n_steps = len(ends)
+        waits, wait_of_step = np.unique(ends, return_inverse=True)
+        entries = steps.weights, (wait_of_step, np.arange(len(ends)))
+        self._sum_by_wait = sparse.csr_array(entries, (len(waits), len(ends)))
+        self._wait_of_knot = waits.searchsorted(np.arange(len(knots)))
+        self._is_after_events = self._wait_of_knot == len(waits)
+
+        ones = np.ones(len(rows.data.lower))
+        counts = steps.at_risk(ones)
+        self._unit_rises = self._sum_by_wait @ (1 / counts)
+        self._counts_after_knots = self._after_knots.at_risk(ones)
+        is_watched = self._counts_after_knots > 1e-9
+        watched = np.where(is_watched, np.arange(len(knots)), is_watched.argmax())
+        self._last_watched = np.maximum.accumulate(watched)
+
+        fewer = np.maximum(counts - 1, np.minimum(counts, FEWEST_LEFT))
+        factors = self._sum_by_wait @ (1 / fewer) / self._unit_rises
+        self.without_extra_subject = np.r_[factors, 1][self._wait_of_knot]
+
+    def inverse_mean_rates(self, log_rates: Array) -> tuple[Array, Array]:
+        """Over the wait that each knot lies in, and just after it. Both are (draw, knot).
+
+        `log_rates` is (row, draw), and is overwritten.
+        """
+        at_events, after_knots = self._at_events, self._after_knots
+        if self._data.entry is not None:
+            widest = log_rates[:, np.ptp(log_rates, axis=0).argmax()]
+            at_events = in_bands(at_events, widest, self._data.weights)
+            after_knots = in_bands(after_knots, widest, self._data.weights)
+        rates = np.exp(log_rates, out=log_rates)
+
+        after = self._counts_after_knots[:, None] / after_knots.at_risk(rates)
+        after = after[self._last_watched]
+        # Efron's steps give the mean rate over a tie.
+        by_wait = self._sum_by_wait @ (1 / at_events.at_risk(rates)) / self._unit_rises[:, None]
+        within = np.r_[by_wait, after[:1]][self._wait_of_knot]
+        before = np.r_[after[:1], after[:-1]]
+        within[self._is_after_events] = before[self._is_after_events]
+        return np.abs(within.T), np.abs(after.T)
 
 
 class SumsAfterKnots:

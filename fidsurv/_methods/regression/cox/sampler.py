@@ -46,6 +46,20 @@ class BaselineDraws:
             values = hazards if self.draws.scale == "hazard" else -np.expm1(-hazards)
         return replace(self.draws, values=values)
 
+    def since(self, start: float) -> "BaselineDraws":
+        """The hazard from `start` on, of draws that the data see only at inspections."""
+        hazards = replace(self.draws, values=np.exp(np.minimum(self.logs, _LARGEST_LOG)))
+        spent = [
+            hazards.stored(*hazards.locate(np.array([start]), kind))[0]
+            for kind in ("upper", "lower", "interpolated")
+        ]
+        by_kind = hazards.values.reshape(len(self.logs), 3, -1)
+        risen = np.maximum(by_kind - np.transpose(spent)[:, :, None], 0)
+        risen[:, :, self.draws.knots <= start] = 0
+        with np.errstate(divide="ignore"):
+            logs = np.log(risen)
+        return in_three_parts(replace(self.draws, first=start), logs, self.diagnostics)
+
 
 def in_three_parts(draws: Draws, logs: Array, diagnostics: Diagnostics) -> BaselineDraws:
     """`logs` is (draw, kind, knot), for the lower bound, the upper bound and the curve."""
@@ -65,8 +79,13 @@ def independent(n_samples: int) -> Diagnostics:
     return Diagnostics(float(n_samples), 1.0, n_samples, 1, 0, 1)
 
 
-def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -> BaselineDraws:
-    """For any other rows without late entry. `linear` is each row's log rate, which is held."""
+def run_baseline_chains(
+    data: Observations, linear: Array, settings: Settings, has_extra_subject: Array | None = None
+) -> BaselineDraws:
+    """For interval rows without late entry. `linear` is each row's log rate, which is held.
+
+    By default every draw holds the extra subject.
+    """
     check_limit("The total weight", data.weights.sum(), MAX_SIMULATED_UNITS, "Fit a random sample.")
     inner, pins, thinned = place_knots(data, None, 0.75)
     knots = with_outer_knots(inner)
@@ -81,11 +100,21 @@ def run_baseline_chains(data: Observations, linear: Array, settings: Settings) -
     )
     length = _RUN_LENGTH * (after.max() >= _CELLS_FOR_RUNS)
     is_open = np.isinf(right[order])
-    rows = OrderedRows(rates[order], first, after, is_open, raised, lowered, *sizes, int(length))
+    records_twice = has_extra_subject is not None
+    rows = OrderedRows(
+        rates[order], first, after, is_open, raised, lowered, *sizes, int(length), records_twice
+    )
 
     generators = spawn_generators(settings.random_state)
     chains = [_chain(rng, rows, x) for rng, x in zip(generators, START_SHAPES, strict=True)]
-    values, diagnostics = run_chains(chains, *sizes, len(inner), 1000 + 60 * len(order), settings)
+    n_bounds = sum(sizes)
+    recorded = (n_bounds, n_bounds) if records_twice else sizes
+    values, diagnostics = run_chains(
+        chains, *recorded, len(inner), 1000 + 60 * len(order), settings
+    )
+    if has_extra_subject is not None:
+        without = ~has_extra_subject
+        values[without, :n_bounds] = values[without, n_bounds : 2 * n_bounds]
     curve = add_curves(values, knots, lower, upper, pins, generators, settings)
     times = data.endpoints.times
     axis = data.origin, times[0], times[-1]

@@ -188,24 +188,42 @@ class SmoothModel(CoxModel):
         return Drift(score, variance * n / max(n - self.n_parameters - len(score), 1))
 
     def _draw_baseline(
-        self, stratum: int, settings: Settings
-    ) -> tuple[Observations, BaselineDraws]:
-        own, beta = np.flatnonzero(self.strata == stratum), self.point()[: len(self.terms)]
-        data, linear = self.counted().take(own), self.whitened().x[own] @ beta
-        if data.has_late_entry:
-            if np.isinf(data.upper).all():
-                x, betas = self.whitened().x[own], self.whitened_draws()
-                return data, draw_from_risk_sets(RowsAtRisk(data.simplified()), x, betas, settings)
-            draws = self._smooth_draws(stratum, self._unrounded().take(own), linear, settings)
-            return data, tabulated(data, draws, self.n_samples)
+        self, stratum: int, settings: Settings, has_extra_subject: Array | None, start: float
+    ) -> BaselineDraws:
+        own = self.members()[stratum]
+        data = self.counted().take(own)
+        x = self.whitened().x[own]
+        linear = x @ self.point()[: len(self.terms)]
+        if not data.has_late_entry:
+            draws = self._chain_draws(stratum, data, linear, settings, has_extra_subject)
+        elif np.isinf(data.upper).all():
+            rows = RowsAtRisk(data.simplified())
+            draws = draw_from_risk_sets(rows, x, self.whitened_draws(), settings, has_extra_subject)
+        else:
+            unrounded = self._unrounded().take(own)
+            hazards = self._smooth_draws(stratum, unrounded, linear, settings, has_extra_subject)
+            draws = tabulated(data, hazards, self.n_samples)
+        return draws.since(start) if start > data.truncation_times.min() else draws
+
+    def _chain_draws(
+        self,
+        stratum: int,
+        data: Observations,
+        linear: Array,
+        settings: Settings,
+        has_extra_subject: Array | None,
+    ) -> BaselineDraws:
+        """Draws at the estimates, each then moved as its own coefficients would move g."""
         spread = self.design_effect()
         if self.columns.robust:  # the chain takes whole subjects
-            spread *= len(own) / data.weights.sum()
+            spread *= len(linear) / data.weights.sum()
             counts = _whole_counts(data)
-            data, linear = replace(data, weights=counts).take(counts > 0), linear[counts > 0]
-        baseline = run_baseline_chains(data, linear, settings)
+            data = replace(data, weights=counts).take(counts > 0)
+            linear = linear[counts > 0]
+        baseline = run_baseline_chains(data, linear, settings, has_extra_subject)
+        moves = self.whitened_draws() - self.point()[: len(self.terms)]
         slopes = self._height_slopes_at(stratum, baseline.draws.knots)
-        return data, shifted(baseline, (self.whitened_draws() - beta) @ slopes, np.sqrt(spread))
+        return shifted(baseline, moves @ slopes, np.sqrt(spread))
 
     def _height_slopes_at(self, stratum: int, times: Array) -> Array:
         """How g at each time moves with each coefficient, as (term, time)."""
@@ -214,7 +232,12 @@ class SmoothModel(CoxModel):
         return np.array([axis.follow(heights, places, stratum) for heights in each])
 
     def _smooth_draws(
-        self, stratum: int, data: Observations, linear: Array, settings: Settings
+        self,
+        stratum: int,
+        data: Observations,
+        linear: Array,
+        settings: Settings,
+        has_extra_subject: Array | None,
     ) -> Callable[[Array], Array]:
         """H since the first entry, as (draw, time), from the penalised smooth hazard.
 
@@ -235,6 +258,10 @@ class SmoothModel(CoxModel):
             later = np.union1d(times, posterior.start + offset)
             later = later[later >= posterior.start + offset]
             logs = posterior.log_cumulative_draws(later[1:] - offset, chosen, steps).T
+            if has_extra_subject is not None:
+                without = ~has_extra_subject
+                estimate = posterior.log_cumulative(later[1:] - offset)
+                logs[without] = _with_mean_at(estimate, logs)[without]
             # Each rise of H moves with the coefficients as that of the broken line does.
             line = self.baseline().smooth(stratum, later)
             risen, pulled = line[1:] - line[0], line * self._height_slopes_at(stratum, later)
@@ -243,6 +270,17 @@ class SmoothModel(CoxModel):
             return np.c_[np.zeros(len(values)), values][:, later.searchsorted(times)]
 
         return lambda times: self.baseline().with_jumps(hazards, times)
+
+
+def _with_mean_at(estimate: Array, logs: Array) -> Array:
+    """Rescale draws of log H, so that H has its mean at the estimate and the first-order variance.
+
+    Draws that are centred on the log scale have a mean well above it when events are few. That
+    guards one curve as the extra subject does, but would add up over many strata.
+    """
+    variance = np.maximum(logs.var(axis=0), 1e-300)
+    wanted = np.log1p(variance)
+    return estimate + (logs - logs.mean(axis=0)) * np.sqrt(wanted / variance) - wanted / 2
 
 
 def _whole_counts(data: Observations) -> Array:

@@ -4,19 +4,24 @@ Within a stratum, the mean of F is a smooth function of the baseline's log H. Ea
 are binned on a grid, and that function is tabulated on it, so the cost is not rows times times.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from fidsurv._core.curves.draws import Draws, side_by_side
+from fidsurv._core.classical.npmle import Steps
+from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
-from fidsurv._core.runtime.convergence import worst_of
-from fidsurv._core.runtime.threads import map_on_threads
+from fidsurv._core.runtime.convergence import Diagnostics, worst_of
+from fidsurv._core.runtime.threads import Progress, map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.cox.hazards import PredictedModel
+from fidsurv._methods.regression.cox.mixture import MeanOfCurves, StrataInMean
 from fidsurv._methods.regression.cox.model import CoxModel
+from fidsurv._methods.regression.cox.sampler import BaselineDraws
+from fidsurv._methods.regression.model import Cases
 from fidsurv._methods.regression.population import Population
 
 # Binning and interpolating at this many nodes to a unit of log H moves F by under 1e-4.
@@ -28,39 +33,112 @@ _FAILED = np.r_[0, -np.expm1(-np.exp(np.arange(_FIRST_NODE + 1, _LAST_NODE) / _N
 _LARGEST_LOG_RATE, _LARGEST_LOG_HAZARD = 600, 700
 # Less survival than this is the rounding error of a sum of weights.
 _LEAST_SURVIVAL = 1e-12
-_MOST_KNOTS = 2000
+# A block has at most 200 draws, and about two million weights.
+_FEWEST_ROWS, _ROWS_PER_VALUE = 1000, 10
+
+
+class Averaged(NamedTuple):
+    """A population's mean curve: its draws of F, and for exact times the mean prediction."""
+
+    strata: StrataInMean
+    draws: Draws
+    estimate: Steps | None
+    diagnostics: Diagnostics
 
 
 def standardized_curve(population: Population, value: object, covariates: str) -> PredictedModel:
-    """The population's curve, with its covariate at `value`."""
+    """The population's survival curve, with its covariate at `value`."""
     model = cast(CoxModel, population.model)
-    cases, betas = population.cases(value), model.coefficient_draws()
-    members, strata = members_of(cases.strata), np.unique(cases.strata).tolist()
-    data, baselines = zip(*map(model.baseline_draws, strata), strict=True)
-    centred = [(cases.x[own] - model.means()[s]).T for s, own in zip(strata, members, strict=True)]
-    parts = [replace(x.draws, values=np.empty_like(x.logs)) for x in baselines]
-    shares = np.empty((len(strata), len(betas)))
-
-    def average(block: slice) -> None:
-        weights = population.weights(block)
-        for k, (own, part) in enumerate(zip(members, parts, strict=True)):
-            inside = weights if len(members) == 1 else weights[:, own]
-            shares[k, block] = inside.sum(axis=1)
-            failed = mean_failed(baselines[k].logs[block], betas[block] @ centred[k], inside)
-            part.values[block] = _on_scale(failed, part.scale)
-
-    map_on_threads(average, population.blocks(), model.n_jobs, model.progress, "averages")
-    is_mixture = len(parts) > 1
+    strata, draws, estimate, diagnostics = average(model, population, population.cases(value))
     return PredictedModel(
-        model.data.take(np.isin(model.strata, strata)) if is_mixture else data[0],
+        strata.data,
         model.method,
-        _mixture(parts, shares) if is_mixture else parts[0],
-        worst_of([x.diagnostics for x in baselines]),
+        draws if estimate is None else _as_hazards(draws),
+        diagnostics,
         covariates=covariates,
         source=model.source(),
-        mixes_strata=is_mixture,
-        pairing=model.pairing(strata),
+        mixes_strata=len(strata.strata) > 1,
+        steps=None if estimate is None else list(estimate),
+        pairing=model.pairing(strata.strata),
     )
+
+
+def average(model: CoxModel, population: Population, cases: Cases) -> Averaged:
+    """Average the curves of the population's `cases`, one stratum at a time."""
+    weights = population.mean_weights()
+    strata = StrataInMean(model, model.data, cases.strata, weights)
+    estimate = None
+    if model.data.censoring == "right":
+        estimate = _mean_prediction(model, cases, weights, strata)
+    mean = MeanOfCurves(strata, model.n_samples, estimate)
+    diagnostics = []
+    with Progress(model.progress, "strata", len(strata.strata)) as progress:
+        for stratum, rows in zip(strata.strata, members_of(cases.strata), strict=True):
+            baseline = strata.baseline_of(model, stratum)
+            own = cases.take(rows)
+            drawn = population.drawn_weights(rows)
+            mean.add(*_average_stratum(model, baseline, own, weights[rows], drawn))
+            diagnostics.append(baseline.diagnostics)
+            progress.advance(1)
+    return Averaged(strata, mean.draws(), estimate, worst_of(diagnostics))
+
+
+def blocks_for_weights(n_samples: int, n_rows: int) -> list[slice]:
+    """The draws, cut so that a block's weights of so many rows are small in memory."""
+    return blocks_of(n_samples, max(n_rows // _ROWS_PER_VALUE, _FEWEST_ROWS))
+
+
+def _average_stratum(
+    model: CoxModel,
+    baseline: BaselineDraws,
+    cases: Cases,
+    weights: Array,
+    drawn_weights: Callable[[slice], Array],
+) -> tuple[Draws, Array]:
+    """The draws of F averaged over one stratum's rows, and the rows' total weight in each."""
+    centred = (cases.x - model.means()[cases.strata[0]]).T
+    betas = model.coefficient_draws()
+    # Without this, the mean of many terms' draws would lie above the mean prediction.
+    inflation = model.inflation(cases, weights)
+    values = np.empty_like(baseline.logs)
+    totals = np.empty(model.n_samples)
+
+    def fill(block: slice) -> None:
+        drawn = drawn_weights(block)
+        totals[block] = drawn.sum(axis=1)
+        log_rates = betas[block] @ centred
+        log_rates -= inflation
+        failed = mean_failed(baseline.logs[block], log_rates, drawn)
+        values[block] = np.where(failed > 1 - _LEAST_SURVIVAL, 1, failed)
+
+    blocks = blocks_for_weights(model.n_samples, len(weights))
+    map_on_threads(fill, blocks, model.n_jobs, model.progress, "averages")
+    return replace(baseline.draws, values=values, scale="probability"), totals
+
+
+def _mean_prediction(model: CoxModel, cases: Cases, weights: Array, strata: StrataInMean) -> Steps:
+    """The plain estimate of F: the mean of the rows' predictions, from the common start on."""
+    times = np.unique(strata.data.lower[strata.data.exact])
+    rises = np.zeros(len(times))
+    log_rates = np.log(model.rates(cases))
+    for stratum, rows in zip(strata.strata, members_of(cases.strata), strict=True):
+        fitted = model.data.take(model.members()[stratum])
+        events = np.unique(fitted.lower[fitted.exact & (fitted.lower > strata.start)])
+        if len(events) == 0:
+            continue
+        hazards = model.baseline().between(stratum, np.array([strata.start]), events)
+        with np.errstate(divide="ignore"):
+            failed = mean_failed(np.log(hazards)[None], log_rates[None, rows], weights[None, rows])
+        share = weights[rows].sum() / weights.sum()
+        rises[times.searchsorted(events)] += share * np.maximum(np.diff(failed[0], prepend=0), 0)
+    return Steps(times, np.minimum(np.r_[0, np.cumsum(rises)], 1))
+
+
+def _as_hazards(draws: Draws) -> Draws:
+    """On this scale a curve of exact times is interpolated, and conditioned."""
+    with np.errstate(divide="ignore"):
+        hazards = np.minimum(-np.log1p(-draws.values), _LARGEST_LOG_HAZARD)
+    return replace(draws, values=hazards, scale="hazard")
 
 
 def mean_failed(log_hazards: Array, log_rates: Array, weights: Array) -> Array:
@@ -92,38 +170,3 @@ def _on_grid(logs: Array, largest: int) -> tuple[Array, Array, Array]:
     nodes = np.flatnonzero(used)
     left = (np.cumsum(used) - 1)[below] + len(nodes) * np.arange(len(logs))[:, None]
     return nodes + lowest, left, places - below
-
-
-def _on_scale(failed: Array, scale: str) -> Array:
-    failed = np.where(failed > 1 - _LEAST_SURVIVAL, 1, failed)
-    if scale != "hazard":
-        return failed
-    with np.errstate(divide="ignore"):
-        return np.minimum(-np.log1p(-failed), _LARGEST_LOG_HAZARD)
-
-
-def shared_follow_up(parts: list[Draws]) -> tuple[float, float]:
-    """The times between which every stratum was watched."""
-    first, last = max(x.first for x in parts), min(x.last for x in parts)
-    if first > last:
-        raise ValueError(
-            "The strata share no follow-up, so their curves cannot be averaged. Give over= the "
-            "rows of strata that do."
-        )
-    return first, last
-
-
-def _mixture(parts: list[Draws], shares: Array) -> Draws:
-    """The strata's curves in these shares, as (stratum, draw). Follow-up is what all have."""
-    first, last = shared_follow_up(parts)
-    every = np.unique(np.concatenate([x.knots for x in parts]))
-    knots = np.union1d(every[:: 1 + len(every) // _MOST_KNOTS], [first, last, every[-1]])
-    scale = "hazard" if all(x.scale == "hazard" for x in parts) else "probability"
-    values = np.empty((shares.shape[1], 3, len(knots)), np.float32)
-    for k, kind in enumerate(("lower", "upper", "interpolated")):
-        for block in blocks_of(len(knots), shares.shape[1]):
-            each = (x.at(knots[block], kind) * w for x, w in zip(parts, shares, strict=True))
-            values[:, k, block] = _on_scale(sum(each, np.zeros(1)), scale).T
-    thinned = len(knots) < len(every) or any(x.thinned for x in parts)
-    origin = min(x.origin for x in parts)
-    return Draws(*side_by_side(knots, values), scale, origin, first, last, thinned)

@@ -93,7 +93,8 @@ def test_arms_share_their_weights_and_populations_do_not():
     is_harmful = cox.coefficient_draws_["arm[T.b]"].to_numpy()[:, None] > 0
     assert ((b < a) == is_harmful).all()
 
-    first, second = (read_population(cox._model, "arm", x).weights(slice(0, 9)) for x in halves)
+    populations = (read_population(cox._model, "arm", x) for x in halves)
+    first, second = (x.drawn_weights(np.arange(20))(slice(0, 9)) for x in populations)
     assert not np.allclose(first, second)
 
 
@@ -126,7 +127,8 @@ def test_effects_are_taken_draw_by_draw(start):
     grid = np.linspace(0, 4, 2001)
     first, second = (x.draws(grid).astype(float) for x in (b, a))
     areas = [np.trapezoid(x, grid) for x in (first, second)]
-    reached = [np.r_[grid, np.inf][(x > 0.85).sum(axis=1)] for x in (first, second)]
+    whole = np.linspace(0, 8, 4001)
+    reached = [np.r_[whole, np.inf][(x.draws(whole) > 0.85).sum(axis=1)] for x in (b, a)]
     for found, draws in [
         (result.at(4).iloc[0], first[:, -1] - second[:, -1]),
         (result.at(4, "ratio").iloc[0], first[:, -1] / second[:, -1]),
