@@ -11,6 +11,7 @@ from typing import Any, SupportsIndex, TypeVar
 
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.units import Units
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.warn import warn
 from fidsurv.exceptions import FormatVersionError, StatisticalWarning
@@ -37,6 +38,7 @@ def saved_as(tag: str, when: Callable[[Fields], bool] = bool) -> Callable[[Saved
 
 
 saved_as("observations")(Observations)
+saved_as("units")(Units)
 saved_as("draws")(Draws)
 saved_as("diagnostics")(Diagnostics)
 

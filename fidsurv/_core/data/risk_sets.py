@@ -37,18 +37,24 @@ def risk_sets(data: Observations) -> RiskSets:
     times, deaths, censored = (column[order] for column in data.tally)
     at_risk = np.cumsum((deaths + censored)[::-1])[::-1]
     if data.entry is not None:
-        at_risk = np.maximum(at_risk - _yet_to_enter(data, data.entry, times), deaths + censored)
+        at_risk = np.maximum(at_risk - _yet_to_enter(data, times), deaths + censored)
     return RiskSets(times, deaths, censored, at_risk)
 
 
-def _entry_times(data: Observations, entry: Array) -> Array:
-    """As in lifelines, the first entrants are at risk at once. So is one who leaves on entering."""
+def at_risk_from(data: Observations) -> Array:
+    """Each row is at risk after this time.
+
+    As in lifelines, the first entrants are at risk at once. So is one who leaves on entering.
+    """
+    entry = data.entry
+    if entry is None:
+        return np.full(len(data.lower), -np.inf)
     at_once = (entry == entry.min()) | (entry == data.lower)
     return np.where(at_once, just_before(entry), entry)
 
 
-def _yet_to_enter(data: Observations, entry: Array, times: Array) -> Array:
-    entries, position = distinct(_entry_times(data, entry))
+def _yet_to_enter(data: Observations, times: Array) -> Array:
+    entries, position = distinct(at_risk_from(data))
     from_here = np.cumsum(np.bincount(position, data.weights)[::-1])[::-1]
     return np.r_[from_here, 0.0][entries.searchsorted(times)]
 
@@ -61,7 +67,7 @@ def net_risk_sets(data: Observations) -> RiskSets:
     risk = risk_sets(data)
     if data.entry is None:
         return risk
-    entry = _entry_times(data, data.entry)
+    entry = at_risk_from(data)
     matched = np.isin(entry, risk.times)
     position = risk.times.searchsorted(entry[matched])
     entering = np.bincount(position, data.weights[matched], len(risk.times))

@@ -1,12 +1,12 @@
 """The random weights of a Bayesian bootstrap: one gamma multiplier for each unit in each draw."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from fidsurv._core.runtime.streams import fill_from_table
+from fidsurv._core.runtime.streams import add_from_table, fill_from_table
 from fidsurv._core.runtime.types import Array
 
 # The law is held as the means of so many equally likely cells, which keeps 99.9% of its variance.
@@ -26,6 +26,16 @@ class Multipliers(NamedTuple):
         out = np.empty((len(units), len(draws)))
         seed = np.uint64(self.seed % 2**64)
         fill_from_table(seed, units.astype(np.int64), draws.start, _table(self.variance), out)
+        return out
+
+    def sums(self, weights: Any, units: Array, draws: range) -> Array:
+        """``weights @ self.of(units, draws)`` for a sparse matrix, without holding the second."""
+        matrix = weights.tocoo()
+        keys = units[matrix.col].astype(np.int64)
+        entries = matrix.row.astype(np.int64), keys, matrix.data.astype(float)
+        out = np.zeros((matrix.shape[0], len(draws)))
+        seed = np.uint64(self.seed % 2**64)
+        add_from_table(seed, entries, draws.start, _table(self.variance), out)
         return out
 
 

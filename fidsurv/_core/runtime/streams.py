@@ -93,6 +93,21 @@ def fill_from_table(seed: np.uint64, keys: Array, first: int, table: Array, out:
             row[k] = table[((bits >> np.uint64(32)) * size) >> np.uint64(32)]
 
 
+@kernel
+def add_from_table(
+    seed: np.uint64, entries: tuple[Array, Array, Array], first: int, table: Array, out: Array
+) -> None:
+    """Add each entry's weight times what `fill_from_table` gives its key, to its row of `out`."""
+    rows, keys, weights = entries
+    size = np.uint64(len(table))
+    for i in range(len(keys)):
+        start = _mixed(seed + np.uint64(keys[i]) * np.uint64(_STEP))
+        total, weight = out[rows[i]], weights[i]
+        for k in range(len(total)):
+            bits = _mixed(start + np.uint64(first + k) * np.uint64(_STEP))
+            total[k] += weight * table[((bits >> np.uint64(32)) * size) >> np.uint64(32)]
+
+
 @helper
 def _mixed(stream: np.uint64) -> np.uint64:
     bits = (stream ^ (stream >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
