@@ -22,6 +22,8 @@ from fidsurv._core.runtime.types import Array
 
 # Stands for an infinite hazard: exp(-CERTAIN) is 0, and arithmetic on it gives no NaN.
 CERTAIN = 1000.0
+# A wait that no weight is small enough to bring below CERTAIN.
+_NEVER = 1e200
 
 # How the curve passes a step.
 CENSORED = 0  # no failure: it follows the line between failures
@@ -66,7 +68,15 @@ def draw_curves(steps: Steps, rng: Generator, batch: Batch) -> None:
     stream = new_stream(rng)
     _draw_bounds(stream, steps, *_draw_gammas(steps, rng, size), np.empty((3, size)), batch)
     if steps.delayed_entry:
-        _allow_for_entry(steps, out)
+        allow_for_entry(steps, out)
+    draw_between_bounds(steps, rng, batch)
+    if steps.mirrored:
+        np.negative(out, out=out)
+
+
+def draw_between_bounds(steps: Steps, rng: Generator, batch: Batch) -> None:
+    """Add the curves to a batch that holds the bounds."""
+    out, size = batch.own, batch.stop - batch.start
     state, first = np.zeros((2, size)), steps.columns[AFTER, 0]
     if steps.mirrored and steps.kind[0] == CENSORED:
         # The largest value is no known end of the axis, so the curve is free there.
@@ -74,8 +84,6 @@ def draw_curves(steps: Steps, rng: Generator, batch: Batch) -> None:
     coins = rng.random(((steps.kind > SINGLE).sum(), size), np.float32) < 0.5
     _join_failures(steps, coins & (not steps.plain_curve), state, batch)
     _draw_tail(steps, rng, state[0], state[1], out)
-    if steps.mirrored:
-        np.negative(out, out=out)
 
 
 def _draw_gammas(steps: Steps, rng: Generator, size: int) -> tuple[Array, Array]:
@@ -152,7 +160,37 @@ def _draw_bounds(
                 after[d] = pending[d]
 
 
-def _allow_for_entry(steps: Steps, out: Array) -> None:
+@kernel
+def trace_waits_back(
+    stream: np.uint64, fails: Array, rates: Array, waits: Array, work: Array
+) -> None:
+    """Given how long each wait for a failure lasted, draw what was pending earlier in it.
+
+    `rates` and `waits` hold the weight at risk, and the smallest value left, on reaching each step
+    and on leaving it. The changes of `_draw_bounds` have the same law backwards as forwards.
+    """
+    pending, fresh, later_rate = work[0], work[1], 0.0
+    for d in range(len(pending)):
+        pending[d] = _NEVER
+    for j in range(len(fails) - 1, -1, -1):
+        rate = rates[j, 1] if fails[j] else rates[j, 0]
+        stream = fill_exponentials(stream, fresh)
+        if rate > later_rate:
+            for d in range(len(pending)):
+                pending[d] = min(pending[d], fresh[d] / (rate - later_rate))
+        elif rate < later_rate:
+            least, scale = -math.log(1 - rate / later_rate), 1 / max(rate, 1 / _NEVER)
+            for d in range(len(pending)):
+                pending[d] += max(fresh[d] - least, 0.0) * scale
+        for d in range(len(pending)):
+            waits[1, j, d] = pending[d]
+            if fails[j]:
+                pending[d] = waits[0, j, d]
+            waits[0, j, d] = pending[d]
+        later_rate = rates[j, 0]
+
+
+def allow_for_entry(steps: Steps, out: Array) -> None:
     """Take the late entrants' missed time out of the lower bound, and keep the upper one rising."""
     fails = steps.deaths > 0
     before, lower = steps.columns[[BEFORE, TAKEN]][:, fails]
