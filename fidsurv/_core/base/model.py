@@ -35,8 +35,8 @@ Data = TypeVar("Data", bound=FittedData, covariant=True)
 class Fit(Generic[Data]):
     """What a fitter holds. `method` is its own kind of interval.
 
-    The fields that are not keyword-only are saved, as are those marked so. A fit that was first
-    saved in an earlier `origin_format` keeps to the methods of that release.
+    The fields that are not keyword-only are saved, as are those marked so. `origin_format` is the
+    format in which a fit was first saved, and tells `after_opening` what it may have got wrong.
     """
 
     data: Data
@@ -100,9 +100,13 @@ class Model(Fit[Data], ABC):
         levels = (1 + self.estimate(points)) / 2
         return np.maximum(np.array([self.quantile(level) for level in levels]) - points, 0)
 
+    def subjects(self) -> Data:
+        """The rows as they are counted. Sampling weights have no scale, and count nobody."""
+        return self.data
+
     def counts_for_plots(self) -> pd.DataFrame:
         """The event table, with only the events that the curve is of."""
-        return self.data.event_table()  # type: ignore[attr-defined]
+        return self.subjects().event_table()  # type: ignore[attr-defined]
 
     def leaves_nobody(self) -> bool:
         """Whether the classical estimate of F reaches 1."""
@@ -110,7 +114,7 @@ class Model(Fit[Data], ABC):
 
     def totals(self) -> tuple[float, float]:
         """The number of subjects or units, and of their events."""
-        return self.data.totals()
+        return self.subjects().totals()
 
     def facts(self) -> dict[str, str]:
         """What a printed summary says about the model."""

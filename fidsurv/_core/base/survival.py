@@ -42,7 +42,8 @@ class SurvivalEstimator(Estimator[OfTimes]):
         return facts | {f"median{days}": f"{median} ({lower} to {upper})"} | model.facts()
 
     def _data_facts(self) -> dict[str, str]:
-        return self._model.data.describe()
+        model = self._model
+        return model.data.describe(sampled=model.subjects().weights is not model.data.weights)
 
     @property
     def timeline(self) -> Array:

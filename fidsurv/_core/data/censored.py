@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fidsurv._core.data.columns import (
+    WeightsAre,
     among_rows,
     check_paired,
     is_indicator,
@@ -85,7 +86,7 @@ def read_durations(
     censoring: str,
     weights: Column = None,
     entry: Column = None,
-    allow_fractions: bool = False,
+    weights_are: WeightsAre = WeightsAre.COUNTS,
     positive: str | None = None,
 ) -> Observations:
     """Read times that are exact or censored on one side, "right" or "left".
@@ -107,7 +108,7 @@ def read_durations(
         times = lower if censoring == "right" else upper
         problem = f"durations is neither exact nor {censoring}-censored"
         refuse_rows(~exact & ~(one_sided & np.isfinite(times)), problem, _USE_INTERVAL_FITTER)
-    counts = read_weights(weights, len(times), allow_fractions)
+    counts = read_weights(weights, len(times), weights_are)
     _check_sign(times, exact, counts > 0, positive)
     entries = None if entry is None else _read_entry(entry, times, in_days)
     if censoring == "right":

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from contextvars import ContextVar
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,10 @@ _R_CODING = "If this is R's coding, where 2 is the event and 1 is censored, pass
 _IF_CAUSES = (
     "Competing causes are not censorings: use CompetingRisksFiducialFitter; or, with covariates, "
     "CauseSpecificCoxFitter or FineGrayFitter."
+)
+FOR_SAMPLING_WEIGHTS = (
+    "For sampling weights or clusters, use RightCensoredFiducialFitter, "
+    "CompetingRisksFiducialFitter or, under any censoring, CoxRankFitter, with robust=True."
 )
 MISSING_WORDS = {"", "na", "n/a", "nan", "none", "<na>", "null"}
 _TEXT_REMEDIES = {
@@ -301,24 +306,34 @@ def is_indicator(values: Column) -> bool:
     return True
 
 
-def read_weights(values: Column, n_rows: int, allow_fractions: bool = False) -> Array:
-    """Read how many subjects each row stands for."""
+class WeightsAre(Enum):
+    """What a weight means. Loose counts may be fractions, with a warning."""
+
+    COUNTS = auto()
+    LOOSE_COUNTS = auto()
+    SAMPLING = auto()
+
+
+def read_weights(values: Column, n_rows: int, meaning: WeightsAre = WeightsAre.COUNTS) -> Array:
+    """Read how many subjects each row stands for, or its sampling weight."""
     if values is None:
         return np.ones(n_rows)
     weights = read_amounts("weights", values)
     check_paired(rows=range(n_rows), weights=weights)
-    check_limit("The total of weights", weights.sum(), MAX_TOTAL_WEIGHT, "Fit a random sample.")
     if not weights.any():
         raise ValueError("weights are all 0. At least one row needs a positive weight.")
+    if meaning is WeightsAre.SAMPLING:
+        return weights
+    check_limit("The total of weights", weights.sum(), MAX_TOTAL_WEIGHT, "Fit a random sample.")
     fractional = weights != np.floor(weights)
-    if not allow_fractions:
-        remedy = "A weight counts identical rows; sampling or propensity weights are not supported."
+    if meaning is WeightsAre.COUNTS:
+        remedy = f"Here a weight counts identical rows. {FOR_SAMPLING_WEIGHTS}"
         refuse_rows(fractional, "weights is not a whole number", remedy, weights)
     elif fractional.any():
         warn(
-            "weights are not integers. They are read as counts of subjects, so with sampling or "
-            "propensity weights the intervals do not keep their level; bootstrap the whole "
-            "analysis instead.",
+            "weights are not integers. With robust=False they are read as counts of subjects, so "
+            "with sampling or propensity weights the intervals do not keep their level. For those, "
+            "pass robust=True.",
             StatisticalWarning,
         )
     return weights

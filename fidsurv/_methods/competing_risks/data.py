@@ -9,6 +9,7 @@ import pandas as pd
 from fidsurv._core.data.censored import read_durations
 from fidsurv._core.data.columns import (
     MISSING_WORDS,
+    WeightsAre,
     as_series,
     check_paired,
     read_weights,
@@ -37,17 +38,28 @@ class Causes(NamedTuple):
 
 
 def read_competing(
-    durations: Column, causes: Column, wanted: Any, censored: Any, entry: Column, weights: Column
+    durations: Column,
+    causes: Column,
+    wanted: Any,
+    censored: Any,
+    entry: Column,
+    weights: Column,
+    weights_are: WeightsAre,
 ) -> tuple[Observations, Causes]:
     """The times to the first event of any cause, and the causes of the rows of positive weight."""
     check_paired(durations=durations, event_observed=causes, entry=entry, weights=weights)
     counted = None
     if weights is not None:
-        counted = read_weights(weights, len(as_series("weights", weights))) > 0
+        counted = read_weights(weights, len(as_series("weights", weights)), weights_are) > 0
     found = read_causes(causes, wanted, censored, counted)
-    beside = {"weights": weights, "entry": entry}
     data = read_durations(
-        durations, found.codes >= 0, censoring="right", positive="times", **beside
+        durations,
+        found.codes >= 0,
+        censoring="right",
+        weights=weights,
+        entry=entry,
+        weights_are=weights_are,
+        positive="times",
     )
     return data, found if counted is None else found._replace(codes=found.codes[counted])
 

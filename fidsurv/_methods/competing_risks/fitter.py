@@ -19,8 +19,10 @@ from fidsurv._core.base.parameters import (
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.curves import areas
 from fidsurv._core.curves.estimate import Estimate, on_side
+from fidsurv._core.data.columns import WeightsAre
 from fidsurv._core.data.queries import read_horizon
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
+from fidsurv._core.data.sampling import read_sampling
 from fidsurv._core.runtime.types import Axes, Column, Seed
 from fidsurv._methods.competing_risks.data import read_competing
 from fidsurv._methods.competing_risks.model import IncidenceModel
@@ -90,6 +92,8 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         weights: Column = None,
         *,
         censored: Any = None,
+        robust: bool | str = "auto",
+        clusters: Column = None,
     ) -> Self:
         """Fit the time to each subject's first event, and its cause.
 
@@ -100,8 +104,8 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
             The cause, as a whole number or a word. Censoring is 0, or the word "censored".
         event_of_interest : int or str
             If it never occurs the fit is still valid, and a warning lists the causes seen.
-        timeline, entry, label, alpha, ci_labels, weights : optional
-            As in `RightCensoredFiducialFitter.fit`. Weights must be whole numbers.
+        timeline, entry, label, alpha, ci_labels, weights, robust, clusters : optional
+            As in `RightCensoredFiducialFitter.fit`. With ``robust=False``, weights must be whole.
         censored : label or list of labels, optional
             What marks censoring, if it is something else. Words need it unless one of them is
             "censored"; an empty list says that nobody is. Case is ignored.
@@ -115,14 +119,25 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         >>> causes = ["relapse", "alive", "death"]
         >>> fit = CompetingRisksFiducialFitter().fit([3, 5, 8], causes, "death", censored="alive")
         """
+        sampling = read_sampling(durations, weights, clusters, robust)
+        weights_are = sampling.weights_are(WeightsAre.COUNTS)
         data, causes = read_competing(
-            durations, event_observed, event_of_interest, censored, entry, weights
+            durations, event_observed, event_of_interest, censored, entry, weights, weights_are
         )
         warn_of_empty_risk_set(data)
         display = self._read_display(data.in_days, timeline, label, alpha, ci_labels)
         settings = replace(settings_of(self), random_state=seed_of(self))
-        draws = sample_incidence(data, causes.of_interest, settings)
-        model = IncidenceModel(data, self.ci_method, draws, None, causes.of_interest, list(causes))
+        units = sampling.units(data, causes.codes, settings.random_state)
+        draws = sample_incidence(data, causes.of_interest, units, settings)
+        model = IncidenceModel(
+            data,
+            self.ci_method,
+            draws,
+            of_interest=causes.of_interest,
+            causes=list(causes),
+            units=units,
+            pairing=sampling.pairing,
+        )
         return self._attach(model, display)
 
     def _name_of_curve(self, survival: bool) -> str:

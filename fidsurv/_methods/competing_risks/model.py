@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._core.base.fiducial_model import FiducialModel
-from fidsurv._core.base.persistence import saved_as
+from fidsurv._core.base.persistence import SAVED, saved_as
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.kinds import Interpolated, Kind, Kinds
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.data.units import Units, facts_of_units
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks.data import Causes
@@ -27,10 +28,12 @@ class IncidenceModel(FiducialModel[Observations]):
     """`data` end at an event of any cause, and `of_interest` marks the rows of this one.
 
     `causes` holds the fields of `Causes`. A fit of format 2 has none, and keeps its estimate.
+    It has `units` if its rows have sampling weights or clusters.
     """
 
     of_interest: Array = field(default_factory=lambda: np.empty(0, bool))
     causes: list[Any] | None = None
+    units: Units | None = field(default=None, kw_only=True, metadata=SAVED)
 
     @property
     @kept
@@ -76,24 +79,29 @@ class IncidenceModel(FiducialModel[Observations]):
     def classical(self) -> tuple[str, Steps]:
         return "Aalen-Johansen", self._steps(self.of_interest)
 
+    def subjects(self) -> Observations:
+        return self.data if self.units is None else replace(self.data, weights=self.units.counts)
+
     def counts_for_plots(self) -> pd.DataFrame:
-        table, data = self.data.event_table(), self.data
+        data = self.subjects()
+        table = data.event_table()
         mine = pd.Series(data.weights[self.of_interest]).groupby(data.lower[self.of_interest]).sum()
         mine = mine.reindex(table.index, fill_value=0)
         return table.assign(observed=mine, competing=table.observed - mine)
 
     def totals(self) -> tuple[float, float]:
-        return super().totals()[0], int(self.data.weights[self.of_interest].sum())
+        return super().totals()[0], int(self.subjects().weights[self.of_interest].sum())
 
     def facts(self) -> dict[str, str]:
-        (n, mine), events = self.totals(), self.data.totals()[1]
+        (n, mine), events = self.totals(), self.subjects().totals()[1]
         counts = {
             "observations": n,
             "events of interest": mine,
             "competing events": events - mine,
             "right-censored": n - events,
         }
-        return {name: f"{count:,}" for name, count in counts.items()} | super().facts()
+        shown = {name: f"{count:,}" for name, count in counts.items()}
+        return shown | facts_of_units(self.units, self.data.weights) | super().facts()
 
 
 class TowardsBounds(Kind):

@@ -9,26 +9,42 @@ from fidsurv._core.curves.knots import thin_times
 from fidsurv._core.data.instants import just_after, just_before
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import RiskSets, exposure, net_risk_sets
+from fidsurv._core.data.units import Units
 from fidsurv._core.runtime.independent import draw_in_batches
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks import kernels
 from fidsurv._methods.competing_risks.kernels import AFTER_ALL, N_LEADING, NONE, Steps
+from fidsurv._methods.competing_risks.weighted_draws import draw_weighted_incidence
 from fidsurv._methods.right_censored.layout import interleave
-from fidsurv._methods.right_censored.sampler import sample_one_sided
+from fidsurv._methods.right_censored.sampler import sample_curve
+from fidsurv._methods.right_censored.weighted_sample import RandomRiskSets, weighted_sample
 
 
-def sample_incidence(data: Observations, of_interest: Array, settings: Settings) -> Draws:
+def sample_incidence(
+    data: Observations, of_interest: Array, units: Units | None, settings: Settings
+) -> Draws:
     """With no other cause, the incidence is the distribution function of the one-sided sampler."""
     if of_interest.any() and (of_interest == data.exact).all():
-        return sample_one_sided(data, settings)
-    risk = net_risk_sets(data)
-    mine = events_of_interest(data, of_interest, risk)
+        return sample_curve(data, units, settings)
+    sample = None if units is None else weighted_sample(data, units, of_interest)
+    subjects = data if sample is None else sample.unweighted()
+    risk = net_risk_sets(subjects)
+    mine = events_of_interest(subjects, of_interest, risk)
     events = mine + risk.deaths  # those of the cause count twice
-    kept = thin_times(risk.times, events, risk.censored, rises=risk.jumps(events))
-    steps, is_run = _make_steps(data, risk, mine, kept)
-    n_columns = N_LEADING + 5 * len(kept)
-    values = draw_in_batches(partial(kernels.draw_incidence, steps), n_columns, settings)
+    if sample is None:
+        rises = risk.jumps(events)
+    else:
+        rises = sample.rises(risk.times, of_interest) + sample.rises(risk.times, data.exact)
+    kept = thin_times(risk.times, events, risk.censored, rises=rises)
+    steps, is_run = _make_steps(subjects, risk, mine, kept)
+
+    if sample is None:
+        fill = partial(kernels.draw_incidence, steps)
+    else:
+        risk_sets = RandomRiskSets(sample, risk.times[kept], of_interest)
+        fill = partial(draw_weighted_incidence, risk_sets, steps)
+    values = draw_in_batches(fill, N_LEADING + 5 * len(kept), settings)
 
     start, times = data.entry_times.min(), risk.times[kept]
     jumps = (steps.of_interest > 0) & ~is_run & (times > start)

@@ -9,11 +9,13 @@ from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._core.base.parameters import one_of, settings_of, with_parameters
 from fidsurv._core.data.censored import read_durations, refuse_entry
+from fidsurv._core.data.columns import WeightsAre
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
+from fidsurv._core.data.sampling import Sampling, read_sampling
 from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.right_censored.model import OneSidedModel
-from fidsurv._methods.right_censored.sampler import sample_one_sided
+from fidsurv._methods.right_censored.sampler import sample_curve
 
 
 @with_parameters
@@ -80,6 +82,9 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         ci_labels: Sequence[str] | None = None,
         weights: Column = None,
         fit_options: dict[str, Any] | None = None,
+        *,
+        robust: bool | str = "auto",
+        clusters: Column = None,
     ) -> Self:
         """Fit exact and right-censored times.
 
@@ -100,9 +105,16 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         ci_labels : pair of str, optional
             Names for the lower and upper columns.
         weights : array-like, optional
-            The number of subjects that each row stands for. Fractions give a warning.
+            The number of subjects that each row stands for; or, with `robust`, its sampling weight.
         fit_options : dict, optional
             Has no effect, as in lifelines.
+        robust : bool or "auto"
+            True reads `weights` as sampling weights, such as inverse propensities: each row is one
+            subject, and their scale does not matter. "auto" is true if a weight is a fraction, or
+            if there are `clusters`. False reads them as counts, and warns of fractions.
+        clusters : array-like, optional
+            Rows with the same label may be dependent, as matched pairs and patients of one clinic
+            are.
 
         Returns
         -------
@@ -113,17 +125,18 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         >>> RightCensoredFiducialFitter().fit([3, 5, 8], [1, 0, 1]).timeline
         array([0., 3., 5., 8.])
         """
+        sampling = read_sampling(durations, weights, clusters, robust)
         data = read_durations(
             durations,
             event_observed,
             censoring="right",
             weights=weights,
             entry=entry,
-            allow_fractions=True,
+            weights_are=sampling.weights_are(WeightsAre.LOOSE_COUNTS),
             positive="times",
         )
         warn_of_empty_risk_set(data)
-        return self._fit_rows(data, timeline, label, alpha, ci_labels)
+        return self._fit_rows(data, sampling, timeline, label, alpha, ci_labels)
 
     fit_right_censoring = fit
 
@@ -138,6 +151,9 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         ci_labels: Sequence[str] | None = None,
         weights: Column = None,
         fit_options: dict[str, Any] | None = None,
+        *,
+        robust: bool | str = "auto",
+        clusters: Column = None,
     ) -> Self:
         """Fit exact values and values known only to lie below `durations`.
 
@@ -148,10 +164,15 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         >>> fit = RightCensoredFiducialFitter().fit_left_censoring([0.05, 0.2, 0.4], [0, 1, 1])
         """
         refuse_entry(entry, durations)
+        sampling = read_sampling(durations, weights, clusters, robust)
         data = read_durations(
-            durations, event_observed, censoring="left", weights=weights, allow_fractions=True
+            durations,
+            event_observed,
+            censoring="left",
+            weights=weights,
+            weights_are=sampling.weights_are(WeightsAre.LOOSE_COUNTS),
         )
-        return self._fit_rows(data, timeline, label, alpha, ci_labels)
+        return self._fit_rows(data, sampling, timeline, label, alpha, ci_labels)
 
     fit_interval_censoring = members.refusal(
         "fit_interval_censoring",
@@ -160,7 +181,9 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         "RightCensoredFiducialFitter",
     )
 
-    def _fit_rows(self, data: Observations, *given: Any) -> Self:
+    def _fit_rows(self, data: Observations, sampling: Sampling, *given: Any) -> Self:
         display = self._read_display(data.in_days, *given)
-        draws = sample_one_sided(data, settings_of(self))
-        return self._attach(OneSidedModel(data, self.ci_method, draws), display)
+        units = sampling.units(data, data.exact, self.random_state)
+        draws = sample_curve(data, units, settings_of(self))
+        model = OneSidedModel(data, self.ci_method, draws, units=units, pairing=sampling.pairing)
+        return self._attach(model, display)

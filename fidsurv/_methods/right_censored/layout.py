@@ -20,7 +20,7 @@ from fidsurv._methods.right_censored.kernels import (
 _NONE, _CERTAIN, _TAIL = 0, 1, -1
 
 
-def assign_columns(steps: Steps) -> Array:
+def assign_columns(steps: Steps, is_weighted: bool) -> Array:
     """Give a column to each value that can differ from those before it."""
     kind, deaths, dies = steps.kind, steps.deaths, steps.deaths > 0
     fresh = np.empty((5, len(kind)), bool)
@@ -29,6 +29,10 @@ def assign_columns(steps: Steps) -> Array:
     fresh[AFTER] = dies
     fresh[ARRIVAL] = kind == TIED
     fresh[LANDING] = (kind != SINGLE) | (deaths != 1) | steps.plain_curve
+    if is_weighted:
+        fresh[[BEFORE, LANDING]] = True
+        fresh[TAKEN] = dies
+        fresh[ARRIVAL] |= kind == SINGLE
     columns = np.where(fresh, 1 + np.cumsum(fresh.T).reshape(-1, 5).T, 0)
     # The pending value passes through BEFORE and AFTER in turn.
     pending = np.maximum.accumulate(columns[[BEFORE, AFTER]].T.ravel()).reshape(-1, 2).T

@@ -2,21 +2,22 @@
 
 import zlib
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
 from fidsurv._core.base.fiducial_model import FiducialModel, TimeModel
 from fidsurv._core.base.model import latest_start
-from fidsurv._core.base.persistence import FORMAT, saved_as
+from fidsurv._core.base.persistence import FORMAT, SAVED, saved_as
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.kinds import BY_CAUTION, Bounds, Interpolated, Kind, Kinds, Mixture
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import most_enter_late, warn_of_empty_risk_set
+from fidsurv._core.data.units import Units, facts_of_units, warn_of_few_units
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.right_censored.sampler import sample_one_sided
+from fidsurv._methods.right_censored.sampler import sample_curve
 from fidsurv._methods.right_censored.saved import warn_of_biased_draws
 
 
@@ -35,8 +36,20 @@ class LateEntry(Bounds):
 
 
 @saved_as("times", when=lambda fields: fields["sampled"].scale != "probability")
+@dataclass(frozen=True, eq=False)
 class OneSidedModel(TimeModel):
-    """Independent draws of the cumulative hazard, or of its mirror image."""
+    """Independent draws of the cumulative hazard, or of its mirror image.
+
+    It has `units` if its rows have sampling weights or clusters.
+    """
+
+    units: Units | None = field(default=None, kw_only=True, metadata=SAVED)
+
+    def subjects(self) -> Observations:
+        return self.data if self.units is None else replace(self.data, weights=self.units.counts)
+
+    def facts(self) -> dict[str, str]:
+        return facts_of_units(self.units, self.data.weights) | super().facts()
 
     @kept
     def _kinds(self) -> Kinds:
@@ -56,8 +69,11 @@ class OneSidedModel(TimeModel):
         warn_of_empty_risk_set(survivors)
         seed = zlib.crc32(sampled.values[:16].tobytes())
         settings = Settings(sampled.n_samples, seed, self.n_jobs, self.progress)
-        draws = sample_one_sided(survivors, settings)
-        return replace(self, data=survivors, sampled=draws, origin_format=FORMAT)
+        units = None if self.units is None else self.units.take(data.exit_times > start)
+        if units is not None:
+            warn_of_few_units(units.numbers, survivors.weights, units.counts.sum(), "The surviving")
+        draws = sample_curve(survivors, units, settings)
+        return replace(self, data=survivors, sampled=draws, units=units, origin_format=FORMAT)
 
 
 def exact_time_kinds(model: FiducialModel[Observations], default: type[Kind]) -> Kinds:

@@ -9,34 +9,50 @@ from fidsurv._core.curves.knots import is_discrete, thin_times
 from fidsurv._core.data.instants import TINY, just_after
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import most_enter_late, net_risk_sets
+from fidsurv._core.data.units import Units
 from fidsurv._core.runtime.independent import draw_in_batches
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored import kernels
 from fidsurv._methods.right_censored.layout import forward_knots, mirrored_knots
 from fidsurv._methods.right_censored.steps import make_steps
+from fidsurv._methods.right_censored.weighted_draws import WeightedDraws
+from fidsurv._methods.right_censored.weighted_sample import WeightedSample, weighted_sample
 
 # The tail is a straight line, so a knot this many follow-ups away carries it.
 _HORIZON_SPANS = 1e6
 
 
-def sample_one_sided(data: Observations, settings: Settings) -> Draws:
+def sample_curve(data: Observations, units: Units | None, settings: Settings) -> Draws:
+    """Draw the curve of independent subjects, or of a sample with these `units`."""
+    rows = data if units is None else weighted_sample(data, units, data.exact)
+    return sample_one_sided(rows, settings)
+
+
+def sample_one_sided(rows: Observations | WeightedSample, settings: Settings) -> Draws:
     """Draw independent curves for right- or left-censored data.
 
     If most subjects enter late, limits come from the bounds, and the curve gives only the estimate.
     It then follows the plain risk sets, which leave no bias.
     """
+    sample = rows if isinstance(rows, WeightedSample) else None
+    data = rows.unweighted() if isinstance(rows, WeightedSample) else rows
     risk, mirrored = net_risk_sets(data), data.censoring == "left"
     rising = -risk.times if mirrored else risk.times
-    kept = thin_times(rising, risk.deaths, risk.censored, rises=risk.jumps(risk.deaths))
+    rises = risk.jumps(risk.deaths) if sample is None else sample.rises(risk.times, data.exact)
+    kept = thin_times(rising, risk.deaths, risk.censored, rises=rises)
     times = risk.times[kept]
     start, horizon = _start_and_horizon(data, times)
     # On discrete time, the wait for the first failure gets the mid-p rule that later waits have.
     if not mirrored and is_discrete(risk.deaths) and times[0] > just_after(start):
         times = np.r_[just_after(start), times]
-    steps = make_steps(data, risk, kept, times, (start, horizon), most_enter_late(data))
+    plain_curve = most_enter_late(data if sample is None else sample.data)
+    steps = make_steps(data, risk, kept, times, (start, horizon), plain_curve, sample is not None)
     n_columns = int(steps.columns.max()) + 2
-    values = draw_in_batches(partial(kernels.draw_curves, steps), n_columns, settings)
+    if sample is None:
+        values = draw_in_batches(partial(kernels.draw_curves, steps), n_columns, settings)
+    else:
+        values = draw_in_batches(WeightedDraws(sample, steps).fill, n_columns, settings)
 
     if mirrored:
         knots, columns = mirrored_knots(steps, times, horizon, data.origin)

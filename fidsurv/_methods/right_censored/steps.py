@@ -19,6 +19,7 @@ def make_steps(
     times: Array,
     ends: tuple[float, float],
     plain_curve: bool,
+    is_weighted: bool,
 ) -> Steps:
     """One step for each kept time, which takes in the dropped times before it.
 
@@ -59,7 +60,7 @@ def make_steps(
         plain_curve=plain_curve,
         mirrored=mirrored,
     )
-    return steps._replace(columns=assign_columns(steps))
+    return steps._replace(columns=assign_columns(steps, is_weighted))
 
 
 def _gamma_for_runs(

@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fidsurv._core.data.censored import read_durations, read_intervals
-from fidsurv._core.data.columns import among_rows, check_paired, read_weights, refuse_rows
+from fidsurv._core.data.columns import (
+    WeightsAre,
+    among_rows,
+    check_paired,
+    read_weights,
+    refuse_rows,
+)
 from fidsurv._core.data.frames import (
     column_of,
     describe_index,
@@ -17,7 +23,7 @@ from fidsurv._core.data.frames import (
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.packed import unpack
 from fidsurv._core.runtime.types import Array
-from fidsurv._core.runtime.warn import holding_warnings, warn
+from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.regression.covariates.design import Covariates, is_unnamed, read_table
 from fidsurv._methods.regression.covariates.formulas import refuse_arithmetic
 from fidsurv._methods.regression.covariates.variables import refuse_gaps
@@ -157,12 +163,7 @@ def _is_name(value: Any) -> bool:
 
 def read_row_weights(column: pd.Series | None, n_rows: int, robust: bool) -> Array:
     """Whole numbers; or, for a robust fit, sampling weights."""
-    with holding_warnings():  # of fractions, which a robust variance makes right
-        weights = read_weights(column, n_rows, allow_fractions=True)
-    if column is not None and not robust:
-        remedy = "A weight counts rows. For sampling weights, use CoxRankFitter's robust=True."
-        refuse_rows(weights != np.floor(weights), "weights is not a whole number", remedy, weights)
-    return weights
+    return read_weights(column, n_rows, WeightsAre.SAMPLING if robust else WeightsAre.COUNTS)
 
 
 def _check_formula_uses_no_outcome(data: Observations, outcome: Outcome, used: list[Any]) -> None:
