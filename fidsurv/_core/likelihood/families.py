@@ -24,12 +24,14 @@ class Family(ABC):
     """The law of W. `sigma` is set if it is known.
 
     `names` are lifelines', for exp(mu) and 1 / sigma, or for mu and sigma where `on_log_scale`.
+    If W `has_bounded_hazard`, that hazard is the logistic function.
     numba takes no objects, so the kernels know the laws of W and of -W by their codes.
     """
 
     sigma: float | None = None
     names: ClassVar[tuple[str, ...]]
     on_log_scale: ClassVar[bool] = False
+    has_bounded_hazard: ClassVar[bool] = False
     code: ClassVar[int]
     mirrored_code: ClassVar[int]
 
@@ -136,6 +138,7 @@ class LogLogistic(Family):
     """W is standard logistic. The mean is infinite from sigma = 1 on."""
 
     names = "alpha_", "beta_"
+    has_bounded_hazard = True
     code = mirrored_code = densities.LOGISTIC
     cdf, quantile = staticmethod(special.expit), staticmethod(special.logit)
     log_hazard = staticmethod(special.log_expit)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.possibility.likelihood import NEVER
 from fidsurv._methods.possibility.paths import FINE_GRID, GRID, PathContour
 from fidsurv._methods.possibility.sampler import SampleReplicates, share_at_least
 
@@ -39,12 +40,12 @@ class Contour:
 
     def __init__(self, replicates: SampleReplicates) -> None:
         self.replicates, self.likelihood = replicates, replicates.likelihood
-        self.rays = self.likelihood.directions(_RAYS)
+        self.rays = self.likelihood.rays.evenly(_RAYS)
         self._edges: dict[float, Array] = {}
 
     def on_rays(self, distance: Array, rays: Array | None = None) -> tuple[Array, Array]:
         """mu and sigma at a distance along each ray."""
-        point = self.likelihood.along(self.rays if rays is None else rays, distance)
+        point = self.likelihood.rays.along(self.rays if rays is None else rays, distance)
         return self.likelihood.location_and_scale(*point)
 
     def at(self, mu: Array, sigma: Array) -> Array:
@@ -62,15 +63,15 @@ class Contour:
                 points = points[(root[points] > node + 0.5) & (result[points] > 0)]
                 if len(points) == 0:
                     break
-                rays = likelihood.direction_to(a[points], b[points])
-                nearer = likelihood.along(rays, likelihood.distance_at(rays, node))
+                rays = likelihood.rays.through(a[points], b[points])
+                nearer = likelihood.rays.along(rays, likelihood.distance_at(rays, node))
                 valley, _ = self._simulated(*nearer, np.full(len(points), node))
                 result[points] = np.minimum(result[points], valley)
             result[batch] = np.maximum(result[batch], bounded)
         return result
 
     def _simulated(self, a: Array, b: Array, root: Array) -> tuple[Array, Array]:
-        laws = self.replicates.root_deviances(a, b)
+        laws = self.replicates.root_deviances(*self.likelihood.rays.refittable(a, b))
         # The allowance for rounding makes the contour exactly 1 at the maximum.
         shares = [share_at_least(law, d - 1e-5) for law, d in zip(laws, root, strict=True)]
         return np.array(shares), np.isposinf(laws).mean(axis=1)
@@ -79,12 +80,12 @@ class Contour:
     def _paths(self) -> PathContour:
         likelihood = self.likelihood
         halvings = int((self.replicates.n_informative >= _FEWER_RAYS_FROM).sum())
-        rays = likelihood.directions(_SIMULATED_RAYS // 2**halvings)
+        rays = likelihood.rays.evenly(_SIMULATED_RAYS // 2**halvings)
 
         def simulate(root: float, paths: Array) -> Array:
             needed = rays[:, paths] if root > 0 else rays[:, :1]
-            a, b = likelihood.along(needed, likelihood.distance_at(needed, root))
-            laws = self.replicates.root_deviances(a, b)
+            a, b = likelihood.rays.along(needed, likelihood.distance_at(needed, root))
+            laws = self.replicates.root_deviances(*likelihood.rays.refittable(a, b))
             return np.broadcast_to(laws, (len(paths), laws.shape[1]))
 
         grid = GRID if likelihood.family.has_shape else FINE_GRID
@@ -104,7 +105,7 @@ class Contour:
             root = self._spread_over_rays(self._paths.edge(level))
             closed = np.isfinite(root)
             root[closed] = self.likelihood.distance_at(self.rays[:, closed], root[closed])
-            self._edges[level] = root
+            self._edges[level] = np.where(root > NEVER, np.inf, root)
         return self._edges[level]
 
     def outline(self, level: float) -> tuple[Array, Array]:
@@ -122,8 +123,18 @@ class Contour:
 
     def on_edge(self, quantity: Quantity, level: float) -> Array:
         """A quantity around the region; its limit where the region is unbounded."""
-        limits = _limit(quantity(*self.on_rays(_FAR)))
+        limits = self.limit(quantity, self.rays)
         return np.where(np.isfinite(self.edge(level)), quantity(*self.outline(level)), limits)
+
+    def limit(self, quantity: Quantity, rays: Array) -> Array:
+        """Where a quantity is heading along each ray."""
+        limits = _limit(quantity(*self.on_rays(_FAR, rays)))
+        # A ray stops short of an infinite sigma. What still moves in step with sigma has no end.
+        earlier = np.minimum(self.likelihood.rays.before_the_end(rays), _FAR[-1])
+        before, last = np.abs([quantity(*self.on_rays(x, rays)) for x in (earlier, _FAR[-1])])
+        return np.select(
+            [last / 5 > before, last < before / 5], [np.copysign(np.inf, limits), 0], limits
+        )
 
     def extent(self, quantity: Quantity, level: float | None) -> tuple[float, float]:
         """The range of a quantity where the contour exceeds `level`, or anywhere for None."""
@@ -133,7 +144,7 @@ class Contour:
         values = [
             defined(quantity, *self.on_rays(_INTERIOR * edge[closed], self.rays[:, closed])),
             defined(quantity, *self.on_rays(np.geomspace(0.1, _FAR[0, 0], 60)[:, None], open_rays)),
-            _limit(quantity(*self.on_rays(_FAR, open_rays))),
+            self.limit(quantity, open_rays),
         ]
         pooled = np.concatenate([part.ravel() for part in values])
         return float(np.nanmin(pooled)), float(np.nanmax(pooled))

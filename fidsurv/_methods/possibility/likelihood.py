@@ -14,11 +14,12 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility import kernels
 from fidsurv._methods.possibility.data import has_no_failures, pooled, sample_of
 from fidsurv._methods.possibility.kernels import Constraint, Sample
+from fidsurv._methods.possibility.rays import RidgeRays, StraightRays
 from fidsurv._methods.possibility.surface import Surface
 
 NO_CURVE = np.empty(0)
-# A ray on which sigma grows approaches a = 0, and stops this many factors of e short of it.
-_DEEPEST = 300.0
+# A ray is followed up to this distance.
+NEVER = 1e12
 # From about this many distinct rows on, interpolating the likelihood pays.
 _LONG_SAMPLE = 200
 # The width of a bin of censored rows, in standard values. It errs by about 1e-9 for each event.
@@ -116,35 +117,21 @@ class SampleLikelihood:
             surface = Surface(partial(_expand, sample, self.n_jobs), self.a, self.b, self.axes)
             if surface.is_close:
                 return surface
-            # Then the events are few, and nearly all the rows are censored.
-            sample = min(sample, pooled(sample, _POOLED_WIDTH / self.a), key=lambda x: len(x.y))
+            # Then the shape is vague, and the bins must be narrow enough for a steep one.
+            width = _POOLED_WIDTH / max(self.a, 2 * self.axes[0, 1])
+            sample = min(sample, pooled(sample, width), key=lambda x: len(x.y))
         return partial(_expand, sample, self.n_jobs)
 
-    def directions(self, count: int) -> Array:
-        """Evenly spread directions as (2, count); two if there is only a location."""
-        if not self.family.has_shape:
-            return self.axes[:, :1] * [1, -1]
-        angles = 2 * np.pi * np.arange(count) / count
-        # Rounding keeps the rays along the location exactly so.
-        return self.axes @ np.round([np.cos(angles), np.sin(angles)], 15)
-
-    def direction_to(self, a: Array, b: Array) -> Array:
-        """The directions of points, scaled like those of `directions`."""
-        offsets = np.array([a - self.a, b - self.b])
-        return offsets / np.maximum(np.hypot(*np.linalg.pinv(self.axes) @ offsets), 1e-300)
-
-    def along(self, directions: Array, distance: Array) -> tuple[Array, Array]:
-        """Points on straight rays. One that heads for a = 0 slows down, and never arrives."""
-        by_a, by_b = directions
-        rate = np.maximum(-by_a / self.a, 0)
-        decay = np.minimum(rate * distance, _DEEPEST)
-        travelled = np.where(rate > 0, -np.expm1(-decay) / np.where(rate > 0, rate, 1), distance)
-        a = np.where(rate > 0, self.a * np.exp(-decay), self.a + by_a * distance)
-        return a, self.b + by_b * travelled
+    @cached_property
+    def rays(self) -> StraightRays:
+        """The paths along which the contour is mapped."""
+        if self.family.has_shape and (self.sample.weights < 0).any():  # some enter late
+            return RidgeRays(self.family, self.sample, self.a, self.b, self.axes)
+        return StraightRays(self.a, self.b, self.axes)
 
     def distance_at(self, directions: Array, root: Array | float) -> Array:
         """How far along each ray a root deviance is reached, by Newton's method within a
-        bracket."""
+        bracket. It is beyond `NEVER` where the likelihood levels off before that."""
         target = np.broadcast_to(root, directions.shape[1:]).astype(float)
         distance, low, high = target.copy(), np.zeros(len(target)), np.full(len(target), np.inf)
         active = np.flatnonzero(target > 0)
@@ -152,18 +139,18 @@ class SampleLikelihood:
             if len(active) == 0:
                 break
             rays, here = directions[:, active], distance[active]
-            a, b = self.along(rays, here)
+            a, b = self.rays.along(rays, here)
             expansion = self._expand_quickly(a, b)
             reached, gradient = self._root_of(expansion[0]), expansion[1:]
             excess = reached - target[active]
             with np.errstate(all="ignore"):
-                speed = np.minimum(a / self.a, 1)
-                step = here + excess * reached / (speed * (gradient * rays).sum(axis=0))
+                slope = (gradient * self.rays.velocity(rays, here)).sum(axis=0)
+                step = here + excess * reached / slope
             bracketed = bracketed_step(here, step, excess, low[active], high[active])
             step, _, low[active], high[active] = bracketed
             done = np.abs(excess) < 1e-6
             distance[active] = np.where(done, here, step)
-            active = active[~done & (here < 1e12)]
+            active = active[~done & (here <= NEVER)]
         return distance
 
 

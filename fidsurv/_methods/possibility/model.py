@@ -160,7 +160,8 @@ class ParametricModel(ParametricCurveModel):
     def log_survival_variance(self, points: Array) -> Array:
         """The variance of log S at each point, by the delta method."""
         likelihood, step = self.likelihood, 1e-5
-        mu, sigma = likelihood.location_and_scale(*likelihood.along(likelihood.axes, np.r_[step]))
+        by_a, by_b = step * likelihood.axes
+        mu, sigma = likelihood.location_and_scale(likelihood.a + by_a, likelihood.b + by_b)
         moved = self.curve.cumulative_hazard(points[:, None], mu, sigma)
         return (((moved.T - self.function("cumulative_hazard", points)) / step) ** 2).sum(axis=0)
 

@@ -6,7 +6,7 @@ from scipy.optimize import elementwise
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.possibility.contour import Contour, Quantity, crossing_heights, defined
 from fidsurv._methods.possibility.kernels import FIXED_SHAPE, ON_CURVE, Constraint, expand
-from fidsurv._methods.possibility.likelihood import NO_CURVE
+from fidsurv._methods.possibility.likelihood import NEVER, NO_CURVE
 from fidsurv._methods.possibility.paths import FINE_GRID, PathContour
 
 # A constraint is tabulated at these multiples of the constrained estimate of 1 / sigma.
@@ -34,16 +34,31 @@ class ProfileContour:
         chosen = [np.nanargmin(values), np.nanargmax(values)]
         return values[chosen], mu[chosen], sigma[chosen]
 
+    def _range_within(self, root: float) -> tuple[float, float]:
+        """The least and greatest value up to a root deviance, which some rays may never reach."""
+        contour = self._contour
+        distance = self._likelihood.distance_at(contour.rays, root)
+        values = np.array(defined(self._quantity, *contour.on_rays(distance)))
+        if (is_open := distance > NEVER).any():
+            values[is_open] = contour.limit(self._quantity, contour.rays[:, is_open])
+        return np.nanmin(values), np.nanmax(values)
+
     def _simulate(self, root: float, paths: Array) -> Array:
         one_sided, likelihood = len(self._sides) == 1, self._likelihood
         root = max(root, 0.1) if one_sided else root  # the maximum itself lies on no side
         values, mu, sigma = (part[self._sides[paths]] for part in self._extremes(root))
-        (a, b), nulls, direction = likelihood.point(mu, sigma), None, 0.0
+        extreme = likelihood.point(mu, sigma)
+        a, b = likelihood.rays.refittable(*extreme)
+        if not np.array_equal((a, b), extreme):
+            mu, sigma = likelihood.location_and_scale(a, b)
+            values = self._quantity(mu, sigma)
+        nulls, direction = None, 0.0
         if likelihood.family.has_shape:
             nulls = [self._constraint(*point) for point in zip(values, mu, sigma, strict=True)]
         if one_sided:
             by_shape = nulls is not None and nulls[0].kind == FIXED_SHAPE
-            direction = np.sign(expand(likelihood.sample, a[0], b[0])[1 if by_shape else 2])
+            slopes = expand(likelihood.sample, extreme[0][0], extreme[1][0])
+            direction = np.sign(slopes[1 if by_shape else 2])
         return self._contour.replicates.root_deviances(a, b, nulls, direction)
 
     def _constraint(self, value: float, mu: float, sigma: float) -> Constraint:
@@ -79,7 +94,7 @@ class ProfileContour:
         roots[self._sides] = self._paths.edge(level)
         for side, root in enumerate(roots):
             if np.isfinite(root):
-                limits[side] = self._extremes(root)[0][side]
+                limits[side] = self._range_within(root)[side]
             else:
                 limits[side] = self._contour.extent(self._quantity, None)[side]
         return float(limits[0]), float(limits[1])
