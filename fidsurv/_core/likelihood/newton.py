@@ -112,10 +112,6 @@ class Likelihood(ABC):
         """Directions near these that leave the baseline's shape as it is."""
         return directions
 
-    def near_maximum(self, point: Array) -> "Likelihood":
-        """The same, perhaps in a quicker form for profiles about its maximum."""
-        return self
-
 
 @dataclass
 class Maxima:

@@ -81,8 +81,7 @@ class Profile:
         found = maximise(likelihood, start[None], tolerance=1e-11)
         self.point, self.value, self.at_maximum = found.points[0], found.values[0], found.expansion
         self.converged, self._free, self._progress = bool(found.converged[0]), found, progress
-        self._exact = likelihood
-        self.likelihood = likelihood.near_maximum(self.point)
+        self.likelihood = likelihood
         self._batch = max(1, _VALUES_PER_BATCH // sum(part.size for part in self.at_maximum))
 
     def influence(self, gradients: Array) -> Array:
@@ -189,7 +188,7 @@ class Profile:
 
     @cached_property
     def _linearised(self) -> LinearisedPenalty:
-        return LinearisedPenalty(self._exact, self.point, self.at_maximum)
+        return LinearisedPenalty(self.likelihood, self.point, self.at_maximum)
 
     @np.errstate(all="ignore")
     def _hold_by_chords(self, constraints: Array) -> Maxima:

@@ -1,5 +1,7 @@
 """The shortcuts for many terms and many rows, each against the path that it replaces."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,3 +134,15 @@ def test_a_straight_terms_contrasts_are_multiples_of_one():
     found = cox.contrast({"z2": [3, -2, 0, 1]}, {"z2": 0})[LIMITS].to_numpy()
     expected = np.sort(np.outer([3, -2, 0, 1], cox.summary[LIMITS]))
     np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_splines_in_skewed_covariates_converge_without_a_warning():
+    rng = np.random.default_rng(4)
+    rows = pd.DataFrame(rng.lognormal(0, 1.2, (6000, 4))).add_prefix("x")
+    lives = rng.exponential((1 + rows.x0) ** -0.3)
+    ends = rng.exponential(0.5, len(rows))
+    formula = " + ".join(f"cr({name}, df=6, constraints='center')" for name in rows)
+    rows = rows.assign(time=np.minimum(lives, ends), event=lives <= ends)
+    with warnings.catch_warnings(action="error"):
+        summary = CoxRankFitter().fit(rows, "time", "event", formula=formula).summary
+    assert np.isfinite(summary[LIMITS]).all(axis=None)

@@ -3,7 +3,6 @@
 It is in NumPy alone, so that a first fit waits for no compiler.
 """
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +12,6 @@ from fidsurv._core.likelihood.newton import FAINT_RIDGE, Expansion, Likelihood
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.cox.risk_sums import BandedSums, RiskSums
 
-# With the information of this many events, the slope of Firth's penalty is all but constant.
-_AMPLE_EVENTS = 200
 # A term whose range is wider than this many times that within risk sets is constant in them.
 _STEEPEST_TREND = 1e4
 
@@ -53,7 +50,6 @@ class PartialLikelihood(Likelihood):
             self.ranges = np.clip(np.ptp(within, axis=0), least, self.ranges)
         self._observed = self._columns @ self.events
         self._penalty = penalty + self.ridge * np.eye(x.shape[1])
-        self._steady_slope: Array | None = None
 
     def risk(self, beta: Array) -> Risk:
         """The sums that everything else is made from."""
@@ -100,9 +96,7 @@ class PartialLikelihood(Likelihood):
             if self._firth:
                 sign, size_of = np.linalg.slogdet(information)
                 value += size_of / 2 if sign > 0 else np.nan
-                if self._steady_slope is not None:
-                    gradient += self._steady_slope
-                elif sign > 0:
+                if sign > 0:
                     gradient += self._firth_slope(risk, information)
             out.value[k], out.gradient[k] = value, gradient
         return out
@@ -117,21 +111,6 @@ class PartialLikelihood(Likelihood):
         mean_squares = risk.sums.at_risk(risk.rates * squares) / risk.totals
         by_step = 2 * np.einsum("ij,ij->i", turned, means) - mean_squares
         return (self._columns @ by_row + (sums.weights * by_step) @ means) / 2
-
-    def near_maximum(self, point: Array) -> "PartialLikelihood":
-        """With ample events, hold the penalty's slope: it is half the cost. Values stay exact."""
-        if not self._firth or self.events.sum() < _AMPLE_EVENTS:
-            return self
-        with np.errstate(all="ignore"):
-            risk = self.risk(point)
-            information = self.information(risk) + self._penalty
-            leverage = np.einsum("ij,ij->i", self.x @ np.linalg.inv(information), self.x)
-        # The right side is what normal covariates would give. A rare one gives far more.
-        if not risk.expected @ leverage**2 < len(point) * (len(point) + 2) / _AMPLE_EVENTS:
-            return self
-        quick = copy.copy(self)
-        quick._steady_slope = self._firth_slope(risk, information)
-        return quick
 
     def scores_by_row(self, beta: Array, factors: Array | None = None) -> Array:
         """Each row's part of the gradient, with its weight. Each slot may have a factor."""
