@@ -24,11 +24,13 @@ from fidsurv._methods.possibility.likelihood import SampleLikelihood
 # block(a, b, refit, out) fills `out` with the losses of some replicates at one point.
 Block = Callable[[float, float, Refit, Array], None]
 
-# With more survivors than this, and so few failures that they are simulated, counting is quicker.
+# With more survivors than this, it is quicker to simulate only the failures.
 _MANY_SURVIVORS = 300
-_CENSORING_TIMES = 48
-# A cell holds at most 2% of the failures that the fit expects, and far less towards either end.
-_FAILED_SHARES = special.expit(np.sinh(np.linspace(-3.5, 2.8, 85)))
+# So many of a replicate's failures get their own times. With more, the law is chi-square anyway.
+_TIMED_FAILURES = 200
+# Censoring times are pooled: into so many pools by the root of the share that is left, and so many
+# for each factor of e in that share.
+_POOLS, _POOLS_PER_FACTOR = 32, 4
 
 
 class Design(Protocol):
@@ -56,11 +58,8 @@ def design_by_subject(
 ) -> Design:
     """The design of any other rows. `stopped` lists them if the test ended at a count."""
     is_plain = data.censoring == "right" and not (data.has_late_entry or stopped)
-    survived = np.isinf(data.upper)
-    # If the last row is a failure, some subjects are never censored, and no read-out is the last.
-    is_plain = is_plain and data.lower[survived].max(initial=0) == data.lower.max()
-    if is_plain and data.weights @ survived > _MANY_SURVIVORS:
-        return _fine_readouts(likelihood, data)
+    if is_plain and data.weights @ np.isinf(data.upper) > _MANY_SURVIVORS:
+        return RareFailures(likelihood, data)
     remedy = "Give the times as intervals between common read-outs, which are simulated as counts."
     total = data.weights.sum()
     check_limit("The number of subjects (total weight)", total, MAX_SIMULATED_UNITS, remedy)
@@ -92,6 +91,52 @@ class OneSided:
             kernels.refit_censored(refit, noise, censoring, limits, work, out)
 
         return block
+
+
+class RareFailures:
+    """As `OneSided`, but from one failure to the next, with the survivors as counts."""
+
+    def __init__(self, likelihood: SampleLikelihood, data: Observations) -> None:
+        ends, self._leaving = _pooled_censoring(data)
+        self._likelihood, self._ends = likelihood, likelihood.centred_log(ends)
+        self._n_subjects = float(data.weights @ (data.exit_times > 0))
+        self.size = _TIMED_FAILURES + 2 * len(ends)
+
+    def draw(self, rng: Generator, count: int) -> Block:
+        family = self._likelihood.family
+        waits = rng.standard_exponential((count, _TIMED_FAILURES))
+        levels = np.maximum(rng.random((count, 2 * len(self._ends))), 1e-300)
+        numbers = waits, levels, special.ndtri(levels)
+
+        def block(a: float, b: float, refit: Refit, out: Array) -> None:
+            ends = np.maximum(a * self._ends - b, -1e100)
+            hazards = np.where(np.isinf(ends), np.inf, -family.log_survival(ends))
+            times, counts = np.full(waits.shape, np.inf), np.empty(levels.shape)
+            kernels.follow_failures(
+                self._n_subjects, hazards, self._leaving, numbers, times, counts
+            )
+            failed = np.isfinite(times)
+            times[failed] = family.at_log_survival(-times[failed])
+            kernels.refit_failures(refit, times, ends, counts, np.empty((3, self.size)), out)
+
+        return block
+
+
+def _pooled_censoring(data: Observations) -> CensoringLaw:
+    """The reverse Kaplan-Meier estimate at fewer times. Mass that it leaves over is at infinity.
+
+    Under a steep shape only the last few subjects can fail, so they keep their own times.
+    """
+    ends, shares = reverse_kaplan_meier(data)
+    left = np.cumprod(np.r_[1, 1 - shares])
+    masses = -np.diff(left)
+    ranks = np.floor(_POOLS * np.sqrt(left[:-1]) + _POOLS_PER_FACTOR * np.log(left[:-1]))
+    pools = np.unique(-ranks, return_inverse=True)[1]
+    pooled = np.bincount(pools, masses)
+    times = np.bincount(pools, masses * ends) / pooled
+    if left[-1] > 0:
+        times, pooled = np.r_[times, np.inf], np.r_[pooled, left[-1]]
+    return CensoringLaw(times, pooled / np.cumsum(pooled[::-1])[::-1])
 
 
 class Subjects:
@@ -191,23 +236,3 @@ def _common_readouts(likelihood: SampleLikelihood, data: Observations) -> EntryG
     sizes = np.bincount(position, data.weights[seen])
     visits = [times[x] for x in later]
     return EntryGroups(likelihood, entry, sizes, visits, [leaving[x] for x in later])
-
-
-def _fine_readouts(likelihood: SampleLikelihood, data: Observations) -> EntryGroups:
-    """Read-outs so close together that rare failures are as good as exact."""
-    ends, shares = reverse_kaplan_meier(data)
-    left = np.cumprod(np.r_[1, 1 - shares[:-1]])
-    masses = -np.diff(left, append=0)
-    # The latest censoring times say most, so they are pooled least.
-    pools = np.unique((_CENSORING_TIMES * np.sqrt(left)).astype(int), return_inverse=True)[1]
-    pools = pools.max() - pools
-    pooled = np.bincount(pools, masses)
-    ends = np.bincount(pools, masses * ends) / pooled
-    family, (mu, sigma) = likelihood.family, likelihood.estimate
-    failed = _FAILED_SHARES * family.cdf((np.log(ends[-1]) - mu) / sigma)
-    times = np.exp(mu + sigma * family.quantile(failed))
-    times = np.union1d(times[(times > 0) & (times < ends[-1])], ends)
-    leaving = np.zeros(len(times))
-    leaving[times.searchsorted(ends)] = pooled / np.cumsum(pooled[::-1])[::-1]
-    size = data.weights @ (data.exit_times > 0)
-    return EntryGroups(likelihood, np.zeros(1), np.r_[size], [times], [leaving])

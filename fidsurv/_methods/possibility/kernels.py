@@ -255,6 +255,62 @@ def refit_counts(
         out[r] = _half_deviance(refit, work, size, n_events)
 
 
+@kernel
+def follow_failures(
+    size: float,
+    hazards: Array,
+    leaving: Array,
+    numbers: tuple[Array, Array, Array],
+    timed: Array,
+    counts: Array,
+) -> None:
+    """Follow `size` subjects. At each of the cumulative `hazards`, a share `leaving` is censored.
+
+    `timed[r]` gets the cumulative hazard at each of replicate r's failures, while there is room.
+    `counts[r]` gets, for each censoring time, the further failures before it and those censored.
+    """
+    waits, levels, scores = numbers
+    room = timed.shape[1]
+    for r in range(len(timed)):
+        left, reached, k, wait = size, 0.0, 0, waits[r, 0]
+        for j in range(len(hazards)):
+            while k < room and left > 0 and wait <= left * (hazards[j] - reached):
+                reached += wait / left
+                timed[r, k] = reached
+                left -= 1
+                k += 1
+                wait = waits[r, k % room]
+            failed = 0.0
+            if k < room:
+                wait -= left * (hazards[j] - reached)
+            else:
+                chance = -math.expm1(reached - hazards[j])
+                failed = _binomial_at(left, chance, levels[r, 2 * j], scores[r, 2 * j])
+            left -= failed
+            gone = _binomial_at(left, leaving[j], levels[r, 2 * j + 1], scores[r, 2 * j + 1])
+            left -= gone
+            counts[r, 2 * j], counts[r, 2 * j + 1] = failed, gone
+            reached = hazards[j]
+
+
+@kernel
+def refit_failures(
+    refit: Refit, timed: Array, ends: Array, counts: Array, work: Array, out: Array
+) -> None:
+    """The replicates of `follow_failures`, with standardised times. Unused room holds inf."""
+    for r in range(len(out)):
+        size, previous = 0, -np.inf
+        for time in timed[r]:
+            if time < np.inf:
+                size, previous = _append(work, size, time, time, 1.0), time
+        n_events = size
+        for j in range(len(ends)):
+            size = _append(work, size, previous, ends[j], counts[r, 2 * j])
+            size = _append(work, size, ends[j], np.inf, counts[r, 2 * j + 1])
+            previous = max(previous, ends[j])
+        out[r] = _half_deviance(refit, work, size, n_events)
+
+
 @inlined
 def _append(work: Array, size: int, lower: float, upper: float, weight: float) -> int:
     if weight == 0:

@@ -70,10 +70,12 @@ def test_the_interpolated_or_pooled_likelihood_gives_the_same_region(
 
 @pytest.mark.parametrize("distribution", ["weibull", "exponential"])
 @pytest.mark.parametrize("end", [0.03, 0.1])
-def test_rare_failures_counted_in_cells_agree_with_single_subjects(distribution, end, monkeypatch):
+def test_rare_failures_among_counted_survivors_agree_with_single_subjects(
+    distribution, end, monkeypatch
+):
     rows = weibull_rows(1200, end)
     counted = fitted(rows, distribution=distribution, n_samples=8000)
-    assert isinstance(counted._model.contour().replicates._design, designs.EntryGroups)
+    assert isinstance(counted._model.contour().replicates._design, designs.RareFailures)
     edge = fitted(rows, distribution=distribution, n_samples=200).region(0.2)
     points = edge.iloc[:: max(len(edge) // 4, 1), :-1].to_dict("list")
     monkeypatch.setattr(designs, "_MANY_SURVIVORS", np.inf)
@@ -101,6 +103,13 @@ def test_a_last_failure_makes_no_jump_where_counting_would_start():
     before = possibility(designs._MANY_SURVIVORS)
     after = possibility(designs._MANY_SURVIVORS + 1)
     assert after == pytest.approx(before, abs=share_error(before, 1000))
+
+
+def test_one_more_survivor_leaves_the_shape_of_one_late_failure_unbounded():
+    for extra in ([], [1]):
+        times = np.r_[990, np.linspace(1, 1000, 300), extra]
+        fit = fitted([times, np.arange(len(times)) == 0], n_samples=400)
+        assert fit.marginal_interval("rho_").upper == np.inf
 
 
 def test_only_subjects_that_are_simulated_singly_have_a_limit():
