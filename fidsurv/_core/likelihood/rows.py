@@ -16,7 +16,7 @@ from fidsurv._core.likelihood.newton import FAINT_RIDGE, Expansion, Likelihood
 from fidsurv._core.runtime.threads import chunks, map_on_threads
 from fidsurv._core.runtime.types import Array
 
-_NOT_WANTED = np.empty(0)
+NOT_WANTED = np.empty(0)
 # As in interior-point methods, a step goes at most this share of the way to a flat segment.
 _TO_BOUNDARY = 0.9
 
@@ -97,7 +97,7 @@ class RowLikelihood(Likelihood):
         return np.array(points[:, : self.n_terms], order="C"), np.array(rest, order="C")
 
     def plain(
-        self, points: Array, members: Array, each: Array = _NOT_WANTED, information: bool = True
+        self, points: Array, members: Array, each: Array = NOT_WANTED, information: bool = True
     ) -> Expansion:
         """The expansion without penalties. A density is that of the position."""
         (beta, heights), rows, p = self._split(points), self.rows, self.n_terms * information

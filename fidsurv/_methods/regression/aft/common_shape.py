@@ -1,9 +1,12 @@
 """Test that every level has the same shape. The fitter binds the function as its method.
 
 Each level becomes a stratum with its own intercept and its own a = 1 / sigma, so that equal shapes
-are linear constraints, and the likelihood ratio is calibrated as any other.
+are linear constraints, and the likelihood ratio is calibrated as any other. The levels share the
+slopes b of log time, for any terms that vary within them.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,10 +15,10 @@ from scipy import special
 from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.likelihood.axis import Axis
-from fidsurv._core.likelihood.newton import maximise
+from fidsurv._core.likelihood.newton import Expansion, maximise
 from fidsurv._core.likelihood.profile import Profile
 from fidsurv._core.likelihood.replicates import levels_of
-from fidsurv._core.likelihood.rows import RowLikelihood
+from fidsurv._core.likelihood.rows import NOT_WANTED, RowLikelihood
 from fidsurv._core.runtime.memo import recall
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
@@ -85,6 +88,62 @@ def _shows_a_shape(model: LifeModel, rows: Array) -> bool:
     return bool(data.weights @ np.isfinite(data.upper) >= 2) and data.lower.max() > data.upper.min()
 
 
+@dataclass(frozen=True, eq=False)
+class _SharedSlopes(RowLikelihood):
+    """A stratum's coefficients are c = b / sigma, so they are in proportion to its own rise of g.
+
+    A point holds the coefficients that a stratum has if its rise is `common_rise`. Where every
+    stratum has that rise, it means what it does in a `RowLikelihood`, so data can be drawn there.
+    """
+
+    common_rise: float = 1.0
+
+    def plain(
+        self, points: Array, members: Array, each: Array = NOT_WANTED, information: bool = True
+    ) -> Expansion:
+        size, p, count = len(points), self.n_terms, len(self.rows.n_knots)
+        beta, heights = self._split(points)
+        by_heights = np.array([-1, 1]) / self.common_rise
+        value, gradient = np.zeros(size), np.zeros(points.shape)
+        dense, cross = np.zeros((size, p, p)), np.empty((size, count, 2, p))
+        blocks = np.empty((size, count, 2, 2))
+        for k, stratum in enumerate(self._strata):
+            factor = heights[:, k] @ by_heights
+            own = stratum.plain(np.c_[beta * factor[:, None], heights[:, k]], members)
+            # The chain rule, from the stratum's own c and heights.
+            jacobian = np.tile(np.eye(p + 2), (size, 1, 1))
+            jacobian[:, :p, :p] *= factor[:, None, None]
+            jacobian[:, :p, p:] = beta[:, :, None] * by_heights
+            slopes = (own.gradient[:, None] @ jacobian)[:, 0]
+            whole = np.block([[own.dense, own.cross[:, 0].mT], [own.cross[:, 0], own.blocks[:, 0]]])
+            whole = jacobian.mT @ whole @ jacobian
+            value += own.value
+            gradient[:, :p] += slopes[:, :p]
+            gradient[:, p + 2 * k : p + 2 * k + 2] = slopes[:, p:]
+            dense += whole[:, :p, :p]
+            cross[:, k] = whole[:, p:, :p] - by_heights[:, None] * own.gradient[:, None, :p]
+            blocks[:, k] = whole[:, p:, p:]
+        return Expansion(value, gradient, dense, cross, blocks)
+
+    @cached_property
+    def _strata(self) -> list[RowLikelihood]:
+        """Each stratum's rows, as a likelihood of their own."""
+        rows, found = self.rows, []
+        for own in members_of(rows.strata):
+            some = rows._replace(
+                x=rows.x[own],
+                weights=rows.weights[own],
+                strata=0 * rows.strata[own],
+                n_knots=rows.n_knots[:1],
+                low=rows.low.take(own, axis=1),
+                high=rows.high.take(own, axis=1),
+                entry=rows.entry[own],
+                tilt=rows.tilt[own],
+            )
+            found.append(RowLikelihood(self.family, self.axis, some, self.penalty))
+        return found
+
+
 def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]:
     """The calibrated statistic, and each level's sigma."""
     rows, count = is_used[level], int(is_used.sum())
@@ -100,15 +159,19 @@ def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]
     p, knots = x.shape[1], model.axis().knots
     axis = Axis(True, np.repeat(knots, count, axis=0), np.full(count, 2))
     likelihood = RowLikelihood.of(model.family, axis, data, x, strata, penalty=np.zeros((p, p)))
-    profile = Profile(likelihood)
     rises = np.c_[np.zeros((count, p)), np.kron(np.eye(count), [-1, 1])]
-    if not ((rises @ profile.point > _FLAT) & (rises @ profile.point < _STEEP)).all():
-        raise NoEstimateError("The rows of some level do not fix its shape. Merge levels.")
     held = np.linalg.qr((rises[1:] - rises[0]).T)[0].T
     null = maximise(likelihood, likelihood.start[None], held[None], 1e-9)
+    if p:
+        common_rise = float(rises[0] @ null.points[0])
+        parts = likelihood.family, axis, likelihood.rows, likelihood.penalty
+        likelihood = _SharedSlopes(*parts, common_rise=common_rise)
+    profile = Profile(likelihood, null.points[0])
+    if not ((rises @ profile.point > _FLAT) & (rises @ profile.point < _STEEP)).all():
+        raise NoEstimateError("The rows of some level do not fix its shape. Merge levels.")
     levels = levels if levels.any() else strata
     design = {"stopping": model.stopping, "levels": levels}
-    calibration = model.calibrating(likelihood, profile, data, steady=True, **design)
+    calibration = model.calibrating(likelihood, profile, data, **design)
     deviance = 2 * max(profile.value - null.values[0], 0)
     statistic = deviance / calibration.bartlett_factor(held, null.points[0])
     return float(statistic), np.ptp(knots) / (rises @ profile.point)

@@ -1,0 +1,42 @@
+"""Accelerated failure times, held to closed forms and to likelihoods that are written plainly."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from montecarlo import Z
+from scipy import optimize, stats
+
+from fidsurv import PossibilityAFTFitter
+
+# The standard error of a calibrated root.
+ROOT_ERROR = 0.03
+
+
+def aft(frame, distribution="weibull", **columns):
+    fitter = PossibilityAFTFitter(distribution=distribution, random_state=0)
+    return fitter.fit(frame, "t", "e" if "e" in frame else None, **columns)
+
+
+def two_shapes(n):
+    rng = np.random.default_rng(0)
+    group, z = np.arange(n) % 2, rng.normal(size=n)
+    times = np.exp(z) * rng.weibull(np.where(group, 4, 1.5))
+    return pd.DataFrame({"group": group, "z": z, "t": times})
+
+
+def test_levels_with_their_own_shapes_share_the_slopes_of_log_time():
+    rows = two_shapes(600)
+
+    def loss(slope, centres, log_shapes):
+        shapes = np.exp(log_shapes)[rows.group]
+        scales = np.exp(slope * rows.z + centres[rows.group])
+        return -stats.weibull_min.logpdf(rows.t, shapes, scale=scales).sum()
+
+    free = optimize.minimize(lambda v: loss(v[0], v[1:3], v[3:]), [1, 0, 0, 0.5, 1])
+    null = optimize.minimize(lambda v: loss(v[0], v[1:3], v[[3, 3]]), [1, 0, 0, 0.5])
+    fit = aft(rows)
+    result = fit.common_shape_test("group")
+    assert list(result.shapes.values()) == pytest.approx(np.exp(free.x[3:]), rel=1e-4)
+    # The Bartlett factor is 1 but for the error of a root at the critical value.
+    deviance = 2 * (null.fun - free.fun)
+    assert result.test_statistic == pytest.approx(deviance, rel=Z * ROOT_ERROR)
