@@ -22,6 +22,7 @@ from fidsurv._core.runtime.memo import kept, recall
 from fidsurv._core.runtime.special import evenly_chosen
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.aft.model import INFINITE_LOG, LifeModel
+from fidsurv._methods.regression.aft.ridge import outline_by_sections
 from fidsurv._methods.regression.model import Cases
 
 # Directions round the outline of (mu, sigma), and how many of them are calibrated.
@@ -106,6 +107,9 @@ class PredictedLifeModel(ParametricCurveModel):
     def _outline(self, alpha: float) -> tuple[Array, Array]:
         z, quantiles, law = self._directions()
         roots = law.roots(special.ndtri(alpha / 2) * np.array([1, -1]))
+        if self.fit.may_have_a_ridge:
+            mu, sigmas = outline_by_sections(self.fit, self.x, _ANGLES, roots)
+            return np.r_[mu, self.law()[0]], np.r_[sigmas, self.law()[1]]
         rows = np.arange(2 * len(z)) // 2
         quantities, is_open = self._quantities(z[rows]), quantiles.is_open[rows]
         logs, points = self.fit.profile().values_at(quantities, roots.ravel(), is_open)

@@ -3,7 +3,7 @@
 A coefficient or a quantile is then a ratio of two affine functions, with a = 1 / sigma below.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -122,6 +122,16 @@ class LifeModel(LikelihoodModel):
         if self.origin_format < 4 and self.calibration().share:
             warn_of_old_stopping(self.data, self._levels())
 
+    @property
+    def may_have_a_ridge(self) -> bool:
+        """Whether the likelihood of a life's mu and sigma may be a curved ridge."""
+        return self.family.has_shape and self.data.has_late_entry
+
+    def with_sigma(self, sigma: float) -> "LifeModel":
+        """The model of the same rows with a known spread."""
+        shape = sigma if self.family.on_log_scale else 1 / sigma
+        return replace(self, shape=shape, results={}, progress=False)
+
     def check(self) -> None:
         """Find the maximum. Raise if the spread has no estimate, and warn if a slope has none."""
         check_estimate_exists(self.family, self.data)
@@ -145,7 +155,7 @@ class LifeModel(LikelihoodModel):
         return self.calibrating(*fit, stopping=self.stopping, has_pivots=True)
 
     @kept
-    def _inverse_sigma(self) -> Array:
+    def inverse_sigma(self) -> Array:
         """a = 1 / sigma, as an affine function of the point."""
         family, slopes = self.family, np.zeros(len(self.likelihood().start) + 1)
         if family.sigma is not None:
@@ -156,7 +166,7 @@ class LifeModel(LikelihoodModel):
 
     def log_quantiles(self, x: Array, z: Array) -> Quantities:
         """The log time at which each row of terms has its standard value."""
-        p, denominator = len(self.terms), np.tile(self._inverse_sigma(), (len(z), 1))
+        p, denominator = len(self.terms), np.tile(self.inverse_sigma(), (len(z), 1))
         numerator = self.axis().knots[0, 0] * denominator
         numerator[:, :p] -= self.whitened().of(x, np.zeros(len(x), int))
         numerator[:, p] -= 1
@@ -165,12 +175,12 @@ class LifeModel(LikelihoodModel):
 
     def sigmas(self, points: Array) -> Array:
         """The spread of log time at each point."""
-        return 1 / (points @ self._inverse_sigma()[:-1] + self._inverse_sigma()[-1])
+        return 1 / (points @ self.inverse_sigma()[:-1] + self.inverse_sigma()[-1])
 
     @kept
     def quantities(self) -> Quantities:
         """The slopes, the intercept, and any free shape."""
-        p, a = len(self.terms), self._inverse_sigma()
+        p, a = len(self.terms), self.inverse_sigma()
         intercept = self.log_quantiles(np.zeros((1, p)), np.zeros(1))
         parts = [self._slopes(self.whitened().unmix), intercept]
         if self.family.has_shape:
@@ -257,7 +267,7 @@ class LifeModel(LikelihoodModel):
 
     def _slopes(self, sums: Array) -> Quantities:
         """Sums of the whitened coefficients, on the scale of log time."""
-        a = self._inverse_sigma()
+        a = self.inverse_sigma()
         return Quantities(
             Quantities.linear(-sums, len(a) - 1).numerator, np.tile(a, (len(sums), 1))
         )

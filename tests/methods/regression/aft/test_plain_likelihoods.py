@@ -40,3 +40,26 @@ def test_levels_with_their_own_shapes_share_the_slopes_of_log_time():
     # The Bartlett factor is 1 but for the error of a root at the critical value.
     deviance = 2 * (null.fun - free.fun)
     assert result.test_statistic == pytest.approx(deviance, rel=Z * ROOT_ERROR)
+
+
+def test_a_curve_after_entry_in_a_narrow_window_has_the_limits_of_its_profile():
+    lives = 70 + stats.expon(scale=10).ppf((np.arange(1000) + 0.5) / 1000)
+    rows = pd.DataFrame({"t": np.minimum(lives, 73), "e": lives <= 73, "start": 70})
+    logs, events = np.log(rows.t.to_numpy() / 70), rows.e.to_numpy()
+
+    def loss(hazard, time):
+        """The least, over the shapes that give this cumulative hazard from 70 to that time."""
+
+        def at(shape):
+            rate = hazard / np.expm1(shape * np.log(time / 70))
+            failures = np.log(rate * shape) + shape * logs[events]
+            return rate * np.expm1(shape * logs).sum() - failures.sum()
+
+        return optimize.minimize_scalar(at, bounds=(1e-6, 40))
+
+    fit = aft(rows, entry_col="start", formula="1")
+    curve = fit.curve_for(rows.head(1)).given_survival_to(70)
+    for time in (71.5, 76):
+        limits = curve.confidence_interval_at_times([time]).iloc[0]
+        losses = np.array([loss(-np.log(x), time).fun for x in (curve.predict(time), *limits)])
+        np.testing.assert_allclose(np.sqrt(2 * (losses[1:] - losses[0])), 1.96, atol=0.03)

@@ -1,0 +1,67 @@
+"""The outline of one life's mu and sigma after late entry, in sections at known values of sigma.
+
+The data may then fix little but one hazard, and the region is a thin, curved ridge. The limits of
+its quantiles touch only its convex hull, and miss the extremes of survival given the entry.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from fidsurv._core.likelihood.profile import Quantities
+from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.aft.model import INFINITE_LOG, LifeModel
+
+# A ridge that runs on to a = 1 / sigma = 0 is followed to this share of a or of its standard error.
+_LEAST_SHARE = 0.01
+# One that runs on the other way is followed for this many doublings of the step.
+_MOST_DOUBLINGS = 10
+
+
+def outline_by_sections(
+    fit: LifeModel, x: Array, angles: Array, roots: Array
+) -> tuple[Array, Array]:
+    """mu and sigma at both ends of each section, for the row of terms `x`.
+
+    `roots` is (angle, side): the calibrated roots at the upper and the lower limit of the quantile
+    that would touch an elliptical region at that angle. Sigma grows with the upper limit's angle.
+    """
+    estimate = 1 / fit.sigmas(fit.profile().point)
+    sizes = np.abs(roots)
+    least = _end_of_ridge(fit, estimate, -1, max(sizes[-1, 0], sizes[0, 1]))
+    most = _end_of_ridge(fit, estimate, 1, max(sizes[0, 0], sizes[-1, 1]))
+    reaches = np.where(angles > 0, estimate - least, most - estimate)
+    sigmas = 1 / (estimate - np.sin(angles) * reaches)
+    mu = np.empty((len(sigmas), 2))
+    for k, sigma in enumerate(sigmas):
+        known = fit.with_sigma(sigma)
+        spent = _root_deviance(fit, known)
+        angle = np.copysign(np.arcsin(min(spent / sizes.mean(), 1)), angles[k])
+        allowed = np.interp(angle, angles, sizes[:, 0]), np.interp(-angle, angles, sizes[:, 1])
+        left = np.sqrt(np.maximum(np.square(allowed) - spent**2, 0))
+        centres = known.log_quantiles(np.repeat(x, 2, axis=0), np.zeros(2))
+        mu[k] = known.profile().values_at(centres, left * [-1, 1], np.zeros((2, 2), bool))[0]
+    return np.nan_to_num(mu.ravel(), posinf=INFINITE_LOG, neginf=-INFINITE_LOG), sigmas.repeat(2)
+
+
+def _root_deviance(fit: LifeModel, known: LifeModel) -> float:
+    return float(np.sqrt(2 * max(fit.log_likelihood() - known.log_likelihood(), 0)))
+
+
+def _end_of_ridge(fit: LifeModel, estimate: float, direction: int, root: float) -> float:
+    """The a on one side of the estimate at which its profile has lost that root deviance."""
+    slopes = fit.inverse_sigma()[None, :-1]
+    error = fit.profile().scales(Quantities.linear(slopes, slopes.shape[1]))[0][0]
+    floor = _LEAST_SHARE * min(estimate, error)
+
+    def excess(a: float) -> float:
+        return _root_deviance(fit, fit.with_sigma(1 / a)) - root
+
+    near, step = estimate, min(root * error, estimate)
+    for _ in range(_MOST_DOUBLINGS):
+        far = max(near + direction * step, floor)
+        if excess(far) > 0:
+            return optimize.brentq(excess, near, far, xtol=1e-3 * abs(far - near))
+        near, step = far, 2 * step
+        if far == floor:
+            break
+    return near
