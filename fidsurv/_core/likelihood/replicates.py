@@ -19,8 +19,8 @@ from fidsurv._core.likelihood.stopping import (
 )
 from fidsurv._core.runtime.types import Array
 
-# Covariates with no more distinct rows than this are levels, each with its own end of test.
-_MAX_LEVELS = 12
+# From this mean size on, each level's rows give its own law of censoring, whatever that is.
+_AMPLE_LEVEL = 5
 # A simulated time is kept within this factor of the data's, so that nothing overflows.
 _FAR = 1e100
 
@@ -82,6 +82,9 @@ class Replicates:
         upper = np.where(early, np.inf, -data.lower)
         mirrored = replace(data, lower=lower, upper=upper, entry=np.full(len(order), -np.inf))
         self._end, self._first = np.empty((2, size, len(order)))
+        is_small = len(order) < _AMPLE_LEVEL * len(members)
+        if is_small and not all(_has_one_end_each(x, levels[order]) for x in (forward, mirrored)):
+            members = [np.arange(len(order))]
         for own in members:
             self._end[:, own] = _draw_ends(rng, forward.take(own), size)
             self._first[:, own] = -_draw_ends(rng, mirrored.take(own), size)
@@ -119,9 +122,19 @@ class Replicates:
 
 
 def levels_of(x: Array, weights: Array) -> Array:
-    """The number of each distinct row of covariates, if those are few; otherwise 0 for all."""
+    """The number of each distinct row of covariates, which may have its own end of test.
+
+    With under two subjects a level, the rows cannot show that. Then the number is 0 for all.
+    """
     level = np.unique(x.round(8), axis=0, return_inverse=True)[1].ravel()
-    return level * (level.max() < min(_MAX_LEVELS, weights.sum() / 2))
+    return level * (level.max() < weights.sum() / 2)
+
+
+def _has_one_end_each(data: Observations, levels: Array) -> bool:
+    """Whether each level's survivors were all censored at its last time, as in a life test."""
+    last = np.full(levels.max() + 1, -np.inf)
+    np.maximum.at(last, levels, data.exit_times)
+    return bool((data.exit_times == last[levels])[np.isinf(data.upper)].all())
 
 
 def _draw_ends(rng: np.random.Generator, data: Observations, size: int) -> Array:

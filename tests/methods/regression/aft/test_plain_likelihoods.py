@@ -42,6 +42,16 @@ def test_levels_with_their_own_shapes_share_the_slopes_of_log_time():
     assert result.test_statistic == pytest.approx(deviance, rel=Z * ROOT_ERROR)
 
 
+@pytest.mark.parametrize("n_cells", [12, 13, 30])
+def test_any_number_of_cells_may_stop_at_a_count(n_cells, capsys):
+    cells = np.repeat(np.arange(n_cells), 6)
+    times = np.tile([1, 2, 3, 3, 3, 3], n_cells) * np.exp(cells / 10)
+    rows = pd.DataFrame({"x": cells, "t": times, "e": np.tile([1, 1, 1, 0, 0, 0], n_cells)})
+    fit = aft(rows, "exponential")
+    fit.print_summary()
+    assert "count (at failure 3, 3, " in capsys.readouterr().out
+
+
 def test_a_curve_after_entry_in_a_narrow_window_has_the_limits_of_its_profile():
     lives = 70 + stats.expon(scale=10).ppf((np.arange(1000) + 0.5) / 1000)
     rows = pd.DataFrame({"t": np.minimum(lives, 73), "e": lives <= 73, "start": 70})
