@@ -26,9 +26,13 @@ from fidsurv._core.runtime.types import Array
 
 # The roots at which data are simulated.
 ANCHORS = np.array([-2.0, 2.0])
-# The calibration fades out between these numbers of informative subjects for each parameter, and
-# between these numbers of subjects, so that no result jumps.
-_PER_PARAMETER, _SUBJECTS = (25, 50), (10_000, 20_000)
+# The calibration fades out between these sizes of `expected_bias`, so that no result jumps. The
+# smaller one moves a limit by a fortieth of the interval's width.
+_BIASES = (0.1, 0.2)
+# A bias of this size takes the coverage of a 95% interval to 94%, with 4.8% missing on one side.
+HARMFUL_BIAS = 0.3
+# The calibration also fades out between these numbers of subjects, since a replicate holds all.
+_SUBJECTS = (10_000, 20_000)
 # The standard error allowed a calibrated root with the default n_samples. It moves a p-value of
 # 0.05 by 0.0035.
 _ROOT_ERROR, _DEFAULT_SAMPLES = 0.03, 2000
@@ -39,6 +43,23 @@ _MOST_REPLICATES, _MOST_SUBJECTS = 4, 1500
 # every point, so replicates at the maximum serve all. The exception is a term that rests on under
 # ten events. One of its anchors is this many times as far from its estimate as the other.
 _SHARED_FROM, _LOPSIDED = 100, 1.25
+# With this many informative subjects a parameter, any root has much the same law at every point:
+# its mean changes by about 2 / 50 from the estimate to an anchor.
+_SHARED_PER_PARAMETER = 50
+
+
+def n_informative(data: Observations, survived: Array) -> float:
+    """The subjects known to have had the event, or to have `survived` a while if they are fewer."""
+    return float(min(data.weights @ np.isfinite(data.upper), data.weights @ survived))
+
+
+def expected_bias(n_parameters: int, informative: float) -> float:
+    """About how far the mean of a root lies from 0, at worst.
+
+    k parameters shrink the spread of n normal subjects by k / 2n of itself, and its standard error
+    is 1 / sqrt(2n) of itself. They inflate a strong coefficient of Cox's model alike.
+    """
+    return n_parameters / np.sqrt(2 * max(informative, 1))
 
 
 @dataclass(frozen=True)
@@ -113,14 +134,25 @@ class Calibration:
     _memo: Memo = field(default_factory=Memo, init=False)
 
     @cached_property
+    def _n_informative(self) -> float:
+        rows = self.likelihood.rows
+        return n_informative(self.data, rows.low[0] > rows.entry)
+
+    @property
+    def _n_parameters(self) -> int:
+        return self.likelihood.n_terms + int(self.likelihood.rows.n_knots.sum())
+
+    @cached_property
     def share(self) -> float:
         """How much of the simulated correction applies."""
-        data, rows = self.data, self.likelihood.rows
-        failed, survived = np.isfinite(data.upper), rows.low[0] > rows.entry
-        n_informative = min(data.weights @ failed, data.weights @ survived)
-        ratio = n_informative / (self.likelihood.n_terms + rows.n_knots.sum())
+        by_bias = np.interp(expected_bias(self._n_parameters, self._n_informative), _BIASES, (0, 1))
         by_size = np.interp(self.data.weights.sum(), _SUBJECTS, (1, 0))
-        return float(np.interp(ratio, _PER_PARAMETER, (1, 0)) * by_size)
+        return float(by_bias * by_size)
+
+    @property
+    def bias_left(self) -> float:
+        """The part of `expected_bias` that is not corrected."""
+        return (1 - self.share) * expected_bias(self._n_parameters, self._n_informative)
 
     @kept
     def _levels(self) -> Array:
@@ -165,10 +197,11 @@ class Calibration:
     @np.errstate(all="ignore")
     def _can_share(self, distances: Array) -> Array:
         """For each quantity, from how far its two anchors lie from its estimate."""
-        is_large = self.likelihood.n_terms >= MANY_TERMS
-        is_large &= bool(self.data.weights @ self.data.exact >= _SHARED_FROM)
+        is_pivot = self.has_pivots and self.data.weights @ self.data.exact >= _SHARED_FROM
+        has_many_terms = self.likelihood.n_terms >= MANY_TERMS
+        is_ample = self._n_informative >= _SHARED_PER_PARAMETER * self._n_parameters
         is_even = distances.max(axis=1) < _LOPSIDED * distances.min(axis=1)
-        return is_even & (is_large and self.steady and self.has_pivots)
+        return is_even & ((is_pivot and has_many_terms) or is_ample)
 
     def _refitter(self, point: Array, held: Quantities | Array) -> Refitter:
         """Fits each batch at a point, with and without constraints: gradients, or one quantity."""

@@ -15,7 +15,7 @@ from fidsurv._core.data.censored import refuse_times_without_a_logarithm
 from fidsurv._core.data.frames import members_of, number_groups
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.axis import Axis, on_scale, range_of
-from fidsurv._core.likelihood.calibration import Calibration
+from fidsurv._core.likelihood.calibration import HARMFUL_BIAS, Calibration
 from fidsurv._core.likelihood.coefficients import Profiled
 from fidsurv._core.likelihood.curve import Curve
 from fidsurv._core.likelihood.existence import check_estimate_exists, no_maximum
@@ -31,9 +31,10 @@ from fidsurv._core.likelihood.stopping import (
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
+from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.regression.covariates.whitening import Whitened, whiten
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
-from fidsurv.exceptions import NoEstimateError
+from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 
 # It stands for an infinite log time: its exponential overflows, but sums with it give no NaN.
 INFINITE_LOG = 1e3
@@ -148,6 +149,13 @@ class LifeModel(LikelihoodModel):
                     f"estimate. Use fewer terms; or, if it is known, give fixed={{{name!r}: ...}}."
                 )
         self.warn_of_maximum("Merge levels, or leave the term out.")
+        if self.family.has_shape and self.calibration().bias_left > HARMFUL_BIAS:
+            warn(
+                f"{self.data.weights.sum():,.0f} subjects are too many to simulate in full, and "
+                f"{self.n_parameters} parameters are many for their failures. So the limits of "
+                f"{name} and of far quantiles may miss too often. Use fewer terms.",
+                StatisticalWarning,
+            )
 
     @kept
     def calibration(self) -> Calibration:

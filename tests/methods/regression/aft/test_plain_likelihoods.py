@@ -7,6 +7,7 @@ from montecarlo import Z
 from scipy import optimize, stats
 
 from fidsurv import PossibilityAFTFitter
+from fidsurv.exceptions import StatisticalWarning
 
 # The standard error of a calibrated root.
 ROOT_ERROR = 0.03
@@ -40,6 +41,26 @@ def test_levels_with_their_own_shapes_share_the_slopes_of_log_time():
     # The Bartlett factor is 1 but for the error of a root at the critical value.
     deviance = 2 * (null.fun - free.fun)
     assert result.test_statistic == pytest.approx(deviance, rel=Z * ROOT_ERROR)
+
+
+def test_sigma_with_many_terms_has_the_chi_square_limits():
+    rng, n, p = np.random.default_rng(0), 2000, 40
+    rows = pd.DataFrame(rng.normal(size=(n, p))).add_prefix("x")
+    logs = rng.normal(size=n)
+    squares = np.linalg.lstsq(rows.assign(one=1), logs)[1][0]
+    fit = aft(rows.assign(t=np.exp(logs)), "lognormal")
+    limits = np.exp(fit.confidence_intervals_.iloc[-1])
+    scores = stats.norm.ppf(stats.chi2.sf(squares / limits**2, n - p - 1))
+    np.testing.assert_allclose(scores, [-1.96, 1.96], atol=Z * ROOT_ERROR)
+
+
+def test_a_bias_that_is_too_costly_to_simulate_is_warned_of():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.normal(size=(60, 4))).add_prefix("x")
+    failed = np.arange(60) < 30
+    rows = rows.assign(t=rng.weibull(2, 60), e=failed, count=np.where(failed, 1, 1000))
+    with pytest.warns(StatisticalWarning, match="too many to simulate"):
+        aft(rows, weights_col="count")
 
 
 @pytest.mark.parametrize("n_cells", [12, 13, 30])
