@@ -127,12 +127,12 @@ def test_an_old_mean_over_strata_warns_on_opening_and_keeps_its_draws():
         np.testing.assert_array_equal(old.draws([20]), curve.draws([20]))
 
 
-def test_an_old_life_test_that_stopped_at_a_count_warns_and_keeps_its_limits():
+def test_an_old_life_test_that_stopped_at_a_count_gets_the_limits_of_that_rule():
     rows = {"durations": [1, 2, 3, 3, 3], "event_observed": [1, 1, 1, 0, 0]}
     fit = POSSIBILITY.fit(**rows)
-    with pytest.warns(StatisticalWarning, match="stop at a failure"):
-        old = opened(type(fit), saved_in_format_3(fit))
-    assert old.summary.equals(POSSIBILITY.fit(params={"stopping": "time"}, **rows).summary)
+    old = opened(type(fit), saved_in_format_3(fit))
+    assert old.summary.equals(fit.summary)
+    assert not old.summary.equals(POSSIBILITY.fit(params={"stopping": "time"}, **rows).summary)
 
 
 def test_a_saved_regression_needs_neither_the_solver_nor_formulaic(monkeypatch):

@@ -36,7 +36,7 @@ _SUBJECTS = (10_000, 20_000)
 # The standard error allowed a calibrated root with the default n_samples. It moves a p-value of
 # 0.05 by 0.0035.
 _ROOT_ERROR, _DEFAULT_SAMPLES = 0.03, 2000
-_DRAWS_PER_REPLICATE, _FEWEST_REPLICATES, _LARGEST_BATCH = 40, 50, 200
+_FEWEST_REPLICATES, _LARGEST_BATCH = 50, 200
 # For each of n_samples, a point gets at most so many replicates, and so many simulated subjects.
 _MOST_REPLICATES, _MOST_SUBJECTS = 4, 1500
 # With many terms and this many exact times, a root that is nearly a pivot has much the same law at
@@ -115,7 +115,7 @@ Summary = Callable[[Refits], tuple[tuple[float, float], float]]
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The simulation behind one fit. A fit of format 3 is not `steady`: it has one batch.
+    """The simulation behind one fit.
 
     `levels` and `stopping` say how the test ended. By default the levels are those of the terms.
     A model `has_pivots` if, without censoring, the law of a root is the same at every point.
@@ -127,7 +127,6 @@ class Calibration:
     n_samples: int
     seed: int
     progress: bool | str
-    steady: bool = True
     stopping: str = "time"
     levels: Array | None = None
     has_pivots: bool = False
@@ -162,14 +161,10 @@ class Calibration:
     @kept
     def _batch(self, number: int) -> Replicates:
         """Later batches are larger, up to a size whose arrays stay small."""
-        first = max(_FEWEST_REPLICATES, self.n_samples // _DRAWS_PER_REPLICATE)
         room = max(_FEWEST_REPLICATES, int(2e5 / self.data.weights.sum()))
-        size = (
-            min(_FEWEST_REPLICATES * (number + 1), _LARGEST_BATCH, room) if self.steady else first
-        )
-        seed = [self.seed, number] if self.steady else self.seed
-        design = self._levels(), self.stopping, self.steady
-        return Replicates(self.likelihood, self.data, size, seed, *design)
+        size = min(_FEWEST_REPLICATES * (number + 1), _LARGEST_BATCH, room)
+        design = self._levels(), self.stopping
+        return Replicates(self.likelihood, self.data, size, [self.seed, number], *design)
 
     def law(self, quantities: Quantities, is_open: Array) -> RootLaw:
         """Simulate at the best point on each side. A side that has none takes the other's law."""
@@ -256,7 +251,7 @@ class Calibration:
         def summarise(refits: Refits) -> tuple[tuple[float, float], float]:
             deviances = refits.roots**2 / count
             scores = (refits.scores**2 / refits.information.mean(axis=0)).mean(axis=1)
-            slope = np.polyfit(scores, deviances, 1)[0] * (self.steady and 0.25 < scores.mean() < 4)
+            slope = np.polyfit(scores, deviances, 1)[0] * (0.25 < scores.mean() < 4)
             spent = (refits.information / refits.information.mean(axis=0)).mean(axis=1)
             adjusted = deviances - slope * (scores - spent)
             factor = adjusted.mean()
@@ -283,7 +278,7 @@ class Calibration:
                 if made >= wanted[k] and len(refits.roots) >= 10:
                     results[k], variance = summarise(refits)
                     needed = made * variance / len(refits.roots) / allowed**2
-                    wanted[k] = min(needed, most) if self.steady else 0
+                    wanted[k] = min(needed, most)
             number += 1
         return results
 

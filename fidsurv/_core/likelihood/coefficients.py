@@ -74,15 +74,11 @@ class Profiled(Coefficients):
     """From the signed root, and its simulated law if there is a calibration."""
 
     def __init__(
-        self,
-        profile: Profile,
-        quantities: Quantities,
-        calibration: Calibration | None,
-        centres_open: bool = False,
+        self, profile: Profile, quantities: Quantities, calibration: Calibration | None
     ) -> None:
         super().__init__(profile.covariance(quantities), profile.open_sides(quantities))
         self._profile, self._quantities, self._calibration = profile, quantities, calibration
-        self.maximum, self._centres_open = quantities.at(profile.point), centres_open
+        self.maximum = quantities.at(profile.point)
 
     @kept
     def law(self) -> RootLaw:
@@ -95,7 +91,7 @@ class Profiled(Coefficients):
     def estimate(self) -> Array:
         # Where a side is open, the least shift in the root would move the centre without end.
         centre = self.values_at(np.zeros(1))[:, 0]
-        is_settled = np.isfinite(centre) & (self._centres_open | ~self.is_open.any(axis=1))
+        is_settled = np.isfinite(centre) & ~self.is_open.any(axis=1)
         return np.where(is_settled, centre, self.maximum)
 
     def values_at(self, scores: Array) -> Array:

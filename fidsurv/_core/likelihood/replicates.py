@@ -35,8 +35,7 @@ def list_subjects(data: Observations, x: Array, strata: Array) -> Array:
 class Replicates:
     """`size` data sets, from the same random numbers at every point.
 
-    `levels` numbers the rows that share an end of test. Without `own_donors`, all the data sets
-    lend the same visits to a censored row, as in fits of format 3.
+    `levels` numbers the rows that share an end of test.
     """
 
     def __init__(
@@ -47,7 +46,6 @@ class Replicates:
         seed: int | list[int],
         levels: Array,
         stopping: str = "time",
-        own_donors: bool = True,
     ) -> None:
         rows, rng = likelihood.rows, np.random.default_rng(seed)
         order = list_subjects(data, rows.x, rows.strata)
@@ -70,7 +68,7 @@ class Replicates:
             self._first = self._end = data.exit_times
             self._phase, self._gap = np.zeros((2, len(order)))
             return
-        lenders = rng.choice(seen, (size if own_donors else 1, len(order)))
+        lenders = rng.choice(seen, (size, len(order)))
         donors = np.where(ended | early, lenders, np.arange(len(order)))
         self._phase, self._gap = data.exit_times, (data.upper - data.lower)[donors]
         if not data.exact.any() and has_common_readouts(data):

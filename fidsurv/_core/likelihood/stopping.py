@@ -11,8 +11,6 @@ import numpy as np
 from fidsurv._core.curves.knots import is_discrete
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array
-from fidsurv._core.runtime.warn import warn
-from fidsurv.exceptions import StatisticalWarning
 
 STOPPING = ("auto", "time", "count")
 
@@ -74,12 +72,6 @@ def describe_stopping(data: Observations, parts: list[Array]) -> dict[str, str]:
     return {"stopping": f"count (at failure {counts}{where})" if parts else "time"}
 
 
-def warn_of_old_stopping(data: Observations, levels: list[Array]) -> None:
-    """For a fit saved before the rule was told from the rows."""
-    if stopped_by_count(data, levels, "auto"):
-        warn(
-            "This fit was saved by fidsurv 0.3 or earlier, which took its test to have stopped "
-            "at a fixed time. The rows show a stop at a failure, so its limits are too narrow. Fit "
-            "the data again.",
-            StatisticalWarning,
-        )
+def rule_of(stopping: str, origin_format: int) -> str:
+    """Before format 4 no rule could be chosen, so the rows of such a fit must tell it."""
+    return "auto" if origin_format < 4 else stopping

@@ -21,8 +21,8 @@ from fidsurv._core.likelihood.families import FAMILIES, Family, describe_family
 from fidsurv._core.likelihood.plots import is_wide
 from fidsurv._core.likelihood.stopping import (
     describe_stopping,
+    rule_of,
     stopped_by_count,
-    warn_of_old_stopping,
 )
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.threads import Progress
@@ -71,11 +71,8 @@ class ParametricModel(ParametricCurveModel):
         return SampleLikelihood(self.family, self.data, self.n_jobs)
 
     def _stopped(self) -> list[Array]:
-        return stopped_by_count(self.data, [np.arange(len(self.data.lower))], self.stopping)
-
-    def after_opening(self) -> None:
-        if self.origin_format < 4:
-            warn_of_old_stopping(self.data, [np.arange(len(self.data.lower))])
+        rule = rule_of(self.stopping, self.origin_format)
+        return stopped_by_count(self.data, [np.arange(len(self.data.lower))], rule)
 
     @kept
     def contour(self) -> Contour | NoFailures:

@@ -258,7 +258,6 @@ class LikelihoodModel(RegressionModel):
         self, likelihood: RowLikelihood, profile: Profile, rows: Observations, **design: Any
     ) -> Calibration:
         """The simulation for a likelihood of this fit, or of a larger model."""
-        design.setdefault("steady", self.origin_format >= 4)
         settings = self.n_samples, self.seed, self.progress
         return Calibration(likelihood, profile, rows, *settings, **design)
 

@@ -25,13 +25,14 @@ from fidsurv._core.likelihood.replicates import levels_of
 from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.likelihood.stopping import (
     describe_stopping,
+    rule_of,
     stopped_by_count,
-    warn_of_old_stopping,
 )
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
+from fidsurv._methods.regression.aft.saved import warn_of_stored_results
 from fidsurv._methods.regression.covariates.whitening import Whitened, whiten
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
 from fidsurv.exceptions import NoEstimateError, StatisticalWarning
@@ -119,9 +120,14 @@ class LifeModel(LikelihoodModel):
     def _levels(self) -> list[Array]:
         return members_of(levels_of(self.whitened().x, self.data.weights))
 
+    @property
+    def stopping_rule(self) -> str:
+        """One of `STOPPING`."""
+        return rule_of(self.stopping, self.origin_format)
+
     def after_opening(self) -> None:
-        if self.origin_format < 4 and self.calibration().share:
-            warn_of_old_stopping(self.data, self._levels())
+        if self.origin_format < 5:
+            warn_of_stored_results(self)
 
     @property
     def may_have_a_ridge(self) -> bool:
@@ -136,7 +142,9 @@ class LifeModel(LikelihoodModel):
     def check(self) -> None:
         """Find the maximum. Raise if the spread has no estimate, and warn if a slope has none."""
         check_estimate_exists(self.family, self.data)
-        stopped_by_count(self.data, [], self.stopping)  # which refuses a rule that cannot apply
+        stopped_by_count(
+            self.data, [], self.stopping_rule
+        )  # refuses a rule that cannot apply
         profile, name = self.profile(), self.family.names[-1]
         if self.family.has_shape:
             unit = np.eye(len(profile.point))
@@ -160,7 +168,7 @@ class LifeModel(LikelihoodModel):
     @kept
     def calibration(self) -> Calibration:
         fit = self.likelihood(), self.profile(), self.data
-        return self.calibrating(*fit, stopping=self.stopping, has_pivots=True)
+        return self.calibrating(*fit, stopping=self.stopping_rule, has_pivots=True)
 
     @kept
     def inverse_sigma(self) -> Array:
@@ -222,7 +230,7 @@ class LifeModel(LikelihoodModel):
         return self._likelihood_of(x, rows).total(self.profile().point, rows)
 
     def facts(self) -> dict[str, str]:
-        stopped = stopped_by_count(self.data, self._levels(), self.stopping)
+        stopped = stopped_by_count(self.data, self._levels(), self.stopping_rule)
         facts = {"distribution": describe_family(self.distribution, self.shape)}
         return facts | describe_stopping(self.data, stopped) | {"limits": self.limits_name()}
 

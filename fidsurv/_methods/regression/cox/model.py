@@ -198,7 +198,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         """For sums of the whitened coefficients, one in each row of `slopes`."""
         quantities, profile = self._linear(slopes), self.profile()
         if not self.is_robust:
-            return Profiled(profile, quantities, self.calibration(), self.origin_format < 4)
+            return Profiled(profile, quantities, self.calibration())
         centre, is_open = quantities.at(profile.point), profile.open_sides(quantities)
         wald = Wald(centre, slopes @ self._sandwich() @ slopes.T, is_open, self._degrees_of_freedom)
         shares = np.zeros(len(slopes))
