@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.likelihood.chords import MANY_TERMS, hold_by_chords
+from fidsurv._core.likelihood.chords import hold_by_chords
 from fidsurv._core.likelihood.newton import Expansion, Maxima, maximise
 from fidsurv._core.likelihood.profile import Profile, Quantities
 from fidsurv._core.likelihood.replicates import Replicates, levels_of
@@ -39,10 +39,10 @@ _ROOT_ERROR, _DEFAULT_SAMPLES = 0.03, 2000
 _FEWEST_REPLICATES, _LARGEST_BATCH = 50, 200
 # For each of n_samples, a point gets at most so many replicates, and so many simulated subjects.
 _MOST_REPLICATES, _MOST_SUBJECTS = 4, 1500
-# With many terms and this many exact times, a root that is nearly a pivot has much the same law at
-# every point, so replicates at the maximum serve all. The exception is a term that rests on under
-# ten events. One of its anchors is this many times as far from its estimate as the other.
-_SHARED_FROM, _LOPSIDED = 100, 1.25
+# With this many terms and exact times, a root that is nearly a pivot has much the same law at every
+# point, so replicates at the maximum serve all. The exception is a term that rests on under ten
+# events. One of its anchors is this many times as far from its estimate as the other.
+_SHARED_TERMS, _SHARED_FROM, _LOPSIDED = 16, 100, 1.25
 # With this many informative subjects a parameter, any root has much the same law at every point:
 # its mean changes by about 2 / 50 from the estimate to an anchor.
 _SHARED_PER_PARAMETER = 50
@@ -193,7 +193,7 @@ class Calibration:
     def _can_share(self, distances: Array) -> Array:
         """For each quantity, from how far its two anchors lie from its estimate."""
         is_pivot = self.has_pivots and self.data.weights @ self.data.exact >= _SHARED_FROM
-        has_many_terms = self.likelihood.n_terms >= MANY_TERMS
+        has_many_terms = self.likelihood.n_terms >= _SHARED_TERMS
         is_ample = self._n_informative >= _SHARED_PER_PARAMETER * self._n_parameters
         is_even = distances.max(axis=1) < _LOPSIDED * distances.min(axis=1)
         return is_even & ((is_pivot and has_many_terms) or is_ample)

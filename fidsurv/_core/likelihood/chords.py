@@ -11,8 +11,8 @@ import numpy as np
 from fidsurv._core.likelihood.newton import NEAR_ENOUGH, Expansion, Likelihood, Maxima
 from fidsurv._core.runtime.types import Array
 
-# The chord method pays from about this many terms on.
-MANY_TERMS = 16
+# The chord method saves half of the time from about this many terms on.
+MANY_TERMS = 32
 # The decrement may be this share of the loss. Most of it is then added back.
 _RELATIVE_TOLERANCE = 2e-3
 # Each step must cut the decrement by this factor.

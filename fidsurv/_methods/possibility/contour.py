@@ -15,9 +15,8 @@ from fidsurv._methods.possibility.sampler import SampleReplicates, share_at_leas
 Quantity = Callable[[Array, Array], Array]
 
 _SIMULATED_RAYS = 24
-# From each of these numbers of informative subjects on, the law varies so little that half of the
-# rays will do.
-_FEWER_RAYS_FROM = np.array([25, 50])
+# From this many informative subjects on, the law varies so little that a few rays will do.
+_FEWER_RAYS_FROM, _FEWER_RAYS = 50, 6
 _RAYS = 480
 # A bound on the simulated laws, each of n_samples root deviances, that are held at once.
 STORED_LAWS = _SIMULATED_RAYS * len(GRID)
@@ -79,8 +78,8 @@ class Contour:
     @cached_property
     def _paths(self) -> PathContour:
         likelihood = self.likelihood
-        halvings = int((self.replicates.n_informative >= _FEWER_RAYS_FROM).sum())
-        rays = likelihood.rays.evenly(_SIMULATED_RAYS // 2**halvings)
+        is_ample = self.replicates.n_informative >= _FEWER_RAYS_FROM
+        rays = likelihood.rays.evenly(_FEWER_RAYS if is_ample else _SIMULATED_RAYS)
 
         def simulate(root: float, paths: Array) -> Array:
             needed = rays[:, paths] if root > 0 else rays[:, :1]

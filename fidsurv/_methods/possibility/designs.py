@@ -24,8 +24,8 @@ from fidsurv._methods.possibility.likelihood import SampleLikelihood
 # block(a, b, refit, out) fills `out` with the losses of some replicates at one point.
 Block = Callable[[float, float, Refit, Array], None]
 
-# With more survivors than this, it is quicker to simulate only the failures.
-_MANY_SURVIVORS = 300
+# With more survivors than this, simulating only the failures saves half of the time.
+_MANY_SURVIVORS = 500
 # So many of a replicate's failures get their own times. With more, the law is chi-square anyway.
 _TIMED_FAILURES = 200
 # Censoring times are pooled: into so many pools by the root of the share that is left, and so many

@@ -58,6 +58,7 @@ def test_the_interpolated_or_pooled_likelihood_gives_the_same_region(
     distribution, end, monkeypatch
 ):
     rows = weibull_rows(1500, end)
+    monkeypatch.setattr(likelihood, "_LONG_SAMPLE", 0)
     quick = fitted(rows, distribution=distribution, n_samples=100)
     region = quick.region()
     shortcut = quick._model.likelihood._expand_quickly
@@ -105,9 +106,10 @@ def test_a_last_failure_makes_no_jump_where_counting_would_start():
     assert after == pytest.approx(before, abs=share_error(before, 1000))
 
 
-def test_one_more_survivor_leaves_the_shape_of_one_late_failure_unbounded():
+@pytest.mark.parametrize("survivors", [300, designs._MANY_SURVIVORS])
+def test_one_more_survivor_leaves_the_shape_of_one_late_failure_unbounded(survivors):
     for extra in ([], [1]):
-        times = np.r_[990, np.linspace(1, 1000, 300), extra]
+        times = np.r_[990, np.linspace(1, 1000, survivors), extra]
         fit = fitted([times, np.arange(len(times)) == 0], n_samples=400)
         assert fit.marginal_interval("rho_").upper == np.inf
 

@@ -44,6 +44,7 @@ def with_visits(rows):
 )
 def test_the_chord_method_gives_newtons_limits(fitter, tolerance, n, monkeypatch):
     monkeypatch.setattr(calibration, "_SUBJECTS", (0, 1))
+    monkeypatch.setattr(profile, "MANY_TERMS", 0)
     served, search = [], chords.hold_by_chords
 
     def counted(*arguments):
@@ -76,7 +77,7 @@ def test_shared_replicates_give_the_law_at_the_anchors(monkeypatch):
     shared = law()
     assert (np.diff(shared.means) == 0).sum() == len(shared.means) - 1  # all but the rare term
     assert abs(shared.means[-1, 0]) > 0.8  # the shape's bias, which a normal law would miss
-    monkeypatch.setattr(calibration, "MANY_TERMS", np.inf)
+    monkeypatch.setattr(calibration, "_SHARED_TERMS", np.inf)
     roots = [x.roots(np.array([-2.0, 2])) for x in (shared, law())]
     np.testing.assert_allclose(*roots, atol=Z * 0.03 * np.sqrt(2 * 2))
 
@@ -109,6 +110,7 @@ def test_sparse_levels_keep_firths_limits(penalizer, monkeypatch):
     rows = table(400, 4)[["z2", "time", "event"]]
     rows["level"] = pd.Categorical(np.r_[np.arange(348) % 5, 5 + np.arange(52) % 13])
     rows.loc[rows.index[348:386], "event"] = False
+    monkeypatch.setattr(profile, "MANY_TERMS", 0)
     quick = CoxRankFitter(penalizer=penalizer).fit(rows, "time", "event").summary[LIMITS]
     monkeypatch.setattr(profile, "MANY_TERMS", np.inf)
     slow = CoxRankFitter(penalizer=penalizer).fit(rows, "time", "event").summary[LIMITS]
