@@ -108,7 +108,7 @@ class PredictedLifeModel(ParametricCurveModel):
         z, quantiles, law = self._directions()
         roots = law.roots(special.ndtri(alpha / 2) * np.array([1, -1]))
         if self.fit.may_have_a_ridge:
-            mu, sigmas = outline_by_sections(self.fit, self.x, _ANGLES, roots)
+            mu, sigmas = outline_by_sections(self.fit, self.x, _ANGLES, z, roots)
             return np.r_[mu, self.law()[0]], np.r_[sigmas, self.law()[1]]
         rows = np.arange(2 * len(z)) // 2
         quantities, is_open = self._quantities(z[rows]), quantiles.is_open[rows]

@@ -15,15 +15,17 @@ from fidsurv._methods.regression.aft.model import INFINITE_LOG, LifeModel
 _LEAST_SHARE = 0.01
 # One that runs on the other way is followed for this many doublings of the step.
 _MOST_DOUBLINGS = 10
+# A section's ends and their calibrated roots are found in turn, until the roots move less than this.
+_ROOT_TOLERANCE, _MOST_ROUNDS = 0.01, 6
 
 
 def outline_by_sections(
-    fit: LifeModel, x: Array, angles: Array, roots: Array
+    fit: LifeModel, x: Array, angles: Array, z: Array, roots: Array
 ) -> tuple[Array, Array]:
     """mu and sigma at both ends of each section, for the row of terms `x`.
 
-    `roots` is (angle, side): the calibrated roots at the upper and the lower limit of the quantile
-    that would touch an elliptical region at that angle. Sigma grows with the upper limit's angle.
+    `roots` is (z, side): the calibrated roots at the upper and the lower limit of mu + sigma z.
+    Sigma grows with z at the upper limit. The sections are spaced as the sines of the `angles`.
     """
     estimate = 1 / fit.sigmas(fit.profile().point)
     sizes = np.abs(roots)
@@ -31,16 +33,37 @@ def outline_by_sections(
     most = _end_of_ridge(fit, estimate, 1, max(sizes[0, 0], sizes[-1, 1]))
     reaches = np.where(angles > 0, estimate - least, most - estimate)
     sigmas = 1 / (estimate - np.sin(angles) * reaches)
-    mu = np.empty((len(sigmas), 2))
-    for k, sigma in enumerate(sigmas):
-        known = fit.with_sigma(sigma)
-        spent = _root_deviance(fit, known)
-        angle = np.copysign(np.arcsin(min(spent / sizes.mean(), 1)), angles[k])
-        allowed = np.interp(angle, angles, sizes[:, 0]), np.interp(-angle, angles, sizes[:, 1])
-        left = np.sqrt(np.maximum(np.square(allowed) - spent**2, 0))
-        centres = known.log_quantiles(np.repeat(x, 2, axis=0), np.zeros(2))
-        mu[k] = known.profile().values_at(centres, left * [-1, 1], np.zeros((2, 2), bool))[0]
-    return np.nan_to_num(mu.ravel(), posinf=INFINITE_LOG, neginf=-INFINITE_LOG), sigmas.repeat(2)
+    guesses = np.c_[sizes[:, 0], sizes[::-1, 1]]
+    mu = [_section(fit, x, *each, z, sizes) for each in zip(sigmas, guesses, strict=True)]
+    return np.nan_to_num(np.ravel(mu), posinf=INFINITE_LOG, neginf=-INFINITE_LOG), sigmas.repeat(2)
+
+
+def _section(
+    fit: LifeModel, x: Array, sigma: float, allowed: Array, z: Array, sizes: Array
+) -> Array:
+    """The greatest and least mu at this sigma. Each has the root of the quantile that touches there."""
+    known = fit.with_sigma(sigma)
+    spent = _root_deviance(fit, known)
+    centres = known.log_quantiles(np.repeat(x, 2, axis=0), np.zeros(2))
+    for _ in range(_MOST_ROUNDS):
+        left = np.sqrt(np.maximum(allowed**2 - spent**2, 0))
+        mu, points = known.profile().values_at(centres, left * [-1, 1], np.zeros((2, 2), bool))
+        upper, lower = (_outward_slope(fit, x, known, point) for point in points)
+        wanted = np.array([np.interp(upper, z, sizes[:, 0]), np.interp(-lower, z, sizes[:, 1])])
+        if not np.abs(wanted - allowed).max() > _ROOT_TOLERANCE:
+            break
+        allowed = wanted
+    return mu
+
+
+@np.errstate(all="ignore")
+def _outward_slope(fit: LifeModel, x: Array, known: LifeModel, point: Array) -> float:
+    """How fast the likelihood falls with sigma, over how fast it changes with mu."""
+    whole = np.r_[point[: len(fit.terms)], known.likelihood().heights(point).ravel()]
+    gradient = fit.likelihood().expand(whole[None], np.zeros(1, int)).gradient[0]
+    of_mu, of_sum = fit.log_quantiles(np.repeat(x, 2, axis=0), np.r_[0.0, 1]).gradients(whole)
+    by_mu, by_sigma = np.linalg.lstsq(np.c_[of_mu, of_sum - of_mu], gradient)[0]
+    return float(-by_sigma / np.abs(by_mu))
 
 
 def _root_deviance(fit: LifeModel, known: LifeModel) -> float:
