@@ -30,6 +30,9 @@ _FLAT = 0.1
 _NEAR_ROOT = 0.02
 # A profile that is off its parabola by more than this share rests on about ten events or fewer.
 _BENT = 0.2
+# A profile may stay high right up to a wall beyond which the likelihood is 0, as at a shape of 0.
+# Within this share of the way there, rounding would stall the search, and the wall is the limit.
+_NEAR_WALL = 1e-4
 _VALUES_PER_BATCH = 2_000_000
 
 
@@ -132,6 +135,7 @@ class Profile:
         distances, points = np.minimum(goals * errors, far / 6), np.tile(self.point, (len(far), 1))
         distances[(goals > 0) & np.where(signs > 0, is_open[:, 1], is_open[:, 0])] = np.inf
         low, high, sound = np.zeros(len(far)), np.full(len(far), np.inf), np.ones(len(far), bool)
+        walls = np.full(len(far), np.inf)
         active = np.flatnonzero((goals > _NEAR_ROOT) & np.isfinite(distances))
         for _ in range(100):
             if len(active) == 0:
@@ -152,8 +156,11 @@ class Profile:
             distances[active[unbounded]] = np.inf
             found = inside & (np.abs(excess) < _NEAR_ROOT) & (np.abs(step - here) < 0.05 * here)
             squeezed = low[active] > (1 - 1e-7) * high[active]
-            sound[active[unbounded | (squeezed & np.isinf(root_deviances))]] = True
-            active = active[~(found | unbounded | squeezed)]
+            walls[active] = np.where(np.isinf(root_deviances), here, walls[active])
+            walled = low[active] > (1 - _NEAR_WALL) * walls[active]
+            distances[active[walled]] = walls[active[walled]]
+            sound[active[unbounded | walled]] = True
+            active = active[~(found | unbounded | walled | squeezed)]
         sound[active] = False
         _warn_unless(sound)
         return estimates + signs * distances, points

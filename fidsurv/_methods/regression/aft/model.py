@@ -139,17 +139,22 @@ class LifeModel(LikelihoodModel):
         shape = sigma if self.family.on_log_scale else 1 / sigma
         return replace(self, shape=shape, results={}, progress=False)
 
+    def _stalled_on_a_ridge(self) -> bool:
+        """Whether the search gave up on its way to an infinite sigma, where the ridge is highest."""
+        if self.profile().converged or not self.may_have_a_ridge:
+            return False
+        wider = self.with_sigma(2 * float(self.sigmas(self.profile().point)))
+        return wider.log_likelihood() > self.log_likelihood()
+
     def check(self) -> None:
         """Find the maximum. Raise if the spread has no estimate, and warn if a slope has none."""
         check_estimate_exists(self.family, self.data)
-        stopped_by_count(
-            self.data, [], self.stopping_rule
-        )  # refuses a rule that cannot apply
+        stopped_by_count(self.data, [], self.stopping_rule)  # refuses a rule that cannot apply
         profile, name = self.profile(), self.family.names[-1]
         if self.family.has_shape:
             unit = np.eye(len(profile.point))
             rise = Quantities.linear(unit[[-1]] - unit[-2], len(unit))  # in proportion to 1 / sigma
-            if rise.at(profile.point)[0] < 1e-6:
+            if rise.at(profile.point)[0] < 1e-6 or self._stalled_on_a_ridge():
                 raise no_maximum(self.family)
             if rise.at(profile.point)[0] > 1e4 or profile.open_sides(rise)[0, 1]:
                 raise NoEstimateError(

@@ -7,7 +7,7 @@ from montecarlo import Z
 from scipy import optimize, stats
 
 from fidsurv import PossibilityAFTFitter
-from fidsurv.exceptions import StatisticalWarning
+from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 
 # The standard error of a calibrated root.
 ROOT_ERROR = 0.03
@@ -94,3 +94,33 @@ def test_a_curve_after_entry_in_a_narrow_window_has_the_limits_of_its_profile():
         limits = curve.confidence_interval_at_times([time]).iloc[0]
         losses = np.array([loss(-np.log(x), time).fun for x in (curve.predict(time), *limits)])
         np.testing.assert_allclose(np.sqrt(2 * (losses[1:] - losses[0])), 1.96, atol=0.03)
+
+
+def in_a_narrow_window(shape, n=1000):
+    """Lives from 70 at even quantiles, with a hazard of 0.1 there that goes as t^(shape - 1)."""
+    hazards = stats.expon.ppf((np.arange(n) + 0.5) / n)
+    lives = 70 * np.maximum(1 + shape / 7 * hazards, 1e-9) ** (1 / shape)
+    return pd.DataFrame({"t": np.minimum(lives, 73), "e": lives <= 73, "start": 70})
+
+
+@pytest.mark.parametrize("shape", range(2, 9))
+def test_a_shape_that_may_be_0_has_that_limit_without_a_warning(shape):
+    rows = in_a_narrow_window(shape)
+    logs, events = np.log(rows.t.to_numpy() / 70), rows.e.to_numpy()
+
+    def profile(shape):
+        rate = events.sum() / np.expm1(shape * logs).sum()
+        return (np.log(rate * shape) + shape * logs[events]).sum()
+
+    fit = aft(rows, entry_col="start", formula="1")
+    lower, upper = np.exp(fit.confidence_intervals_.iloc[-1])
+    peak = profile(np.exp(fit.params_.iloc[-1]))
+    assert lower == 0
+    assert 2 * (peak - profile(1e-6)) < 3.84
+    assert np.sqrt(2 * (peak - profile(upper))) == pytest.approx(1.96, abs=ROOT_ERROR)
+
+
+@pytest.mark.parametrize("shape", [-0.5, -1, -3, -8])
+def test_a_hazard_that_falls_faster_than_any_weibulls_has_no_estimate(shape):
+    with pytest.raises(NoEstimateError):
+        aft(in_a_narrow_window(shape), entry_col="start", formula="1")
