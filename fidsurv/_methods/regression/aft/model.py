@@ -140,7 +140,7 @@ class LifeModel(LikelihoodModel):
         return replace(self, shape=shape, results={}, progress=False)
 
     def _stalled_on_a_ridge(self) -> bool:
-        """Whether the search gave up on its way to an infinite sigma, where the ridge is highest."""
+        """Whether the search gave up on a ridge that rises all the way to an infinite sigma."""
         if self.profile().converged or not self.may_have_a_ridge:
             return False
         wider = self.with_sigma(2 * float(self.sigmas(self.profile().point)))

@@ -15,7 +15,7 @@ from fidsurv._methods.regression.aft.model import INFINITE_LOG, LifeModel
 _LEAST_SHARE = 0.01
 # One that runs on the other way is followed for this many doublings of the step.
 _MOST_DOUBLINGS = 10
-# A section's ends and their calibrated roots are found in turn, until the roots move less than this.
+# A section's ends and their calibrated roots are found in turn, until the roots are this steady.
 _ROOT_TOLERANCE, _MOST_ROUNDS = 0.01, 6
 
 
@@ -41,7 +41,7 @@ def outline_by_sections(
 def _section(
     fit: LifeModel, x: Array, sigma: float, allowed: Array, z: Array, sizes: Array
 ) -> Array:
-    """The greatest and least mu at this sigma. Each has the root of the quantile that touches there."""
+    """The two ends of mu at this sigma. Each has the root of the quantile that touches there."""
     known = fit.with_sigma(sigma)
     spent = _root_deviance(fit, known)
     centres = known.log_quantiles(np.repeat(x, 2, axis=0), np.zeros(2))
