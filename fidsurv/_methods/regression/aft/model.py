@@ -127,7 +127,7 @@ class LifeModel(LikelihoodModel):
 
     def after_opening(self) -> None:
         if self.origin_format < 5:
-            warn_of_stored_results(self)
+            warn_of_stored_results(self, self.family.has_shape, self.stopping_rule)
 
     @property
     def may_have_a_ridge(self) -> bool:
