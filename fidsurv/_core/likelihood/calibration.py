@@ -141,17 +141,23 @@ class Calibration:
     def _n_parameters(self) -> int:
         return self.likelihood.n_terms + int(self.likelihood.rows.n_knots.sum())
 
+    @property
+    def _bias(self) -> float:
+        return expected_bias(self._n_parameters, self._n_informative)
+
+    @property
+    def _affordable_share(self) -> float:
+        return float(np.interp(self.data.weights.sum(), _SUBJECTS, (1, 0)))
+
     @cached_property
     def share(self) -> float:
         """How much of the simulated correction applies."""
-        by_bias = np.interp(expected_bias(self._n_parameters, self._n_informative), _BIASES, (0, 1))
-        by_size = np.interp(self.data.weights.sum(), _SUBJECTS, (1, 0))
-        return float(by_bias * by_size)
+        return float(np.interp(self._bias, _BIASES, (0, 1)) * self._affordable_share)
 
     @property
     def bias_left(self) -> float:
-        """The part of `expected_bias` that is not corrected."""
-        return (1 - self.share) * expected_bias(self._n_parameters, self._n_informative)
+        """The part of `expected_bias` that is not corrected because the subjects are so many."""
+        return (1 - self._affordable_share) * self._bias
 
     @kept
     def _levels(self) -> Array:

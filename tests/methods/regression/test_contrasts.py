@@ -56,7 +56,7 @@ def both_ways(kind, formula, n, seed=0):
 @pytest.mark.parametrize("kind", ["profile", "robust", "strata", "accelerated"])
 def test_a_contrast_is_the_coefficient_of_a_recoded_fit(kind, formula):
     """Accelerated times need many rows before nothing is simulated."""
-    found, expected = both_ways(kind, formula, 600 if kind == "accelerated" else 90)
+    found, expected = both_ways(kind, formula, 4000 if kind == "accelerated" else 90)
     limits = ["coef", "coef lower 95%", "coef upper 95%"]
     np.testing.assert_allclose(found[limits], expected[limits], rtol=0, atol=1e-4)
     pd.testing.assert_frame_equal(found, expected, rtol=1e-3)

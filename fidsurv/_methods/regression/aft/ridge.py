@@ -27,7 +27,7 @@ def outline_by_sections(
     `roots` is (z, side): the calibrated roots at the upper and the lower limit of mu + sigma z.
     Sigma grows with z at the upper limit. The sections are spaced as the sines of the `angles`.
     """
-    estimate = 1 / fit.sigmas(fit.profile().point)
+    estimate = 1 / float(fit.sigmas(fit.profile().point))
     sizes = np.abs(roots)
     least = _end_of_ridge(fit, estimate, -1, max(sizes[-1, 0], sizes[0, 1]))
     most = _end_of_ridge(fit, estimate, 1, max(sizes[0, 0], sizes[-1, 1]))
