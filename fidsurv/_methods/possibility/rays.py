@@ -163,7 +163,8 @@ class RidgeRays(StraightRays):
         crest = place + is_past_bound * slope * width**2
         is_entry = self._sample.weights < 0
         entered = self._family.log_survival(a * self._sample.y[is_entry] - b)
-        return _Section(a, crest, width, self._sample.weights[is_entry] @ entered, height)
+        cancelled = float(self._sample.weights[is_entry] @ entered)
+        return _Section(a, crest, width, cancelled, height)
 
     def _place(self, a: Array | float, b: Array | float) -> Array:
         if not self._family.has_bounded_hazard:
