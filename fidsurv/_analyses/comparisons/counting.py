@@ -55,28 +55,49 @@ def common_start(rows: Labelled, own: Array) -> float:
     return max(starts)
 
 
-def count(rows: Labelled, own: Array, start: float = 0.0) -> Counts:
+class Places(NamedTuple):
+    """A row is at risk at the event `times` from place `entries` up to, but not at, `exits`."""
+
+    times: Array
+    entries: Array
+    exits: Array
+    is_mine: Array
+    is_other: Array
+
+
+def places_of(rows: Labelled, own: Array, start: float) -> Places:
     """A row is at risk after its entry; or at it, if that is 0 or it fails there.
 
     Events up to a positive `start` are left out.
     """
-    data, groups, size = rows.data.take(own), rows.groups[own], len(rows.keys)
+    data = rows.data.take(own)
     data = mirrored(data) if data.censoring == "left" else data
     counted = data.exact & (data.lower > (start or -np.inf))
     times = np.unique(data.lower[counted])
+    exits = times.searchsorted(data.lower, side="right")
+    entries = np.minimum(times.searchsorted(data.truncation_times, side="right"), exits - counted)
+    mine = counted if rows.of_interest is None else counted & rows.of_interest[own]
+    return Places(times, entries, exits, mine, counted & ~mine)
+
+
+def count(rows: Labelled, own: Array, start: float = 0.0) -> Counts:
+    """The counts of one stratum's rows, from `start` on."""
+    times, entries, exits, is_mine, is_other = places_of(rows, own, start)
+    weights, groups, size = rows.data.weights[own], rows.groups[own], len(rows.keys)
     check_limit(
         "Event times times groups", len(times) * size, MAX_STORED_VALUES / 10, "Round the times."
     )
 
-    def tally(places: Array, chosen: Array | float = 1) -> Array:
-        cells = np.bincount(places * size + groups, data.weights * chosen, (len(times) + 1) * size)
+    def tally(places: Array, amounts: Array | None) -> Array:
+        cells = np.bincount(places * size + groups, amounts, (len(times) + 1) * size)
         return cells.reshape(-1, size)
 
-    exits = times.searchsorted(data.lower, side="right")
-    entries = np.minimum(times.searchsorted(data.truncation_times, side="right"), exits - counted)
-    mine = counted if rows.of_interest is None else counted & rows.of_interest[own]
-    at_risk = np.cumsum(tally(entries) - tally(exits), axis=0)[:-1]
-    return Counts(at_risk, tally(exits, mine)[1:], tally(exits, counted & ~mine)[1:])
+    events, others = tally(exits, weights * is_mine)[1:], tally(exits, weights * is_other)[1:]
+    # Sums of fractions do not cancel exactly, so the rows say whether anybody stays.
+    leaves = exits - (is_mine | is_other)
+    staying = np.cumsum(tally(entries, weights) - tally(leaves, weights), axis=0)[:-1]
+    is_occupied = np.cumsum(tally(entries, None) - tally(leaves, None), axis=0)[:-1] > 0
+    return Counts(events + others + np.maximum(staying, 0) * is_occupied, events, others)
 
 
 def _before(products: Array) -> Array:
@@ -84,38 +105,66 @@ def _before(products: Array) -> Array:
     return np.cumprod(np.r_[np.ones((1, *products.shape[1:])), products], axis=0)[:-1]
 
 
-def log_rank(counts: Counts, wilcoxon: bool) -> tuple[ScoreTerms, Array]:
-    """The terms of the sums, and their hypergeometric variance."""
+def log_rank_terms(counts: Counts, wilcoxon: bool) -> ScoreTerms:
+    """The terms of the log-rank sums."""
     at_risk, events = counts.at_risk.sum(axis=1), counts.events.sum(axis=1)
     # Wilcoxon's weight is the pooled Kaplan-Meier curve. A few early entrants could take that to
     # 0 before the others arrive, so it falls only once the risk set has filled.
     later = np.maximum.accumulate(at_risk[::-1])[::-1]
     is_filled = (at_risk >= _FEW_AT_RISK * later) & (events < at_risk)
     weights = _before(1 - wilcoxon * is_filled * events / at_risk)
+    return ScoreTerms(weights, counts.events, counts.at_risk)
+
+
+def log_rank(counts: Counts, wilcoxon: bool) -> tuple[ScoreTerms, Array]:
+    """The terms of the sums, and their hypergeometric variance."""
+    terms = log_rank_terms(counts, wilcoxon)
+    at_risk, events = counts.at_risk.sum(axis=1), counts.events.sum(axis=1)
     shares = counts.at_risk / at_risk[:, None]
-    factors = weights**2 * events * (at_risk - events) / np.maximum(at_risk - 1, 1)
+    factors = terms.weights**2 * events * (at_risk - events) / np.maximum(at_risk - 1, 1)
     variance = np.diag(factors @ shares) - shares.T * factors @ shares
-    return ScoreTerms(weights, counts.events, counts.at_risk), variance
+    return terms, variance
 
 
-def gray(counts: Counts, wilcoxon: bool) -> tuple[ScoreTerms, Array]:
-    """Gray (1988), equations 2.8 to 2.10, with rho = 1 for `wilcoxon`. Ties are as in cmprsk."""
+def _spared(counts: Counts) -> Array:
+    """The share of each group's risk set that has no event of any cause."""
     at_risk, events, others = counts
-    present = np.maximum(at_risk, 1)
-    spared = 1 - (events + others) / present
-    free, total = _before(spared), events.sum(axis=1)
-    if ((free == 0) & (at_risk > 0)).any():
+    return 1 - (events + others) / np.where(at_risk > 0, at_risk, 1)
+
+
+def size_without_events(counts: Counts) -> Array:
+    """How many each group would have at risk if no event took anybody out."""
+    free = _before(_spared(counts))
+    if ((free == 0) & (counts.at_risk > 0)).any():
         raise ValueError(
             "All of a group's early entrants have an event before its others enter, so its "
             "incidence has no estimate. Test the rows from a later entry on."
         )
-    # How many each group would have at risk if no event took anybody out.
-    adjusted = at_risk / np.where(at_risk > 0, free, 1)
-    rises, adjusted_total = free * events / present, adjusted.sum(axis=1)
+    return counts.at_risk / np.where(counts.at_risk > 0, free, 1)
+
+
+def gray_terms(counts: Counts, wilcoxon: bool) -> ScoreTerms:
+    """Gray's sums, with rho = 1 for `wilcoxon`. Those who had another cause stay at risk."""
+    sizes = size_without_events(counts)
+    pooled = counts.events.sum(axis=1) / sizes.sum(axis=1)
+    weights = np.maximum(1 - np.cumsum(pooled) + pooled, 1e-12) ** wilcoxon
+    rises = counts.events / np.where(sizes > 0, sizes, 1)
+    return ScoreTerms(weights, counts.events, sizes * (1 + rises - np.cumsum(rises, axis=0)))
+
+
+def gray(counts: Counts, wilcoxon: bool) -> tuple[ScoreTerms, Array]:
+    """Gray (1988), equations 2.8 to 2.10. Ties are as in cmprsk."""
+    terms = gray_terms(counts, wilcoxon)
+    at_risk, events, others = counts
+    present = np.maximum(at_risk, 1)
+    spared = _spared(counts)
+    free, total = _before(spared), events.sum(axis=1)
+    adjusted = size_without_events(counts)
+    adjusted_total = adjusted.sum(axis=1)
     pooled = total / adjusted_total
     left = 1 - np.cumsum(pooled)
     earlier = np.maximum(left + pooled, 1e-12)
-    weights, shares = earlier**wilcoxon, adjusted / adjusted_total[:, None]
+    weights, shares = terms.weights, adjusted / adjusted_total[:, None]
 
     variance = np.zeros((at_risk.shape[1],) * 2)
     for k, alone in enumerate(np.eye(len(variance))):
@@ -129,11 +178,13 @@ def gray(counts: Counts, wilcoxon: bool) -> tuple[ScoreTerms, Array]:
         by_others = ties * others[:, k] * (free[:, k] / present[:, k]) ** 2
         for effect, size in ((direct + (1 - ratio) * later, by_own), (ratio * later, by_others)):
             variance += effect.T * size @ effect
-    return ScoreTerms(weights, events, adjusted * (1 + rises - np.cumsum(rises, axis=0))), variance
+    return terms, variance
 
 
-def _warn_of_late_start(rows: Labelled, strata: list[Array], starts: list[float]) -> None:
-    assert rows.of_interest is not None
+def warn_of_late_start(rows: Labelled, strata: list[Array], starts: list[float]) -> None:
+    """Say so if the strata's common `starts` leave out many events of the cause."""
+    if rows.of_interest is None or not any(starts):
+        return
     events, times = rows.data.weights * rows.of_interest, rows.data.lower
     lost = sum(events[own] @ (times[own] <= x) for own, x in zip(strata, starts, strict=True))
     if lost > events.sum() / 3:
@@ -152,8 +203,7 @@ class RiskSetTest:
         strata = members_of(rows.strata)
         # Incidences that start at different times differ, even under the same hazards.
         self.starts = [common_start(rows, own) if rule is gray else 0.0 for own in strata]
-        if any(self.starts):
-            _warn_of_late_start(rows, strata, self.starts)
+        warn_of_late_start(rows, strata, self.starts)
         counts = (count(rows, own, start) for own, start in zip(strata, self.starts, strict=True))
         each, variances = zip(*(rule(x, wilcoxon) for x in counts), strict=True)
         terms = ScoreTerms(*map(np.concatenate, zip(*each, strict=True)))

@@ -22,6 +22,7 @@ from fidsurv._analyses.comparisons.rank_scores import (
     risk_factors,
     scores_within_strata,
 )
+from fidsurv._analyses.comparisons.robust_score import RobustScoreTest
 from fidsurv._core.base import persistence
 from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.data.frames import index_of_keys, members_of
@@ -64,7 +65,7 @@ class RankTestResult(HypothesisTestResult):
     def groups(self) -> pd.DataFrame:
         """Each group's ``n`` and ``score_sum``. A positive sum means earlier events."""
         rows = self._record_.rows
-        sizes = np.bincount(rows.groups, rows.data.weights).astype(np.int64)
+        sizes = np.bincount(rows.groups, rows.counts()).astype(np.int64)
         index = index_of_keys(rows.keys, rows.by)
         return pd.DataFrame({"n": sizes, "score_sum": self._record_.sums}, index=index)
 
@@ -115,6 +116,7 @@ def rank_test(
     censoring: str = "right",
     cause: Any = None,
     censored: Any = None,
+    robust: bool | str = "auto",
     n_permutations: int = 9999,
     random_state: Seed = None,
     **columns: Any,
@@ -143,14 +145,18 @@ def rank_test(
         With late entry the incidences start together, at the result's ``event_free_at``.
     censored : label or list of labels, optional
         With `cause`, as in `fidsurv.CompetingRisksFiducialFitter.fit`.
+    robust : bool or "auto"
+        As in `fidsurv.RightCensoredFiducialFitter.fit`. With sampling weights or ``clusters`` this
+        is the robust score test of Cox's model, or for a `cause` of Fine and Gray's.
     n_permutations : int
         With late entry or above 20,000 subjects the chi-square law is used instead, unless a
-        group's sum rests on few events. Gray's test always uses that law.
+        group's sum rests on few events. Gray's test and robust tests always use that law.
     random_state : int, numpy.random.Generator or None
     **columns
         Names of columns, as in `fidsurv.fit_groups`: ``durations`` and ``event_observed``;
         ``lower_bound`` and ``upper_bound``; or ``times``, ``event_occurred`` and ``trials``.
-        Each form may have ``weights``, and right-censored durations may have ``entry``.
+        Each form may have ``weights``. Durations may have ``clusters``, and if they are
+        right-censored ``entry``.
 
     Returns
     -------
@@ -175,20 +181,25 @@ def rank_test(
     count = read_count("n_permutations", n_permutations)
     check_limit("n_permutations", count, MAX_PERMUTATIONS, "Ask for fewer.")
     censoring = read_choice("censoring", censoring, ("right", "left"))
-    rows = read_labelled(frame, by, strata, censoring, columns, (cause, censored))
+    rows = read_labelled(frame, by, strata, censoring, columns, (cause, censored), robust)
     question = _read_question(trend, alternative, rows.keys)
     relabelling, seed = _test_of(rows, scores), integer_seed(random_state)
     outcome = relabelling.test(question, count, seed)
     facts: dict[str, Any] = {"scores": scores, "alternative": alternative, "n_permutations": count}
     if cause is not None:
         facts = {"rho": int(scores == "wilcoxon"), "alternative": alternative}
-    if isinstance(relabelling, RiskSetTest) and any(relabelling.starts):
+    name = "rank_test" if cause is None else "Gray's test"
+    if rows.has_units:
+        name = "robust score test"
+        facts.pop("n_permutations", None)
+        facts["independent_units"] = len(np.unique(rows.units()))
+    if not isinstance(relabelling, Relabelling) and any(relabelling.starts):
         ends = dict.fromkeys(f"{pick(relabelling.starts):g}" for pick in (min, max))
         facts["event_free_at"] = " to ".join(ends) + ", by stratum" * (len(ends) > 1)
     result = RankTestResult(
         outcome.p_value,
         outcome.statistic,
-        test_name="rank_test" if cause is None else "Gray's test",
+        test_name=name,
         comparison=_describe(rows.keys, question, cause, trend is not None),
         null_distribution=outcome.law,
         degrees_of_freedom=outcome.degrees_of_freedom,
@@ -199,7 +210,9 @@ def rank_test(
     return result
 
 
-def _test_of(rows: Labelled, kind: str) -> Relabelling | RiskSetTest:
+def _test_of(rows: Labelled, kind: str) -> Relabelling | RiskSetTest | RobustScoreTest:
+    if rows.has_units:
+        return RobustScoreTest(rows, kind == "wilcoxon")
     data = rows.data
     by_risk = data.censoring != "interval"
     is_late = data.entry is not None and np.ptp(data.entry) > 0

@@ -11,6 +11,8 @@ from fidsurv._core.runtime.warn import warn
 from fidsurv.exceptions import StatisticalWarning
 
 _FEW_UNITS = 10
+# The model's variance counts in full up to the first number, and not at all from the second.
+_FEW_EVENTS = 10, 20
 # Student's law needs one degree of freedom, and so two units.
 _FEWEST_UNITS = 2.0
 
@@ -64,6 +66,11 @@ def effective_number(numbers: Array, weights: Array) -> float:
     """Kish's number of units: how many of equal weight would give a mean the same variance."""
     totals = sums_by_unit(numbers, weights / weights.max())
     return float(totals.sum() ** 2 / (totals @ totals))
+
+
+def share_of_model_variance(effective_events: Array | float) -> Array:
+    """How far the model's standard error is a floor for a robust one, from 0 to 1."""
+    return np.asarray(np.interp(effective_events, _FEW_EVENTS, (1, 0)))
 
 
 def number_by_content(columns: list[Array], clusters: Array | None) -> Array:

@@ -11,10 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from fidsurv._core.data.units import share_of_model_variance
 from fidsurv._core.runtime.types import Array
-
-# The information counts in full up to the first number, and not at all from the second.
-_FEW_EVENTS = 10, 20
 
 
 class Leverage(NamedTuple):
@@ -52,7 +50,7 @@ class Leverage(NamedTuple):
     def information_shares(self, directions: Array) -> Array:
         """How far the information overrules the sandwich in each direction, from 0 to 1."""
         counts = np.minimum(self.effective_events(directions), self.effective_clusters(directions))
-        return np.interp(counts, _FEW_EVENTS, (1, 0))
+        return share_of_model_variance(counts)
 
 
 def floored(sandwich: Array, inverse_information: Array, leverage: Leverage) -> Array:
