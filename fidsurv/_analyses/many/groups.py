@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from fidsurv._analyses.many.jobs import copy_of, run_jobs, worker_settings
+from fidsurv._analyses.many.shared_units import settle_robust, share_clusters
 from fidsurv._analyses.many.splitting import Group, read_fit_method, split_groups, split_tables
 from fidsurv._core.base.fitter import Fitter
 from fidsurv._core.base.grouped import GroupedFits
@@ -42,7 +43,8 @@ def fit_groups(
         given, which for ``durations`` means right censoring.
     **columns
         The fit's arguments, as names of columns. ``timeline``, ``alpha``, ``event_of_interest``,
-        ``censored`` and all of a regression's arguments are passed as given.
+        ``censored``, ``robust`` and all of a regression's arguments are passed as given. Curves
+        that share ``clusters``, as after matching, get paired draws, which ``compare`` uses.
 
     Returns
     -------
@@ -65,7 +67,9 @@ def fit_groups(
     takes_table = isinstance(template, RegressionTables)
     method = read_fit_method(template, fit_method, ["df"] * takes_table + list(columns))
     names, groups = (split_tables if takes_table else split_groups)(frame, by, columns)
-    seeds = spawn_seeds(seed_of(estimator), len(groups))
+    *seeds, shared_seed = spawn_seeds(seed_of(estimator), len(groups) + 1)
+    settle_robust(getattr(template, method), groups)
+    share_clusters(groups, as_integer(shared_seed), getattr(template, "n_samples", 0))
     jobs = []
     for (key, arguments), seed in zip(groups.items(), seeds, strict=True):
         values = key if len(names) > 1 else (key,)

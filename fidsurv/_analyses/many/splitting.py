@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from fidsurv._core.data.columns import FOR_SAMPLING_WEIGHTS
 from fidsurv._core.data.frames import (
     column_of,
     members_of,
@@ -19,7 +20,7 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks.data import read_coding
 
 # Arguments of a fit that are passed as they are, not looked up in the table.
-_OPTIONS = ("timeline", "alpha", "event_of_interest", "censored")
+_OPTIONS = ("timeline", "alpha", "event_of_interest", "censored", "robust")
 _FIT_METHODS = (
     "fit",
     "fit_right_censoring",
@@ -42,6 +43,10 @@ def read_fit_method(estimator: Any, name: str | None, arguments: Sequence[str]) 
             continue
         if set(arguments) <= set(signature.parameters):
             return method
+    takes_robust = "robust" in inspect.signature(estimator.fit).parameters
+    if {"robust", "clusters"} & set(arguments) and not takes_robust:
+        problem = f"{type(estimator).__name__} takes neither robust nor clusters."
+        raise TypeError(f"{problem} {FOR_SAMPLING_WEIGHTS}")
     expected = ", ".join(inspect.signature(getattr(estimator, name or "fit")).parameters)
     raise TypeError(
         f"{type(estimator).__name__} has no fit that takes ({', '.join(arguments)}). Map the "
