@@ -136,6 +136,8 @@ def subgroup_effects(
     model, alpha = overall._model, overall._display.alpha
     column, frame = _read_term(model, term), frame[weights_in(frame, model.columns) > 0]
     name = model.terms[column]
+    if model.columns.robust:  # one subgroup's weights may happen to be whole
+        fit_arguments = fit_arguments | {"robust": True}
     # The overall fit's terms keep its reference levels and its splines' knots in every subgroup.
     outcome = model.columns.names + model.covariates.strata
     beside = {x: column_of(frame, "fit", x).array for x in outcome}

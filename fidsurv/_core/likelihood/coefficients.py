@@ -52,12 +52,14 @@ class Coefficients(ABC):
         rows = np.arange(len(self.is_open))
         return np.log(2) + special.log_ndtr(-np.abs(self.scores_at(rows, 0.0 * rows)))
 
-    def draws(self, count: int, seed: int, far: Array) -> Array:
-        """Correlated normal scores, each mapped to its own limit. `far` stands in for infinity."""
+    def draws(self, noise: Array, far: Array) -> Array:
+        """Correlate standard normal `noise`, and map each score to its own limit.
+
+        `noise` is (draw, quantity), and `far` stands in for infinity.
+        """
         errors, estimate = np.sqrt(np.abs(np.diag(self.covariance))), self.estimate()
         sizes, axes = np.linalg.eigh(self.covariance / np.outer(errors, errors))
         sizes = np.maximum(sizes, 0)
-        noise = np.random.default_rng(seed).standard_normal((count, len(errors)))
         scores = noise @ (axes * np.sqrt(sizes) @ axes.T)
         limits = self.values_at(_NODES) - estimate[:, None]
         limits = np.where(np.isfinite(limits), limits, far[:, None] * _NODES / 2)

@@ -14,6 +14,7 @@ from fidsurv._core.runtime.multipliers import Multipliers
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.covariates.table import read_row_weights
 from fidsurv._methods.regression.covariates.variables import read_variable, refuse_gaps
+from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
 
 
@@ -25,7 +26,7 @@ class Population:
     each row, as (row, unit). Units that may span strata have `multipliers`; any other is one row.
     """
 
-    model: LikelihoodModel
+    model: CoxModel
     covariate: Any
     rows: pd.DataFrame
     counts: Array
@@ -75,7 +76,7 @@ def read_values(model: LikelihoodModel, covariate: Any, values: Any) -> list[Any
     return values
 
 
-def read_population(model: LikelihoodModel, covariate: Any, over: Any) -> Population:
+def read_population(model: CoxModel, covariate: Any, over: Any) -> Population:
     """The fitted rows, or those of `over` with any weights and clusters that it has."""
     frame, weights, clusters = _fitted_rows(model) if over is None else _read_over(model, over)
     covariates, columns, keys = model.covariates, {}, [np.zeros(len(frame))]
@@ -102,6 +103,12 @@ def read_population(model: LikelihoodModel, covariate: Any, over: Any) -> Popula
         subjects = np.bincount(row_of.ravel(), weights[kept])
         members = sparse.identity(len(rows), format="csr")
         return Population(model, covariate, rows, subjects, members, seed)
+    if over is None:  # the fit's own units, and their multipliers
+        members = sparse.csr_array(
+            (weights / weights.max(), (row_of.ravel(), model.units().numbers))
+        )
+        counts = np.ones(members.shape[1])
+        return Population(model, covariate, rows, counts, members, seed, model.multipliers())
     units = np.arange(len(kept)) if clusters is None else pd.factorize(clusters[kept])[0]
     members = sparse.csr_array((weights[kept] / weights.max(), (row_of.ravel(), units)))
     # Clusters are put in order by what they hold, and not by their labels.

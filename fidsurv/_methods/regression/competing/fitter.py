@@ -25,7 +25,7 @@ from fidsurv._methods.regression.competing.predicted_incidence import PredictedI
 from fidsurv._methods.regression.competing.tables import CompetingTables
 from fidsurv._methods.regression.covariates.aliasing import terms_free_of_baseline
 from fidsurv._methods.regression.covariates.design import Covariates, read_table
-from fidsurv._methods.regression.covariates.table import Outcome, Table, weights_in
+from fidsurv._methods.regression.covariates.table import Outcome, Table, weights_in, with_robust
 from fidsurv._methods.regression.cox.fitter import CoxRankFitter
 from fidsurv._methods.regression.options import read_penalizer
 
@@ -86,6 +86,7 @@ class CauseSpecificCoxFitter(CompetingTables[CauseSpecificModel]):
         censored: Any = None,
         weights_col: Any = None,
         cluster_col: Any = None,
+        robust: bool | str = "auto",
         entry_col: Any = None,
         strata: Any = None,
     ) -> Self:
@@ -98,7 +99,7 @@ class CauseSpecificCoxFitter(CompetingTables[CauseSpecificModel]):
             The second holds the cause, coded as in `CompetingRisksFiducialFitter.fit`.
         event_of_interest, censored
             As in `CompetingRisksFiducialFitter.fit`.
-        formula, weights_col, cluster_col, entry_col, strata : optional
+        formula, weights_col, cluster_col, robust, entry_col, strata : optional
             As in `CoxRankFitter.fit`.
 
         Returns
@@ -111,9 +112,11 @@ class CauseSpecificCoxFitter(CompetingTables[CauseSpecificModel]):
         >>> fit = CauseSpecificCoxFitter().fit(rows, "t", "cause", 2, formula="x")
         """
         outcome = Outcome("right", duration_col, event_col, weights_col, entry_col, cluster_col)
+        frame = read_table(df)
+        outcome = with_robust(outcome, frame, robust)
         strata = self.strata if strata is None else strata
         table, causes = read_competing_regression(
-            read_table(df), outcome, event_of_interest, censored, formula, strata
+            frame, outcome, event_of_interest, censored, formula, strata
         )
         display = self._read_display(table.data.in_days)
         fields = _fields_of(self, table, causes, censored)
@@ -185,6 +188,7 @@ class FineGrayFitter(CompetingTables[FineGrayModel]):
         censored: Any = None,
         weights_col: Any = None,
         cluster_col: Any = None,
+        robust: bool | str = "auto",
         censoring_strata: Any = None,
         entry_col: None = None,
         strata: None = None,
@@ -193,8 +197,10 @@ class FineGrayFitter(CompetingTables[FineGrayModel]):
 
         Parameters
         ----------
-        df, duration_col, event_col, event_of_interest, formula, censored, weights_col, cluster_col
+        df, duration_col, event_col, event_of_interest, formula, censored
             As in `CauseSpecificCoxFitter.fit`.
+        weights_col, cluster_col, robust : optional
+            As in `CoxRankFitter.fit`.
         censoring_strata : column name or list of them, optional
             Each level has its own law of censoring. Without a formula it is a covariate too.
         entry_col, strata
@@ -216,6 +222,7 @@ class FineGrayFitter(CompetingTables[FineGrayModel]):
             )
         frame = read_table(df)
         outcome = Outcome("right", duration_col, event_col, weights_col, None, cluster_col)
+        outcome = with_robust(outcome, frame, robust)
         table, causes = read_competing_regression(
             frame, outcome, event_of_interest, censored, formula, None
         )

@@ -52,6 +52,9 @@ class CompetingModel(PartialModel):
         """Fits of different causes share their rows too, so every cause counts as an event."""
         return zlib.crc32(np.array(self.with_every_cause().distinct_rows).tobytes())
 
+    def _outcomes(self) -> Array:
+        return Causes(*self.causes).codes
+
     def with_every_cause(self) -> Observations:
         """The rows, with an event of any cause as their event."""
         return with_events(self.data, self.data.exact | self.has_other_cause)
@@ -72,7 +75,7 @@ class CompetingModel(PartialModel):
 @saved_as("cause-specific")
 @dataclass(frozen=True, eq=False)
 class CauseSpecificModel(CompetingModel):
-    """The likelihood factorises, so each cause has a model of its own, and independent draws."""
+    """The likelihood factorises, so each cause has a model of its own, and its own draws."""
 
     results_by_cause: dict[Any, Any] = field(default_factory=dict, kw_only=True, metadata=SAVED)
 
@@ -80,6 +83,8 @@ class CauseSpecificModel(CompetingModel):
     def by_cause(self) -> dict[int | str, PartialModel]:
         codes, names, wanted = self.causes
         shared = {x.name: getattr(self, x.name) for x in fields(PartialModel) if x.init}
+
+        shared["shared_units"] = self.units() if self.is_robust else None
 
         def model_of(k: int, name: int | str) -> PartialModel:
             return replace(
@@ -92,6 +97,11 @@ class CauseSpecificModel(CompetingModel):
             )
 
         return {name: model_of(k, name) for k, name in enumerate(names)}
+
+    def _seed_of_multipliers(self) -> int:
+        """It is the same whichever cause is of interest."""
+        _, names, wanted = self.causes
+        return self.seed - 2 * names.index(wanted)
 
     def before_saving(self) -> None:
         for model in self.by_cause().values():

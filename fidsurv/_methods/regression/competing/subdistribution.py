@@ -4,6 +4,7 @@ A subject who had another cause at T stays at risk at t > T with the weight G(t-
 is the Kaplan-Meier curve of the censoring. So each sum is Cox's, plus G(t-) times a running sum.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +15,12 @@ from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.instants import just_after, just_before
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.data.units import Units
+from fidsurv._core.runtime.multipliers import Multipliers
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.cox.risk_set_sampler import RowsAtRisk
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
+from fidsurv._methods.right_censored.weighted_sample import AddUp, WeightedSample
 
 
 def censorings(data: Observations, failed: Array) -> Observations:
@@ -66,11 +70,41 @@ class SubdistributionRows(RowsAtRisk):
             positions=None,
         )
 
+    def weighted_sample(
+        self,
+        units: Units,
+        multipliers: Multipliers,
+        design_effect: float,
+        has_extra_subject: Array | None,
+    ) -> WeightedSample:
+        return _WeightedSubdistribution(self, units, multipliers, design_effect, has_extra_subject)
+
     def at_events(self, sampling: bool, most_steps: float) -> "SubdistributionSums":
         return SubdistributionSums(self, sampling, most_steps)
 
     def after(self, knots: Array) -> Any:
         return _BothSums(super().after(knots), self.remaining(just_after(knots)))
+
+
+class _WeightedSubdistribution(WeightedSample):
+    """A row with another cause keeps its multiplier while it stays at risk. G is taken as known."""
+
+    def __init__(
+        self,
+        rows: SubdistributionRows,
+        units: Units,
+        multipliers: Multipliers,
+        design_effect: float,
+        has_extra_subject: Array | None,
+    ) -> None:
+        super().__init__(rows.data, units, multipliers, design_effect, has_extra_subject)
+        self._rows = rows
+
+    def as_one_sample(self) -> Observations:
+        return self._rows.as_one_sample()
+
+    def remaining(self, times: Array) -> Callable[[AddUp], Array]:
+        return self._rows.remaining(times).added_up
 
 
 class RemainingSums:
@@ -81,7 +115,11 @@ class RemainingSums:
 
     def at_risk(self, values: Array) -> Array:
         """For each time, the weighted sum of the values of the rows."""
-        each = ((np.cumsum(joining @ values, axis=0).T * g).T for joining, g in self._parts)
+        return self.added_up(lambda joining: joining @ values)
+
+    def added_up(self, add_up: AddUp) -> Array:
+        """The same, given a way to multiply a matrix by the values."""
+        each = ((np.cumsum(add_up(joining), axis=0).T * g).T for joining, g in self._parts)
         return sum(each, next(each))
 
     def while_at_risk(self, values: Array) -> Array:

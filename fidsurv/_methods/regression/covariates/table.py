@@ -22,11 +22,11 @@ from fidsurv._core.data.frames import (
 )
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.packed import unpack
+from fidsurv._core.data.sampling import read_clusters, read_robust
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.regression.covariates.design import Covariates, is_unnamed, read_table
 from fidsurv._methods.regression.covariates.formulas import refuse_arithmetic
-from fidsurv._methods.regression.covariates.variables import refuse_gaps
 from fidsurv.exceptions import StatisticalWarning
 
 
@@ -64,6 +64,12 @@ class Table(NamedTuple):
     labels: list[dict[str, Any]]
 
 
+def with_robust(outcome: Outcome, frame: pd.DataFrame, robust: Any) -> Outcome:
+    """The outcome with a fit's argument `robust`, which may be "auto", read for this table."""
+    weights = None if outcome.weights is None else column_of(frame, "weights_col", outcome.weights)
+    return outcome._replace(robust=read_robust(robust, weights, outcome.cluster is not None))
+
+
 def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: Any) -> Table:
     """Read the rows of positive weight."""
     whole = read_table(table)
@@ -91,8 +97,7 @@ def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: A
         terms, clusters = covariates.design, None
         if outcome.cluster is not None:
             column = column_of(frame, "cluster_col", outcome.cluster)
-            refuse_gaps(column, f"The cluster {outcome.cluster!r}")
-            clusters = pd.factorize(column)[0]
+            clusters = read_clusters(f"The cluster {outcome.cluster!r}", column)
     warn_of_alike_keys("The stratum ", layers, keys)
     if given_y:
         _check_outcome_is_no_covariate(data, terms.names, terms.values)

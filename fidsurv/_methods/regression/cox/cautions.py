@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fidsurv._core.data.sampling import refuse_one_cluster
+from fidsurv._core.data.units import warn_of_few_units
 from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.cox.partial_model import PartialModel
@@ -18,8 +20,8 @@ _MANY_TERMS, _SUBJECTS_PER_TERM = 4, 10
 
 def check_fit(model: CoxModel) -> None:
     """Find the maximum, and say what is wrong with it."""
-    if model.is_robust and model.n_clusters < 2:
-        raise ValueError("A robust variance needs two clusters or more, and the rows are in one.")
+    if model.is_robust:
+        refuse_one_cluster(np.arange(model.n_clusters))
     left, right = model.data.half_open
     if not right.min() <= left.max() and not (model.data.exact.any() and np.ptp(right) > 0):
         cause = "There are no events" if np.isinf(right).all() else "No row is known to come first"
@@ -43,6 +45,10 @@ def check_fit(model: CoxModel) -> None:
             "clusters themselves, and their limits may be far too narrow.",
             StatisticalWarning,
         )
+    elif model.is_robust:
+        n_subjects = len(model.strata) if model.columns.robust else model.data.weights.sum()
+        numbers = np.arange(len(model.strata)) if model.clusters is None else model.clusters
+        warn_of_few_units(numbers, model.data.weights, n_subjects, "The")
     model.warn_of_plain_sandwich()
     if isinstance(model, PartialModel):
         _warn_of_heavy_ties(model)

@@ -7,7 +7,8 @@ from fidsurv._core.base.parameters import NOT_NEGATIVE, accept, with_parameters
 from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.regression.covariates.aliasing import terms_free_of_baseline
-from fidsurv._methods.regression.covariates.table import Outcome, read_regression
+from fidsurv._methods.regression.covariates.design import read_table
+from fidsurv._methods.regression.covariates.table import Outcome, read_regression, with_robust
 from fidsurv._methods.regression.cox import saved  # noqa: F401, which registers its tags
 from fidsurv._methods.regression.cox.cautions import check_fit
 from fidsurv._methods.regression.cox.partial_model import PartialModel
@@ -101,7 +102,7 @@ class CoxRankFitter(CoxTables):
         weights_col: Any = None,
         entry_col: Any = None,
         cluster_col: Any = None,
-        robust: bool = False,
+        robust: bool | str = "auto",
         timeline: Column = None,
         **options: Any,
     ) -> Self:
@@ -127,8 +128,10 @@ class CoxRankFitter(CoxTables):
         cluster_col : column name, optional
             Rows with the same value may be dependent. The variance is then the sandwich, and the
             limits are Wald's.
-        robust : bool
-            The same, with each row as its own cluster if none are named.
+        robust : bool or "auto"
+            True reads the weights as sampling weights, and uses the sandwich, with each row as its
+            own cluster if none are named. "auto" is true if a weight is a fraction, or with
+            `cluster_col`.
         timeline : array-like, optional
             The rows of the curves' tables. It changes no result.
         **options
@@ -144,9 +147,9 @@ class CoxRankFitter(CoxTables):
         >>> from lifelines.datasets import load_rossi
         >>> cox = CoxRankFitter().fit(load_rossi(), "week", "arrest", formula="fin + age")
         """
-        beside = weights_col, entry_col, cluster_col, None, robust
+        beside = weights_col, entry_col, cluster_col
         outcome = Outcome("right", duration_col, event_col, *beside)
-        return self._fit_table(df, outcome, formula, strata, timeline, options)
+        return self._fit_table(df, outcome, robust, formula, strata, timeline, options)
 
     fit_right_censoring = fit
 
@@ -161,7 +164,7 @@ class CoxRankFitter(CoxTables):
         weights_col: Any = None,
         entry_col: Any = None,
         cluster_col: Any = None,
-        robust: bool = False,
+        robust: bool | str = "auto",
         timeline: Column = None,
         **options: Any,
     ) -> Self:
@@ -172,9 +175,9 @@ class CoxRankFitter(CoxTables):
         >>> from lifelines.datasets import load_lcd
         >>> cox = CoxRankFitter().fit_left_censoring(load_lcd(), "T", "E", formula="group")
         """
-        beside = weights_col, entry_col, cluster_col, None, robust
+        beside = weights_col, entry_col, cluster_col
         outcome = Outcome("left", duration_col, event_col, *beside)
-        return self._fit_table(df, outcome, formula, strata, timeline, options)
+        return self._fit_table(df, outcome, robust, formula, strata, timeline, options)
 
     def fit_interval_censoring(
         self,
@@ -188,7 +191,7 @@ class CoxRankFitter(CoxTables):
         weights_col: Any = None,
         entry_col: Any = None,
         cluster_col: Any = None,
-        robust: bool = False,
+        robust: bool | str = "auto",
         timeline: Column = None,
         **options: Any,
     ) -> Self:
@@ -201,14 +204,15 @@ class CoxRankFitter(CoxTables):
         >>> from lifelines.datasets import load_diabetes
         >>> cox = CoxRankFitter().fit_interval_censoring(load_diabetes(), "left", "right")
         """
-        beside = weights_col, entry_col, cluster_col, event_col, robust
+        beside = weights_col, entry_col, cluster_col, event_col
         outcome = Outcome("interval", lower_bound_col, upper_bound_col, *beside)
-        return self._fit_table(df, outcome, formula, strata, timeline, options)
+        return self._fit_table(df, outcome, robust, formula, strata, timeline, options)
 
     def _fit_table(
         self,
         df: Any,
         outcome: Outcome,
+        robust: bool | str,
         formula: str | None,
         strata: Any,
         timeline: Column,
@@ -220,6 +224,7 @@ class CoxRankFitter(CoxTables):
             raise TypeError("fit needs duration_col, the name of the column of times; or y.")
         for name, (default, reason) in _FIXED.items():
             refuse_unless(default, name, getattr(self, name), reason)
+        outcome = with_robust(outcome, read_table(df), robust)
         table = read_regression(df, outcome, formula, self.strata if strata is None else strata)
         if outcome.censoring == "left" and table.data.censoring != "right":
             # A value below a limit comes before those that were detected at the limit.

@@ -73,6 +73,8 @@ class PredictedModel(IntervalModel):
         warn_of_biased_draws(self)
         if self.origin_format < 5 and self.mixes_strata:
             warn_to_fit_again("whose mean over strata held an extra subject for each of them")
+        if self.origin_format < 5 and (self.data.weights % 1).any():
+            warn_to_fit_again("whose robust curves were all widened by one factor")
 
     def classical(self) -> NoReturn:
         raise AttributeError("A curve predicted from covariates has no classical estimate.")
@@ -155,7 +157,12 @@ class ProportionalHazards(RegressionModel):
         linear = self.coefficient_draws() @ (case.x[0] - self.means()[stratum])
         data, draws, diagnostics = self.draws_for(stratum, np.clip(linear, -600, 600))
         fields = data, self.method, draws, diagnostics, None, covariates, self.source()
-        return PredictedModel(*fields, pairing=self.pairing([stratum]))
+        extra_weight = self.extra_weight([stratum])
+        return PredictedModel(*fields, extra_weight=extra_weight, pairing=self.pairing([stratum]))
+
+    def extra_weight(self, strata: list[int]) -> float:
+        """What the extra subject of these strata's curves weighs on average."""
+        return 1.0
 
     @kept
     def source(self) -> int:

@@ -1,23 +1,26 @@
 """What Cox's partial and smooth likelihoods share: the penalty, robust variances, and draws."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse, special
 
+from fidsurv._core.base.persistence import SAVED
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import warn_of_empty_risk_set
+from fidsurv._core.data.units import Units, effective_number, number_by_content, warn_of_few_units
 from fidsurv._core.likelihood.coefficients import Coefficients, Profiled, Wald, WaldOrProfile
 from fidsurv._core.likelihood.profile import Quantities
 from fidsurv._core.runtime.convergence import Diagnostics, worst_of
 from fidsurv._core.runtime.limits import check_stored_values
 from fidsurv._core.runtime.memo import kept
+from fidsurv._core.runtime.multipliers import Multipliers
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
@@ -48,11 +51,15 @@ def score_statistic(score: Array, variance: Array) -> tuple[float, int]:
 
 @dataclass(frozen=True, eq=False)
 class CoxModel(LikelihoodModel, ProportionalHazards):
-    """`penalizer` has a value for each term. `chains` holds n_burn, thin and min_ess."""
+    """`penalizer` has a value for each term. `chains` holds n_burn, thin and min_ess.
+
+    The models of several causes of one fit have `shared_units`, and so the same multipliers.
+    """
 
     firth: bool
     penalizer: Array
     chains: list[int | float | str]
+    shared_units: Units | None = field(default=None, kw_only=True, metadata=SAVED)
 
     @abstractmethod
     def martingales(self, cases: Cases, rows: Observations) -> Array:
@@ -148,7 +155,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
     @kept
     def _leverage(self) -> Leverage:
         rows, ones = self.counted(), np.ones(len(self.strata))
-        expected = np.maximum(np.isfinite(rows.upper) - self.martingales(self.fitted(), rows), 0)
+        expected = np.maximum(np.isfinite(rows.upper) - self._fitted_martingales(), 0)
         subjects, sampling = (ones, rows.weights) if self.columns.robust else (rows.weights, ones)
         return Leverage(self.whitened().x, expected, subjects, sampling, self.by_cluster)
 
@@ -206,7 +213,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
             shares = self._leverage().information_shares(self._inverse_information() @ slopes.T)
         # Wald's rule gives no limit at all to a term that lacks one. The profile has the other.
         if is_open.any():
-            shares[is_open.any(axis=1)] = np.sqrt(self.design_effect())
+            shares[is_open.any(axis=1)] = np.sqrt(self.design_effect(None))
         return WaldOrProfile(wald, profile, quantities, shares) if shares.any() else wald
 
     @kept
@@ -242,14 +249,56 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         return statistic, float(special.fdtrc(size, left, ratio))
 
     @kept
-    def design_effect(self) -> float:
-        """How much clusters raise the variance of a baseline."""
+    def units(self) -> Units:
+        """The independent units of a robust fit."""
+        if self.shared_units is not None:
+            return self.shared_units
+        data = self.data
+        counts = np.ones(len(self.strata)) if self.columns.robust else data.weights
+        content = [data.weights, *self.fitted().x.T, self._outcomes(), data.entry_times, data.lower]
+        numbers = number_by_content([*content, self.strata], self.clusters)
+        return Units(numbers, counts, self._seed_of_multipliers())
+
+    def _outcomes(self) -> Array:
+        """A number for how each row ended."""
+        return self.data.upper
+
+    def _seed_of_multipliers(self) -> int:
+        return self.seed
+
+    @kept
+    def multipliers(self) -> Multipliers:
+        """Those of the whole sample."""
+        return self.units().multipliers(self.data.weights)
+
+    @kept
+    def effective_units(self) -> float:
+        """Kish's number of them."""
+        return effective_number(self.units().numbers, self.data.weights)
+
+    @kept
+    def _fitted_martingales(self) -> Array:
+        return self.martingales(self.fitted(), self.counted())
+
+    def design_effect(self, stratum: int | None) -> float:
+        """How much clusters raise the variance of a stratum's baseline, or of a mean over all."""
         if self.clusters is None:
             return 1.0
-        rows = self.counted()
-        residuals = self.martingales(self.fitted(), rows)
-        together = (self.by_cluster(rows.weights * residuals) ** 2).sum()
-        return max(float(together / max(rows.weights @ residuals**2, 1e-300)), 1.0)
+        own = np.arange(len(self.strata)) if stratum is None else self.members()[stratum]
+        units = self.units().take(own)
+        return units.design_effect(self.data.weights[own], self._fitted_martingales()[own])
+
+    def extra_weight(self, strata: list[int]) -> float:
+        if not self.is_robust:
+            return 1.0
+        own = np.isin(self.strata, strata)
+        weights = self.data.weights[own]
+        typical = np.average(weights / self.units().counts[own], weights=weights)
+        return float(typical * self.design_effect(strata[0] if len(strata) == 1 else None))
+
+    def _coefficient_noise(self, slopes: Array, covariance: Array) -> Array:
+        """Standard normal values for these sums of the whitened coefficients, as (draw, sum)."""
+        return np.random.default_rng(self.seed + 1).standard_normal((self.n_samples, len(slopes)))
 
     @kept
     def coefficient_draws(self) -> Array:
@@ -258,7 +307,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         slopes = unmix if basis is None else basis
         inference = self.solved() if basis is None else self.inference_for(basis)
         far = self.profile().scales(self._linear(slopes))[1]
-        draws = inference.draws(self.n_samples, self.seed + 1, far)
+        draws = inference.draws(self._coefficient_noise(slopes, inference.covariance), far)
         return draws if basis is None else np.linalg.solve(basis, draws.T).T @ unmix.T
 
     def _basis_without_events(self) -> Array | None:
@@ -296,7 +345,12 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
     @kept
     def baseline_draws(self, stratum: int) -> BaselineDraws:
         """Those of a stratum that stands alone. They are kept for its next curve."""
-        warn_of_empty_risk_set(self.data.take(self.members()[stratum]))
+        own = self.members()[stratum]
+        warn_of_empty_risk_set(self.data.take(own))
+        if self.is_robust and len(self.members()) > 1:
+            units = self.units().take(own)
+            weights = self.data.weights[own]
+            warn_of_few_units(units.numbers, weights, units.counts.sum(), "This stratum's")
         return self.draw_baseline(stratum)
 
     @kept

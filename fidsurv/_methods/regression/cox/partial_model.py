@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import risk_sets
+from fidsurv._core.data.units import Units, number_by_content
 from fidsurv._core.likelihood.profile import Profile
 from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.memo import kept
@@ -24,11 +26,13 @@ from fidsurv._methods.regression.cox.model import CoxModel, Drift
 from fidsurv._methods.regression.cox.partial import PartialLikelihood
 from fidsurv._methods.regression.cox.risk_set_sampler import RowsAtRisk, draw_from_risk_sets
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
+from fidsurv._methods.regression.cox.robust_draws import noise_from_multipliers
 from fidsurv._methods.regression.cox.sampler import (
     BaselineDraws,
     independent,
 )
 from fidsurv._methods.regression.model import Cases
+from fidsurv._methods.right_censored.weighted_sample import WeightedSample
 
 
 @saved_as("cox by ranks")
@@ -121,19 +125,44 @@ class PartialModel(CoxModel):
         self, stratum: int, settings: Settings, has_extra_subject: Array | None, start: float
     ) -> BaselineDraws:
         own = self.members()[stratum]
-        rows = self.counted()
-        # A factor of few digits keeps sums of weights exact, and so a seed's draws the same.
-        data = rows.take(own, rows.weights * float(np.float32(1 / self.design_effect())))
+        data = self.data.take(own)
         if start > data.truncation_times.min():
             own = own[data.lower > start]
             data = data.surviving(start)
-        x = self.whitened().x[own]
         at_risk = self._rows_at_risk(data)
-        draws = draw_from_risk_sets(at_risk, x, self.whitened_draws(), settings, has_extra_subject)
+        sample = None
+        if self.is_robust:
+            sample = self._weighted_sample(stratum, own, at_risk, has_extra_subject)
+        x, betas = self.whitened().x[own], self.whitened_draws()
+        draws = draw_from_risk_sets(at_risk, x, betas, settings, has_extra_subject, sample)
         # Each rise was divided by a mean rate that the coefficients' noise inflates.
         cases = self.fitted().take(own)
         np.add(draws.logs, self.inflation(cases, data.weights), out=draws.logs)
         return draws
+
+    def _weighted_sample(
+        self, stratum: int, own: Array, at_risk: RowsAtRisk, has_extra_subject: Array | None
+    ) -> WeightedSample:
+        units = self.units().take(own)
+        if np.ptp(units.numbers) == 0:
+            # A single multiplier would cancel. Within one cluster, the rows are the units.
+            content = [self.data.weights[own], self._outcomes()[own], self.data.lower[own]]
+            numbers = number_by_content([*self.fitted().x[own].T, *content], None)
+            units = Units(numbers, units.counts, units.seed + 1 + stratum)
+        units_in_all = None if has_extra_subject is None else self.effective_units()
+        multipliers = units.multipliers(at_risk.data.weights, units_in_all)
+        effect = self.design_effect(stratum)
+        return at_risk.weighted_sample(units, multipliers, effect, has_extra_subject)
+
+    def _coefficient_noise(self, slopes: Array, covariance: Array) -> Array:
+        if not self.is_robust:
+            return super()._coefficient_noise(slopes, covariance)
+        by_row = self.scores(self.fitted(), self.counted()) @ self._inverse_information() @ slopes.T
+        rows = np.arange(len(by_row))
+        by_unit = sparse.csr_array((np.ones(len(rows)), (self.units().numbers, rows))) @ by_row
+        return noise_from_multipliers(
+            by_unit, covariance, self.multipliers(), self.n_samples, self.seed + 1
+        )
 
     def _rows_at_risk(self, data: Observations) -> RowsAtRisk:
         return RowsAtRisk(data)

@@ -8,6 +8,8 @@ from scipy import sparse
 
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.observations import Observations
+from fidsurv._core.data.units import Units
+from fidsurv._core.runtime.multipliers import Multipliers
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.threads import map_on_threads
 from fidsurv._core.runtime.types import Array
@@ -16,6 +18,7 @@ from fidsurv._methods.regression.cox.risk_sums import RiskSums, in_bands
 from fidsurv._methods.regression.cox.sampler import BaselineDraws, in_three_parts, independent
 from fidsurv._methods.right_censored.kernels import CERTAIN
 from fidsurv._methods.right_censored.sampler import sample_one_sided
+from fidsurv._methods.right_censored.weighted_sample import WeightedSample
 
 # So many of Efron's steps give the mean rate over a tie closely enough.
 _MOST_STEPS = 50
@@ -36,6 +39,17 @@ class RowsAtRisk:
         start = np.nextafter(data.lower.min(), -np.inf)  # the hazard starts there, and not at 0
         return replace(data, entry=np.maximum(data.truncation_times, start))
 
+    def weighted_sample(
+        self,
+        units: Units,
+        multipliers: Multipliers,
+        design_effect: float,
+        has_extra_subject: Array | None,
+    ) -> WeightedSample:
+        """The same for a robust fit."""
+        rows = self.as_one_sample()
+        return WeightedSample(rows, units, multipliers, design_effect, has_extra_subject)
+
     def at_events(self, sampling: bool, most_steps: float) -> RiskSums:
         """The sums over them at each event."""
         return RiskSums(self.data, np.zeros(len(self.data.lower), int), sampling, most_steps)
@@ -51,20 +65,22 @@ def draw_from_risk_sets(
     betas: Array,
     settings: Settings,
     has_extra_subject: Array | None = None,
+    sample: WeightedSample | None = None,
 ) -> BaselineDraws:
     """The one-sample draws, with each rise divided by the mean rate of those at risk.
 
     The summed rates then stand in for the counts. By default every draw holds the extra subject.
+    A robust fit gives its weighted `sample`, whose multipliers then weigh the mean rates too.
     """
-    one_sample = sample_one_sided(rows.as_one_sample(), settings)
-    risk_sets = _RiskSetsAtKnots(rows, one_sample.knots)
+    one_sample = sample_one_sided(rows.as_one_sample() if sample is None else sample, settings)
+    risk_sets = _RiskSetsAtKnots(rows, one_sample.knots, sample)
     logs = np.empty((len(betas), 3, len(one_sample.knots)), np.float32)
 
     @np.errstate(all="ignore")
     def rescale(block: slice) -> None:
         log_rates = x @ betas[block].T
         np.clip(log_rates, -_LARGEST_LOG_RATE, _LARGEST_LOG_RATE, out=log_rates)
-        within, after = risk_sets.inverse_mean_rates(log_rates)
+        within, after = risk_sets.inverse_mean_rates(log_rates, range(len(betas))[block])
 
         values = one_sample.values[block].astype(float)
         unit_curve = values[:, one_sample.curve]
@@ -99,11 +115,13 @@ class _RiskSetsAtKnots:
     ----------
     without_extra_subject : ndarray
         The factor on each knot's rise that turns a failure's Beta(1, K) part into Beta(1, K - 1).
+        A weighted sample needs none, because its own draws leave the extra subject out.
     """
 
-    def __init__(self, rows: RowsAtRisk, knots: Array) -> None:
-        self._data = rows.data
-        self._at_events = rows.at_events(False, _MOST_STEPS)
+    def __init__(self, rows: RowsAtRisk, knots: Array, sample: WeightedSample | None) -> None:
+        self._data, self._sample = rows.data, sample
+        is_sampled = sample is not None and (sample.units.counts == 1).all()
+        self._at_events = rows.at_events(bool(is_sampled), _MOST_STEPS)
         self._after_knots = rows.after(knots)
 
         steps = self._at_events
@@ -119,15 +137,18 @@ class _RiskSetsAtKnots:
         counts = steps.at_risk(ones)
         self._unit_rises = self._sum_by_wait @ (1 / counts)
         self._counts_after_knots = self._after_knots.at_risk(ones)
-        is_watched = self._counts_after_knots > 1e-9
+        # Sums of fractions do not cancel exactly, so the rows say whether anybody is watched.
+        is_watched = self._after_knots.at_risk(1 / rows.data.weights) > 1e-9
         watched = np.where(is_watched, np.arange(len(knots)), is_watched.argmax())
         self._last_watched = np.maximum.accumulate(watched)
 
         fewer = np.maximum(counts - 1, np.minimum(counts, FEWEST_LEFT))
         factors = self._sum_by_wait @ (1 / fewer) / self._unit_rises
         self.without_extra_subject = np.r_[factors, 1][self._wait_of_knot]
+        if sample is not None:
+            self.without_extra_subject[:] = 1
 
-    def inverse_mean_rates(self, log_rates: Array) -> tuple[Array, Array]:
+    def inverse_mean_rates(self, log_rates: Array, draws: range) -> tuple[Array, Array]:
         """Over the wait that each knot lies in, and just after it. Both are (draw, knot).
 
         `log_rates` is (row, draw), and is overwritten.
@@ -139,10 +160,17 @@ class _RiskSetsAtKnots:
             after_knots = in_bands(after_knots, widest, self._data.weights)
         rates = np.exp(log_rates, out=log_rates)
 
-        after = self._counts_after_knots[:, None] / after_knots.at_risk(rates)
+        unit_rises, counts_after = self._unit_rises[:, None], self._counts_after_knots[:, None]
+        if self._sample is not None:
+            multipliers = self._sample.multipliers.of(self._sample.units.numbers, draws)
+            rates *= multipliers
+            unit_rises = self._sum_by_wait @ (1 / self._at_events.at_risk(multipliers))
+            counts_after = self._after_knots.at_risk(multipliers)
+
+        after = counts_after / after_knots.at_risk(rates)
         after = after[self._last_watched]
         # Efron's steps give the mean rate over a tie.
-        by_wait = self._sum_by_wait @ (1 / at_events.at_risk(rates)) / self._unit_rises[:, None]
+        by_wait = self._sum_by_wait @ (1 / at_events.at_risk(rates)) / unit_rises
         within = np.r_[by_wait, after[:1]][self._wait_of_knot]
         before = np.r_[after[:1], after[:-1]]
         within[self._is_after_events] = before[self._is_after_events]

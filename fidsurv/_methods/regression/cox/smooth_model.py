@@ -191,19 +191,33 @@ class SmoothModel(CoxModel):
         self, stratum: int, settings: Settings, has_extra_subject: Array | None, start: float
     ) -> BaselineDraws:
         own = self.members()[stratum]
-        data = self.counted().take(own)
+        data = self._as_subjects(self.counted().take(own))
+        # Clusters that span strata add to the variance of a mean over those strata.
+        design_effect = self.design_effect(stratum if has_extra_subject is None else None)
         x = self.whitened().x[own]
         linear = x @ self.point()[: len(self.terms)]
         if not data.has_late_entry:
-            draws = self._chain_draws(stratum, data, linear, settings, has_extra_subject)
+            draws = self._chain_draws(
+                stratum, data, linear, settings, has_extra_subject, design_effect
+            )
         elif np.isinf(data.upper).all():
             rows = RowsAtRisk(data.simplified())
             draws = draw_from_risk_sets(rows, x, self.whitened_draws(), settings, has_extra_subject)
         else:
-            unrounded = self._unrounded().take(own)
-            hazards = self._smooth_draws(stratum, unrounded, linear, settings, has_extra_subject)
+            unrounded = self._as_subjects(self._unrounded().take(own))
+            hazards = self._smooth_draws(
+                stratum, unrounded, linear, settings, has_extra_subject, design_effect
+            )
             draws = tabulated(data, hazards, self.n_samples)
         return draws.since(start) if start > data.truncation_times.min() else draws
+
+    def _as_subjects(self, rows: Observations) -> Observations:
+        """One stratum's rows. Sampling weights then add up to its own effective size."""
+        if not self.columns.robust:
+            return rows
+        weights = rows.weights * rows.weights.sum() / (rows.weights @ rows.weights)
+        # A weight just above 1 would pass for a tie.
+        return replace(rows, weights=np.where(np.abs(weights - 1) < 1e-9, 1, weights))
 
     def _chain_draws(
         self,
@@ -212,9 +226,10 @@ class SmoothModel(CoxModel):
         linear: Array,
         settings: Settings,
         has_extra_subject: Array | None,
+        design_effect: float,
     ) -> BaselineDraws:
         """Draws at the estimates, each then moved as its own coefficients would move g."""
-        spread = self.design_effect()
+        spread = design_effect
         if self.columns.robust:  # the chain takes whole subjects
             spread *= len(linear) / data.weights.sum()
             counts = _whole_counts(data)
@@ -238,6 +253,7 @@ class SmoothModel(CoxModel):
         linear: Array,
         settings: Settings,
         has_extra_subject: Array | None,
+        design_effect: float,
     ) -> Callable[[Array], Array]:
         """H since the first entry, as (draw, time), from the penalised smooth hazard.
 
@@ -251,7 +267,7 @@ class SmoothModel(CoxModel):
         posterior = fit_posterior(moved, np.exp(np.clip(linear, -60, 60)), progress=self.progress)
         rng = np.random.default_rng(settings.random_state)
         chosen, steps = posterior.sample(self.n_samples, rng)
-        steps *= np.sqrt(self.design_effect())
+        steps *= np.sqrt(design_effect)
         moves = self.whitened_draws() - self.point()[: len(self.terms)]
 
         def hazards(times: Array) -> Array:

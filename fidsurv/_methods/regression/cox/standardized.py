@@ -6,7 +6,7 @@ are binned on a grid, and that function is tabulated on it, so the cost is not r
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Averaged(NamedTuple):
 
 def standardized_curve(population: Population, value: object, covariates: str) -> PredictedModel:
     """The population's survival curve, with its covariate at `value`."""
-    model = cast(CoxModel, population.model)
+    model = population.model
     strata, draws, estimate, diagnostics = average(model, population, population.cases(value))
     return PredictedModel(
         strata.data,
@@ -59,6 +59,7 @@ def standardized_curve(population: Population, value: object, covariates: str) -
         source=model.source(),
         mixes_strata=len(strata.strata) > 1,
         steps=None if estimate is None else list(estimate),
+        extra_weight=model.extra_weight(strata.strata),
         pairing=model.pairing(strata.strata),
     )
 
