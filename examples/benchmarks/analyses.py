@@ -1,5 +1,7 @@
 """Benchmarks of large count tables, surveys, rank tests and competing risks."""
 
+import warnings
+
 import lifelines
 import numpy as np
 from fitting import GB, sample, shared, time_fit, time_kaplan_meier
@@ -44,6 +46,24 @@ def survey():
 
     time_survey(6000)
     yield at_most("Survey at 60 ages, 600,000 / 6,000", time_survey(600_000), time_survey(6000), 5)
+
+
+def weighted_curve():
+    rng = np.random.default_rng(0)
+    times, events = sample("right-moderate-censoring", 100_000)
+    weights = rng.uniform(0.5, 5, len(times))
+
+    def ours(rows=slice(None)):
+        fitter = fidsurv.RightCensoredFiducialFitter(progress=False)
+        return fitter.fit(times[rows], events[rows], weights=weights[rows]).confidence_interval_
+
+    def theirs():
+        with warnings.catch_warnings(action="ignore"):  # of the fractions
+            return lifelines.KaplanMeierFitter().fit(times, events, weights=weights)
+
+    ours(slice(50))
+    work = "Weighted curve, 100,000 rows / weighted Kaplan-Meier"
+    yield at_most(work, *side_by_side(ours, theirs), 30, peak_mb(), GB)
 
 
 def ranks():

@@ -24,6 +24,7 @@ from analyses import (
     ranks,
     read_outs,
     survey,
+    weighted_curve,
 )
 from everyday import cox_predictions, many_terms, parametric_sizes
 from fitting import GB, fitting, kaplan_meier, sample, shared, time_fit, time_kaplan_meier
@@ -320,6 +321,7 @@ BENCHMARKS = {
         deconvolution_distinct,
         survey,
         ranks,
+        weighted_curve,
         cox_right_censored,
         cox_intervals,
         cox_standardized,

@@ -14,6 +14,8 @@ from fidsurv._core.runtime.types import Array
 
 # Draws pass each step together. They share its branches, and their arithmetic vectorises.
 _BATCH = 512
+# A batch with multipliers holds many sums for each draw, and would take too much memory.
+WEIGHTED_BATCH = 64
 
 
 class Batch(NamedTuple):
@@ -36,15 +38,15 @@ def column(batch: Batch, number: int) -> Array:
 
 
 def draw_in_batches(
-    fill: Callable[[Generator, Batch], None], n_columns: int, settings: Settings
+    fill: Callable[[Generator, Batch], None], n_columns: int, settings: Settings, size: int = _BATCH
 ) -> Array:
     """A draw in each row. They lie in memory column by column, which is how limits read them."""
     check_stored_values(settings.n_samples, n_columns)
     values = np.empty((n_columns, settings.n_samples), np.float32)
 
     def task(rng: Generator, start: int, stop: int) -> Iterator[int]:
-        for first in range(start, stop, _BATCH):
-            fill(rng, batch := Batch(values, first, min(first + _BATCH, stop)))
+        for first in range(start, stop, size):
+            fill(rng, batch := Batch(values, first, min(first + size, stop)))
             yield batch.stop - first
 
     generators = spawn_generators(settings.random_state)

@@ -10,7 +10,7 @@ from fidsurv._core.data.instants import just_after, just_before
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import RiskSets, exposure, net_risk_sets
 from fidsurv._core.data.units import Units
-from fidsurv._core.runtime.independent import draw_in_batches
+from fidsurv._core.runtime.independent import WEIGHTED_BATCH, draw_in_batches
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks import kernels
@@ -39,12 +39,13 @@ def sample_incidence(
     kept = thin_times(risk.times, events, risk.censored, rises=rises)
     steps, is_run = _make_steps(subjects, risk, mine, kept)
 
+    n_columns = N_LEADING + 5 * len(kept)
     if sample is None:
-        fill = partial(kernels.draw_incidence, steps)
+        values = draw_in_batches(partial(kernels.draw_incidence, steps), n_columns, settings)
     else:
         risk_sets = RandomRiskSets(sample, risk.times[kept], of_interest)
         fill = partial(draw_weighted_incidence, risk_sets, steps)
-    values = draw_in_batches(fill, N_LEADING + 5 * len(kept), settings)
+        values = draw_in_batches(fill, n_columns, settings, WEIGHTED_BATCH)
 
     start, times = data.entry_times.min(), risk.times[kept]
     jumps = (steps.of_interest > 0) & ~is_run & (times > start)

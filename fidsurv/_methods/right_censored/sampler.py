@@ -10,7 +10,7 @@ from fidsurv._core.data.instants import TINY, just_after
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.risk_sets import most_enter_late, net_risk_sets
 from fidsurv._core.data.units import Units
-from fidsurv._core.runtime.independent import draw_in_batches
+from fidsurv._core.runtime.independent import WEIGHTED_BATCH, draw_in_batches
 from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.right_censored import kernels
@@ -52,7 +52,9 @@ def sample_one_sided(rows: Observations | WeightedSample, settings: Settings) ->
     if sample is None:
         values = draw_in_batches(partial(kernels.draw_curves, steps), n_columns, settings)
     else:
-        values = draw_in_batches(WeightedDraws(sample, steps).fill, n_columns, settings)
+        values = draw_in_batches(
+            WeightedDraws(sample, steps).fill, n_columns, settings, WEIGHTED_BATCH
+        )
 
     if mirrored:
         knots, columns = mirrored_knots(steps, times, horizon, data.origin)
