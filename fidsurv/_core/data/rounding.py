@@ -9,7 +9,6 @@ from fidsurv._core.runtime.types import Array
 
 # Subtracting two ages or dates leaves an error of about this size, relative to the result.
 _ARITHMETIC_ERROR = 1e-12
-_SAMPLED_ROWS = 3000
 
 
 def _is_near_last(values: Array) -> Array:
@@ -23,11 +22,12 @@ def restore_ties(columns: list[Array]) -> list[Array]:
 
     `columns` rise along each row, and a row whose own times are that close is left as it is.
     """
-    sample = np.unique([x[:: 1 + len(x) // _SAMPLED_ROWS] for x in columns])
-    if len(sample := sample[np.isfinite(sample)]) < 2 or not _is_near_last(sample).any():
-        return columns  # such ties matter only if they are common, and this spares a sort
     table = np.array(columns)
-    values, position = np.unique(table[finite := np.isfinite(table)], return_inverse=True)
+    finite = np.isfinite(table)
+    values = np.unique(table[finite])
+    if len(values) < 2 or not _is_near_last(values).any():
+        return columns
+    position = values.searchsorted(table[finite])
     group = np.cumsum(~_is_near_last(values)) - 1
     firsts, merged = values[np.flatnonzero(np.diff(group, prepend=-1))], np.bincount(group) > 1
     firsts[merged] = [float(f"{time:.12g}") for time in firsts[merged]]
