@@ -5,12 +5,12 @@ Below 92 it is bold. Width is the mean over those times, and bias the largest at
 """
 
 import warnings
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
-from sklearn.linear_model import LogisticRegression
 from study import Study, bold_below, largest, percent, print_table
 
 import fidsurv
@@ -19,6 +19,15 @@ from fidsurv.statistics import compare, rank_test
 RUNS = 500
 SURVIVALS = np.array([0.95, 0.9, 0.8, 0.65, 0.5, 0.35, 0.25])
 NODES, NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
+
+
+def fitted_propensities(z, arm):
+    """Logistic regression, by Newton's method."""
+    x, slopes = np.c_[np.ones(len(z)), z], np.zeros(2)
+    for _ in range(8):
+        chances = special.expit(x @ slopes)
+        slopes += np.linalg.solve(x.T * chances * (1 - chances) @ x, x.T @ (arm - chances))
+    return special.expit(x @ slopes)
 
 
 class Design(NamedTuple):
@@ -51,6 +60,7 @@ class Design(NamedTuple):
             hazards = np.log1p(self.frailty * hazards) / self.frailty
         return np.exp(-hazards) @ shares
 
+    @cache  # noqa: B019, since the designs live as long as the script
     def times(self):
         times = [optimize.brentq(lambda t, s=s: self.survival(t) - s, 0, 50) for s in SURVIVALS]
         return np.unique(np.ceil(10 * np.array(times)) / 10) if self.tied else np.array(times)
@@ -65,8 +75,8 @@ class Design(NamedTuple):
         arm = (np.arange(n) if self.matched else cluster) % 2
         if self.confounding:
             arm = 1 * (rng.random(n) < special.expit(self.confounding * z))
-            chances = LogisticRegression(C=1e6).fit(z[:, None], arm).predict_proba(z[:, None])
-            weights = 1 / chances[np.arange(n), arm]
+            chances = fitted_propensities(z, arm)
+            weights = 1 / np.where(arm, chances, 1 - chances)
         if self.heavy:
             is_heavy = rng.random(n) < 0.1
             rates, weights = np.where(is_heavy, 3.0, 1), np.where(is_heavy, 9.0, 1)
@@ -163,7 +173,7 @@ def one_curve(rng, design, n):
     fitter = fidsurv.RightCensoredFiducialFitter
     if design.causes:
         fitter, columns = fidsurv.CompetingRisksFiducialFitter, columns | {"event_of_interest": 1}
-    fitter = fitter(n_samples=1000, random_state=rng, n_jobs=1, progress=False)
+    fitter = fitter(n_samples=599, random_state=rng, n_jobs=1, progress=False)
     if design.matched:
         fits = fidsurv.fit_groups(fitter, rows, "arm", **columns)
         found = compare(fits[0], fits[1]).at(times).iloc[:, :3].to_numpy().T
@@ -284,12 +294,12 @@ def one_test(rng, design, n):
 
 
 def tests(study):
-    """The percentage that rank_test rejects in 1,000 runs. For power, one arm's times halve"""
+    """The percentage that rank_test rejects in 500 runs. For power, one arm's times halve"""
     cells = {name: x for name, x in cells_of(DESIGNS | FURTHER).items() if x[1] <= 1000}
 
     def measure(cell):
         design, n = cells[cell]
-        runs = study.replicate(one_test, 1000, design=design, n=n)
+        runs = study.replicate(one_test, RUNS, design=design, n=n)
         return {name: percent(runs[name]) for name in runs}
 
     print_table(study.resumed("weighted_tests", cells, measure))
