@@ -1,10 +1,10 @@
 """The constructors' arguments, and their constraints. Only this module uses scikit-learn's private
 validation, which gives the errors that its users know."""
 
-from collections.abc import Collection, Hashable
-from dataclasses import dataclass, fields
+import inspect
+from collections.abc import Callable, Collection, Hashable
 from numbers import Integral, Real
-from typing import Any, TypeVar, dataclass_transform
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -17,22 +17,12 @@ from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Seed
 
 Constraints = dict[str, list[Any]]
-Class = TypeVar("Class", bound=type)
 
 
-@dataclass_transform(eq_default=False)
-def with_parameters(cls: Class) -> Class:
-    """Write the constructor that only stores, from the attributes that a class declares.
-
-    Each gets the usual constraint of its name, unless the class has its own. Nothing else of a
-    dataclass is left, because pandas and dask would take a fit apart by its fields.
-    """
-    names = [x.name for x in fields(dataclass(eq=False, repr=False, match_args=False)(cls))]
-    for name in (*names, "__dataclass_fields__"):
-        delattr(cls, name)
-    shared = {name: _SHARED[name] for name in names if name in _SHARED}
-    cls._constraints = shared | vars(cls).get("_constraints", {})  # type: ignore[attr-defined]
-    return cls
+def usual_constraints(constructor: Callable[..., None]) -> Constraints:
+    """Those of a constructor's arguments whose names mean the same in every estimator."""
+    names = inspect.signature(constructor).parameters
+    return {name: _SHARED[name] for name in names if name in _SHARED}
 
 
 def one_of(words: Collection[str]) -> Any:

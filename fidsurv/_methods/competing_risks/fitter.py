@@ -1,7 +1,7 @@
 """The fiducial replacement for AalenJohansenFitter."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, replace
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from fidsurv._core.base.parameters import (
     one_of,
     seed_of,
     settings_of,
-    with_parameters,
+    usual_constraints,
 )
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.curves import areas
@@ -30,7 +30,6 @@ from fidsurv._methods.competing_risks.plots import draw_stack
 from fidsurv._methods.competing_risks.sampler import sample_incidence
 
 
-@with_parameters
 class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
     """The cumulative incidence of one cause, with intervals that hold in small samples.
 
@@ -59,25 +58,42 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
     [0.0, 0.25, 0.25, 0.25, 0.75]
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    ci_method: str = "interpolated"
-    n_samples: int = 2000
-    random_state: Seed = None
-    n_jobs: int | None = None
-    progress: bool | str = "auto"
-    seed: Seed = None
-    jitter_level: float = 0.0001
-    calculate_variance: bool = True
-
     _methods = ("interpolated", "conservative")
-    _constraints: ClassVar = {"ci_method": [one_of(_methods)], "seed": SEED}
     confidence_band = members.confidence_band
     with_ci_method = members.with_ci_method
     draws, timeline = members.draws, SurvivalEstimator.timeline
     confidence_interval_cumulative_density_ = Estimator.confidence_interval_
     plot = plot_cumulative_density = SurvivalEstimator.plot
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "interpolated",
+        n_samples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+        seed: Seed = None,
+        jitter_level: float = 0.0001,
+        calculate_variance: bool = True,
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+        self.seed = seed
+        self.jitter_level = jitter_level
+        self.calculate_variance = calculate_variance
+
+    _constraints: ClassVar = usual_constraints(__init__) | {
+        "ci_method": [one_of(_methods)],
+        "seed": SEED,
+    }
 
     def fit(
         self,

@@ -1,11 +1,10 @@
 """Deterministic intervals for subjects seen once."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY
 from typing import ClassVar, Self
 
 from fidsurv._core.base.lifelines_adapter import integrated_exactly
-from fidsurv._core.base.parameters import POSITIVE, one_of, whole_from, with_parameters
+from fidsurv._core.base.parameters import POSITIVE, one_of, usual_constraints, whole_from
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.data.censored import read_current_status
 from fidsurv._core.data.falling_share import warn_of_falling_share
@@ -15,7 +14,6 @@ from fidsurv._methods.current_status.model import CurrentStatusModel
 
 
 @integrated_exactly
-@with_parameters
 class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
     """Pointwise intervals for current-status data, one of them with guaranteed coverage.
 
@@ -52,21 +50,30 @@ class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
     {'estimate': 0.5, 'lower': 0.033, 'upper': 0.645}
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    method: str = "valid"
-    window: int | None = None
-    time_scale: float | None = None
+    _methods = METHODS
+    _default_label = "isotonic_estimate"
+    _label = property(lambda self: self.label_)  # which lifelines' add_at_risk_counts reads
 
-    _constraints: ClassVar = {
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        method: str = "valid",
+        window: int | None = None,
+        time_scale: float | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.method = method
+        self.window = window
+        self.time_scale = time_scale
+
+    _constraints: ClassVar = usual_constraints(__init__) | {
         "method": [one_of(METHODS)],
         "window": [whole_from(1), None],
         "time_scale": [POSITIVE, None],
     }
-    _methods = METHODS
-    _default_label = "isotonic_estimate"
-    _label = property(lambda self: self.label_)  # which lifelines' add_at_risk_counts reads
 
     def fit(
         self,

@@ -1,14 +1,14 @@
 """The deconvolvers."""
 
-from dataclasses import KW_ONLY, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
 from fidsurv._core.base import members
 from fidsurv._core.base.estimator import Estimator
-from fidsurv._core.base.parameters import settings_of, with_parameters
+from fidsurv._core.base.parameters import settings_of, usual_constraints
 from fidsurv._core.base.plots import plot_curve
 from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._core.data.queries import read_count
@@ -22,28 +22,43 @@ from fidsurv._methods.deconvolution.rate_tables import tabulate
 from fidsurv._methods.deconvolution.sampler import sample_rates
 
 
-@with_parameters
 class Deconvolver(Estimator[RateModel]):
     """What the two families share: everything but the arguments of `fit`."""
-
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    ci_method: str = "guarded"
-    grid: Column = None
-    n_samples: int = 2000
-    n_burn: int | str = "auto"
-    thin: int | str = "auto"
-    min_ess: float = 400
-    random_state: Seed = None
-    n_jobs: int | None = None
-    progress: bool | str = "auto"
 
     _methods = BY_CAUTION
     _axis_name = "theta"
     confidence_band = members.confidence_band
     with_ci_method = members.with_ci_method
     diagnostics_ = property(members.diagnostics_)
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "guarded",
+        grid: Column = None,
+        n_samples: int = 2000,
+        n_burn: int | str = "auto",
+        thin: int | str = "auto",
+        min_ess: float = 400,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.grid = grid
+        self.n_samples = n_samples
+        self.n_burn = n_burn
+        self.thin = thin
+        self.min_ess = min_ess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    _constraints: ClassVar = usual_constraints(__init__)
 
     def _fit_counts(self, data: Counts, label: str | None, alpha: float | None) -> Self:
         display = self._read_display(False, None, label, alpha)

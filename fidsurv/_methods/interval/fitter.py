@@ -1,13 +1,13 @@
 """The fiducial fitter for any kind of censoring."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, replace
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from fidsurv._core.base import members
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._core.base.parameters import one_of, settings_of, with_parameters
+from fidsurv._core.base.parameters import one_of, settings_of, usual_constraints
 from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._core.data.censored import (
     read_durations,
@@ -21,7 +21,6 @@ from fidsurv._methods.interval.model import IntervalModel
 from fidsurv._methods.interval.sampler import sample_intervals
 
 
-@with_parameters
 class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
     """A survival curve with confidence intervals, for any mixture of censoring.
 
@@ -79,28 +78,45 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
     4.0         0.2    0.8
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    ci_method: str = "guarded"
-    closed: str = "right"
-    grid: Column = None
-    solver: str = "taut-string"
-    n_samples: int = 2000
-    n_burn: int | str = "auto"
-    thin: int | str = "auto"
-    min_ess: float = 400
-    random_state: Seed = None
-    n_jobs: int | None = None
-    progress: bool | str = "auto"
-
-    _constraints: ClassVar = {
-        "closed": [one_of(["right", "both"])],
-        "solver": [one_of(["taut-string", "cvxpy"])],
-    }
     _methods = BY_CAUTION
     fit_current_status = members.fit_current_status
     diagnostics_ = property(members.diagnostics_)
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "guarded",
+        closed: str = "right",
+        grid: Column = None,
+        solver: str = "taut-string",
+        n_samples: int = 2000,
+        n_burn: int | str = "auto",
+        thin: int | str = "auto",
+        min_ess: float = 400,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.closed = closed
+        self.grid = grid
+        self.solver = solver
+        self.n_samples = n_samples
+        self.n_burn = n_burn
+        self.thin = thin
+        self.min_ess = min_ess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    _constraints: ClassVar = usual_constraints(__init__) | {
+        "closed": [one_of(["right", "both"])],
+        "solver": [one_of(["taut-string", "cvxpy"])],
+    }
 
     def fit(
         self,

@@ -1,15 +1,14 @@
 """Calibrated parametric inference."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from fidsurv._core.base import members
-from fidsurv._core.base.parameters import accept, with_parameters
+from fidsurv._core.base.parameters import accept, usual_constraints
 from fidsurv._core.base.parametric import akaike, schwarz
 from fidsurv._core.data.censored import (
     holds_intervals,
@@ -37,7 +36,6 @@ def _parameter(name: str) -> Any:
     return property(value, doc=f"The estimate of ``{name}``, if the model has it.")
 
 
-@with_parameters
 class PossibilityParametricFitter(PossibilityQueries):
     """A parametric survival model whose intervals are calibrated by simulation.
 
@@ -87,22 +85,36 @@ class PossibilityParametricFitter(PossibilityQueries):
     ['estimate', 'lower', 'upper', 'se', 'wald_lower', 'wald_upper']
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    distribution: str = "weibull"
-    fixed: dict[str, float] | None = None
-    stopping: str = "auto"
-    n_samples: int = 2000
-    random_state: Seed = None
-    n_jobs: int | None = None
-    progress: bool | str = "auto"
-
     _default_label = "possibility_estimate"
     AIC_, BIC_ = property(akaike), property(schwarz)
     lambda_, rho_ = _parameter("lambda_"), _parameter("rho_")
     mu_, sigma_ = _parameter("mu_"), _parameter("sigma_")
     alpha_, beta_ = _parameter("alpha_"), _parameter("beta_")
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        distribution: str = "weibull",
+        fixed: dict[str, float] | None = None,
+        stopping: str = "auto",
+        n_samples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.distribution = distribution
+        self.fixed = fixed
+        self.stopping = stopping
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    _constraints: ClassVar = usual_constraints(__init__)
 
     def fit(
         self,

@@ -1,13 +1,12 @@
 """The fiducial replacement for KaplanMeierFitter."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
 
 from fidsurv._core.base import members
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._core.base.parameters import one_of, settings_of, with_parameters
+from fidsurv._core.base.parameters import one_of, settings_of, usual_constraints
 from fidsurv._core.data.censored import read_durations, refuse_entry
 from fidsurv._core.data.columns import WeightsAre
 from fidsurv._core.data.observations import Observations
@@ -18,7 +17,6 @@ from fidsurv._methods.right_censored.model import OneSidedModel
 from fidsurv._methods.right_censored.sampler import sample_curve
 
 
-@with_parameters
 class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
     """A replacement for lifelines' ``KaplanMeierFitter`` whose intervals keep their coverage.
 
@@ -59,17 +57,28 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
     3.0         0.0    0.7
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    ci_method: str = "interpolated"
-    n_samples: int = 2000
-    random_state: Seed = None
-    n_jobs: int | None = None
-    progress: bool | str = "auto"
-
     _methods = ("interpolated", "conservative")
-    _constraints: ClassVar = {"ci_method": [one_of(_methods)]}
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "interpolated",
+        n_samples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    _constraints: ClassVar = usual_constraints(__init__) | {"ci_method": [one_of(_methods)]}
 
     def fit(
         self,

@@ -1,15 +1,14 @@
 """The fitter for a hazard that changes gradually."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY
 from functools import partial
-from typing import Any, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._core.base.members import function_of_time
-from fidsurv._core.base.parameters import with_parameters
+from fidsurv._core.base.parameters import usual_constraints
 from fidsurv._core.base.plots import plot_curve, select_rows
 from fidsurv._core.data.censored import read_intervals, refuse_times_without_a_logarithm
 from fidsurv._core.data.columns import among_rows, refuse_rows
@@ -31,7 +30,6 @@ _members_for = partial(
 )
 
 
-@with_parameters
 class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
     """A survival curve and its hazard, for any censoring and late entry, if the hazard is smooth.
 
@@ -54,14 +52,6 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
     0.65
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    n_samples: int = 2000
-    random_state: Seed = None
-    n_jobs: int | None = None
-    progress: bool | str = "auto"
-
     _methods = ("interpolated",)
     _default_label = "smooth_estimate"
     closed = "right"  # a smooth hazard gives the ends of an interval no probability
@@ -70,6 +60,25 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
     fit_right_censoring = IntervalFiducialFitter.fit_right_censoring
     fit_left_censoring = IntervalFiducialFitter.fit_left_censoring
     fit_current_status = IntervalFiducialFitter.fit_current_status
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        n_samples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    _constraints: ClassVar = usual_constraints(__init__)
 
     def fit(
         self,

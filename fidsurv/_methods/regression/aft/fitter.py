@@ -1,9 +1,8 @@
 """Accelerated failure times for any kind of censoring."""
 
-from dataclasses import KW_ONLY
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-from fidsurv._core.base.parameters import accept, with_parameters
+from fidsurv._core.base.parameters import accept, usual_constraints
 from fidsurv._core.data.censored import refuse_times_without_a_logarithm
 from fidsurv._core.likelihood.families import FAMILIES, read_shape
 from fidsurv._core.runtime.seeds import integer_seed
@@ -27,7 +26,6 @@ _FIXED = {
 }
 
 
-@with_parameters
 class PossibilityAFTFitter(LifeTables):
     """A parametric regression, log T = x b + sigma W, with limits calibrated by simulation.
 
@@ -61,22 +59,40 @@ class PossibilityAFTFitter(LifeTables):
     {'Intercept': 4.91, 'fin': 0.29, 'prio': -0.08}
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    distribution: str = "weibull"
-    fixed: dict[str, float] | None = None
-    stopping: str = "auto"
-    n_samples: int = 2000
-    random_state: Seed = None
-    n_jobs: int | None = None
-    progress: bool | str = "auto"
-    penalizer: float = 0.0
-    l1_ratio: float = 0.0
-    fit_intercept: bool = True
-    model_ancillary: bool = False
-
     _default_label = "aft_estimate"
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        distribution: str = "weibull",
+        fixed: dict[str, float] | None = None,
+        stopping: str = "auto",
+        n_samples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+        penalizer: float = 0.0,
+        l1_ratio: float = 0.0,
+        fit_intercept: bool = True,
+        model_ancillary: bool = False,
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.distribution = distribution
+        self.fixed = fixed
+        self.stopping = stopping
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+        self.penalizer = penalizer
+        self.l1_ratio = l1_ratio
+        self.fit_intercept = fit_intercept
+        self.model_ancillary = model_ancillary
+
+    _constraints: ClassVar = usual_constraints(__init__)
 
     def fit(
         self,

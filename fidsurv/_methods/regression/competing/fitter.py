@@ -1,11 +1,10 @@
 """The two regressions with competing risks."""
 
-from dataclasses import KW_ONLY
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fidsurv._core.base.parameters import NOT_NEGATIVE, one_of, with_parameters
+from fidsurv._core.base.parameters import NOT_NEGATIVE, one_of, usual_constraints
 from fidsurv._core.data.columns import among_rows
 from fidsurv._core.data.frames import names_in
 from fidsurv._core.runtime.seeds import integer_seed
@@ -35,7 +34,6 @@ _CONSTRAINTS = {
 }
 
 
-@with_parameters
 class CauseSpecificCoxFitter(CompetingTables[CauseSpecificModel]):
     """Cox's model for each of several causes, and the absolute risk that follows from them all.
 
@@ -59,21 +57,35 @@ class CauseSpecificCoxFitter(CompetingTables[CauseSpecificModel]):
     [1, 2]
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    firth: bool = True
-    penalizer: float | Column = 0.0
-    strata: Any = None
-    ci_method: str = "conservative"
-    n_samples: int = 2000
-    random_state: Seed = None
-    n_jobs: int | None = None
-    progress: bool | str = "auto"
-
-    _constraints = _CONSTRAINTS
     _default_label = "cause_specific_estimate"
     _ratio = "cause-specific hazard ratio", "log(cause-specific HR)"
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        firth: bool = True,
+        penalizer: float | Column = 0.0,
+        strata: Any = None,
+        ci_method: str = "conservative",
+        n_samples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.firth = firth
+        self.penalizer = penalizer
+        self.strata = strata
+        self.ci_method = ci_method
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    _constraints: ClassVar = usual_constraints(__init__) | _CONSTRAINTS
 
     def fit(
         self,
@@ -134,7 +146,6 @@ class CauseSpecificCoxFitter(CompetingTables[CauseSpecificModel]):
         }
 
 
-@with_parameters
 class FineGrayFitter(CompetingTables[FineGrayModel]):
     """Fine and Gray's [1]_ regression of one cause's cumulative incidence.
 
@@ -162,20 +173,33 @@ class FineGrayFitter(CompetingTables[FineGrayModel]):
     True
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    firth: bool = True
-    penalizer: float | Column = 0.0
-    ci_method: str = "conservative"
-    n_samples: int = 2000
-    random_state: Seed = None
-    n_jobs: int | None = None
-    progress: bool | str = "auto"
-
-    _constraints = _CONSTRAINTS
     _default_label = "fine_gray_estimate"
     _ratio = "subdistribution hazard ratio", "log(subdistribution HR)"
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        firth: bool = True,
+        penalizer: float | Column = 0.0,
+        ci_method: str = "conservative",
+        n_samples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.firth = firth
+        self.penalizer = penalizer
+        self.ci_method = ci_method
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    _constraints: ClassVar = usual_constraints(__init__) | _CONSTRAINTS
 
     def fit(
         self,

@@ -1,12 +1,11 @@
 """The cumulative incidence that a regression predicts."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 import numpy as np
 
 from fidsurv._core.base.members import refusal
-from fidsurv._core.base.parameters import with_parameters
 from fidsurv._core.base.persistence import saved_as, warn_to_fit_again
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.draws import Draws
@@ -66,7 +65,6 @@ class PredictedIncidenceModel(IncidenceModel):
         return {"covariates": self.covariates} | super().facts()
 
 
-@with_parameters
 class PredictedIncidence(CompetingRisksFiducialFitter):
     """A curve from ``curve_for`` or ``standardized_curves`` of a regression with competing risks.
 
@@ -82,11 +80,18 @@ class PredictedIncidence(CompetingRisksFiducialFitter):
     0.0
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    ci_method: str = "conservative"
-    n_jobs: int | None = None
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "conservative",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.n_jobs = n_jobs
 
     def _whose_counts(self) -> str:
         return "All fitted rows of its strata"

@@ -1,9 +1,9 @@
 """Cox regression for any kind of censoring."""
 
-from dataclasses import KW_ONLY, replace
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
-from fidsurv._core.base.parameters import NOT_NEGATIVE, accept, with_parameters
+from fidsurv._core.base.parameters import NOT_NEGATIVE, accept, usual_constraints
 from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Column, Seed
 from fidsurv._methods.regression.covariates.aliasing import terms_free_of_baseline
@@ -25,7 +25,6 @@ _FIXED: dict[str, tuple[Any, str]] = {
 }
 
 
-@with_parameters
 class CoxRankFitter(CoxTables):
     """Cox's proportional hazards model for right-, left- and interval-censored rows.
 
@@ -68,28 +67,52 @@ class CoxRankFitter(CoxTables):
     {'gender[T.male]': 0.9}
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    firth: bool = True
-    penalizer: float | Column = 0.0
-    strata: Any = None
-    ci_method: str = "guarded"
-    n_samples: int = 2000
-    n_burn: int | str = "auto"
-    thin: int | str = "auto"
-    min_ess: float = 400
-    random_state: Seed = None
-    n_jobs: int | None = None
-    progress: bool | str = "auto"
-    l1_ratio: float = 0.0
-    baseline_estimation_method: str = "breslow"
-    n_baseline_knots: None = None
-    knots: None = None
-    breakpoints: None = None
-
-    _constraints: ClassVar = {"penalizer": [NOT_NEGATIVE, "array-like"]}
     _default_label = "cox_estimate"
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        firth: bool = True,
+        penalizer: float | Column = 0.0,
+        strata: Any = None,
+        ci_method: str = "guarded",
+        n_samples: int = 2000,
+        n_burn: int | str = "auto",
+        thin: int | str = "auto",
+        min_ess: float = 400,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+        l1_ratio: float = 0.0,
+        baseline_estimation_method: str = "breslow",
+        n_baseline_knots: None = None,
+        knots: None = None,
+        breakpoints: None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.firth = firth
+        self.penalizer = penalizer
+        self.strata = strata
+        self.ci_method = ci_method
+        self.n_samples = n_samples
+        self.n_burn = n_burn
+        self.thin = thin
+        self.min_ess = min_ess
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+        self.l1_ratio = l1_ratio
+        self.baseline_estimation_method = baseline_estimation_method
+        self.n_baseline_knots = n_baseline_knots
+        self.knots = knots
+        self.breakpoints = breakpoints
+
+    _constraints: ClassVar = usual_constraints(__init__) | {
+        "penalizer": [NOT_NEGATIVE, "array-like"]
+    }
 
     def fit(
         self,

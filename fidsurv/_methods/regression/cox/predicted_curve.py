@@ -1,17 +1,14 @@
 """The survival curve that a regression predicts."""
 
-from dataclasses import KW_ONLY
 
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._core.base.members import refusal
-from fidsurv._core.base.parameters import with_parameters
 from fidsurv._core.curves.kinds import BY_CAUTION
 
 _NO_FIT = "A PredictedCurve cannot be fitted. Call CoxRankFitter.curve_for."
 
 
-@with_parameters
 class PredictedCurve(FiducialSurvivalFitter[TimeModel]):
     """A curve from `CoxRankFitter.curve_for` or `CoxRankFitter.standardized_curves`.
 
@@ -28,13 +25,20 @@ class PredictedCurve(FiducialSurvivalFitter[TimeModel]):
     True
     """
 
-    alpha: float = 0.05
-    label: str | None = None
-    _: KW_ONLY
-    ci_method: str = "guarded"
-    n_jobs: int | None = None
-
     _methods = BY_CAUTION
+
+    def __init__(
+        self,
+        alpha: float = 0.05,
+        label: str | None = None,
+        *,
+        ci_method: str = "guarded",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.label = label
+        self.ci_method = ci_method
+        self.n_jobs = n_jobs
 
     def _whose_counts(self) -> str:
         several = getattr(self._model, "mixes_strata", False)
