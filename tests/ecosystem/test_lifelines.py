@@ -178,7 +178,9 @@ def test_percentiles_invert_the_estimate(case):
     fit = case.fit()
     for time, (left,) in fit.conditional_time_to_event_.iterrows():
         half = fit.predict(time) / 2
-        assert time + left == pytest.approx(fit.percentile(half), abs=0.03)
+        ends = [time + left, fit.percentile(half)]
+        # Where the curve is nearly flat, the two middle draws reach a level far apart.
+        assert ends[0] == pytest.approx(ends[1], abs=0.03) or np.ptp(fit.predict(ends)) < 1e-3
     median = fit.median_survival_time_
     assert fit.predict(median - 0.05) > 0.5 > fit.predict(median + 0.05)
     assert median == fit.quantile_interval().estimate

@@ -25,7 +25,7 @@ HOMES |= dict.fromkeys(LIFELINES, "lifelines_adapter.py")
 @pytest.mark.parametrize("name", HOMES)
 def test_each_is_used_in_one_file(name):
     sources = Path(fidsurv.__file__).parent.rglob("*.py")
-    users = [p.name for p in sources if re.search(rf'[."]{name}\b', p.read_text())]
+    users = [p.name for p in sources if re.search(rf'[." ]{name}\b', p.read_text())]
     assert users == [HOMES[name]]
 
 

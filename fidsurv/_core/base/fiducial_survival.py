@@ -6,23 +6,24 @@ import numpy as np
 from lifelines import KaplanMeierFitter
 from lifelines.plotting import loglogs_plot
 
-from fidsurv._core.base import members
 from fidsurv._core.base.fiducial_model import TimeModel
-from fidsurv._core.base.lifelines_adapter import stands_in_for_kaplan_meier
-from fidsurv._core.base.survival import SurvivalEstimator
+from fidsurv._core.base.lifelines_adapter import KaplanMeierMixin, integrated_exactly
+from fidsurv._core.base.mixins import RestrictedMeanMixin, ScoreMixin, TimeDrawsMixin
 from fidsurv._core.plotting.axes import current_axes
 from fidsurv._core.runtime.types import Axes
 
 Drawn = TypeVar("Drawn", bound=TimeModel)
 
 
-@stands_in_for_kaplan_meier
-class FiducialSurvivalFitter(SurvivalEstimator[Drawn], KaplanMeierFitter):
+@integrated_exactly
+class FiducialSurvivalFitter(
+    TimeDrawsMixin[Drawn],
+    RestrictedMeanMixin[Drawn],
+    ScoreMixin[Drawn],
+    KaplanMeierMixin[Drawn],
+    KaplanMeierFitter,
+):
     """A survival curve with draws. No inherited member gives a result of lifelines' own."""
-
-    confidence_band = members.confidence_band
-    with_ci_method = members.with_ci_method
-    draws, restricted_mean, score = members.draws, members.restricted_mean, members.score
 
     def plot_loglogs(self, *args: Any, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot log(-log S) against log time, as lifelines does.

@@ -129,7 +129,8 @@ class Fitter(BaseEstimator, Generic[Fitted]):
         # scikit-learn's version evaluates every property, which would run each lazy result.
         return list(object.__dir__(self))
 
-    __getstate__ = persistence.save
+    def __getstate__(self) -> dict[str, Any]:
+        return persistence.save(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A parameter added since the fit was saved takes its default.

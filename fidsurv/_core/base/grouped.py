@@ -1,7 +1,7 @@
 """The fits of several groups, or the curves of one fit at several values."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -9,8 +9,10 @@ from fidsurv._core.data.frames import index_of_keys
 from fidsurv._core.plotting.axes import current_axes, draw_at_risk_counts, show_legend
 from fidsurv._core.runtime.types import Axes
 
+Fit = TypeVar("Fit", bound=Any)
 
-class GroupedFits(Mapping[Hashable, Any]):
+
+class GroupedFits(Mapping[Hashable, Fit]):
     """A mapping from each group to its fit, as `fit_groups` returns it.
 
     With several `by` columns a key is a tuple. A missing value in a key is None.
@@ -29,11 +31,11 @@ class GroupedFits(Mapping[Hashable, Any]):
     ['a', 'b', None]
     """
 
-    def __init__(self, fits: Mapping[Hashable, Any], by: list[Hashable]) -> None:
+    def __init__(self, fits: Mapping[Hashable, Fit], by: list[Hashable]) -> None:
         # These two names are part of the saved format.
         self._fits, self.by = dict(fits), by
 
-    def __getitem__(self, group: Hashable) -> Any:
+    def __getitem__(self, group: Hashable) -> Fit:
         return self._fits[group]
 
     def __iter__(self) -> Iterator[Hashable]:

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 from lifelines.utils import CensoringType
 
+from fidsurv._core.base.fitter import Fitter
 from fidsurv._core.curves.areas import moment_of_estimate
+from fidsurv._core.runtime.types import Axes
 
-Fitter = TypeVar("Fitter", bound=type)
+Class = TypeVar("Class", bound=type)
+Fitted = TypeVar("Fitted", bound=Any)
 # The helpers behind restricted_mean_survival_time, by the moment that each gives.
 _MOMENTS = {
     1: "_expected_value_of_survival_up_to_t",
@@ -19,73 +22,115 @@ _MOMENTS = {
 }
 
 
-def _greenwood_sum(fit: Any) -> pd.Series:
-    """The variance of log S, where lifelines keeps Greenwood's sum."""
-    times, variance = fit._model.log_survival_variance()
-    return pd.Series(variance, index=times)
+class CensoringTypeMixin(Fitter[Fitted]):
+    """What lifelines' helpers read from any of its fitters."""
+
+    @property
+    def _censoring_type(self) -> CensoringType:
+        return CensoringType(self._model.data.censoring)
 
 
-def _variance_for_the_fixed_time_test(fit: Any, transform: Any, times: Any) -> pd.Series:
-    return pd.Series(fit._model.log_survival_variance(fit._read_points("times", times)))
+class _UnivariateMixin(CensoringTypeMixin[Fitted]):
+    """What they read from a fitter of one curve."""
+
+    label: str | None = None  # this shadows a read-only property
+    _estimate_name = "survival_function_"
+    _estimation_method = "survival_function_"
+
+    @property
+    def _label(self) -> str | None:
+        return self.label_ if self.__sklearn_is_fitted__() else self.label
+
+    @property
+    def _class_name(self) -> str:
+        return type(self).__name__
 
 
-def _no_hazard(fit: Any, *args: Any, **kwargs: Any) -> NoReturn:
-    """Always raises ``NotImplementedError``: this curve has no hazard or density.
+class KaplanMeierMixin(_UnivariateMixin[Fitted]):
+    """What they read from a ``KaplanMeierFitter``, and its methods that we cannot serve."""
 
-    Examples
-    --------
-    >>> from fidsurv import RightCensoredFiducialFitter
-    >>> RightCensoredFiducialFitter().fit([1, 2]).hazard_at_times(1)
-    Traceback (most recent call last):
-    NotImplementedError: ...
-    """
-    raise NotImplementedError(
-        f"{type(fit).__name__} estimates survival, and has no hazard or density. Use "
-        "SmoothHazardFitter or PossibilityParametricFitter; or, for the cumulative hazard, "
-        "-log of predict(times)."
-    )
+    @property
+    def _cumulative_sq_(self) -> pd.Series:
+        """The variance of log S, where lifelines keeps Greenwood's sum."""
+        times, variance = self._model.log_survival_variance()
+        return pd.Series(variance, index=times)
+
+    def _refuse_hazard(self) -> NoReturn:
+        raise NotImplementedError(
+            f"{type(self).__name__} estimates survival, and has no hazard or density. Use "
+            "SmoothHazardFitter or PossibilityParametricFitter; or, for the cumulative hazard, "
+            "-log of predict(times)."
+        )
+
+    def hazard_at_times(self, *args: Any, **kwargs: Any) -> pd.Series:
+        """Raises ``NotImplementedError``: this curve has no hazard or density.
+
+        Examples
+        --------
+        >>> RightCensoredFiducialFitter().fit([1, 2]).hazard_at_times()
+        Traceback (most recent call last):
+        NotImplementedError: ...
+        """
+        self._refuse_hazard()
+
+    def cumulative_hazard_at_times(self, *args: Any, **kwargs: Any) -> pd.Series:
+        """Raises ``NotImplementedError``: this curve has no hazard or density.
+
+        Examples
+        --------
+        >>> RightCensoredFiducialFitter().fit([1, 2]).cumulative_hazard_at_times()
+        Traceback (most recent call last):
+        NotImplementedError: ...
+        """
+        self._refuse_hazard()
+
+    def plot_hazard(self, *args: Any, **kwargs: Any) -> Axes:
+        """Raises ``NotImplementedError``: this curve has no hazard or density.
+
+        Examples
+        --------
+        >>> RightCensoredFiducialFitter().fit([1, 2]).plot_hazard()
+        Traceback (most recent call last):
+        NotImplementedError: ...
+        """
+        self._refuse_hazard()
+
+    def plot_cumulative_hazard(self, *args: Any, **kwargs: Any) -> Axes:
+        """Raises ``NotImplementedError``: this curve has no hazard or density.
+
+        Examples
+        --------
+        >>> RightCensoredFiducialFitter().fit([1, 2]).plot_cumulative_hazard()
+        Traceback (most recent call last):
+        NotImplementedError: ...
+        """
+        self._refuse_hazard()
+
+    def plot_density(self, *args: Any, **kwargs: Any) -> Axes:
+        """Raises ``NotImplementedError``: this curve has no hazard or density.
+
+        Examples
+        --------
+        >>> RightCensoredFiducialFitter().fit([1, 2]).plot_density()
+        Traceback (most recent call last):
+        NotImplementedError: ...
+        """
+        self._refuse_hazard()
 
 
-_OF_THE_HAZARD = ["hazard_at_times", "cumulative_hazard_at_times", "plot_hazard"]
-_OF_THE_HAZARD += ["plot_cumulative_hazard", "plot_density"]
-_SHARED = {
-    "label": None,  # shadows a read-only property
-    "_estimate_name": "survival_function_",
-    "_estimation_method": "survival_function_",
-    "_label": property(lambda fit: fit.label_ if fit.__sklearn_is_fitted__() else fit.label),
-    "_class_name": property(lambda fit: type(fit).__name__),
-    "_censoring_type": property(lambda fit: CensoringType(fit._model.data.censoring)),
-}
+class ParametricFitterMixin(_UnivariateMixin[Fitted]):
+    """What they read from ``WeibullFitter`` and its kin."""
+
+    @property
+    def _class_name(self) -> str:
+        return self._model.distribution  # qq_plot reads the family from it
+
+    def _compute_variance_of_transform(self, transform: Any, times: Any) -> pd.Series:
+        """The variance for the test at a fixed time."""
+        return pd.Series(self._model.log_survival_variance(self._read_points("times", times)))
 
 
-def stands_in_for_kaplan_meier(cls: Fitter) -> Fitter:
-    """Give a class what lifelines' helpers read from a ``KaplanMeierFitter``."""
-    members = dict.fromkeys(_OF_THE_HAZARD, _no_hazard)
-    return _with(integrated_exactly(cls), members | {"_cumulative_sq_": property(_greenwood_sum)})
-
-
-def stands_in_for_parametric_fitter(cls: Fitter) -> Fitter:
-    """Give a class what lifelines' helpers read from ``WeibullFitter`` and its kin."""
-    members = {
-        "_class_name": property(lambda fit: fit._model.distribution),  # qq_plot reads the family
-        "_compute_variance_of_transform": _variance_for_the_fixed_time_test,
-    }
-    return _with(cls, members)
-
-
-def stands_in_for_regression(cls: Fitter) -> Fitter:
-    """Give a class what lifelines' helpers read from its own regressions."""
-    cls._censoring_type = _SHARED["_censoring_type"]  # type: ignore[attr-defined]
-    return cls
-
-
-def _with(cls: Fitter, members: dict[str, Any]) -> Fitter:
-    for name, member in (_SHARED | members).items():
-        setattr(cls, name, member)
-    return cls
-
-
-def integrated_exactly(cls: Fitter) -> Fitter:
+def integrated_exactly(cls: Class) -> Class:
     """Have ``restricted_mean_survival_time`` integrate a class's own curve.
 
     lifelines reads any ``KaplanMeierFitter`` as steps between the rows of its table, and has no

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -93,6 +93,14 @@ class Model(Fit[Data], ABC):
 
     def given_survival_to(self, start: float) -> Self:
         """The model of those who outlive `start`."""
+        raise NotImplementedError
+
+    def restricted_mean(self, t: Any, level: Level) -> Estimate:
+        """The area under 1 - F up to `t`, if the model gives it an interval."""
+        raise NotImplementedError
+
+    def mean_log_likelihood(self, rows: Observations) -> float:
+        """That of other rows, if the model has one."""
         raise NotImplementedError
 
     def median_remaining(self, points: Array) -> Array:

@@ -57,14 +57,3 @@ class ParametricCurveModel(Model[Observations]):
         """They suit a plain or a log axis."""
         even, positive = np.linspace(rows[0], rows[-1], 200), rows[rows > 0]
         return np.union1d(even, np.geomspace(positive[0], rows[-1], 100) if len(positive) else even)
-
-
-def akaike(fit: Any) -> float:
-    """Akaike's criterion. Among fits to the same rows, smaller is better."""
-    return 2 * fit._model.n_parameters - 2 * fit.log_likelihood_
-
-
-def schwarz(fit: Any) -> float:
-    """Schwarz's criterion, for the total weight."""
-    size = np.log(fit._model.data.weights.sum())
-    return float(size * fit._model.n_parameters - 2 * fit.log_likelihood_)

@@ -23,7 +23,11 @@ class HypothesisTestResult(StatisticalResult):
     True
     """
 
-    __getstate__, __setstate__ = persistence.save, persistence.load
+    def __getstate__(self) -> dict[str, Any]:
+        return persistence.save(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        persistence.load(self, state)
 
     def to_ascii(self, decimals: int = 2, **kwargs: Any) -> str:
         """The printed text.

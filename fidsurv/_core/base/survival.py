@@ -18,11 +18,41 @@ from fidsurv._core.runtime.types import Array, Axes, Column
 OfTimes = TypeVar("OfTimes", bound=Model[Observations])
 
 
-def _of_the_rows(field: str, doc: str) -> Any:
-    return property(lambda self: getattr(self._model.data, field), doc=doc)
+class TimeEstimator(Estimator[OfTimes]):
+    """A curve on an axis of time: of survival, or of an incidence."""
+
+    @property
+    def timeline(self) -> Array:
+        """The times at which the tables have a row."""
+        return self._rows().copy()
+
+    def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
+        """Plot the curve of `predict`, with its interval shaded.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        **kwargs
+            ``show_npmle=True`` overlays the classical estimate, and ``band=True`` the
+            simultaneous band of a fiducial fit. The keywords of lifelines (``ci_show``,
+            ``ci_alpha``, ``ci_only_lines``, ``ci_legend``, ``at_risk_counts``, ``rows_to_show``,
+            ``show_censors``, ``censor_styles``, ``loc``, ``iloc``, ``logx``, ``title``, ``legend``
+            and so on) work as they do there. Others go to matplotlib's ``plot``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from fidsurv import IntervalFiducialFitter
+        >>> fit = IntervalFiducialFitter(random_state=0).fit([0, 1, 2], [2, 3, 5])
+        >>> ax = fit.plot(show_npmle=True)
+        """
+        return plot_curve(self, ax, self._shows_survival, **kwargs)
 
 
-class SurvivalEstimator(Estimator[OfTimes]):
+class SurvivalEstimator(TimeEstimator[OfTimes]):
     """A survival curve fitted to `Observations`."""
 
     _shows_survival = True
@@ -44,11 +74,6 @@ class SurvivalEstimator(Estimator[OfTimes]):
     def _data_facts(self) -> dict[str, str]:
         model = self._model
         return model.data.describe(sampled=model.subjects().weights is not model.data.weights)
-
-    @property
-    def timeline(self) -> Array:
-        """The times at which the tables have a row."""
-        return self._rows().copy()
 
     @property
     @kept
@@ -88,10 +113,25 @@ class SurvivalEstimator(Estimator[OfTimes]):
         """1 for each row whose time is exact, and 0 for the others."""
         return self._model.data.exact.astype(int)
 
-    weights = _of_the_rows("weights", "Each row's weight. Rows of weight 0 are in no such array.")
-    entry = _of_the_rows("entry", "Each row's entry time, if given.")
-    lower_bound = _of_the_rows("lower", "Each row's lower bound.")
-    upper_bound = _of_the_rows("upper", "Each row's upper bound.")
+    @property
+    def weights(self) -> Array:
+        """Each row's weight. Rows of weight 0 are in no such array."""
+        return self._model.data.weights
+
+    @property
+    def entry(self) -> Array | None:
+        """Each row's entry time, if given."""
+        return self._model.data.entry
+
+    @property
+    def lower_bound(self) -> Array:
+        """Each row's lower bound."""
+        return self._model.data.lower
+
+    @property
+    def upper_bound(self) -> Array:
+        """Each row's upper bound."""
+        return self._model.data.upper
 
     @property
     def median_survival_time_(self) -> float:
@@ -265,31 +305,6 @@ class SurvivalEstimator(Estimator[OfTimes]):
     def _beside(self, other: Any) -> tuple[pd.Series, pd.Series]:
         times = np.union1d(self._rows(), other.timeline)
         return self.survival_function_at_times(times), other.survival_function_at_times(times)
-
-    def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
-        """Plot the curve of `predict`, with its interval shaded.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-        **kwargs
-            ``show_npmle=True`` overlays the classical estimate, and ``band=True`` the
-            simultaneous band of a fiducial fit. The keywords of lifelines (``ci_show``,
-            ``ci_alpha``, ``ci_only_lines``, ``ci_legend``, ``at_risk_counts``, ``rows_to_show``,
-            ``show_censors``, ``censor_styles``, ``loc``, ``iloc``, ``logx``, ``title``, ``legend``
-            and so on) work as they do there. Others go to matplotlib's ``plot``.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-
-        Examples
-        --------
-        >>> from fidsurv import IntervalFiducialFitter
-        >>> fit = IntervalFiducialFitter(random_state=0).fit([0, 1, 2], [2, 3, 5])
-        >>> ax = fit.plot(show_npmle=True)
-        """
-        return plot_curve(self, ax, self._shows_survival, **kwargs)
 
     def plot_survival_function(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """The same as `plot`, under lifelines' name.

@@ -7,8 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from fidsurv._core.base import members
-from fidsurv._core.base.estimator import Estimator
+from fidsurv._core.base.mixins import TimeDrawsMixin
 from fidsurv._core.base.parameters import (
     SEED,
     one_of,
@@ -16,7 +15,7 @@ from fidsurv._core.base.parameters import (
     settings_of,
     usual_constraints,
 )
-from fidsurv._core.base.survival import SurvivalEstimator
+from fidsurv._core.base.survival import TimeEstimator
 from fidsurv._core.curves import areas
 from fidsurv._core.curves.estimate import Estimate, on_side
 from fidsurv._core.data.columns import WeightsAre
@@ -30,7 +29,7 @@ from fidsurv._methods.competing_risks.plots import draw_stack
 from fidsurv._methods.competing_risks.sampler import sample_incidence
 
 
-class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
+class CompetingRisksFiducialFitter(TimeDrawsMixin[IncidenceModel], TimeEstimator[IncidenceModel]):
     """The cumulative incidence of one cause, with intervals that hold in small samples.
 
     It replaces lifelines' ``AalenJohansenFitter``. Ties are handled exactly. Every result is on
@@ -59,11 +58,6 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
     """
 
     _methods = ("interpolated", "conservative")
-    confidence_band = members.confidence_band
-    with_ci_method = members.with_ci_method
-    draws, timeline = members.draws, SurvivalEstimator.timeline
-    confidence_interval_cumulative_density_ = Estimator.confidence_interval_
-    plot = plot_cumulative_density = SurvivalEstimator.plot
 
     def __init__(
         self,
@@ -167,6 +161,11 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
         return self._frame(self._rows(), [*found, "event-free"], *found.values(), free)
 
     @property
+    def confidence_interval_cumulative_density_(self) -> pd.DataFrame:
+        """The same as `confidence_interval_`, under lifelines' name."""
+        return self.confidence_interval_
+
+    @property
     def event_table(self) -> pd.DataFrame:
         """Entries, events of any cause, censorings and numbers at risk by time."""
         return self._model.data.event_table()
@@ -235,6 +234,16 @@ class CompetingRisksFiducialFitter(Estimator[IncidenceModel]):
             exact = float(np.diff(times) @ model.estimate(times[:-1]))
         found = Estimate(exact, min(lost.lower, exact), max(lost.upper, exact))
         return on_side(found, level, 0, horizon)
+
+    def plot_cumulative_density(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
+        """The same as `plot`, under lifelines' name.
+
+        Examples
+        --------
+        >>> fit = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1)
+        >>> ax = fit.plot_cumulative_density()
+        """
+        return self.plot(ax, **kwargs)
 
     def plot_stacked(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot `incidences_` one on another. Keywords go to matplotlib's ``stackplot``.

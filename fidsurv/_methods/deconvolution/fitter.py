@@ -1,17 +1,17 @@
 """The deconvolvers."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import pandas as pd
 from lifelines.statistics import StatisticalResult
 
-from fidsurv._core.base import members
-from fidsurv._core.base.estimator import Estimator
+from fidsurv._core.base.mixins import DrawsMixin
 from fidsurv._core.base.parameters import settings_of, usual_constraints
 from fidsurv._core.base.plots import plot_curve
 from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._core.data.queries import read_count
+from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array, Axes, Column, Seed
 from fidsurv._methods.deconvolution.data import Counts, read_binomial, read_poisson, read_rate_grid
@@ -22,14 +22,11 @@ from fidsurv._methods.deconvolution.rate_tables import tabulate
 from fidsurv._methods.deconvolution.sampler import sample_rates
 
 
-class Deconvolver(Estimator[RateModel]):
+class Deconvolver(DrawsMixin[RateModel]):
     """What the two families share: everything but the arguments of `fit`."""
 
     _methods = BY_CAUTION
     _axis_name = "theta"
-    confidence_band = members.confidence_band
-    with_ci_method = members.with_ci_method
-    diagnostics_ = property(members.diagnostics_)
 
     def __init__(
         self,
@@ -59,6 +56,11 @@ class Deconvolver(Estimator[RateModel]):
         self.progress = progress
 
     _constraints: ClassVar = usual_constraints(__init__)
+
+    @property
+    def diagnostics_(self) -> Diagnostics:
+        """How well the chains mixed: ``ess``, ``rhat``, ``n_sweeps`` and more."""
+        return cast(Diagnostics, self._model.diagnostics)
 
     def _fit_counts(self, data: Counts, label: str | None, alpha: float | None) -> Self:
         display = self._read_display(False, None, label, alpha)
@@ -183,7 +185,7 @@ class Deconvolver(Estimator[RateModel]):
         >>> PoissonDeconvolver(random_state=0).fit([0, 2, 7]).draws([1, 5], "lower").shape
         (2000, 2)
         """
-        return members.draws_at(self, "theta", theta, kind)
+        return self._draws_at("theta", theta, kind)
 
     def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot F with its interval shaded.

@@ -1,27 +1,25 @@
 """The fiducial fitter for any kind of censoring."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
-from fidsurv._core.base import members
 from fidsurv._core.base.fiducial_model import TimeModel
-from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._core.base.parameters import one_of, settings_of, usual_constraints
 from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._core.data.censored import (
-    read_durations,
     read_intervals,
     refuse_entry,
 )
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import read_grid
+from fidsurv._core.runtime.convergence import Diagnostics
 from fidsurv._core.runtime.types import Column, Seed
+from fidsurv._methods.interval.any_censoring import AnyCensoringFitter
 from fidsurv._methods.interval.model import IntervalModel
 from fidsurv._methods.interval.sampler import sample_intervals
 
 
-class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
+class IntervalFiducialFitter(AnyCensoringFitter[TimeModel]):
     """A survival curve with confidence intervals, for any mixture of censoring.
 
     Rows may be exact, left-, right- or interval-censored, or current-status. The method is that
@@ -79,8 +77,6 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
     """
 
     _methods = BY_CAUTION
-    fit_current_status = members.fit_current_status
-    diagnostics_ = property(members.diagnostics_)
 
     def __init__(
         self,
@@ -159,93 +155,10 @@ class IntervalFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         data = read_intervals(lower_bound, upper_bound, weights=weights, closed=self.closed)
         return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
-    def fit_interval_censoring(
-        self,
-        lower_bound: Column,
-        upper_bound: Column,
-        event_observed: Column = None,
-        timeline: Column = None,
-        label: str | None = None,
-        alpha: float | None = None,
-        ci_labels: Sequence[str] | None = None,
-        entry: Column = None,
-        weights: Column = None,
-        tol: float = 1e-5,
-        show_progress: bool = False,
-        fit_options: dict[str, Any] | None = None,
-    ) -> Self:
-        """The same as `fit`, with the arguments of lifelines' method of this name.
-
-        `event_observed` must mark the rows with equal bounds. Only `SmoothHazardFitter` takes an
-        `entry` above 0. `tol`, `show_progress` and `fit_options` steer lifelines' optimiser, and
-        have no effect.
-
-        Examples
-        --------
-        >>> fit = IntervalFiducialFitter().fit_interval_censoring([0, 2], [2, 4])
-        """
-        data = read_intervals(
-            lower_bound,
-            upper_bound,
-            weights=weights,
-            closed=self.closed,
-            event_observed=event_observed,
-            entry=self._allowed_entry(entry, lower_bound),
-        )
-        return self._fit_rows(data, timeline, label, alpha, ci_labels)
-
-    def fit_right_censoring(
-        self,
-        durations: Column,
-        event_observed: Column = None,
-        timeline: Column = None,
-        entry: Column = None,
-        label: str | None = None,
-        alpha: float | None = None,
-        ci_labels: Sequence[str] | None = None,
-        weights: Column = None,
-        fit_options: dict[str, Any] | None = None,
-    ) -> Self:
-        """Fit exact and right-censored times.
-
-        Only `SmoothHazardFitter` takes an `entry` above 0. See `fit` for the rest.
-
-        Examples
-        --------
-        >>> fit = IntervalFiducialFitter().fit_right_censoring([3, 5, 8], [1, 0, 1])
-        """
-        entry = self._allowed_entry(entry, durations)
-        data = read_durations(
-            durations, event_observed, censoring="right", weights=weights, entry=entry
-        )
-        return self._fit_rows(data, timeline, label, alpha, ci_labels)
-
-    def fit_left_censoring(
-        self,
-        durations: Column,
-        event_observed: Column = None,
-        timeline: Column = None,
-        entry: Column = None,
-        label: str | None = None,
-        alpha: float | None = None,
-        ci_labels: Sequence[str] | None = None,
-        weights: Column = None,
-        fit_options: dict[str, Any] | None = None,
-    ) -> Self:
-        """Fit exact times and times known only to lie below `durations`.
-
-        Only `SmoothHazardFitter` takes an `entry` above 0. See `fit` for the rest.
-
-        Examples
-        --------
-        >>> fit = IntervalFiducialFitter().fit_left_censoring([0.05, 0.2, 0.4], [0, 1, 1])
-        """
-        entry = self._allowed_entry(entry, durations)
-        data = read_durations(
-            durations, event_observed, censoring="left", weights=weights, entry=entry
-        )
-        data = replace(data, censoring="interval", form="left", closed="neither")
-        return self._fit_rows(data, timeline, label, alpha, ci_labels)
+    @property
+    def diagnostics_(self) -> Diagnostics:
+        """How well the chains mixed: ``ess``, ``rhat``, ``n_sweeps`` and more."""
+        return cast(Diagnostics, self._model.diagnostics)
 
     def _allowed_entry(self, entry: Column, rows: Column) -> Column:
         """`SmoothHazardFitter` shares the fit methods, and has its own version of this."""

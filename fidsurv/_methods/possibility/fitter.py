@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from fidsurv._core.base import members
+from fidsurv._core.base.mixins import CurrentStatusFitMixin, ScoreMixin
 from fidsurv._core.base.parameters import accept, usual_constraints
-from fidsurv._core.base.parametric import akaike, schwarz
 from fidsurv._core.data.censored import (
     holds_intervals,
     read_durations,
@@ -27,16 +26,9 @@ from fidsurv._methods.possibility.model import ParametricModel
 from fidsurv._methods.possibility.queries import PossibilityQueries
 
 
-def _parameter(name: str) -> Any:
-    def value(self: "PossibilityParametricFitter") -> float:
-        if name not in self.params_:
-            raise AttributeError(f"This model's parameters are {', '.join(self.params_.index)}.")
-        return float(self.params_[name])
-
-    return property(value, doc=f"The estimate of ``{name}``, if the model has it.")
-
-
-class PossibilityParametricFitter(PossibilityQueries):
+class PossibilityParametricFitter(
+    CurrentStatusFitMixin[ParametricModel], ScoreMixin[ParametricModel], PossibilityQueries
+):
     """A parametric survival model whose intervals are calibrated by simulation.
 
     It suits small censored samples, where Wald intervals are too short. The method is that of
@@ -86,10 +78,6 @@ class PossibilityParametricFitter(PossibilityQueries):
     """
 
     _default_label = "possibility_estimate"
-    AIC_, BIC_ = property(akaike), property(schwarz)
-    lambda_, rho_ = _parameter("lambda_"), _parameter("rho_")
-    mu_, sigma_ = _parameter("mu_"), _parameter("sigma_")
-    alpha_, beta_ = _parameter("alpha_"), _parameter("beta_")
 
     def __init__(
         self,
@@ -221,8 +209,6 @@ class PossibilityParametricFitter(PossibilityQueries):
         )
         return self._fit_rows(data, timeline, label, alpha, ci_labels)
 
-    fit_current_status = members.fit_current_status
-
     def _name_of_table(self) -> str:
         return "parameters, with Wald's limits beside ours"
 
@@ -242,7 +228,51 @@ class PossibilityParametricFitter(PossibilityQueries):
         model.contour()  # so that data that cannot be fitted fail here
         return self._attach(model, display)
 
-    score = members.score
+    @property
+    def AIC_(self) -> float:
+        """Akaike's criterion. Among fits to the same rows, smaller is better."""
+        return 2 * self._model.n_parameters - 2 * self.log_likelihood_
+
+    @property
+    def BIC_(self) -> float:
+        """Schwarz's criterion, for the total weight."""
+        penalty = np.log(self._model.data.weights.sum()) * self._model.n_parameters
+        return float(penalty - 2 * self.log_likelihood_)
+
+    def _parameter(self, name: str) -> float:
+        if name not in self.params_:
+            raise AttributeError(f"This model's parameters are {', '.join(self.params_.index)}.")
+        return float(self.params_[name])
+
+    @property
+    def lambda_(self) -> float:
+        """The scale of a Weibull or exponential fit."""
+        return self._parameter("lambda_")
+
+    @property
+    def rho_(self) -> float:
+        """The shape of a Weibull fit."""
+        return self._parameter("rho_")
+
+    @property
+    def mu_(self) -> float:
+        """The mean log time of a log-normal fit."""
+        return self._parameter("mu_")
+
+    @property
+    def sigma_(self) -> float:
+        """The standard deviation of log time, of a log-normal fit."""
+        return self._parameter("sigma_")
+
+    @property
+    def alpha_(self) -> float:
+        """The scale of a log-logistic fit."""
+        return self._parameter("alpha_")
+
+    @property
+    def beta_(self) -> float:
+        """The shape of a log-logistic fit."""
+        return self._parameter("beta_")
 
     @property
     def params_(self) -> pd.Series:

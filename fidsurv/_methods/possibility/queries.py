@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from lifelines.fitters import KnownModelParametricUnivariateFitter
 
-from fidsurv._core.base import members
-from fidsurv._core.base.lifelines_adapter import stands_in_for_parametric_fitter
-from fidsurv._core.base.survival import SurvivalEstimator
+from fidsurv._core.base.lifelines_adapter import ParametricFitterMixin
+from fidsurv._core.base.mixins import RestrictedMeanMixin
 from fidsurv._core.curves.estimate import Estimate, on_side, tail_rank
 from fidsurv._core.data.queries import Level, read_choice, read_probability
 from fidsurv._core.likelihood.plots import draw_marginal
@@ -18,24 +17,19 @@ from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.possibility.model import Asked, ParametricModel
 from fidsurv._methods.possibility.plots import draw_regions
 from fidsurv._methods.possibility.quantities import read_hypothesis, read_point, read_quantity
-from fidsurv._methods.possibility.tables import members_for, plot_probability
+from fidsurv._methods.possibility.tables import ParametricTables
 from fidsurv.exceptions import StatisticalWarning
 
 
-@stands_in_for_parametric_fitter
-class PossibilityQueries(SurvivalEstimator[ParametricModel], KnownModelParametricUnivariateFitter):
+class PossibilityQueries(
+    ParametricTables,
+    RestrictedMeanMixin[ParametricModel],
+    ParametricFitterMixin[ParametricModel],
+    KnownModelParametricUnivariateFitter,
+):
     """Points, hypotheses, regions and marginals."""
 
     _methods = ("extension", "profile")
-    hazard_, confidence_interval_hazard_, hazard_at_times, plot_hazard = members_for("hazard")
-    density_, confidence_interval_density_, density_at_times, plot_density = members_for("density")
-    (
-        cumulative_hazard_,
-        confidence_interval_cumulative_hazard_,
-        cumulative_hazard_at_times,
-        plot_cumulative_hazard,
-    ) = members_for("cumulative_hazard")
-    plot_probability, restricted_mean = plot_probability, members.restricted_mean
 
     def _read_level(self, alpha: float | None, side: str = "both") -> Level:
         level = super()._read_level(alpha, side)

@@ -1,9 +1,8 @@
 """The fiducial replacement for KaplanMeierFitter."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NoReturn, Self
 
-from fidsurv._core.base import members
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
 from fidsurv._core.base.parameters import one_of, settings_of, usual_constraints
@@ -183,12 +182,19 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
         )
         return self._fit_rows(data, sampling, timeline, label, alpha, ci_labels)
 
-    fit_interval_censoring = members.refusal(
-        "fit_interval_censoring",
-        "RightCensoredFiducialFitter cannot fit interval-censored data. Call "
-        "IntervalFiducialFitter().fit_interval_censoring with the same arguments.",
-        "RightCensoredFiducialFitter",
-    )
+    def fit_interval_censoring(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Always raises ``TypeError``, which says what to call instead.
+
+        Examples
+        --------
+        >>> RightCensoredFiducialFitter().fit_interval_censoring()
+        Traceback (most recent call last):
+        TypeError: ...
+        """
+        raise TypeError(
+            "RightCensoredFiducialFitter cannot fit interval-censored data. Call "
+            "IntervalFiducialFitter().fit_interval_censoring with the same arguments."
+        )
 
     def _fit_rows(self, data: Observations, sampling: Sampling, *given: Any) -> Self:
         display = self._read_display(data.in_days, *given)

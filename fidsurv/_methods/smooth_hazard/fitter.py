@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
+import pandas as pd
 
-from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._core.base.members import function_of_time
+from fidsurv._core.base.mixins import FunctionsOfTimeMixin
 from fidsurv._core.base.parameters import usual_constraints
 from fidsurv._core.base.plots import plot_curve, select_rows
 from fidsurv._core.data.censored import read_intervals, refuse_times_without_a_logarithm
@@ -18,19 +18,18 @@ from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Axes, Column, Seed
 from fidsurv._core.runtime.warn import warn
-from fidsurv._methods.interval.fitter import IntervalFiducialFitter
+from fidsurv._methods.interval.any_censoring import AnyCensoringFitter
 from fidsurv._methods.smooth_hazard.model import SmoothHazardModel, draw_curves
 from fidsurv._methods.smooth_hazard.posterior import fit_posterior
 from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 
 # Hazards that change gradually seldom ask for so light a penalty.
 _ABRUPT_TAU = 8
-_members_for = partial(
-    function_of_time, fit="SmoothHazardFitter().fit(range(1, 21))", kind="pointwise"
-)
 
 
-class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
+class SmoothHazardFitter(
+    FunctionsOfTimeMixin[SmoothHazardModel], AnyCensoringFitter[SmoothHazardModel]
+):
     """A survival curve and its hazard, for any censoring and late entry, if the hazard is smooth.
 
     That assumption makes the intervals between scheduled visits narrower than those of
@@ -55,11 +54,6 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
     _methods = ("interpolated",)
     _default_label = "smooth_estimate"
     closed = "right"  # a smooth hazard gives the ends of an interval no probability
-
-    fit_interval_censoring = IntervalFiducialFitter.fit_interval_censoring
-    fit_right_censoring = IntervalFiducialFitter.fit_right_censoring
-    fit_left_censoring = IntervalFiducialFitter.fit_left_censoring
-    fit_current_status = IntervalFiducialFitter.fit_current_status
 
     def __init__(
         self,
@@ -133,8 +127,42 @@ class SmoothHazardFitter(FiducialSurvivalFitter[SmoothHazardModel]):
         """Not available: there is one kind of interval."""
         raise AttributeError("SmoothHazardFitter has one kind of interval, and no ci_method.")
 
-    hazard_, confidence_interval_hazard_, hazard_at_times = _members_for("hazard")
-    cumulative_hazard_, cumulative_hazard_at_times = _members_for("cumulative_hazard")[::2]
+    @property
+    def hazard_(self) -> pd.DataFrame:
+        """The estimate of the hazard, in one column."""
+        return self._table_of("hazard")
+
+    @property
+    def confidence_interval_hazard_(self) -> pd.DataFrame:
+        """The limits of the hazard: pointwise."""
+        return self._limits_of("hazard")
+
+    def hazard_at_times(self, times: Column, label: str | None = None) -> pd.Series:  # type: ignore[override]
+        """The estimate of the hazard at any times, as a Series named `label`.
+
+        Examples
+        --------
+        >>> fit = SmoothHazardFitter().fit(range(1, 21))
+        >>> fit.hazard_at_times([9, 10]).size
+        2
+        """
+        return self._series(partial(self._model.function, "hazard"), times, label)
+
+    @property
+    def cumulative_hazard_(self) -> pd.DataFrame:
+        """The estimate of the cumulative hazard, in one column."""
+        return self._table_of("cumulative_hazard")
+
+    def cumulative_hazard_at_times(self, times: Column, label: str | None = None) -> pd.Series:  # type: ignore[override]
+        """The estimate of the cumulative hazard at any times, as a Series named `label`.
+
+        Examples
+        --------
+        >>> fit = SmoothHazardFitter().fit(range(1, 21))
+        >>> fit.cumulative_hazard_at_times([9, 10]).size
+        2
+        """
+        return self._series(partial(self._model.function, "cumulative_hazard"), times, label)
 
     def plot_hazard(self, ax: Axes | None = None, *, ci_show: bool = True, **kwargs: Any) -> Axes:
         """Plot the hazard with its interval, over follow-up. The style keywords are `plot`'s.
