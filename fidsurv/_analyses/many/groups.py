@@ -1,8 +1,6 @@
 """One fit for each group of a table."""
 
-from typing import Any
-
-import pandas as pd
+from typing import Any, TypeVar
 
 from fidsurv._analyses.many.jobs import copy_of, run_jobs, worker_settings
 from fidsurv._analyses.many.shared_units import settle_robust, share_clusters
@@ -16,16 +14,18 @@ from fidsurv._core.runtime.warn import naming_errors, warn, warn_again
 from fidsurv._methods.regression.tables import RegressionTables
 from fidsurv.exceptions import LookAlikeWarning, NoEstimateError, StatisticalWarning
 
+Estimator = TypeVar("Estimator", bound=Fitter[Any])
+
 
 def fit_groups(
-    estimator: Any,
-    frame: pd.DataFrame,
+    estimator: Estimator,
+    frame: Any,
     by: Any,
     *,
     n_jobs: int | None = None,
     fit_method: str | None = None,
     **columns: Any,
-) -> GroupedFits:
+) -> GroupedFits[Estimator]:
     """Fit a clone of an estimator to each group of a table.
 
     Parameters

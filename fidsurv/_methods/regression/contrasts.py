@@ -10,7 +10,7 @@ from fidsurv._core.runtime.memo import recall
 from fidsurv._core.runtime.types import Array, Axes
 from fidsurv._methods.regression.model import LikelihoodModel, RegressionModel
 from fidsurv._methods.regression.plots import draw_forest, draw_ratio_curve
-from fidsurv._methods.regression.tables import RegressionTables
+from fidsurv._methods.regression.tables import Regression, RegressionTables
 
 # A whitened difference below this is rounding error.
 _NO_DIFFERENCE = 1e-10
@@ -19,95 +19,100 @@ _BATCH = 100
 _PLOTTED_POINTS = 60
 
 
-def contrast(
-    self: RegressionTables,
-    rows: Any,
-    reference: Any,
-    *,
-    alpha: float | None = None,
-    side: str = "both",
-) -> pd.DataFrame:
-    """The hazard ratio, or the time ratio, of each of `rows` against a reference.
+class ContrastsMixin(RegressionTables[Regression]):
+    """Ratios between rows, and their plot."""
 
-    Both go through the formula, so splines and interactions need nothing more. The time ratio of
-    the conditions of use against those of a test is the acceleration factor.
+    def contrast(
+        self,
+        rows: Any,
+        reference: Any,
+        *,
+        alpha: float | None = None,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """The hazard ratio, or the time ratio, of each of `rows` against a reference.
 
-    Parameters
-    ----------
-    rows, reference : dict, pandas.Series or table
-        One reference row, or one for each of `rows`, in the same stratum. A column that both
-        leave out is held at its median or commonest value.
-    alpha : float, optional
-        By default that of the fit.
-    side : {"both", "lower", "upper"}
-        "lower" or "upper" spends all of `alpha` on that limit, and opens the other. The p-value
-        is that of the same side.
+        Both go through the formula, so splines and interactions need nothing more. The time ratio
+        of the conditions of use against those of a test is the acceleration factor.
 
-    Returns
-    -------
-    pandas.DataFrame
-        The columns of `summary`. A row that equals its reference has a ratio of 1, and no p-value.
+        Parameters
+        ----------
+        rows, reference : dict, pandas.Series or table
+            One reference row, or one for each of `rows`, in the same stratum. A column that both
+            leave out is held at its median or commonest value.
+        alpha : float, optional
+            By default that of the fit.
+        side : {"both", "lower", "upper"}
+            "lower" or "upper" spends all of `alpha` on that limit, and opens the other. The p-value
+            is that of the same side.
 
-    Examples
-    --------
-    >>> from lifelines.datasets import load_rossi
-    >>> cox = CoxRankFitter().fit(load_rossi(), "week", "arrest", formula="fin * age")
-    >>> cox.contrast({"fin": 1, "age": [20, 30]}, {"fin": 0, "age": [20, 30]}).shape
-    (2, 11)
-    """
-    model, level = self._likelihood_model("contrast"), self._read_level(alpha, side)
-    differences, index = _read_differences(model, rows, reference)
-    key = "contrast", differences.tobytes(), level.two_sided
-    found = recall(model.results, key, lambda: _solve(model, differences, level.two_sided))
-    coef, error, lower, upper, score = found.T.copy()
-    tails = {"lower": score, "upper": -score, "both": -np.abs(score)}
-    log_p = special.log_ndtr(tails[side]) + np.log(2) * (side == "both")
-    limits = np.transpose(level.opened(lower, upper, -np.inf, np.inf))
-    shown = self._display.alpha if alpha is None else alpha
-    return self._summary_of(coef, error, limits, log_p, shown).set_axis(index)
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summary`. A row that equals its reference has a ratio of 1, and no
+            p-value.
 
+        Examples
+        --------
+        >>> from lifelines.datasets import load_rossi
+        >>> cox = CoxRankFitter().fit(load_rossi(), "week", "arrest", formula="fin * age")
+        >>> cox.contrast({"fin": 1, "age": [20, 30]}, {"fin": 0, "age": [20, 30]}).shape
+        (2, 11)
+        """
+        model, level = self._likelihood_model("contrast"), self._read_level(alpha, side)
+        differences, index = _read_differences(model, rows, reference)
+        key = "contrast", differences.tobytes(), level.two_sided
+        found = recall(model.results, key, lambda: _solve(model, differences, level.two_sided))
+        coef, error, lower, upper, score = found.T.copy()
+        tails = {"lower": score, "upper": -score, "both": -np.abs(score)}
+        log_p = special.log_ndtr(tails[side]) + np.log(2) * (side == "both")
+        limits = np.transpose(level.opened(lower, upper, -np.inf, np.inf))
+        shown = self._display.alpha if alpha is None else alpha
+        return self._summary_of(coef, error, limits, log_p, shown).set_axis(index)
 
-def plot_contrast(
-    self: RegressionTables,
-    covariate: Any,
-    reference: Any = None,
-    ax: Axes | None = None,
-    **kwargs: Any,
-) -> Axes:
-    """Plot `contrast` along a numeric column, or for each level of a factor.
+    def plot_contrast(
+        self,
+        covariate: Any,
+        reference: Any = None,
+        ax: Axes | None = None,
+        **kwargs: Any,
+    ) -> Axes:
+        """Plot `contrast` along a numeric column, or for each level of a factor.
 
-    Parameters
-    ----------
-    covariate : column name
-    reference : value or dict, optional
-        Where the ratio is 1; by default the median or commonest value. A dict may also set the
-        other columns, which matters if they interact with this one.
-    ax : matplotlib.axes.Axes, optional
-    **kwargs
-        For matplotlib's ``plot``; or, for levels, ``errorbar``.
+        Parameters
+        ----------
+        covariate : column name
+        reference : value or dict, optional
+            Where the ratio is 1; by default the median or commonest value. A dict may also set the
+            other columns, which matters if they interact with this one.
+        ax : matplotlib.axes.Axes, optional
+        **kwargs
+            For matplotlib's ``plot``; or, for levels, ``errorbar``.
 
-    Examples
-    --------
-    >>> from lifelines.datasets import load_rossi
-    >>> cox = CoxRankFitter().fit(load_rossi(), "week", "arrest", formula="bs(age, df=3)")
-    >>> ax = cox.plot_contrast("age", reference=25)
-    """
-    model = self._model
-    model.check_columns([covariate])
-    given = {} if reference is None else {covariate: reference}
-    row = model.typical_row() | (reference if isinstance(reference, dict) else given)
-    origin, levels = row[covariate], model.levels_of(covariate)
-    if levels is None:
-        column = model.covariates.fitted[covariate]
-        points = np.linspace(column.min(), column.max(), _PLOTTED_POINTS)
-        points = np.union1d(points, pd.to_numeric([origin]))
-    table = contrast(self, row | {covariate: points if levels is None else levels}, row)
-    values = table[["coef", f"coef lower {self._level}", f"coef upper {self._level}"]].to_numpy()
-    against = model.covariates.describe(pd.DataFrame({covariate: [origin]}))
-    title = f"{self._ratio[0]} against {against} ({self._level} CI)"
-    if levels is None:
-        return draw_ratio_curve(ax, points, values, (covariate, title), kwargs)
-    return draw_forest(ax, values, levels, True, title, kwargs)
+        Examples
+        --------
+        >>> from lifelines.datasets import load_rossi
+        >>> cox = CoxRankFitter().fit(load_rossi(), "week", "arrest", formula="bs(age, df=3)")
+        >>> ax = cox.plot_contrast("age", reference=25)
+        """
+        model = self._model
+        model.check_columns([covariate])
+        given = {} if reference is None else {covariate: reference}
+        row = model.typical_row() | (reference if isinstance(reference, dict) else given)
+        origin, levels = row[covariate], model.levels_of(covariate)
+        if levels is None:
+            column = model.covariates.fitted[covariate]
+            points = np.linspace(column.min(), column.max(), _PLOTTED_POINTS)
+            points = np.union1d(points, pd.to_numeric([origin]))
+        table = self.contrast(row | {covariate: points if levels is None else levels}, row)
+        values = table[
+            ["coef", f"coef lower {self._level}", f"coef upper {self._level}"]
+        ].to_numpy()
+        against = model.covariates.describe(pd.DataFrame({covariate: [origin]}))
+        title = f"{self._ratio[0]} against {against} ({self._level} CI)"
+        if levels is None:
+            return draw_ratio_curve(ax, points, values, (covariate, title), kwargs)
+        return draw_forest(ax, values, levels, True, title, kwargs)
 
 
 def _read_differences(model: RegressionModel, rows: Any, reference: Any) -> tuple[Array, pd.Index]:

@@ -1,9 +1,8 @@
 """What a fitted regression predicts for new rows."""
 
-from abc import abstractmethod
 from collections.abc import Hashable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -15,22 +14,17 @@ from fidsurv._core.data.queries import read_points, read_probability
 from fidsurv._core.plotting.axes import current_axes
 from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.types import Array, Axes, Column
-from fidsurv._methods.regression import contrasts
+from fidsurv._methods.regression.curves import RegressionCurves
 from fidsurv._methods.regression.model import Cases
 from fidsurv._methods.regression.options import also_named_df
 from fidsurv._methods.regression.plots import draw_partial_effects
-from fidsurv._methods.regression.tables import Regression, RegressionTables
+from fidsurv._methods.regression.tables import Regression
+
+Survival = TypeVar("Survival", bound=SurvivalEstimator[Any])
 
 
-class RegressionPredictions(RegressionTables[Regression]):
+class RegressionPredictions(RegressionCurves[Regression, Survival]):
     """lifelines' predictions. With `conditional_after`, times count from then, as they do there."""
-
-    contrast = contrasts.contrast
-    plot_contrast = contrasts.plot_contrast
-
-    @abstractmethod
-    def _curve(self, case: Cases, covariates: str, label: str) -> SurvivalEstimator:
-        """The fitted curve of one row."""
 
     @property
     def timeline(self) -> Array:
@@ -77,6 +71,21 @@ class RegressionPredictions(RegressionTables[Regression]):
         table = values(slice(None), points)
         return table.T if as_array else pd.DataFrame(table, points, index, copy=False)
 
+    @overload
+    def predict_survival_function(
+        self,
+        X: Any,
+        times: Column = None,
+        conditional_after: Column = None,
+        *,
+        return_array: None = None,
+    ) -> pd.DataFrame: ...
+
+    @overload
+    def predict_survival_function(
+        self, X: Any, times: Column = None, conditional_after: Column = None, *, return_array: bool
+    ) -> Array: ...
+
     @also_named_df
     def predict_survival_function(
         self,
@@ -85,7 +94,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         conditional_after: Column = None,
         *,
         return_array: bool | None = None,
-    ) -> Any:
+    ) -> pd.DataFrame | Array:
         """Each row's survival, without limits. For those, use `curve_for`.
 
         Parameters
@@ -113,6 +122,21 @@ class RegressionPredictions(RegressionTables[Regression]):
         """
         return self._curves(X, times, conditional_after, return_array, survival=True)
 
+    @overload
+    def predict_cumulative_hazard(
+        self,
+        X: Any,
+        times: Column = None,
+        conditional_after: Column = None,
+        *,
+        return_array: None = None,
+    ) -> pd.DataFrame: ...
+
+    @overload
+    def predict_cumulative_hazard(
+        self, X: Any, times: Column = None, conditional_after: Column = None, *, return_array: bool
+    ) -> Array: ...
+
     @also_named_df
     def predict_cumulative_hazard(
         self,
@@ -121,7 +145,7 @@ class RegressionPredictions(RegressionTables[Regression]):
         conditional_after: Column = None,
         *,
         return_array: bool | None = None,
-    ) -> Any:
+    ) -> pd.DataFrame | Array:
         """Minus the log of `predict_survival_function`.
 
         Examples
@@ -177,32 +201,6 @@ class RegressionPredictions(RegressionTables[Regression]):
         cases, index = self._read_cases(X)
         starts = self._read_starts(conditional_after, len(index))
         return pd.Series(self._model.expectations(cases, starts), index)
-
-    def curve_for(self, row: Any, label: str | None = None) -> Any:
-        """The survival curve at one set of covariates, with limits.
-
-        Parameters
-        ----------
-        row : dict, pandas.Series or table of one row
-            The covariates, and the stratum if there are any.
-        label : str, optional
-
-        Returns
-        -------
-        PredictedCurve or PredictedLife
-            The first from Cox's model, and the second from accelerated failure times.
-
-        Examples
-        --------
-        >>> from lifelines.datasets import load_waltons
-        >>> cox = CoxRankFitter(random_state=0).fit(load_waltons(), "T", "E")
-        >>> round(cox.curve_for({"group": "miR-137"}).restricted_mean(40).estimate, -1)
-        30.0
-        """
-        covariates = self._model.covariates
-        frame = covariates.read_one_row(row)
-        case, name = self._model.cases(frame), self._display.label if label is None else label
-        return self._curve(case, covariates.describe(frame), name)
 
     def plot_partial_effects_on_outcome(
         self,

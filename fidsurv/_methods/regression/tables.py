@@ -1,5 +1,6 @@
 """lifelines' tables of a fitted regression, its tests and scores, and the forest plot."""
 
+from collections.abc import Hashable
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -83,7 +84,10 @@ class RegressionTables(Fitter[Regression]):
         table = self._by_term(self._model.inference().limits(self._display.alpha))
         return table.set_axis(names, axis=1)
 
-    confidence_interval_ = confidence_intervals_
+    @property
+    def confidence_interval_(self) -> pd.DataFrame:
+        """The same, under the name that the curves have for theirs."""
+        return self.confidence_intervals_
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -239,13 +243,13 @@ class RegressionTables(Fitter[Regression]):
         return self._by_row(self._model.data.weights, "weights")
 
     @property
-    def duration_col(self) -> Any:
+    def duration_col(self) -> Hashable:
         """The name of the times' column; None for bounds, or after ``fit(X, y)``."""
         outcome = self._model.columns
         return None if outcome.censoring == "interval" else outcome.first
 
     @property
-    def event_col(self) -> Any:
+    def event_col(self) -> Hashable:
         """The name of the events' column, if there was one."""
         outcome = self._model.columns
         return outcome.flags if outcome.censoring == "interval" else outcome.second

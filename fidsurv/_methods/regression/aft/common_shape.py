@@ -30,56 +30,67 @@ from fidsurv.exceptions import NoEstimateError, StatisticalWarning
 _FLAT, _STEEP = 1e-6, 1e4
 
 
-def common_shape_test(self: RegressionTables[LifeModel], by: Any) -> HypothesisTestResult:
-    """Test that the shape is the same at every level, each of which has its own scale.
+class CommonShapeMixin(RegressionTables[LifeModel]):
+    """For accelerated failure times."""
 
-    A small p-value says that the lines on probability paper are not parallel, as when a high stress
-    brings another mode of failure. The likelihood ratio is calibrated by simulation.
+    def common_shape_test(self, by: Any) -> HypothesisTestResult:
+        """Test that the shape is the same at every level, each of which has its own scale.
 
-    Parameters
-    ----------
-    by : column name or list of them
-        Columns of the fit. A level with too few failures for a shape is left out, with a warning.
+        A small p-value says that the lines on probability paper are not parallel, as when a high
+        stress brings another mode of failure. The likelihood ratio is calibrated by simulation.
 
-    Returns
-    -------
-    fidsurv.statistics.HypothesisTestResult
-        With ``test_statistic``, ``p_value``, ``shapes`` (a dict by level) and ``left_out``.
+        Parameters
+        ----------
+        by : column name or list of them
+            Columns of the fit. A level with too few failures for a shape is left out, with a
+            warning.
 
-    Examples
-    --------
-    >>> from lifelines.datasets import load_waltons
-    >>> aft = PossibilityAFTFitter(random_state=0).fit(load_waltons(), "T", "E")
-    >>> list(aft.common_shape_test("group").shapes)
-    ['control', 'miR-137']
-    """
-    model = self._model
-    if not model.family.has_shape:
-        raise ValueError("The shape of this fit is known, so there is nothing to test.")
-    names = model.read_columns("by", by)
-    level, keys = model.cells(names)
-    is_used = np.array([_shows_a_shape(model, level == k) for k in range(len(keys))])
-    left_out = [key for key, used in zip(keys, is_used, strict=True) if not used]
-    if is_used.sum() < 2:
-        raise NoEstimateError(f"Fewer than two levels of {by!r} have enough failures for a shape.")
-    if left_out:
-        warn(f"{left_out} have too few failures for a shape, and are left out.", StatisticalWarning)
-    statistic, sigmas = recall(
-        model.results, ("common shape", *names), lambda: _test(model, level, is_used)
-    )
-    shapes = model.family.parameters(0 * sigmas, sigmas)[model.family.names[1]].tolist()
-    by_level = dict(zip([key for key in keys if key not in left_out], shapes, strict=True))
-    result = HypothesisTestResult(
-        float(special.chdtrc(len(shapes) - 1, statistic)),
-        statistic,
-        test_name="test of a common shape",
-        null_distribution="chi squared",
-        degrees_freedom=len(shapes) - 1,
-        left_out=left_out,
-        **{model.family.names[1]: ", ".join(f"{x:.3g} at {key}" for key, x in by_level.items())},
-    )
-    result.shapes = by_level
-    return result
+        Returns
+        -------
+        fidsurv.statistics.HypothesisTestResult
+            With ``test_statistic``, ``p_value``, ``shapes`` (a dict by level) and ``left_out``.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> aft = PossibilityAFTFitter(random_state=0).fit(load_waltons(), "T", "E")
+        >>> list(aft.common_shape_test("group").shapes)
+        ['control', 'miR-137']
+        """
+        model = self._model
+        if not model.family.has_shape:
+            raise ValueError("The shape of this fit is known, so there is nothing to test.")
+        names = model.read_columns("by", by)
+        level, keys = model.cells(names)
+        is_used = np.array([_shows_a_shape(model, level == k) for k in range(len(keys))])
+        left_out = [key for key, used in zip(keys, is_used, strict=True) if not used]
+        if is_used.sum() < 2:
+            raise NoEstimateError(
+                f"Fewer than two levels of {by!r} have enough failures for a shape."
+            )
+        if left_out:
+            warn(
+                f"{left_out} have too few failures for a shape, and are left out.",
+                StatisticalWarning,
+            )
+        statistic, sigmas = recall(
+            model.results, ("common shape", *names), lambda: _test(model, level, is_used)
+        )
+        shapes = model.family.parameters(0 * sigmas, sigmas)[model.family.names[1]].tolist()
+        by_level = dict(zip([key for key in keys if key not in left_out], shapes, strict=True))
+        result = HypothesisTestResult(
+            float(special.chdtrc(len(shapes) - 1, statistic)),
+            statistic,
+            test_name="test of a common shape",
+            null_distribution="chi squared",
+            degrees_freedom=len(shapes) - 1,
+            left_out=left_out,
+            **{
+                model.family.names[1]: ", ".join(f"{x:.3g} at {key}" for key, x in by_level.items())
+            },
+        )
+        result.shapes = by_level
+        return result
 
 
 def _shows_a_shape(model: LifeModel, rows: Array) -> bool:

@@ -1,8 +1,8 @@
-"""The plots of a reliability report. The fitter binds these functions as its methods."""
+"""The plots of a reliability report."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,107 +16,195 @@ from fidsurv._core.plotting.curves import Ribbon, Trace
 from fidsurv._core.runtime.types import Array, Axes, Column
 from fidsurv._methods.regression.aft.curve import quantile_limits
 from fidsurv._methods.regression.aft.model import LifeModel
+from fidsurv._methods.regression.aft.predicted_life import PredictedLife
 from fidsurv._methods.regression.predictions import RegressionPredictions
 
-Fitted: TypeAlias = RegressionPredictions[LifeModel]
 _MOST_CELLS = 12
 # The life is drawn through so many points. Its limits are found at every fifth.
 _LINE_POINTS, _POINTS_PER_LIMIT = 241, 5
 
 
-def plot_probability(
-    self: Fitted,
-    by: Any = None,
-    ax: Axes | None = None,
-    *,
-    at: Any = None,
-    ci_show: bool = False,
-    **kwargs: Any,
-) -> Axes:
-    """Plot each cell's data and fitted line, on the paper where the family is straight.
+class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
+    """Probability plots, and the life along a stress."""
 
-    The model says that the lines are parallel. Points that curve, or that are steeper in one
-    cell, speak against it.
+    def plot_probability(
+        self,
+        by: Any = None,
+        ax: Axes | None = None,
+        *,
+        at: Any = None,
+        ci_show: bool = False,
+        **kwargs: Any,
+    ) -> Axes:
+        """Plot each cell's data and fitted line, on the paper where the family is straight.
 
-    Parameters
-    ----------
-    by : column name or list of them, optional
-        It matters only if the fit's columns make more than 12 cells. The other columns are then
-        held at their typical value in each level, and each row's time is scaled to that.
-    ax : matplotlib.axes.Axes, optional
-    at : dict or table, optional
-        Conditions that were not tested, such as those of use. Each gets a dashed line, with limits.
-    ci_show : bool
-        Whether the tested cells get limits too.
-    **kwargs
-        As in a curve's ``plot``.
+        The model says that the lines are parallel. Points that curve, or that are steeper in one
+        cell, speak against it.
 
-    Examples
-    --------
-    >>> from lifelines.datasets import load_waltons
-    >>> ax = PossibilityAFTFitter().fit(load_waltons(), "T", "E").plot_probability("group")
-    """
-    model, ax = self._model, current_axes(ax)
-    names = list(model.covariates.fitted)
-    chosen = names if by is None else model.read_columns("by", by)
-    names = names if names and len(model.cells(names)[1]) <= _MOST_CELLS else chosen
-    cell = model.cells(names)[0] if names else np.zeros(len(model.strata), int)
-    if cell.max() >= _MOST_CELLS:
-        raise ValueError(
-            f"{names} have {cell.max() + 1:,} values, too many for a line each. Name a column with "
-            "few as by, or use plot_life or plot_residuals."
+        Parameters
+        ----------
+        by : column name or list of them, optional
+            It matters only if the fit's columns make more than 12 cells. The other columns are then
+            held at their typical value in each level, and each row's time is scaled to that.
+        ax : matplotlib.axes.Axes, optional
+        at : dict or table, optional
+            Conditions that were not tested, such as those of use. Each gets a dashed line, with
+            limits.
+        ci_show : bool
+            Whether the tested cells get limits too.
+        **kwargs
+            As in a curve's ``plot``.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_waltons
+        >>> ax = PossibilityAFTFitter().fit(load_waltons(), "T", "E").plot_probability("group")
+        """
+        model, ax = self._model, current_axes(ax)
+        names = list(model.covariates.fitted)
+        chosen = names if by is None else model.read_columns("by", by)
+        names = names if names and len(model.cells(names)[1]) <= _MOST_CELLS else chosen
+        cell = model.cells(names)[0] if names else np.zeros(len(model.strata), int)
+        if cell.max() >= _MOST_CELLS:
+            raise ValueError(
+                f"{names} have {cell.max() + 1:,} values, too many for a line each. "
+                "Name a column with few as by, or use plot_life or plot_residuals."
+            )
+        times, mu = np.setdiff1d(model.data.default_timeline(), 0), model.laws(model.fitted())[0]
+
+        def draw(curve: Any, points: Array, seen: Any, has_band: bool, **keywords: Any) -> None:
+            limits = curve._model.limits(points, self._display.alpha, "")[1:] if has_band else None
+            line = Trace(points, curve._model.estimate(points), curve.label_)
+            band = limits and Ribbon(points, *limits)
+            draw_probability(ax, model.family, line, band, seen, model.data, keywords | kwargs)
+
+        for k in range(cell.max() + 1):
+            row = model.covariates.typical_row(model.data.weights * (cell == k))
+            label = model.covariates.describe(pd.DataFrame([{x: row[x] for x in names}]))
+            curve = self.curve_for(row, label or None)
+            factors = np.exp(np.clip(curve._model.law()[0] - mu[cell == k], -100, 100)).round(9)
+            rows = _mapped(model.data.take(cell == k), lambda times, f=factors: f * times)
+            seen = plotting_positions(rows, nonparametric_estimate(rows), curve._model.estimate)
+            draw(curve, np.geomspace(times[0] / 2, 1.5 * times[-1], 100), seen, ci_show)
+        untested = pd.DataFrame() if at is None else model.covariates.read_rows(at)
+        for k in range(len(untested)):
+            curve = self.curve_for(row := untested.iloc[[k]], model.covariates.describe(row))
+            percentiles = np.ravel(curve.percentile([0.997, 0.01]))
+            ends = np.clip(percentiles, times[0] / 1e8, times[-1] * 1e8)
+            points = np.geomspace(ends.min(), ends.max(), 100)
+            draw(curve, points, np.empty((2, 0)), True, linestyle="--")
+        return ax
+
+    def plot_residuals(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
+        """Plot all rows' standardised residuals on the family's paper, with their expected line.
+
+        A residual is exp((log t - x b) / sigma), censored as its row is. Keywords are as in `plot`.
+
+        Examples
+        --------
+        >>> from lifelines.datasets import load_rossi
+        >>> ax = PossibilityAFTFitter().fit(load_rossi(), "week", "arrest").plot_residuals()
+        """
+        model, family = self._model, self._model.family
+        mu, sigma = model.laws(model.fitted())
+        rows = _mapped(
+            model.data, lambda times: np.exp(np.clip((np.log(times) - mu) / sigma, -300, 300))
         )
-    times, mu = np.setdiff1d(model.data.default_timeline(), 0), model.laws(model.fitted())[0]
 
-    def draw(curve: Any, points: Array, seen: Any, has_band: bool, **keywords: Any) -> None:
-        limits = curve._model.limits(points, self._display.alpha, "")[1:] if has_band else None
-        line = Trace(points, curve._model.estimate(points), curve.label_)
-        band = limits and Ribbon(points, *limits)
-        draw_probability(ax, model.family, line, band, seen, model.data, keywords | kwargs)
+        def failed(residuals: Array) -> Array:
+            return family.cdf(np.log(np.maximum(residuals, 1e-300)))
 
-    for k in range(cell.max() + 1):
-        row = model.covariates.typical_row(model.data.weights * (cell == k))
-        label = model.covariates.describe(pd.DataFrame([{x: row[x] for x in names}]))
-        curve = self.curve_for(row, label or None)
-        factors = np.exp(np.clip(curve._model.law()[0] - mu[cell == k], -100, 100)).round(9)
-        rows = _mapped(model.data.take(cell == k), lambda times, f=factors: f * times)
-        seen = plotting_positions(rows, nonparametric_estimate(rows), curve._model.estimate)
-        draw(curve, np.geomspace(times[0] / 2, 1.5 * times[-1], 100), seen, ci_show)
-    untested = pd.DataFrame() if at is None else model.covariates.read_rows(at)
-    for k in range(len(untested)):
-        curve = self.curve_for(row := untested.iloc[[k]], model.covariates.describe(row))
-        ends = np.clip(curve.percentile([0.997, 0.01]).iloc[:, 0], times[0] / 1e8, times[-1] * 1e8)
-        points = np.geomspace(ends.min(), ends.max(), 100)
-        draw(curve, points, np.empty((2, 0)), True, linestyle="--")
-    return ax
+        seen = plotting_positions(rows, nonparametric_estimate(rows), failed)
+        shown = np.r_[seen[0], np.exp(family.quantile(np.array([0.01, 0.9])))]
+        points = np.geomspace(shown.min() / 2, shown.max() * 1.5, 100)
+        line = Trace(points, failed(points), model.distribution)
+        keywords = {"xlabel": "standardised residual"} | kwargs
+        return draw_probability(ax, family, line, None, seen, model.data, keywords)
 
+    def plot_life(
+        self,
+        covariate: Any,
+        p: float = 0.5,
+        ax: Axes | None = None,
+        *,
+        values: Column = None,
+        **kwargs: Any,
+    ) -> Axes:
+        """Plot the time at which S falls to `p` against one column, with its limits and the data.
 
-def plot_residuals(self: Fitted, ax: Axes | None = None, **kwargs: Any) -> Axes:
-    """Plot all rows' standardised residuals on the family's paper, with the line that they should
-    follow.
+        Parameters
+        ----------
+        covariate : column name
+            The fit's other columns are held at their median or commonest value.
+        p : float
+            0.9 gives the B10 life.
+        ax : matplotlib.axes.Axes, optional
+        values : array-like, optional
+            Where to work the life out. By default each label, or the range of the numbers and a
+            third more on each side.
+        **kwargs
+            For matplotlib's ``plot``.
 
-    A residual is exp((log t - x b) / sigma), censored as its row is. Keywords are as in `plot`.
+        Examples
+        --------
+        >>> from lifelines.datasets import load_rossi
+        >>> aft = PossibilityAFTFitter().fit(load_rossi(), "week", "arrest", formula="age + fin")
+        >>> ax = aft.plot_life("age", 0.9)
+        """
+        model, ax, p = self._model, current_axes(ax), read_probability("p", p)
+        (covariate,) = model.read_columns("covariate", [covariate])
+        column, is_label = model.covariates.fitted[covariate], model.covariates.is_label(covariate)
+        levels = column.drop_duplicates().sort_values().tolist()
+        is_line = values is None and not is_label
+        if values is None:
+            low, high, reach = (
+                (0, 0, 0) if is_label else (levels[0], levels[-1], np.ptp(levels) / 3)
+            )
+            start = max(low - reach, low / 2) if low >= 0 else low - reach
+            values = levels if is_label else np.linspace(start, high + reach, _LINE_POINTS)
+        rows = pd.DataFrame([model.typical_row() | {covariate: value} for value in values])
+        life = self.predict_percentile(rows, p).to_numpy()
+        nodes = np.arange(0, len(rows), _POINTS_PER_LIMIT if is_line else 1)
+        limits = quantile_limits(
+            model, model.cases(rows).x[nodes], 1 - p, self._display.alpha, is_line
+        )
+        if is_line:  # the ratio of a limit to the life changes more slowly than either
+            with np.errstate(all="ignore"):
+                ratios = np.log(
+                    np.clip(np.nan_to_num(limits / life[nodes, None], nan=1), 1e-99, 1e99)
+                )
+                logs = [np.interp(np.arange(len(rows)), nodes, side) for side in ratios.T]
+                between = life[:, None] * np.exp(logs).T
+                # An infinite life has no ratio, but may have a finite lower limit.
+                held = limits[np.arange(len(rows)) // _POINTS_PER_LIMIT]
+                limits = np.where(np.isfinite(life[:, None]), between, held)
+        places, seen = (
+            pd.Index(levels).get_indexer(x) if is_label else x for x in (rows[covariate], column)
+        )
 
-    Examples
-    --------
-    >>> from lifelines.datasets import load_rossi
-    >>> ax = PossibilityAFTFitter().fit(load_rossi(), "week", "arrest").plot_residuals()
-    """
-    model, family = self._model, self._model.family
-    mu, sigma = model.laws(model.fitted())
-    rows = _mapped(
-        model.data, lambda times: np.exp(np.clip((np.log(times) - mu) / sigma, -300, 300))
-    )
-
-    def failed(residuals: Array) -> Array:
-        return family.cdf(np.log(np.maximum(residuals, 1e-300)))
-
-    seen = plotting_positions(rows, nonparametric_estimate(rows), failed)
-    shown = np.r_[seen[0], np.exp(family.quantile(np.array([0.01, 0.9])))]
-    points = np.geomspace(shown.min() / 2, shown.max() * 1.5, 100)
-    line = Trace(points, failed(points), model.distribution)
-    keywords = {"xlabel": "standardised residual"} | kwargs
-    return draw_probability(ax, family, line, None, seen, model.data, keywords)
+        of_values = model.data.is_of_values
+        name = (
+            f"{100 * (1 - p):g}% {'quantile' if of_values else 'life'}, with {self._level} limits"
+        )
+        style: dict[str, Any] = {"marker": "s", "linestyle": ""} if is_label else {}
+        style |= {"label": name} | kwargs
+        places = places + 0.15 * is_label
+        (line,) = ax.plot(places, life, **style)
+        _draw_rows(ax, np.asarray(seen), model.data)
+        shown = np.r_[limits.ravel(), life, model.data.exit_times]
+        shown = shown[(shown > 1e-8 * (last := model.data.exit_times.max())) & (shown < 1e8 * last)]
+        limits = np.clip(limits, shown.min() / 10, shown.max() * 10)  # an open one leaves the plot
+        if is_label:
+            ax.vlines(places, *limits.T, color=line.get_color())
+            ax.set_xticks(range(len(levels)), map(literal, levels))
+            ax.set_xlim(-0.5, len(levels) - 0.5)
+        else:
+            ax.fill_between(places, *limits.T, color=line.get_color(), alpha=0.2, linewidth=0)
+        y_label = ("value" if of_values else "time") + " (days)" * model.data.in_days
+        ax.set(xlabel=literal(covariate), ylabel=y_label, yscale="log")
+        ax.set_ylim(shown.min() / 1.5, shown.max() * 1.5)
+        show_legend(ax)
+        return ax
 
 
 @np.errstate(all="ignore")
@@ -127,84 +215,6 @@ def _mapped(data: Observations, function: Callable[..., Array]) -> Observations:
         for x in (data.lower, data.upper, data.entry_times)
     )
     return replace(data, lower=lower, upper=upper, entry=None if data.entry is None else entry)
-
-
-def plot_life(
-    self: Fitted,
-    covariate: Any,
-    p: float = 0.5,
-    ax: Axes | None = None,
-    *,
-    values: Column = None,
-    **kwargs: Any,
-) -> Axes:
-    """Plot the time at which S falls to `p` against one column, with its limits and the data.
-
-    Parameters
-    ----------
-    covariate : column name
-        The fit's other columns are held at their median or commonest value.
-    p : float
-        0.9 gives the B10 life.
-    ax : matplotlib.axes.Axes, optional
-    values : array-like, optional
-        Where to work the life out. By default each label, or the range of the numbers and a third
-        more on each side.
-    **kwargs
-        For matplotlib's ``plot``.
-
-    Examples
-    --------
-    >>> from lifelines.datasets import load_rossi
-    >>> aft = PossibilityAFTFitter().fit(load_rossi(), "week", "arrest", formula="age + fin")
-    >>> ax = aft.plot_life("age", 0.9)
-    """
-    model, ax, p = self._model, current_axes(ax), read_probability("p", p)
-    (covariate,) = model.read_columns("covariate", [covariate])
-    column, is_label = model.covariates.fitted[covariate], model.covariates.is_label(covariate)
-    levels = column.drop_duplicates().sort_values().tolist()
-    is_line = values is None and not is_label
-    if values is None:
-        low, high, reach = (0, 0, 0) if is_label else (levels[0], levels[-1], np.ptp(levels) / 3)
-        start = max(low - reach, low / 2) if low >= 0 else low - reach
-        values = levels if is_label else np.linspace(start, high + reach, _LINE_POINTS)
-    rows = pd.DataFrame([model.typical_row() | {covariate: value} for value in values])
-    life = self.predict_percentile(rows, p).to_numpy()
-    nodes = np.arange(0, len(rows), _POINTS_PER_LIMIT if is_line else 1)
-    limits = quantile_limits(model, model.cases(rows).x[nodes], 1 - p, self._display.alpha, is_line)
-    if is_line:  # the ratio of a limit to the life changes more slowly than either
-        with np.errstate(all="ignore"):
-            ratios = np.log(np.clip(np.nan_to_num(limits / life[nodes, None], nan=1), 1e-99, 1e99))
-            logs = [np.interp(np.arange(len(rows)), nodes, side) for side in ratios.T]
-            between = life[:, None] * np.exp(logs).T
-            # An infinite life has no ratio, but may have a finite lower limit.
-            held = limits[np.arange(len(rows)) // _POINTS_PER_LIMIT]
-            limits = np.where(np.isfinite(life[:, None]), between, held)
-    places, seen = (
-        pd.Index(levels).get_indexer(x) if is_label else x for x in (rows[covariate], column)
-    )
-
-    of_values = model.data.is_of_values
-    name = f"{100 * (1 - p):g}% {'quantile' if of_values else 'life'}, with {self._level} limits"
-    style: dict[str, Any] = {"marker": "s", "linestyle": ""} if is_label else {}
-    style |= {"label": name} | kwargs
-    places = places + 0.15 * is_label
-    (line,) = ax.plot(places, life, **style)
-    _draw_rows(ax, np.asarray(seen), model.data)
-    shown = np.r_[limits.ravel(), life, model.data.exit_times]
-    shown = shown[(shown > 1e-8 * (last := model.data.exit_times.max())) & (shown < 1e8 * last)]
-    limits = np.clip(limits, shown.min() / 10, shown.max() * 10)  # an open one leaves the plot
-    if is_label:
-        ax.vlines(places, *limits.T, color=line.get_color())
-        ax.set_xticks(range(len(levels)), map(literal, levels))
-        ax.set_xlim(-0.5, len(levels) - 0.5)
-    else:
-        ax.fill_between(places, *limits.T, color=line.get_color(), alpha=0.2, linewidth=0)
-    y_label = ("value" if of_values else "time") + " (days)" * model.data.in_days
-    ax.set(xlabel=literal(covariate), ylabel=y_label, yscale="log")
-    ax.set_ylim(shown.min() / 1.5, shown.max() * 1.5)
-    show_legend(ax)
-    return ax
 
 
 def _draw_rows(ax: Axes, places: Array, data: Observations) -> None:

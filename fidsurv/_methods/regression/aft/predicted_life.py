@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from fidsurv._core.base import members
-from fidsurv._core.base.survival import SurvivalEstimator
+from fidsurv._core.base.mixins import RestrictedMeanMixin
 from fidsurv._core.curves.estimate import Estimate
 from fidsurv._methods.regression.aft.curve import PredictedLifeModel
 
 
-class PredictedLife(SurvivalEstimator[PredictedLifeModel]):
+class PredictedLife(RestrictedMeanMixin[PredictedLifeModel]):
     """The curve at one set of covariates, as `PossibilityAFTFitter.curve_for` returns it.
 
     It has the tables, limits, quantiles and plots of a fitted survival curve, on one side or both.
@@ -25,7 +24,6 @@ class PredictedLife(SurvivalEstimator[PredictedLifeModel]):
     """
 
     _methods = ("profile",)
-    restricted_mean = members.restricted_mean
 
     def __init__(self, alpha: float = 0.05, label: str | None = None) -> None:
         self.alpha = alpha

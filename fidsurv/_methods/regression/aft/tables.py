@@ -9,34 +9,27 @@ import pandas as pd
 from scipy import special
 
 from fidsurv._core.base import caller_adapter
-from fidsurv._core.base.lifelines_adapter import stands_in_for_regression
-from fidsurv._core.base.parametric import akaike, schwarz
+from fidsurv._core.base.lifelines_adapter import CensoringTypeMixin
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.queries import read_points
 from fidsurv._core.likelihood.curve import Curve
 from fidsurv._core.likelihood.plots import draw_marginal
 from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.types import Array, Axes, Column
-from fidsurv._methods.regression.aft import common_shape, plots
+from fidsurv._methods.regression.aft.common_shape import CommonShapeMixin
 from fidsurv._methods.regression.aft.curve import PredictedLifeModel
 from fidsurv._methods.regression.aft.model import LifeModel
+from fidsurv._methods.regression.aft.plots import LifePlotsMixin
 from fidsurv._methods.regression.aft.predicted_life import PredictedLife
 from fidsurv._methods.regression.model import Cases, UnknownTermError
 from fidsurv._methods.regression.options import also_named_df
-from fidsurv._methods.regression.predictions import RegressionPredictions
 
 
-@stands_in_for_regression
-class LifeTables(RegressionPredictions[LifeModel]):
+class LifeTables(LifePlotsMixin, CommonShapeMixin, CensoringTypeMixin[LifeModel]):
     """The results of `PossibilityAFTFitter`."""
 
     _ratio = "time ratio", "log(time ratio)"
     _printed_columns = "coef", "se(coef)", "coef lower {}", "coef upper {}", "exp(coef)", "p"
-    AIC_, BIC_ = property(akaike), property(schwarz)
-    plot_probability = plots.plot_probability
-    plot_life = plots.plot_life
-    plot_residuals = plots.plot_residuals
-    common_shape_test = common_shape.common_shape_test
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         if len(args) > 1 and isinstance(args[1], Real):
@@ -45,6 +38,17 @@ class LifeTables(RegressionPredictions[LifeModel]):
                 "penalizer. No penalizer is offered; for a label, write label=."
             )
         return super().__new__(cls)
+
+    @property
+    def AIC_(self) -> float:
+        """Akaike's criterion. Among fits to the same rows, smaller is better."""
+        return 2 * self._model.n_parameters - 2 * self.log_likelihood_
+
+    @property
+    def BIC_(self) -> float:
+        """Schwarz's criterion, for the total weight."""
+        penalty = np.log(self._model.data.weights.sum()) * self._model.n_parameters
+        return float(penalty - 2 * self.log_likelihood_)
 
     @property
     def median_survival_time_(self) -> float:

@@ -1,11 +1,10 @@
 """The cumulative incidence that a regression predicts."""
 
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
-from fidsurv._core.base.members import refusal
 from fidsurv._core.base.persistence import saved_as, warn_to_fit_again
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.draws import Draws
@@ -96,4 +95,13 @@ class PredictedIncidence(CompetingRisksFiducialFitter):
     def _whose_counts(self) -> str:
         return "All fitted rows of its strata"
 
-    fit = refusal("fit", _NO_FIT, "PredictedIncidence")
+    def fit(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Always raises ``TypeError``, which says what to call instead.
+
+        Examples
+        --------
+        >>> PredictedIncidence().fit()
+        Traceback (most recent call last):
+        TypeError: ...
+        """
+        raise TypeError(_NO_FIT)

@@ -1,19 +1,16 @@
 """What both regressions with competing risks show and predict."""
 
 import zlib
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from fidsurv._core.base.fitter import Display
-from fidsurv._core.base.grouped import GroupedFits
-from fidsurv._core.base.members import refusal
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Column
 from fidsurv._core.runtime.warn import holding_warnings
 from fidsurv._methods.competing_risks.data import Causes
-from fidsurv._methods.regression import contrasts
 from fidsurv._methods.regression.competing import incidence
 from fidsurv._methods.regression.competing.data import flag_events
 from fidsurv._methods.regression.competing.model import CompetingModel, with_events
@@ -21,31 +18,27 @@ from fidsurv._methods.regression.competing.predicted_incidence import (
     PredictedIncidence,
     PredictedIncidenceModel,
 )
-from fidsurv._methods.regression.cox.tables import CoxTables
+from fidsurv._methods.regression.cox.shared_tables import ProportionalHazardsTables
 from fidsurv._methods.regression.model import Cases
 from fidsurv._methods.regression.population import Population
-from fidsurv._methods.regression.tables import RegressionTables
 
 Competing = TypeVar("Competing", bound=CompetingModel)
 _NO_INTERVALS = "There is no regression for competing risks on intervals. Use fit."
 
 
-class CompetingTables(RegressionTables[Competing]):
+class CompetingTables(ProportionalHazardsTables[Competing, PredictedIncidence]):
     """There is no survival curve, because one that censors the other causes overstates the risk."""
 
-    contrast = contrasts.contrast
-    plot_contrast = contrasts.plot_contrast
-    _printed_columns = CoxTables._printed_columns
-    hazard_ratios_ = CoxTables.hazard_ratios_
-    AIC_partial_ = CoxTables.AIC_partial_
-    coefficient_draws_ = CoxTables.coefficient_draws_
-    compute_residuals = CoxTables.compute_residuals
-    proportional_hazard_test = CoxTables.proportional_hazard_test
-    check_assumptions = CoxTables.check_assumptions
-    predict = CoxTables.predict
-    fit_interval_censoring = refusal("fit_interval_censoring", _NO_INTERVALS, "FineGrayFitter")
-    predict_log_partial_hazard = CoxTables.predict_log_partial_hazard
-    predict_partial_hazard = CoxTables.predict_partial_hazard
+    def fit_interval_censoring(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Always raises ``TypeError``, which says what to call instead.
+
+        Examples
+        --------
+        >>> FineGrayFitter().fit_interval_censoring()
+        Traceback (most recent call last):
+        TypeError: ...
+        """
+        raise TypeError(_NO_INTERVALS)
 
     def _facts(self, decimals: int) -> dict[str, Any]:
         counts = self._model.counts()
@@ -96,51 +89,6 @@ class CompetingTables(RegressionTables[Competing]):
         table = incidence.predict(model, model.cases(frame), points)
         return pd.DataFrame(table, points, frame.index, copy=False)
 
-    def curve_for(self, row: Any, label: str | None = None) -> PredictedIncidence:
-        """The cumulative incidence at one set of covariates, with limits.
-
-        Parameters
-        ----------
-        row : dict, pandas.Series or table of one row
-            The covariates, and the stratum if there are any.
-        label : str, optional
-
-        Returns
-        -------
-        PredictedIncidence
-
-        Examples
-        --------
-        >>> from fidsurv import FineGrayFitter
-        >>> rows = {"t": [1, 2, 3, 4, 5, 6], "cause": [1, 2, 1, 1, 0, 2], "x": [1, 0, 1, 0, 0, 1]}
-        >>> fit = FineGrayFitter(random_state=0).fit(rows, "t", "cause", 1)
-        >>> list(fit.curve_for({"x": 1}).confidence_interval_at_times(4))
-        ['lower', 'upper']
-        """
-        return CoxTables.curve_for(cast(CoxTables, self), row, label)
-
-    def standardized_curves(
-        self, covariate: Any, values: Any = None, *, over: Any = None
-    ) -> GroupedFits:
-        """The incidence if everyone had each value of one covariate, and kept their other ones.
-
-        The arguments are those of `CoxRankFitter.standardized_curves`.
-
-        Returns
-        -------
-        fidsurv.GroupedFits
-            A `PredictedIncidence` for each value.
-
-        Examples
-        --------
-        >>> from fidsurv import FineGrayFitter
-        >>> rows = {"t": [1, 2, 3, 4, 5, 6], "cause": [1, 2, 1, 1, 0, 2], "x": [1, 0, 1, 0, 0, 1]}
-        >>> fit = FineGrayFitter(random_state=0).fit(rows, "t", "cause", 1)
-        >>> list(fit.standardized_curves("x"))
-        [0.0, 1.0]
-        """
-        return CoxTables.standardized_curves(cast(CoxTables, self), covariate, values, over=over)
-
     def _curve(self, case: Cases, text: str, label: str) -> PredictedIncidence:
         ones = np.ones((self._model.n_samples, 1))
         mean = incidence.draw_incidence(
@@ -148,11 +96,13 @@ class CompetingTables(RegressionTables[Competing]):
         )
         return self._shown(mean, text, label)
 
-    def _standardized(self, over: Population, value: Any, *names: str) -> PredictedIncidence:
+    def _standardized(
+        self, over: Population, value: Any, text: str, label: str
+    ) -> PredictedIncidence:
         model = self._model
         cases = over.cases(value)
         mean = incidence.draw_incidence(model, cases, over.mean_weights(), over.drawn_weights)
-        return self._shown(mean, *names)
+        return self._shown(mean, text, label)
 
     def _shown(self, mean: incidence.MeanIncidence, text: str, label: str) -> PredictedIncidence:
         model, alpha = self._model, self._display.alpha

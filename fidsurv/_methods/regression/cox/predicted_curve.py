@@ -1,9 +1,9 @@
 """The survival curve that a regression predicts."""
 
+from typing import Any, NoReturn
 
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.fiducial_survival import FiducialSurvivalFitter
-from fidsurv._core.base.members import refusal
 from fidsurv._core.curves.kinds import BY_CAUTION
 
 _NO_FIT = "A PredictedCurve cannot be fitted. Call CoxRankFitter.curve_for."
@@ -48,6 +48,15 @@ class PredictedCurve(FiducialSurvivalFitter[TimeModel]):
         covariates = getattr(self._model, "covariates", None)
         return {"covariates": covariates} if covariates else {}
 
-    fit = refusal("fit", _NO_FIT, "PredictedCurve")
+    def fit(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Always raises ``TypeError``, which says what to call instead.
+
+        Examples
+        --------
+        >>> PredictedCurve().fit()
+        Traceback (most recent call last):
+        TypeError: ...
+        """
+        raise TypeError(_NO_FIT)
 
     fit_right_censoring = fit_left_censoring = fit_interval_censoring = fit
