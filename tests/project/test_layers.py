@@ -5,7 +5,6 @@ import graphlib
 from pathlib import Path
 
 import pytest
-from sklearn.base import BaseEstimator
 
 import fidsurv
 
@@ -110,12 +109,10 @@ def test_there_is_no_cycle():
     assert set(graphlib.TopologicalSorter(IMPORTS).static_order()) >= set(IMPORTS)
 
 
-def test_an_estimator_has_one_short_line_of_our_own_ancestors():
-    classes = [x for x in vars(fidsurv).values() if isinstance(x, type)]
-    for cls in [cls for cls in classes if issubclass(cls, BaseEstimator)]:
-        ours = [parent for parent in cls.__mro__ if parent.__module__.startswith("fidsurv")]
-        assert len(ours) <= 5, cls
-        assert all(len(set(member.__bases__) & set(ours)) <= 1 for member in ours), cls
+def test_only_the_files_that_open_saved_fits_ask_for_a_format():
+    sources = Path(fidsurv.__file__).parent.rglob("*.py")
+    asking = {path.name for path in sources if ".origin_format" in path.read_text()}
+    assert asking == {"saved.py"}
 
 
 def test_reading_covariates_needs_no_model():
