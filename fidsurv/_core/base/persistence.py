@@ -67,7 +67,7 @@ def _rename_centre(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _mark_origin(value: Any) -> Any:
-    """Every model, however deep in a state, notes that it follows the methods of format 3."""
+    """Every model, however deep in a state, notes that format 3 or an earlier one held it."""
     if type(value) is list:
         return [_mark_origin(item) for item in value]
     if not (isinstance(value, dict) and "tag" in value):
@@ -76,12 +76,24 @@ def _mark_origin(value: Any) -> Any:
     return marked | ({"origin_format": 3} if {"data", "method"} <= set(value) else {})
 
 
+def _name_stopping(value: Any) -> Any:
+    """Before format 4 no rule for the end of a life test could be chosen, so its rows must tell."""
+    if type(value) is list:
+        return [_name_stopping(item) for item in value]
+    if not (isinstance(value, dict) and "tag" in value):
+        return value
+    named = {name: _name_stopping(item) for name, item in value.items()}
+    if value["tag"] in ("parametric", "accelerated failure times") and value["origin_format"] < 4:
+        named["stopping"] = "auto"
+    return named
+
+
 # Each step turns a state of that format into one of the next.
 _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     1: _gather_into_model,
     2: _rename_centre,
     3: lambda state: state | {"fit": _mark_origin(state["fit"])},
-    4: lambda state: state,  # its models already name their `origin_format`
+    4: lambda state: state | {"fit": _name_stopping(state["fit"])},
 }
 
 

@@ -70,8 +70,3 @@ def describe_stopping(data: Observations, parts: list[Array]) -> dict[str, str]:
     counts = ", ".join(f"{data.weights[rows] @ data.exact[rows]:,.0f}" for rows in parts)
     where = "" if sum(map(len, parts[:1])) in (0, len(data.lower)) else ", by level"
     return {"stopping": f"count (at failure {counts}{where})" if parts else "time"}
-
-
-def rule_of(stopping: str, origin_format: int) -> str:
-    """Before format 4 no rule could be chosen, so the rows of such a fit must tell it."""
-    return "auto" if origin_format < 4 else stopping

@@ -21,7 +21,6 @@ from fidsurv._core.likelihood.families import FAMILIES, Family, describe_family
 from fidsurv._core.likelihood.plots import is_wide
 from fidsurv._core.likelihood.stopping import (
     describe_stopping,
-    rule_of,
     stopped_by_count,
 )
 from fidsurv._core.runtime.memo import kept
@@ -71,8 +70,7 @@ class ParametricModel(ParametricCurveModel):
         return SampleLikelihood(self.family, self.data, self.n_jobs)
 
     def _stopped(self) -> list[Array]:
-        rule = rule_of(self.stopping, self.origin_format)
-        return stopped_by_count(self.data, [np.arange(len(self.data.lower))], rule)
+        return stopped_by_count(self.data, [np.arange(len(self.data.lower))], self.stopping)
 
     @kept
     def contour(self) -> Contour | NoFailures:

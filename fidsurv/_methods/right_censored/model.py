@@ -73,6 +73,7 @@ class OneSidedModel(TimeModel):
         if units is not None:
             warn_of_few_units(units.numbers, survivors.weights, units.counts.sum(), "The surviving")
         draws = sample_curve(survivors, units, settings)
+        # The draws are new, so any fault of a saved fit's is left behind.
         return replace(self, data=survivors, sampled=draws, units=units, origin_format=FORMAT)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fidsurv._core.base.fiducial_model import TimeModel
 from fidsurv._core.base.model import Limits, latest_start
-from fidsurv._core.base.persistence import saved_as, warn_to_fit_again
+from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.estimate import tail_rank
@@ -19,6 +19,7 @@ from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.saved import warn_of_included_limits
 from fidsurv._methods.smooth_hazard.posterior import Posterior
+from fidsurv._methods.smooth_hazard.saved import warn_of_late_pieces
 
 # Draws are held at the ends and centres of the pieces, and at this many evenly spaced times.
 _EVEN_KNOTS = 100
@@ -86,13 +87,8 @@ class SmoothHazardModel(TimeModel):
         return dict.fromkeys(BY_CAUTION, lambda: kind)
 
     def after_opening(self) -> None:
-        if self.origin_format >= 5:
-            return
         warn_of_included_limits(self)
-        pieces = self.posterior.pieces
-        first_event = self.data.upper.min() - self.posterior.start
-        if pieces.u(np.array([first_event]))[0] < pieces.marks[0]:
-            warn_to_fit_again("whose smooth hazard could not follow events as early as its first")
+        warn_of_late_pieces(self, self.posterior)
 
     def quantile(self, level: float) -> float:
         return self.kind().quantile(level)

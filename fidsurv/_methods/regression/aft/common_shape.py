@@ -181,7 +181,7 @@ def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]
     if not ((rises @ profile.point > _FLAT) & (rises @ profile.point < _STEEP)).all():
         raise NoEstimateError("The rows of some level do not fix its shape. Merge levels.")
     levels = levels if levels.any() else strata
-    design = {"stopping": model.stopping_rule, "levels": levels}
+    design = {"stopping": model.stopping, "levels": levels}
     calibration = model.calibrating(likelihood, profile, data, **design)
     deviance = 2 * max(profile.value - null.values[0], 0)
     statistic = deviance / calibration.bartlett_factor(held, null.points[0])

@@ -25,7 +25,6 @@ from fidsurv._core.likelihood.replicates import levels_of
 from fidsurv._core.likelihood.rows import RowLikelihood
 from fidsurv._core.likelihood.stopping import (
     describe_stopping,
-    rule_of,
     stopped_by_count,
 )
 from fidsurv._core.runtime.memo import kept
@@ -120,14 +119,8 @@ class LifeModel(LikelihoodModel):
     def _levels(self) -> list[Array]:
         return members_of(levels_of(self.whitened().x, self.data.weights))
 
-    @property
-    def stopping_rule(self) -> str:
-        """One of `STOPPING`."""
-        return rule_of(self.stopping, self.origin_format)
-
     def after_opening(self) -> None:
-        if self.origin_format < 5:
-            warn_of_stored_results(self, self.family.has_shape, self.stopping_rule)
+        warn_of_stored_results(self, self.family.has_shape, self.stopping)
 
     @property
     def may_have_a_ridge(self) -> bool:
@@ -149,7 +142,7 @@ class LifeModel(LikelihoodModel):
     def check(self) -> None:
         """Find the maximum. Raise if the spread has no estimate, and warn if a slope has none."""
         check_estimate_exists(self.family, self.data)
-        stopped_by_count(self.data, [], self.stopping_rule)  # refuses a rule that cannot apply
+        stopped_by_count(self.data, [], self.stopping)  # refuses a rule that cannot apply
         profile, name = self.profile(), self.family.names[-1]
         if self.family.has_shape:
             unit = np.eye(len(profile.point))
@@ -173,7 +166,7 @@ class LifeModel(LikelihoodModel):
     @kept
     def calibration(self) -> Calibration:
         fit = self.likelihood(), self.profile(), self.data
-        return self.calibrating(*fit, stopping=self.stopping_rule, has_pivots=True)
+        return self.calibrating(*fit, stopping=self.stopping, has_pivots=True)
 
     @kept
     def inverse_sigma(self) -> Array:
@@ -235,7 +228,7 @@ class LifeModel(LikelihoodModel):
         return self._likelihood_of(x, rows).total(self.profile().point, rows)
 
     def facts(self) -> dict[str, str]:
-        stopped = stopped_by_count(self.data, self._levels(), self.stopping_rule)
+        stopped = stopped_by_count(self.data, self._levels(), self.stopping)
         facts = {"distribution": describe_family(self.distribution, self.shape)}
         return facts | describe_stopping(self.data, stopped) | {"limits": self.limits_name()}
 

@@ -19,6 +19,8 @@ _OLD_LEVELS = 12
 
 def warn_of_stored_results(model: LikelihoodModel, has_shape: bool, stopping: str) -> None:
     """The faults are noted at the first opening, since results that are added later are right."""
+    if model.origin_format >= 5:
+        return
     find = partial(_faults, model, has_shape, stopping)
     if faults := recall(model.results, "faults before format 5", find):
         warn_to_fit_again(", and ".join(faults))

@@ -5,13 +5,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from fidsurv._core.base.persistence import saved_as, warn_to_fit_again
+from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.draws import Draws
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.competing_risks.model import IncidenceModel
+from fidsurv._methods.regression.saved import warn_of_old_mean, warn_of_one_factor
 
 _NO_FIT = "A PredictedIncidence cannot be fitted. Call a regression's curve_for."
 
@@ -40,8 +41,8 @@ class PredictedIncidenceModel(IncidenceModel):
     def after_opening(self) -> None:
         super().after_opening()
         # Such a curve does not say how many strata it has, but then ends before its rows do.
-        if self.origin_format < 5 and self.sampled.last < self.data.lower.max():
-            warn_to_fit_again("whose mean over strata held an extra subject for each of them")
+        warn_of_old_mean(self, self.sampled.last < self.data.lower.max())
+        warn_of_one_factor(self)
 
     def incidences(self, points: Array) -> dict[int | str, Array]:
         assert self.causes is not None

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from fidsurv._core.base.persistence import saved_as, warn_to_fit_again
+from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.classical.npmle import Steps
 from fidsurv._core.curves.conditional import condition
 from fidsurv._core.curves.draws import Draws
@@ -24,6 +24,7 @@ from fidsurv._methods.regression.cox.baselines import Baseline
 from fidsurv._methods.regression.cox.conditional import rises_after
 from fidsurv._methods.regression.cox.expectations import areas_under
 from fidsurv._methods.regression.model import Cases, RegressionModel
+from fidsurv._methods.regression.saved import warn_of_old_mean, warn_of_one_factor
 from fidsurv._methods.right_censored.model import exact_time_kinds
 from fidsurv._methods.right_censored.saved import warn_of_biased_draws
 
@@ -71,10 +72,8 @@ class PredictedModel(IntervalModel):
     def after_opening(self) -> None:
         super().after_opening()
         warn_of_biased_draws(self)
-        if self.origin_format < 5 and self.mixes_strata:
-            warn_to_fit_again("whose mean over strata held an extra subject for each of them")
-        if self.origin_format < 5 and (self.data.weights % 1).any():
-            warn_to_fit_again("whose robust curves were all widened by one factor")
+        warn_of_old_mean(self, self.mixes_strata)
+        warn_of_one_factor(self)
 
     def classical(self) -> NoReturn:
         raise AttributeError("A curve predicted from covariates has no classical estimate.")

@@ -29,6 +29,7 @@ from fidsurv._methods.regression.cox.hazards import ProportionalHazards
 from fidsurv._methods.regression.cox.sampler import BaselineDraws
 from fidsurv._methods.regression.cox.sandwich import Leverage, floored
 from fidsurv._methods.regression.model import Cases, LikelihoodModel
+from fidsurv._methods.regression.saved import repeat_new_caution
 from fidsurv.exceptions import StatisticalWarning
 
 _TOO_FEW_EVENTS, _TOO_FEW_CLUSTERS = 5, 3
@@ -184,8 +185,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         return list(compress(self.terms, counts < _TOO_FEW_CLUSTERS))
 
     def after_opening(self) -> None:
-        if self.origin_format < 4:
-            self.warn_of_plain_sandwich()
+        repeat_new_caution(self, self.warn_of_plain_sandwich)
 
     @kept
     def _sandwich(self) -> Array:
