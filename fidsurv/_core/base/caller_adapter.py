@@ -9,7 +9,8 @@ import inspect
 
 def _callers_in(module: str) -> set[str]:
     """The functions of a module, or of a package, that are on the call stack."""
-    frame, names = inspect.currentframe(), set()
+    frame = inspect.currentframe()
+    names = set()
     while frame is not None:
         if f"{frame.f_globals.get('__name__')}.".startswith(f"{module}."):
             names.add(frame.f_code.co_name)

@@ -93,7 +93,8 @@ class Estimator(Fitter[Curve]):
         self, points: Array, alpha: float | None, method: str | None, side: str = "both"
     ) -> pd.DataFrame:
         method = self._model.method if method is None else method
-        method, level = read_choice("method", method, self._methods), self._read_level(alpha, side)
+        method = read_choice("method", method, self._methods)
+        level = self._read_level(alpha, side)
         level = level.flipped() if self._shows_survival else level
         limits = self._model.limits_at_level(points, level, method)
         return self._frame(points, ["lower", "upper"], *self._limits_on_scale(*limits))
@@ -126,7 +127,8 @@ class Estimator(Fitter[Curve]):
         >>> round(median.lower), round(median.upper)
         (6, 15)
         """
-        p, level = read_probability("p", p), self._read_level(alpha, side)
+        p = read_probability("p", p)
+        level = self._read_level(alpha, side)
         return self._model.quantile_interval(1 - p if self._shows_survival else p, level)
 
     @property

@@ -78,7 +78,8 @@ class Fitter(BaseEstimator, Generic[Fitted]):
     @property
     def _model(self) -> Fitted:
         """The model, set to work with this estimator's threads and progress bar."""
-        model, wanted = self._record.model, self._resources()
+        model = self._record.model
+        wanted = self._resources()
         if (model.n_jobs, model.progress) == tuple(wanted.values()):
             return model
         return self._memo.keep(tuple(wanted.values()), lambda: replace(model, **wanted))

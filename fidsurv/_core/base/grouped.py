@@ -33,7 +33,8 @@ class GroupedFits(Mapping[Hashable, Fit]):
 
     def __init__(self, fits: Mapping[Hashable, Fit], by: list[Hashable]) -> None:
         # These two names are part of the saved format.
-        self._fits, self.by = dict(fits), by
+        self._fits = dict(fits)
+        self.by = by
 
     def __getitem__(self, group: Hashable) -> Fit:
         return self._fits[group]
@@ -129,7 +130,8 @@ class GroupedFits(Mapping[Hashable, Fit]):
         >>> fits = fit_groups(RightCensoredFiducialFitter(), frame, "arm", durations="days")
         >>> ax = fits.plot(at_risk_counts=True)
         """
-        fits, ax = list(self.values()), current_axes(ax)
+        fits = list(self.values())
+        ax = current_axes(ax)
         if at_risk_counts and not hasattr(fits[0], "event_table"):
             raise TypeError("These fits have no numbers at risk: leave out at_risk_counts.")
         for fit in fits:

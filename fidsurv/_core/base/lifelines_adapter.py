@@ -30,16 +30,20 @@ class CensoringTypeMixin(Fitter[Fitted]):
         return CensoringType(self._model.data.censoring)
 
 
-class _UnivariateMixin(CensoringTypeMixin[Fitted]):
+class LabelMixin(Fitter[Fitted]):
+    """What ``add_at_risk_counts`` reads."""
+
+    @property
+    def _label(self) -> str | None:
+        return self.label_ if self.__sklearn_is_fitted__() else self.label
+
+
+class _UnivariateMixin(CensoringTypeMixin[Fitted], LabelMixin[Fitted]):
     """What they read from a fitter of one curve."""
 
     label: str | None = None  # this shadows a read-only property
     _estimate_name = "survival_function_"
     _estimation_method = "survival_function_"
-
-    @property
-    def _label(self) -> str | None:
-        return self.label_ if self.__sklearn_is_fitted__() else self.label
 
     @property
     def _class_name(self) -> str:
@@ -148,7 +152,8 @@ def integrated_exactly(cls: Class) -> Class:
 
 def _moment(power: int) -> Callable[[Any, Any], float]:
     def moment(fit: Any, t: Any = np.inf) -> float:
-        model, (horizon,) = fit._model, fit._read_points("t", t)
+        model = fit._model
+        (horizon,) = fit._read_points("t", t)
         if model.data.origin < 0:
             raise ValueError("A restricted mean runs from 0, but this fit's axis runs below 0.")
         if np.isinf(horizon):  # as with Kaplan-Meier, it is finite only if nobody is left

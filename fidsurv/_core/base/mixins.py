@@ -32,7 +32,8 @@ class DrawsMixin(Estimator[Drawn]):
 
     def _draws_at(self, name: str, values: Column, kind: str) -> Array:
         """The draws on the scale of `predict`, as (draw, point)."""
-        points, kind = self._read_points(name, values), read_choice("kind", kind, OPPOSITE)
+        points = self._read_points(name, values)
+        kind = read_choice("kind", kind, OPPOSITE)
         check_stored_values(
             self._model.draws.n_samples, len(points), "Ask for fewer points at a time."
         )
@@ -75,7 +76,8 @@ class DrawsMixin(Estimator[Drawn]):
         >>> fit.confidence_band(window=(5, 7.5)).index.tolist()
         [5.0, 6.0, 7.0, 7.5]
         """
-        draws, rows = self._model.draws, self._rows()
+        draws = self._model.draws
+        rows = self._rows()
         follow_up = draws.first, draws.last
         start, end = read_window(window, follow_up, draws.origin, self._model.data.in_days)
         points = np.unique(np.r_[start, rows[(rows > start) & (rows < end)], end])
@@ -99,7 +101,8 @@ class DrawsMixin(Estimator[Drawn]):
         >>> fit.with_ci_method("guarded").ci_method
         'guarded'
         """
-        method, other = read_choice("ci_method", ci_method, self._methods), copy.copy(self)
+        method = read_choice("ci_method", ci_method, self._methods)
+        other = copy.copy(self)
         model = self._model.with_method(method)
         return other.set_params(ci_method=method)._attach(model, self._display)
 

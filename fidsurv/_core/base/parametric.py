@@ -55,5 +55,6 @@ class ParametricCurveModel(Model[Observations]):
 
     def plot_points(self, rows: Array) -> Array:
         """They suit a plain or a log axis."""
-        even, positive = np.linspace(rows[0], rows[-1], 200), rows[rows > 0]
+        even = np.linspace(rows[0], rows[-1], 200)
+        positive = rows[rows > 0]
         return np.union1d(even, np.geomspace(positive[0], rows[-1], 100) if len(positive) else even)

@@ -47,7 +47,8 @@ def _gather_into_model(state: dict[str, Any]) -> dict[str, Any]:
     """In format 1 the record held the data and the settings side by side."""
     if (fit := state["fit"]) is None:
         return state
-    held, model = fit["model"], {"data": fit["data"], "method": fit["method"]}
+    held = fit["model"]
+    model = {"data": fit["data"], "method": fit["method"]}
     if "tag" in held:
         tag = "rates" if fit["data"]["tag"] == "counts" else "times"
         model |= {"tag": tag, "sampled": held, "diagnostics": fit["diagnostics"]}

@@ -31,7 +31,8 @@ def plot_curve(
     **keywords: Any,
 ) -> Axes:
     """Draw a fit's curve, as S if `survival`, and otherwise as F or `as_hazard`, -log S."""
-    model, display = fit._model, fit._display
+    model = fit._model
+    display = fit._display
     points = model.plot_points(select_rows(fit._rows(), loc, iloc))
     if keywords.get("logx") or keywords.get("loglog"):
         points = points[points > 1e-300]
@@ -67,9 +68,11 @@ def plot_curve(
         times = fit._read_points("point_in_time", point_in_time)
         extras["marked"] = trace(times, model.estimate(times))
 
-    x_label, y_label = fit._axis_name, literal(fit._name_of_curve(survival))
+    x_label = fit._axis_name
+    y_label = literal(fit._name_of_curve(survival))
     if getattr(model.data, "is_of_values", False):
-        x_label, y_label = "value", "share above" if survival else "share at or below"
+        x_label = "value"
+        y_label = "share above" if survival else "share at or below"
     names = x_label + " (days)" * model.data.in_days, "cumulative hazard" if as_hazard else y_label
     curve = trace(points, centre, display.label)
     ax = draw_curve(ax, curve, keywords, axis_labels=names, steps=model.drawn_as_steps, **extras)
@@ -82,7 +85,8 @@ def _band(fit: Estimator, points: Array) -> Ribbon:
     """The simultaneous band for F, at those of `points` that it covers."""
     if not isinstance(fit._model, FiducialModel):
         raise TypeError(f"{type(fit).__name__} has no band to plot. Leave band out.")
-    kind, alpha = fit._model.kind(), fit._display.alpha
+    kind = fit._model.kind()
+    alpha = fit._display.alpha
     points = points[(points >= kind.first) & (points <= kind.last)]
     lower, upper = distribution_band(kind, (kind.first, kind.last), points, alpha, "sup")
     return Ribbon(points, lower, upper, f"{fit._level} band")
@@ -92,7 +96,8 @@ def select_rows(rows: Array, loc: Any, iloc: Any) -> Array:
     """The finite rows that lifelines' `loc` or `iloc` picks."""
     if loc is not None and iloc is not None:
         raise ValueError("Give loc or iloc, not both.")
-    series, positions = pd.Series(rows, index=rows), slice(None) if iloc is None else iloc
+    series = pd.Series(rows, index=rows)
+    positions = slice(None) if iloc is None else iloc
     chosen = np.unique(series.iloc[positions] if loc is None else series.loc[loc])
     chosen = chosen[np.isfinite(chosen)]
     if len(chosen) == 0:

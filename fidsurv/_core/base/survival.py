@@ -64,7 +64,8 @@ class SurvivalEstimator(TimeEstimator[OfTimes]):
         median, lower, upper = (never if x == np.inf else few_digits(x) for x in found)
         days = " in days" if model.data.in_days else ""
         facts = self._data_facts()
-        given, entry = getattr(model, "given", None), model.data.entry
+        given = getattr(model, "given", None)
+        entry = model.data.entry
         if given is None and entry is not None and not model.extrapolates:
             given = entry.min() or None
         if given is not None:

@@ -47,7 +47,9 @@ def work_for(table: Array) -> Work:
     """Work arrays for one thread, with every cost at 1."""
     size, n_units = table.shape
     fitted, ratio, change = np.empty((3, n_units))
-    gain, cost, vectors = np.empty(size), np.ones(size), np.empty((4, size))
+    gain = np.empty(size)
+    cost = np.ones(size)
+    vectors = np.empty((4, size))
     active, free = np.empty((2, size), np.int64)
     hessian, factor = np.empty((2, size, size))
     return Work(fitted, ratio, change, gain, cost, active, free, vectors, hessian, factor)
@@ -58,7 +60,8 @@ def maximise(
     table: Array, shares: Array, mass: Array, tolerance: float, max_steps: int, work: Work
 ) -> tuple[float, float]:
     """Improve `mass` in place. Returns its mean log-likelihood, and a bound on the shortfall."""
-    cost, gain = work.cost, work.gain
+    cost = work.cost
+    gain = work.gain
     for step in range(max_steps + 1):
         shortfall = _assess(table, shares, mass, work)
         if shortfall < tolerance or step == max_steps:
@@ -79,7 +82,9 @@ def maximise(
 @kernel
 def _assess(table: Array, shares: Array, mass: Array, work: Work) -> float:
     """Scale the masses to a total cost of 1, and find the derivative by each."""
-    fitted, ratio, total = work.fitted, work.ratio, _dot(mass, work.cost)
+    fitted = work.fitted
+    ratio = work.ratio
+    total = _dot(mass, work.cost)
     for d in range(len(shares)):
         fitted[d] = 0.0
     for j in range(len(mass)):
@@ -99,9 +104,12 @@ def _assess(table: Array, shares: Array, mass: Array, work: Work) -> float:
 def _newton_step(table: Array, shares: Array, mass: Array, work: Work) -> bool:
     """Whether the step raised the objective."""
     fitted, ratio, change, gain, cost, active, _, vectors, hessian, _ = work
-    size, last = 0, len(mass) - 1
+    size = 0
+    last = len(mass) - 1
     for j in range(len(mass)):
-        below, above, here = max(j - 1, 0), min(j + 1, last), gain[j] / cost[j]
+        below = max(j - 1, 0)
+        above = min(j + 1, last)
+        here = gain[j] / cost[j]
         peak = here > 1 and here >= gain[below] / cost[below] and here >= gain[above] / cost[above]
         if mass[j] > 0 or peak:
             active[size] = j
@@ -116,9 +124,11 @@ def _newton_step(table: Array, shares: Array, mass: Array, work: Work) -> bool:
         for b in range(a - 1, -1, -1):
             hessian[a, b] = hessian[b, a] = _dot(change, table[active[b]]) if overlap else 0.0
             overlap = hessian[a, b] ** 2 > _NEGLIGIBLE**2 * hessian[a, a] * hessian[b, b]
-    target, proposal = vectors[0], vectors[1]
+    target = vectors[0]
+    proposal = vectors[1]
     for a in range(size):
-        j, ridge = active[a], 1e-10 * hessian[a, a] + 1e-12
+        j = active[a]
+        ridge = 1e-10 * hessian[a, a] + 1e-12
         hessian[a, a] += ridge
         target[a], proposal[a] = 2 * gain[j] - cost[j] + ridge * mass[j], mass[j]
     _descend_to_nonnegative(size, work)
@@ -146,17 +156,21 @@ def _newton_step(table: Array, shares: Array, mass: Array, work: Work) -> bool:
 @inlined
 def _descend_to_nonnegative(size: int, work: Work) -> None:
     """Head for the quadratic's minimum, and drop each component whose mass reaches 0."""
-    free, proposal, solution = work.free, work.vectors[1], work.vectors[2]
+    free = work.free
+    proposal = work.vectors[1]
+    solution = work.vectors[2]
     for a in range(size):
         free[a] = a
     while size > 0:
         _solve(size, work)
-        length, blocking = 1.0, -1
+        length = 1.0
+        blocking = -1
         for k in range(size):
             if not solution[k] >= 0:
                 reach = proposal[free[k]] / (proposal[free[k]] - solution[k])
                 if blocking < 0 or reach < length:
-                    length, blocking = reach, k
+                    length = reach
+                    blocking = k
         for k in range(size):
             moved = proposal[free[k]] + length * (solution[k] - proposal[free[k]])
             proposal[free[k]] = moved if moved > 0 and k != blocking else 0.0
@@ -170,8 +184,12 @@ def _descend_to_nonnegative(size: int, work: Work) -> None:
 @kernel
 def _solve(size: int, work: Work) -> None:
     """Cholesky's method on the free components, skipping the zeros that start each row."""
-    free, hessian, factor = work.free, work.hessian, work.factor
-    target, solution, starts = work.vectors[0], work.vectors[2], work.vectors[3]
+    free = work.free
+    hessian = work.hessian
+    factor = work.factor
+    target = work.vectors[0]
+    solution = work.vectors[2]
+    starts = work.vectors[3]
     for i in range(size):
         start = 0
         while hessian[free[i], free[start]] == 0:
@@ -226,7 +244,9 @@ def largest_share(
     Returns the bound, and the discount to try next time.
     """
     table, shares, peak, allowance = near
-    bound, too_small, too_large = 1.0, 0.0, np.inf
+    bound = 1.0
+    too_small = 0.0
+    too_large = np.inf
     for _ in range(30):
         for j in range(len(mass)):
             work.cost[j] = np.exp(-discount) if j < count else 1.0
@@ -234,8 +254,10 @@ def largest_share(
         bound = min(bound, np.expm1(peak - allowance - value - shortfall) / np.expm1(-discount))
         inside = total = 0.0
         for j in range(len(mass)):
-            inside, total = inside + mass[j] * (j < count), total + mass[j]
-        loss, share = max(peak - value + np.log(total), 1e-3 * allowance), inside / total
+            inside = inside + mass[j] * (j < count)
+            total = total + mass[j]
+        loss = max(peak - value + np.log(total), 1e-3 * allowance)
+        share = inside / total
         if loss < allowance:
             too_small = discount
         else:
@@ -252,7 +274,8 @@ def largest_share(
 
 def best_mixture(table: Array, shares: Array, tolerance: float) -> tuple[Array, float, float]:
     """The masses of the rows of `table`, their mean log-likelihood, and its shortfall."""
-    mass, work = np.bincount(table.argmax(axis=0), shares, len(table)), work_for(table)
+    mass = np.bincount(table.argmax(axis=0), shares, len(table))
+    work = work_for(table)
     for _ in range(_MAX_STEPS // 2):  # short calls, so that Ctrl-C is answered
         value, shortfall = maximise(table, shares, mass, tolerance, 2, work)
         if shortfall < tolerance:

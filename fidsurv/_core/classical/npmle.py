@@ -137,7 +137,8 @@ class _Likelihood(NamedTuple):
 def innermost_cells(intervals: DistinctIntervals) -> tuple[Array, Array, Array]:
     """Turnbull's innermost intervals: each row's first cell, the cell after its last, and the
     right end of each cell."""
-    lefts, rights = np.unique(intervals.left), np.unique(intervals.right)
+    lefts = np.unique(intervals.left)
+    rights = np.unique(intervals.right)
     # A cell ends at the first right end after a left end.
     ends = np.unique(rights[rights.searchsorted(lefts, side="right")])
     first = ends.searchsorted(intervals.left, side="right")

@@ -43,6 +43,7 @@ def moment_of_estimate(estimate: Callable[[Array], Array], nodes: Array, power: 
 
 def _quadrature(nodes: Array) -> tuple[Array, Array]:
     wide = ~touches_previous(nodes)[1:]
-    starts, half_widths = nodes[:-1][wide, None], np.diff(nodes)[wide, None] / 2
+    starts = nodes[:-1][wide, None]
+    half_widths = np.diff(nodes)[wide, None] / 2
     times = (starts + half_widths * (1 + _GAUSS_POINTS)).ravel()
     return times, (half_widths * _GAUSS_WEIGHTS).ravel()

@@ -62,7 +62,8 @@ def measure_spread(
 ) -> Spread:
     """Measure each draw's distance. A draw is as far out as the further side of its envelope."""
     nodes = nodes_within(curve.knots, *window, steps=curve.has_steps)
-    counted, described = np.ones(len(nodes), bool), nodes
+    counted = np.ones(len(nodes), bool)
+    described = nodes
     if curve.inspections is not None:
         counted[1:-1] = np.isin(nodes[1:-1], curve.inspections)
         described = nodes_within(curve.knots, *window)  # the curve itself has no steps
@@ -80,7 +81,8 @@ def measure_spread(
     ahead = ~np.isin(nodes, described) & np.isin(just_after(nodes), described)
     centre[ahead], deviation[ahead] = measures[:, described.searchsorted(nodes[ahead])]
     below, above = curve.slack(nodes)
-    low, high = centre - below, centre + above
+    low = centre - below
+    high = centre + above
     if curve.inspections is None:
         scale = plain_scale(nodes, deviation, norm)
     else:
@@ -113,7 +115,8 @@ def distribution_band(
 ) -> Pair:
     """The band for F at `times`: clipped, tightened, and never inside the pointwise limits."""
     spread = measure_spread(kind, window, norm, kind.n_jobs)
-    nodes, (low, high) = spread.nodes, spread.band(alpha)
+    nodes = spread.nodes
+    low, high = spread.band(alpha)
     # F rises, so a lower limit holds for all later times and an upper limit for all earlier.
     floor = np.maximum.accumulate(np.where(spread.counted, low, -1))
     ceiling = np.minimum.accumulate(np.where(spread.counted, high, 2)[::-1])[::-1]
@@ -169,5 +172,6 @@ def guarded_scale(slack: Array, deviation: Array, counted: Array, norm: str) -> 
 
 def _at_least_neighbours(deviation: Array, counted: Array) -> Array:
     """Between inspections the envelope is read at those on either side, and has their noise."""
-    seen, before = deviation[counted], np.cumsum(counted) - 1
+    seen = deviation[counted]
+    before = np.cumsum(counted) - 1
     return np.maximum(deviation, np.maximum(seen[before], seen[before + ~counted]))

@@ -11,7 +11,8 @@ from fidsurv._core.runtime.types import Array
 
 def condition(draws: Draws, start: float, reference: Array | None = None) -> Draws:
     """Draws of F given survival to `start`. `reference` replaces the curves' own F there."""
-    knots, at = np.union1d(draws.knots, start), np.r_[start]
+    knots = np.union1d(draws.knots, start)
+    at = np.r_[start]
     values = np.empty((draws.n_samples, 3, len(knots)), draws.values.dtype)
     then = {"lower": draws.at(at, "upper"), "upper": draws.at(at, "lower")}
     then["interpolated"] = draws.at(at, "interpolated") if reference is None else reference

@@ -78,7 +78,8 @@ class Draws:
 
         A lower bound's first knot must be 0, and an upper bound's last knot 1.
         """
-        knots, columns = self.knots, self.columns(kind)
+        knots = self.knots
+        columns = self.columns(kind)
         if kind == "upper":
             column = columns[np.minimum(knots.searchsorted(times), len(knots) - 1)]
             return column, column, np.zeros(len(times))

@@ -24,13 +24,16 @@ def effects_at(
 
     Differences and ratios are those of S, or with `of_f` of F.
     """
-    is_ratio, of_f = measure != "difference", of_f or measure == "risk-ratio"
-    table, null = np.empty((len(times), 4)), float(is_ratio)
+    is_ratio = measure != "difference"
+    of_f = of_f or measure == "risk-ratio"
+    table = np.empty((len(times), 4))
+    null = float(is_ratio)
     for block in pointwise.blocks_of(len(times), max(a.n_samples, b.n_samples)):
         centres = [pointwise.estimate(kind.draws, times[block]) for kind in (a, b)]
         sides = [_envelope(kind, times[block], is_ratio) for kind in (a, b)]
         if not of_f:
-            centres, sides = [1 - x for x in centres], [(1 - high, 1 - low) for low, high in sides]
+            centres = [1 - x for x in centres]
+            sides = [(1 - high, 1 - low) for low, high in sides]
         centre = _divide(centres[0], centres[1], 1) if is_ratio else centres[0] - centres[1]
         if pairing is Pairing.SAME_BASELINE:
             first, second = (x.curves(times[block]) for x in (a, b))
@@ -86,7 +89,8 @@ def _envelope(kind: Kind, times: Array, for_ratio: bool) -> Pair:
 
 def combine(a: Pair, b: Pair, is_ratio: bool, pairing: Pairing) -> Pair:
     """The envelope of a - b, or of a / b."""
-    (a_low, b_high), (a_high, b_low) = paired(a[0], b[1], pairing), paired(a[1], b[0], pairing)
+    a_low, b_high = paired(a[0], b[1], pairing)
+    a_high, b_low = paired(a[1], b[0], pairing)
     if is_ratio:
         return _divide(a_low, b_high, 0), _divide(a_high, b_low, np.inf)
     return a_low - b_high, a_high - b_low

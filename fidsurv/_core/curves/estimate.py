@@ -72,5 +72,6 @@ def median(draws: Array) -> float:
 def estimate_from(centre: float, low: Array, high: Array, alpha: float) -> Estimate:
     """Take the lower limit from the draws `low` and the upper from `high`."""
     rank = tail_rank(len(low), alpha / 2)
-    lower, upper = float(np.sort(low)[rank]), float(np.sort(high)[-1 - rank])
+    lower = float(np.sort(low)[rank])
+    upper = float(np.sort(high)[-1 - rank])
     return Estimate(centre, min(lower, centre), max(upper, centre))

@@ -84,7 +84,8 @@ def smoothest_by_cvxpy(knots: Array, floor: Array, ceiling: Array) -> Array:
     touching = touches_previous(knots)
     jump = touching & (floor > np.roll(ceiling, 1))
     distinct = ~touching | jump
-    low, high = floor[distinct], ceiling[distinct]
+    low = floor[distinct]
+    high = ceiling[distinct]
     free = low < high
     curve = low.copy()
     if free.any():

@@ -41,9 +41,12 @@ class Kind:
     inspections: Array | None = None
 
     def __init__(self, draws: Draws, n_jobs: int | None) -> None:
-        self.draws, self.n_jobs = draws, n_jobs
-        self.n_samples, self.origin = draws.n_samples, draws.origin
-        self.first, self.last = draws.first, draws.last
+        self.draws = draws
+        self.n_jobs = n_jobs
+        self.n_samples = draws.n_samples
+        self.origin = draws.origin
+        self.first = draws.first
+        self.last = draws.last
         self.first_seen = draws.first
 
     @property
@@ -145,7 +148,8 @@ class Mixture(Kind):
 class Bounds(Kind):
     """The papers' conservative interval: each limit from the bound on its own side."""
 
-    low, high = ("lower",), ("upper",)
+    low = ("lower",)
+    high = ("upper",)
 
 
 def widen_outside(curve: "Kind", times: Array, low: Array, high: Array) -> Pair:
@@ -153,7 +157,8 @@ def widen_outside(curve: "Kind", times: Array, low: Array, high: Array) -> Pair:
     outside = (times < curve.first) | (times > curve.last)
     if not outside.any():
         return low, high
-    low, high = low.copy(), high.copy()
+    low = low.copy()
+    high = high.copy()
     low[outside], high[outside] = hull((low[outside], high[outside]), curve.bounds(times[outside]))
     return low, high
 
@@ -170,7 +175,8 @@ class GuardAndBounds(Bounds):
 
     def __init__(self, guard: Kind) -> None:
         super().__init__(guard.draws, guard.n_jobs)
-        self._guard, self.inspections = guard, guard.inspections
+        self._guard = guard
+        self.inspections = guard.inspections
 
     @property
     def knots(self) -> Array:
@@ -188,7 +194,8 @@ class GuardAndBounds(Bounds):
     def quantile_interval(self, level: float, alpha: float) -> Estimate:
         guarded = self._guard.quantile_interval(level, alpha)
         plain = Bounds(self.draws, self.n_jobs).quantile_interval(level, alpha)
-        lower, upper = min(guarded.lower, plain.lower), max(guarded.upper, plain.upper)
+        lower = min(guarded.lower, plain.lower)
+        upper = max(guarded.upper, plain.upper)
         return Estimate(plain.estimate, lower, upper)
 
     def _limits_within(self, times: Array, alpha: float) -> tuple[Array, Array, Array]:

@@ -60,7 +60,8 @@ def between_knots(draws: Draws, times: Array, ranks: list[int], n_jobs: int | No
     after = draws.knots.searchsorted(times)
     needed = np.zeros(len(draws.knots), bool)
     needed[np.maximum(after - 1, 0)] = needed[np.minimum(after, len(needed) - 1)] = True
-    knots, columns = draws.knots[needed], draws.curve[needed]
+    knots = draws.knots[needed]
+    columns = draws.curve[needed]
     located = dict.fromkeys(CURVE, (columns, columns, np.zeros(len(knots))))
     ranked = _rank(draws, located, CURVE, ranks, n_jobs)
     return draws.to_probability(np.array([np.interp(times, knots, row) for row in ranked]))

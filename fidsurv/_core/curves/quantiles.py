@@ -37,14 +37,17 @@ def crossings(draws: Draws, level: float, kinds: tuple[str, ...]) -> Array:
 
 def _crossings(draws: Draws, level: float, kind: str) -> Array:
     """When each draw first reaches the level: the origin or inf if outside follow-up."""
-    columns, rows = draws.columns(kind), np.arange(draws.n_samples)
-    target, n_knots = draws.from_probability(level), len(columns)
+    columns = draws.columns(kind)
+    rows = np.arange(draws.n_samples)
+    target = draws.from_probability(level)
+    n_knots = len(columns)
 
     def value(knot: Array) -> Array:
         return draws.values[rows, columns[np.clip(knot, 0, n_knots - 1)]].astype(float)
 
     # Bisect all draws at once for the last knot below the level and the first that is not.
-    below, reached = np.full(len(rows), -1), np.full(len(rows), n_knots)
+    below = np.full(len(rows), -1)
+    reached = np.full(len(rows), n_knots)
     while (searching := reached - below > 1).any():
         middle = (below + reached) // 2
         is_reached = value(middle) >= target
@@ -52,7 +55,8 @@ def _crossings(draws: Draws, level: float, kind: str) -> Array:
         below = np.where(searching & ~is_reached, middle, below)
 
     knots = as_typed(draws.knots)
-    start, end = knots[np.maximum(below, 0)], knots[np.minimum(reached, n_knots - 1)]
+    start = knots[np.maximum(below, 0)]
+    end = knots[np.minimum(reached, n_knots - 1)]
     if kind == "interpolated":
         rise = value(reached) - value(below)
         share = np.divide(target - value(below), rise, out=np.zeros(len(rows)), where=rise > 0)

@@ -18,7 +18,8 @@ def select_ranks(rows: Array, ranks: list[int]) -> Array:
     """What ``np.sort(rows)[:, ranks].T`` gives. `rows` holds no NaN, and is overwritten."""
     wanted, position = np.unique(np.mod(ranks, rows.shape[1]), return_inverse=True)
     keys = rows.view(f"u{rows.itemsize}")
-    found, sign = np.empty((len(wanted), len(rows)), keys.dtype), ~(~keys.dtype.type(0) >> 1)
+    found = np.empty((len(wanted), len(rows)), keys.dtype)
+    sign = ~(~keys.dtype.type(0) >> 1)
     _select_ranks(keys, sign, wanted, np.full(len(wanted), np.inf), found)
     return np.where(found >= sign, found ^ sign, ~found).view(rows.dtype)[position]
 
@@ -38,10 +39,12 @@ def _select_ranks(rows: Array, sign: int, ranks: Array, spacings: Array, out: Ar
 def _make_keys(row: Array, sign: int) -> tuple[int, int]:
     """Turn the bits of floats into keys, and return the least and the greatest."""
     key = row.dtype.type
-    least, most = key(~key(0)), key(0)
+    least = key(~key(0))
+    most = key(0)
     for i in range(len(row)):
         row[i] = value = key(~row[i] if row[i] >= sign else row[i] | sign)
-        least, most = min(least, value), max(most, value)
+        least = min(least, value)
+        most = max(most, value)
     return least, most
 
 
@@ -50,17 +53,21 @@ def _select(
     row: Array, rank: int, low: int, high: int, guess: int, spacing: float
 ) -> tuple[int, float]:
     """Narrow the range of keys from `low` to `high` to that of `rank`, and update `spacing`."""
-    key, tries = row.dtype.type, 0
+    key = row.dtype.type
+    tries = 0
     under, through = 0, len(row)  # how many keys lie below `low`, and up to `high`
     while low < high:
         count, below, above = _split(row, min(max(guess, low), key(high - key(1))))
         if count == rank or count == rank + 1:
             return above if count == rank else below, spacing
         if count > rank:
-            high, through = below, count
+            high = below
+            through = count
         else:
-            low, under = above, count
-        tries, width = tries + 1, float(high - low)
+            low = above
+            under = count
+        tries = tries + 1
+        width = float(high - low)
         if under > 0 and through < len(row):
             spacing = (width + 1) / (through - under)
         elif tries > 1:
@@ -75,9 +82,12 @@ def _select(
 def _split(row: Array, pivot: int) -> tuple[int, int, int]:
     """How many keys are at most `pivot`, the greatest of them, and the least of the others."""
     key = row.dtype.type
-    count, down, up = key(0), key(~key(0)), key(~key(0))
+    count = key(0)
+    down = key(~key(0))
+    up = key(~key(0))
     for i in range(len(row)):
         count = key(count + key(row[i] <= pivot))
         distance = key(pivot - row[i])  # it wraps round for the keys above
-        down, up = min(down, distance), min(up, key(~distance))
+        down = min(down, distance)
+        up = min(up, key(~distance))
     return int(np.int64(count)), key(pivot - down), key(pivot + up + key(1))

@@ -37,7 +37,9 @@ def interpolate(rng: Generator, tube: Tube, values: Array) -> Array:
 
 @kernel
 def _interpolate(rng: Generator, tube: Tube, values: Array, work: Array, hulls: Array) -> None:
-    floor, ceiling, curve = work[0], work[1], work[2]
+    floor = work[0]
+    ceiling = work[1]
+    curve = work[2]
     for draw in range(len(values)):
         _narrow_tube(rng, tube, values[draw], floor, ceiling)
         pull_string(tube.knots, floor, ceiling, curve, hulls)
@@ -63,11 +65,14 @@ def _narrow_tube(rng: Generator, tube: Tube, row: Array, floor: Array, ceiling: 
             high = low
         if tube.touches_previous[k]:
             if ceiling[k - 1] <= low:
-                floor[k - 1], high = ceiling[k - 1], low
+                floor[k - 1] = ceiling[k - 1]
+                high = low
             else:
                 high = min(high, ceiling[k - 1])
-                floor[k - 1], ceiling[k - 1] = low, high
-        floor[k], ceiling[k] = low, high
+                floor[k - 1] = low
+                ceiling[k - 1] = high
+        floor[k] = low
+        ceiling[k] = high
 
 
 @kernel
@@ -78,7 +83,10 @@ def pull_string(x: Array, floor: Array, ceiling: Array, y: Array, corners: Array
     that crosses the opposite hull fixes that hull's first points as vertices. The string rises, so
     only the corners of the two staircases can touch it.
     """
-    n, vertices, over, under = len(x), corners[0], corners[1], corners[2]
+    n = len(x)
+    vertices = corners[0]
+    over = corners[1]
+    under = corners[2]
     apex: Any = np.uint32(0)  # the type of the corners
     n_vertices = 0
     over_head = over_tail = under_head = under_tail = n - n  # a literal would compile helpers twice
@@ -91,14 +99,20 @@ def pull_string(x: Array, floor: Array, ceiling: Array, y: Array, corners: Array
                 vertex = under[under_head]
                 if _turn(x, apex, y[apex], vertex, floor[vertex], k, ceiling[k]) >= 0:
                     break
-                y[vertex], vertices[n_vertices], apex = floor[vertex], vertex, vertex
-                n_vertices, under_head = n_vertices + 1, under_head + 1
-            over[over_tail], over_tail = k, over_tail + 1
+                y[vertex] = floor[vertex]
+                vertices[n_vertices] = vertex
+                apex = vertex
+                n_vertices = n_vertices + 1
+                under_head = under_head + 1
+            over[over_tail] = k
+            over_tail = over_tail + 1
         if pinned:
             for place in range(over_head, over_tail):
                 apex = vertices[n_vertices] = over[place]
-                y[apex], n_vertices = ceiling[apex], n_vertices + 1
-            over_head, under_head = over_tail, under_tail
+                y[apex] = ceiling[apex]
+                n_vertices = n_vertices + 1
+            over_head = over_tail
+            under_head = under_tail
         elif floor[k] > floor[k - 1]:
             under_tail = _drop_hidden(
                 x, floor, under, under_head, under_tail, k, apex, y[apex], -1.0
@@ -107,12 +121,19 @@ def pull_string(x: Array, floor: Array, ceiling: Array, y: Array, corners: Array
                 vertex = over[over_head]
                 if _turn(x, apex, y[apex], vertex, ceiling[vertex], k, floor[k]) <= 0:
                     break
-                y[vertex], vertices[n_vertices], apex = ceiling[vertex], vertex, vertex
-                n_vertices, over_head = n_vertices + 1, over_head + 1
-            under[under_tail], under_tail = k, under_tail + 1
+                y[vertex] = ceiling[vertex]
+                vertices[n_vertices] = vertex
+                apex = vertex
+                n_vertices = n_vertices + 1
+                over_head = over_head + 1
+            under[under_tail] = k
+            under_tail = under_tail + 1
     start = np.uint32(0)
     for end in vertices[:n_vertices]:
-        start_x, start_y, width, rise = x[start], y[start], x[end] - x[start], y[end] - y[start]
+        start_x = x[start]
+        start_y = y[start]
+        width = x[end] - x[start]
+        rise = y[end] - y[start]
         for i in range(np.uint64(start + 1), np.uint64(end)):
             line = start_y + rise * ((x[i] - start_x) / width)
             y[i] = min(max(line, floor[i]), ceiling[i])  # against rounding
@@ -133,7 +154,8 @@ def _drop_hidden(
 ) -> int:
     """The end of a hull, without the corners that a line to corner k passes by."""
     while tail > head:
-        last, base = hull[tail - 1], hull[tail - 2] if tail - head > 1 else apex
+        last = hull[tail - 1]
+        base = hull[tail - 2] if tail - head > 1 else apex
         base_y = side[base] if tail - head > 1 else apex_y
         if sign * _turn(x, base, base_y, last, side[last], k, side[k]) > 0:
             break

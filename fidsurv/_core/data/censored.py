@@ -112,9 +112,11 @@ def read_durations(
     _check_sign(times, exact, counts > 0, positive)
     entries = None if entry is None else _read_entry(entry, times, in_days)
     if censoring == "right":
-        lower, upper = times, np.where(exact, times, np.inf)
+        lower = times
+        upper = np.where(exact, times, np.inf)
     else:
-        lower, upper = np.where(exact, times, -np.inf), times
+        lower = np.where(exact, times, -np.inf)
+        upper = times
     return _keep_weighted(lower, upper, counts, censoring, in_days, entry=entries)
 
 
@@ -155,7 +157,8 @@ def _read_tallied_status(
 
 
 def _assessed(times: Array, positive: Array, weights: Array, in_days: bool) -> Observations:
-    lower, upper = np.where(positive, -np.inf, times), np.where(positive, times, np.inf)
+    lower = np.where(positive, -np.inf, times)
+    upper = np.where(positive, times, np.inf)
     data = _keep_weighted(lower, upper, weights, "interval", in_days)
     return replace(data, form="current-status")
 
@@ -261,9 +264,11 @@ def _read_bounds(packed: Packed) -> tuple[Array, Array, bool]:
         ) from None
     refuse_empty("lower_bound", lower)
     check_paired(lower_bound=lower, upper_bound=upper)
-    no_lower, no_upper = np.isnan(lower), np.isnan(upper)
+    no_lower = np.isnan(lower)
+    no_upper = np.isnan(upper)
     refuse_missing("Each of lower_bound and upper_bound", no_lower & no_upper)
-    lower[no_lower], upper[no_upper] = -np.inf, np.inf
+    lower[no_lower] = -np.inf
+    upper[no_upper] = np.inf
     refuse_huge("lower_bound", lower, allow_infinite=True)
     refuse_huge("upper_bound", upper, allow_infinite=True)
     problem = "lower_bound is inf or upper_bound is -inf"
@@ -324,5 +329,6 @@ def _keep_weighted(
     positions = None if weights.all() else np.flatnonzero(weights)
     kept = slice(None) if positions is None else positions
     *entries, lower, upper = restore_ties([x[kept] for x in (entry, lower, upper) if x is not None])
-    rows, entry = (lower, upper, weights[kept]), entries[0] if entries else None
+    rows = (lower, upper, weights[kept])
+    entry = entries[0] if entries else None
     return Observations(*rows, censoring, closed, entry, in_days, positions=positions)

@@ -74,7 +74,8 @@ def refuse_rows(bad: Array, problem: str, remedy: str, values: Any = None) -> No
     """Raise if any row is bad, naming the first few by position."""
     if not bad.any():
         return
-    rows, positions = np.flatnonzero(bad), _positions.get()
+    rows = np.flatnonzero(bad)
+    positions = _positions.get()
     numbers = positions[rows] if positions is not None and len(positions) == len(bad) else rows
     shown = [f"{number}" for number in numbers[:5]]
     if values is not None:
@@ -192,7 +193,8 @@ def _parse_objects(name: str, series: pd.Series) -> tuple[Array, bool]:
         days = _in_days(pd.to_timedelta(pd.Series(np.where(timed, objects, None))))
         days[open_end] = objects[open_end]
         return days, True
-    numbers, bad = np.full(len(objects), np.nan), np.zeros(len(objects), bool)
+    numbers = np.full(len(objects), np.nan)
+    bad = np.zeros(len(objects), bool)
     for row in np.flatnonzero(~missing):
         try:
             numbers[row] = float(objects[row])
@@ -230,7 +232,8 @@ def read_times(name: str, values: Column) -> tuple[Array, bool]:
     if kind == "m":
         return _in_days(series), True
     if kind in "iuf":
-        numbers, in_days = series.to_numpy(dtype=float, na_value=np.nan, copy=True), False
+        numbers = series.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        in_days = False
     else:
         numbers, in_days = _parse_objects(name, series)
     numbers += 0.0  # turns -0.0 into 0.0

@@ -27,7 +27,8 @@ def warn_of_falling_share(data: Observations) -> None:
     scores = falls / np.sqrt(np.maximum(variance, 1e-300))
     if len(scores) == 0 or len(scores) * stats.norm.sf(scores.max()) > _FALSE_ALARM:
         return
-    first, second = early[scores.argmax()], late[scores.argmax()]
+    first = early[scores.argmax()]
+    second = late[scores.argmax()]
     warn(
         f"The share of positives falls with time, from {hits[first] / sizes[first]:.0%} at about "
         f"{times[starts[first]]:g} to {hits[second] / sizes[second]:.0%} at about "

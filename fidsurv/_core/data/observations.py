@@ -110,7 +110,8 @@ class Observations:
         exits = self.exit_times
         informative = np.isfinite(exits)
         times, position = distinct(exits[informative])
-        weights, observed = self.weights[informative], self.observed[informative]
+        weights = self.weights[informative]
+        observed = self.observed[informative]
         counts = (
             np.bincount(position, weights * rows, len(times)) for rows in (observed, ~observed)
         )
@@ -179,7 +180,8 @@ class Observations:
         """Some of the rows, perhaps under other weights."""
         weights = self.weights if weights is None else weights
         entry = None if self.entry is None else self.entry[rows]
-        lower, upper = self.lower[rows], self.upper[rows]
+        lower = self.lower[rows]
+        upper = self.upper[rows]
         return replace(self, lower=lower, upper=upper, weights=weights[rows], entry=entry)
 
     def surviving(self, start: float) -> "Observations":
@@ -195,7 +197,8 @@ class Observations:
 
     def totals(self) -> tuple[float, float]:
         """The number of subjects and of events, as whole numbers where they are."""
-        n, events = float(self.weights.sum()), float(self.weights[self.observed].sum())
+        n = float(self.weights.sum())
+        events = float(self.weights[self.observed].sum())
         return (int(n), int(events)) if n.is_integer() and events.is_integer() else (n, events)
 
     def describe(self, sampled: bool = False) -> dict[str, str]:

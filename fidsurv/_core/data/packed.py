@@ -67,7 +67,10 @@ def _holds_intervals(values: Column) -> bool:
 
 def _from_scipy(data: CensoredData) -> Packed:
     # scipy offers no public way to read the values back.
-    exact, left, right, interval = data._uncensored, data._left, data._right, data._interval
+    exact = data._uncensored
+    left = data._left
+    right = data._right
+    interval = data._interval
     lower = np.r_[exact, np.full(len(left), -np.inf), right, interval[:, 0]]
     return Packed(lower, np.r_[exact, left, np.full(len(right), np.inf), interval[:, 1]], "right")
 

@@ -109,7 +109,8 @@ def warn_of_empty_risk_set(data: Observations) -> None:
     if data.entry is None:
         return
     order = np.argsort(data.entry)
-    entries, covered = data.entry[order], np.maximum.accumulate(data.exit_times[order])
+    entries = data.entry[order]
+    covered = np.maximum.accumulate(data.exit_times[order])
     gaps = np.flatnonzero(entries[1:] > covered[:-1])
     if len(gaps):
         warn(

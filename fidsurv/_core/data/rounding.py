@@ -29,7 +29,8 @@ def restore_ties(columns: list[Array]) -> list[Array]:
         return columns
     position = values.searchsorted(table[finite])
     group = np.cumsum(~_is_near_last(values)) - 1
-    firsts, merged = values[np.flatnonzero(np.diff(group, prepend=-1))], np.bincount(group) > 1
+    firsts = values[np.flatnonzero(np.diff(group, prepend=-1))]
+    merged = np.bincount(group) > 1
     firsts[merged] = [float(f"{time:.12g}") for time in firsts[merged]]
     tied = table.copy()
     tied[finite] = firsts[group[position]]
@@ -50,7 +51,8 @@ def rounding_grid(data: Observations, counts: Array) -> Array:
     if len(tied) < 2 or weights[weights > 1].sum() <= weights.sum() / 2:
         return times[:0]
     # A lone time that is less than a step from a tied one was not rounded.
-    around, step = np.r_[-np.inf, tied, np.inf], np.diff(tied).min()
+    around = np.r_[-np.inf, tied, np.inf]
+    step = np.diff(tied).min()
     after = around.searchsorted(times)
     distance = np.minimum(times - around[after - 1], around[after] - times)
     grid = times[(weights > 1) | (distance > 0.99 * step)]

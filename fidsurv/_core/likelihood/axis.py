@@ -32,7 +32,8 @@ class Axis(NamedTuple):
     def follow(self, heights: Array, positions: Array, strata: Array | int) -> Array:
         """The broken line through `heights` at the knots."""
         knot = self._segment(positions, strata)
-        low, high = heights[strata, knot], heights[strata, knot + 1]
+        low = heights[strata, knot]
+        high = heights[strata, knot + 1]
         return low + (positions - knot) * (high - low)
 
     def invert(self, heights: Array, values: Array, strata: Array | int) -> Array:
@@ -40,7 +41,8 @@ class Axis(NamedTuple):
         knot = np.zeros(np.shape(values), np.intp)
         for k in range(1, heights.shape[1] - 1):
             knot += values >= np.where(k < self.counts - 1, heights[:, k], np.nan)[strata]
-        low, high = heights[strata, knot], heights[strata, knot + 1]
+        low = heights[strata, knot]
+        high = heights[strata, knot + 1]
         return knot + (values - low) / (high - low)
 
     def log_stretch(self, times: Array, strata: Array) -> Array:

@@ -86,7 +86,8 @@ class RootLaw:
         """The inverse of `scores`, by iteration."""
         roots = scores = np.broadcast_to(scores, (len(self.means), scores.shape[-1]))
         for _ in range(100):
-            (means, spreads), last = self._at(roots), roots
+            means, spreads = self._at(roots)
+            last = roots
             roots = means + spreads * scores
             if np.abs(roots - last).max(initial=0) < 1e-9:
                 break
@@ -178,7 +179,8 @@ class Calibration:
         if self.share == 0:
             return RootLaw.normal(count)
         rows = np.repeat(np.arange(count), 2)
-        both, found = quantities.take(rows), np.full((2 * count, 2), np.nan)
+        both = quantities.take(rows)
+        found = np.full((2 * count, 2), np.nan)
         values, points = self.profile.values_at(both, np.tile(ANCHORS, count), is_open[rows])
         shared = self._can_share(np.abs(values - both.at(self.profile.point)).reshape(count, 2))
         alone = np.flatnonzero(np.isfinite(values) & ~shared[rows])
@@ -228,20 +230,27 @@ class Calibration:
         self, every: Quantities, progress: Progress, number: int, unsteady: Array
     ) -> list[Refits]:
         """Fit one batch at the maximum: freely, and with each unsteady quantity held in turn."""
-        quantities, progress.total = every.take(unsteady), progress.total + 1 + (number == 0)
-        point, truths = self.profile.point, quantities.at(self.profile.point)
-        likelihood, constraints = self._batch(number).at(point), quantities.holding(truths)
+        quantities = every.take(unsteady)
+        progress.total = progress.total + 1 + (number == 0)
+        point = self.profile.point
+        truths = quantities.at(self.profile.point)
+        likelihood = self._batch(number).at(point)
+        constraints = quantities.holding(truths)
         points, plain, here = _at_truth(likelihood, point)
         free = maximise(likelihood, points, here=here)
         null = hold_by_chords(likelihood.without_information, free, constraints)
-        directions, each = self.profile.influence(constraints[:, :-1]), []
+        directions = self.profile.influence(constraints[:, :-1])
+        each = []
         for k, direction in enumerate(directions):
-            values, converged = null.values[:, k], null.converged[:, k]
+            values = null.values[:, k]
+            converged = null.converged[:, k]
             if len(left := np.flatnonzero(~converged)):
-                rows, held = likelihood.rows, np.tile(constraints[k, :-1], (len(left), 1, 1))
+                rows = likelihood.rows
+                held = np.tile(constraints[k, :-1], (len(left), 1, 1))
                 some = likelihood.with_rows(low=rows.low[left], high=rows.high[left])
                 found = maximise(some, points[left], held)
-                values[left], converged[left] = found.values, found.converged
+                values[left] = found.values
+                converged[left] = found.converged
             signs = np.sign(quantities.take(slice(k, k + 1)).at(free.points) - truths[k])
             roots = signs * np.sqrt(2 * np.maximum(free.values - values, 0))
             each.append(_usable(likelihood, free, converged, roots, plain, direction[:, None]))
@@ -252,7 +261,8 @@ class Calibration:
         """The mean deviance over its degrees of freedom, for constraints that `point` meets."""
         if self.share == 0:
             return 1.0
-        count, critical = len(held), np.sqrt(special.chdtri(len(held), 0.05))
+        count = len(held)
+        critical = np.sqrt(special.chdtri(len(held), 0.05))
 
         def summarise(refits: Refits) -> tuple[tuple[float, float], float]:
             deviances = refits.roots**2 / count
@@ -275,7 +285,10 @@ class Calibration:
         allowed = _ROOT_ERROR * np.sqrt(_DEFAULT_SAMPLES / self.n_samples) / self.share
         most = self.n_samples * min(_MOST_REPLICATES, _MOST_SUBJECTS / self.data.weights.sum())
         parts: list[list[Refits]] = [[] for _ in range(count)]
-        results, wanted, made, number = np.full((count, 2), np.nan), np.ones(count), 0, 0
+        results = np.full((count, 2), np.nan)
+        wanted = np.ones(count)
+        made = 0
+        number = 0
         while len(unsteady := np.flatnonzero(wanted > made)):
             made += self._batch(number).size
             for k, batch in zip(unsteady, refit(number, unsteady), strict=True):
@@ -291,10 +304,13 @@ class Calibration:
 
 def _moments(anchors: Iterable[float], refits: Refits) -> tuple[tuple[float, float], float]:
     """The mean and spread of the root, from its regression on the efficient score."""
-    roots, information = refits.roots, refits.information[:, 0]
+    roots = refits.roots
+    information = refits.information[:, 0]
     scores = refits.scores[:, 0] / np.sqrt(information.mean())
     if not 0.5 < scores.std() < 2:  # its variance lies in outcomes too rare to be seen
-        slope, mean, spread = 0.0, roots.mean(), roots.std(ddof=1)
+        slope = 0.0
+        mean = roots.mean()
+        spread = roots.std(ddof=1)
     else:
         slope, mean = np.polyfit(scores, roots, 1)
         spread = np.sqrt(slope**2 + np.var(roots - slope * scores, ddof=2))

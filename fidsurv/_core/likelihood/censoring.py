@@ -35,7 +35,8 @@ class CensoringLaw(NamedTuple):
 
 def reverse_kaplan_meier(data: Observations) -> CensoringLaw:
     """The law of right censoring, with any late entry."""
-    entry, exits = data.entry_times, data.exit_times
+    entry = data.entry_times
+    exits = data.exit_times
     censored = np.isinf(data.upper) & (exits > entry)
     times, position = np.unique(exits[censored], return_inverse=True)
     leaving = np.bincount(position, data.weights[censored], len(times))

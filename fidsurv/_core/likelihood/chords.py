@@ -32,14 +32,17 @@ def hold_by_chords(evaluate: ValueAndGradient, free: Maxima, constraints: Array)
 
     The results are (member, constraint).
     """
-    normals, solve = constraints[:, :-1], free.expansion.solve
+    normals = constraints[:, :-1]
+    solve = free.expansion.solve
     directions = solve(np.broadcast_to(normals.T, (len(free.points), *normals.T.shape))).mT
     variances = (directions * normals).sum(axis=2)
     distances = (free.points @ normals.T + constraints[:, -1]) / variances
     points = free.points[:, None] - directions * distances[..., None]
     tolerance = NEAR_ENOUGH + _RELATIVE_TOLERANCE * distances**2 * variances / 2
-    values, gradients = np.empty(variances.shape), np.empty(points.shape)
-    active, last = np.ones(values.shape, bool), np.full(values.shape, np.inf)
+    values = np.empty(variances.shape)
+    gradients = np.empty(points.shape)
+    active = np.ones(values.shape, bool)
+    last = np.full(values.shape, np.inf)
     while active.any():
         values[active], gradients[active] = evaluate(points[active], np.nonzero(active)[0])
         steps = solve(gradients.mT).mT
@@ -61,15 +64,19 @@ class LinearisedPenalty:
 
     @np.errstate(all="ignore")
     def __init__(self, likelihood: Likelihood, point: Array, at_maximum: Expansion) -> None:
-        self._likelihood, self._point, p = likelihood, point, at_maximum.dense.shape[1]
+        self._likelihood = likelihood
+        self._point = point
+        p = at_maximum.dense.shape[1]
         sizes, axes = np.linalg.eigh(at_maximum.dense[0])
         noise = np.random.default_rng(0).standard_normal((_PROBES, p))
-        points, members = np.tile(point, (_PROBES + 1, 1)), np.zeros(_PROBES + 1, int)
+        points = np.tile(point, (_PROBES + 1, 1))
+        members = np.zeros(_PROBES + 1, int)
         points[1:, :p] += noise @ (axes / np.sqrt(p * np.abs(sizes)) @ axes.T)
         whole = likelihood.expand(points, members)
         values, gradients = likelihood.without_information(points, members)
         slopes = whole.gradient - gradients
-        self._value, self._slope = whole.value[0] - values[0], slopes[0]
+        self._value = whole.value[0] - values[0]
+        self._slope = slopes[0]
         self._changes = (slopes[1:] - slopes[0]) * np.sqrt(p)
 
     def __call__(self, points: Array, members: Array) -> tuple[Array, Array]:

@@ -22,7 +22,9 @@ class Coefficients(ABC):
     """`is_open` is (quantity, side), and says where the data set no limit."""
 
     def __init__(self, covariance: Array, is_open: Array) -> None:
-        self.covariance, self.is_open, self._memo = covariance, is_open, Memo()
+        self.covariance = covariance
+        self.is_open = is_open
+        self._memo = Memo()
 
     @abstractmethod
     def values_at(self, scores: Array) -> Array:
@@ -57,7 +59,8 @@ class Coefficients(ABC):
 
         `noise` is (draw, quantity), and `far` stands in for infinity.
         """
-        errors, estimate = np.sqrt(np.abs(np.diag(self.covariance))), self.estimate()
+        errors = np.sqrt(np.abs(np.diag(self.covariance)))
+        estimate = self.estimate()
         sizes, axes = np.linalg.eigh(self.covariance / np.outer(errors, errors))
         sizes = np.maximum(sizes, 0)
         scores = noise @ (axes * np.sqrt(sizes) @ axes.T)
@@ -79,7 +82,9 @@ class Profiled(Coefficients):
         self, profile: Profile, quantities: Quantities, calibration: Calibration | None
     ) -> None:
         super().__init__(profile.covariance(quantities), profile.open_sides(quantities))
-        self._profile, self._quantities, self._calibration = profile, quantities, calibration
+        self._profile = profile
+        self._quantities = quantities
+        self._calibration = calibration
         self.maximum = quantities.at(profile.point)
 
     @kept
@@ -105,7 +110,8 @@ class Profiled(Coefficients):
         if not roots.any():
             return roots + self.maximum[:, None]
         rows = np.repeat(np.arange(len(roots)), len(scores))
-        quantities, is_open = self._quantities.take(rows), self.is_open[rows]
+        quantities = self._quantities.take(rows)
+        is_open = self.is_open[rows]
         return self._profile.values_at(quantities, roots.ravel(), is_open)[0].reshape(roots.shape)
 
     def scores_at(self, rows: Array, values: Array) -> Array:
@@ -123,7 +129,8 @@ class Wald(Coefficients):
         self, centre: Array, covariance: Array, is_open: Array, degrees_of_freedom: float
     ) -> None:
         super().__init__(covariance, is_open)
-        self._centre, self.degrees_of_freedom = centre, min(degrees_of_freedom, 1e12)
+        self._centre = centre
+        self.degrees_of_freedom = min(degrees_of_freedom, 1e12)
 
     def values_at(self, scores: Array) -> Array:
         tails = special.ndtr(-np.abs(scores))
@@ -144,21 +151,26 @@ class WaldOrProfile(Coefficients):
 
     def __init__(self, wald: Wald, profile: Profile, quantities: Quantities, shares: Array) -> None:
         super().__init__(wald.covariance, wald.is_open)
-        self._wald, self._shares = wald, shares
-        self._profile, self._quantities = profile, quantities
+        self._wald = wald
+        self._shares = shares
+        self._profile = profile
+        self._quantities = quantities
 
     def values_at(self, scores: Array) -> Array:
-        values, rows = self._wald.values_at(scores), np.flatnonzero(self._shares)
+        values = self._wald.values_at(scores)
+        rows = np.flatnonzero(self._shares)
         some = Profiled(self._profile, self._quantities.take(rows), None)
         law = RootLaw(np.zeros((len(rows), 2)), np.repeat(self._shares[rows, None], 2, axis=1))
-        signs, profiled = np.where(scores < 0, -1, 1), some.values_under(law, scores)
+        signs = np.where(scores < 0, -1, 1)
+        profiled = some.values_under(law, scores)
         wider = signs * np.maximum(signs * values[rows], signs * profiled)
         is_open = self.is_open[rows].any(axis=1, keepdims=True)
         values[rows] = np.where(is_open & (scores != 0), profiled, wider)
         return values
 
     def scores_at(self, rows: Array, values: Array) -> Array:
-        scores, some = self._wald.scores_at(rows, values), np.flatnonzero(self._shares[rows])
+        scores = self._wald.scores_at(rows, values)
+        some = np.flatnonzero(self._shares[rows])
         if len(some):
             roots = self._profile.roots_at(self._quantities.take(rows[some]), values[some])
             most = np.abs(roots) / self._shares[rows[some]]
@@ -178,7 +190,8 @@ class Remembered(Coefficients):
     """
 
     def __init__(self, results: dict[Any, Any], solve: Callable[[], Coefficients]) -> None:
-        self._results, self._solve = results, solve
+        self._results = results
+        self._solve = solve
         covariance = recall(results, "covariance", lambda: solve().covariance)
         super().__init__(covariance, recall(results, "open sides", lambda: solve().is_open))
 

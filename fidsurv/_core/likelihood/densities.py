@@ -51,7 +51,8 @@ def terms(family: int, z: float, event: bool) -> Terms:
         log_tail = math.log(tail) if z > -3 else math.log1p(-0.5 * math.erfc(-z / math.sqrt(2)))
         return Terms(log_tail, -hazard, -hazard * (hazard - z))
     e = math.exp(-abs(z))
-    softplus, p = max(z, 0.0) + math.log1p(e), (1 if z > 0 else e) / (1 + e)
+    softplus = max(z, 0.0) + math.log1p(e)
+    p = (1 if z > 0 else e) / (1 + e)
     curvature = -e / (1 + e) ** 2
     if event:
         return Terms(z - 2 * softplus, 1 - 2 * p, 2 * curvature)
@@ -66,7 +67,8 @@ def between(at_low: Terms, at_high: Terms) -> tuple[Terms, tuple[float, float, f
     """
     share = max(-math.expm1(at_high.value - at_low.value), 1e-300)  # 1 - S(high) / S(low)
     odds = (1 - share) / share
-    slope, upper_slope = at_low.slope / share, -odds * at_high.slope
+    slope = at_low.slope / share
+    upper_slope = -odds * at_high.slope
     curvature = at_low.curvature / share - (1 - share) * slope * slope
     upper_curvature = upper_slope * (at_high.slope - upper_slope) - odds * at_high.curvature
     by_lower = Terms(at_low.value + math.log(share), slope, curvature)

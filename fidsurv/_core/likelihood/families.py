@@ -86,7 +86,8 @@ class Weibull(Family):
     """W has the smallest extreme value law."""
 
     names: ClassVar[tuple[str, ...]] = "lambda_", "rho_"
-    code, mirrored_code = densities.SMALLEST_EXTREME, densities.LARGEST_EXTREME
+    code = densities.SMALLEST_EXTREME
+    mirrored_code = densities.LARGEST_EXTREME
 
     def cdf(self, z: Array) -> Array:
         hazard = np.exp(np.clip(z, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
@@ -117,9 +118,11 @@ class Exponential(Weibull):
 class LogNormal(Family):
     """W is standard normal."""
 
-    names, on_log_scale = ("mu_", "sigma_"), True
+    names = ("mu_", "sigma_")
+    on_log_scale = True
     code = mirrored_code = densities.NORMAL
-    cdf, quantile = staticmethod(special.ndtr), staticmethod(special.ndtri)
+    cdf = staticmethod(special.ndtr)
+    quantile = staticmethod(special.ndtri)
 
     def log_survival(self, z: Array) -> Array:
         return special.log_ndtr(-z)
@@ -140,7 +143,8 @@ class LogLogistic(Family):
     names = "alpha_", "beta_"
     has_bounded_hazard = True
     code = mirrored_code = densities.LOGISTIC
-    cdf, quantile = staticmethod(special.expit), staticmethod(special.logit)
+    cdf = staticmethod(special.expit)
+    quantile = staticmethod(special.logit)
     log_hazard = staticmethod(special.log_expit)
 
     def log_survival(self, z: Array) -> Array:

@@ -54,18 +54,32 @@ def expand(
     If `each` is not empty, it gets each row's own log-likelihood. If `out` has no room for the
     information of the coefficients, that is left out.
     """
-    by_beta, dense, x, total = out.by_beta, out.dense, rows.x, 0.0
+    by_beta = out.by_beta
+    dense = out.dense
+    x = rows.x
+    total = 0.0
     for i in range(len(x)):
-        low, high, entry = rows.low[data_set, i], rows.high[data_set, i], rows.entry[i]
-        s, w, tilt, linear = rows.strata[i], rows.weights[i], rows.tilt[i], 0.0
-        g, last, line = heights[s], rows.n_knots[s] - 1, rows.tilt_heights[s]
+        low = rows.low[data_set, i]
+        high = rows.high[data_set, i]
+        entry = rows.entry[i]
+        s = rows.strata[i]
+        w = rows.weights[i]
+        tilt = rows.tilt[i]
+        linear = 0.0
+        g = heights[s]
+        last = rows.n_knots[s] - 1
+        line = rows.tilt_heights[s]
         for j in range(len(beta)):
             linear += x[i, j] * beta[j]
 
         # `own` holds the derivatives by the z of the lower end, and `cross` is the mixed one.
-        value, exact, own, first = 0.0, high - low < NARROW, Terms(0.0, 0.0, 0.0), (0, 0, 0.0)
+        value = 0.0
+        exact = high - low < NARROW
+        own = Terms(0.0, 0.0, 0.0)
+        first = (0, 0, 0.0)
         if exact and high > low:
-            value, low = math.log(high - low), (low + high) / 2
+            value = math.log(high - low)
+            low = (low + high) / 2
         if low > -np.inf:
             first = _place(low, last)
             z = linear + _height(g, first) + _tilted(tilt, line, low)[0]
@@ -91,7 +105,8 @@ def expand(
             z = linear + _height(g, first) + _tilted(tilt, line, entry)[0]
             own = terms(rows.family, z, False)
             _add_end(out, s, x[i], first, -w * own.slope, -w * own.curvature, 0.0)
-            value, slope = value - own.value, slope - own.slope
+            value = value - own.value
+            slope = slope - own.slope
             curvature = curvature - own.curvature
 
         total += w * value
@@ -168,7 +183,9 @@ def _add_pair(block: Array, one: Place, other: Place, curvature: float) -> None:
 @inlined
 def _add_rise(out: Derivatives, s: int, place: Place, rise: float, weight: float) -> float:
     """A density has g's slope as a factor. Returns its log."""
-    before, after, curvature = place[0], place[1], weight / rise**2
+    before = place[0]
+    after = place[1]
+    curvature = weight / rise**2
     if after > before:
         out.by_heights[s, before] -= weight / rise
         out.by_heights[s, after] += weight / rise

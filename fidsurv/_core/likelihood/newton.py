@@ -52,7 +52,8 @@ class Expansion(NamedTuple):
         if n_strata == 0:
             return _inverse(self.dense) @ right
         # Take the Schur complement of the strata's blocks, so the cost is linear in the strata.
-        inverse, flat = _inverse(self.blocks), (size, n_strata * n_knots)
+        inverse = _inverse(self.blocks)
+        flat = (size, n_strata * n_knots)
         across = self.cross.reshape(*flat, p).mT
         follow = (inverse @ self.cross).reshape(*flat, p)
         rest = (inverse @ right[:, p:].reshape(size, n_strata, n_knots, -1)).reshape(*flat, -1)
@@ -62,7 +63,8 @@ class Expansion(NamedTuple):
     def information_along(self, direction: Array) -> Array:
         """Each member's information in one direction."""
         p = self.dense.shape[1]
-        first, rest = direction[:p], direction[p:].reshape(self.blocks.shape[1:3])
+        first = direction[:p]
+        rest = direction[p:].reshape(self.blocks.shape[1:3])
         by_rest = 2 * self.cross @ first + (self.blocks @ rest[..., None])[..., 0]
         return self.dense @ first @ first + (by_rest * rest).sum(axis=(1, 2))
 
@@ -137,12 +139,16 @@ def maximise(
     `held` is (member, constraint, parameter). A member that starts where the likelihood is 0 stays
     there, with a value of -inf.
     """
-    size, points = len(points), points.copy()
+    size = len(points)
+    points = points.copy()
     held = np.empty((size, 0, points.shape[1])) if held is None else held
     here = likelihood.expand(points, np.arange(size)) if here is None else here
-    tolerance, last_gain = np.broadcast_to(tolerance, size), np.zeros(size)
-    converged, multipliers = np.zeros(size, bool), np.zeros(held.shape[:2])
-    longest, radius = np.ones(size), np.full(size, _FIRST_RADIUS)
+    tolerance = np.broadcast_to(tolerance, size)
+    last_gain = np.zeros(size)
+    converged = np.zeros(size, bool)
+    multipliers = np.zeros(held.shape[:2])
+    longest = np.ones(size)
+    radius = np.full(size, _FIRST_RADIUS)
     active = np.flatnonzero(_is_finite(here))
     for _ in range(_MAX_STEPS):
         if len(active) == 0:
@@ -164,7 +170,8 @@ def maximise(
             break
 
         trial = points[active] + shares[:, None] * steps
-        there, before = likelihood.expand(trial, active), here.value[active]
+        there = likelihood.expand(trial, active)
+        before = here.value[active]
         wanted = _SUFFICIENT_GAIN * shares * decrements - _ROUNDING * np.abs(before)
         better = _is_finite(there) & (there.value - before > wanted)
         points[active[better]] = trial[better]
@@ -183,7 +190,8 @@ def _is_finite(expansion: Expansion) -> Array:
 def _newton_steps(here: Expansion, held: Array) -> tuple[Array, Array, Array]:
     """Each step along the constraints, its decrement, and the multipliers."""
     solved = here.solve(np.concatenate([here.gradient[:, :, None], held.mT], axis=2))
-    steps, multipliers = solved[:, :, :1], np.empty((len(held), 0, 1))
+    steps = solved[:, :, :1]
+    multipliers = np.empty((len(held), 0, 1))
     if held.shape[1]:
         normals = held @ solved[:, :, 1:]
         multipliers = (1 / normals if held.shape[1] == 1 else _inverse(normals)) @ (held @ steps)
@@ -200,6 +208,7 @@ def bracketed_step(
     the bracket and is at most four times as far; otherwise the bracket is bisected or widened.
     Returns the next point, whether it is Newton's, and the new bracket.
     """
-    low, high = np.where(excess < 0, here, low), np.where(excess < 0, high, here)
+    low = np.where(excess < 0, here, low)
+    high = np.where(excess < 0, high, here)
     inside = (newton >= low) & (newton <= np.minimum(high, 4 * here))
     return np.where(inside, newton, np.minimum((low + high) / 2, 4 * here)), inside, low, high

@@ -27,7 +27,9 @@ def draw_marginal(
     ax: Axes | None, contour: pd.Series, estimate: float, alpha: float, label: str, keywords: dict
 ) -> Axes:
     """Draw the contour of one quantity, under the `label` of its fit."""
-    ax, values, possibility = current_axes(ax), contour.index.to_numpy(), contour.to_numpy()
+    ax = current_axes(ax)
+    values = contour.index.to_numpy()
+    possibility = contour.to_numpy()
     style: dict[str, Any] = {"label": literal(label)} | keywords
     (line,) = ax.plot(values, possibility, **style)
     colour = line.get_color()
@@ -66,7 +68,8 @@ def plotting_positions(
 ) -> tuple[Array, Array]:
     """Times and values of the classical estimate, for probability paper."""
     times, values = classical
-    exact, rises = np.isin(times, data.upper[data.exact]), np.diff(values)
+    exact = np.isin(times, data.upper[data.exact])
+    rises = np.diff(values)
     heights = values[1:] - exact * rises / 2
     if data.entry is not None:  # that estimate starts from the first entry
         heights = 1 - (1 - heights) * (1 - fitted(np.r_[data.entry.min()]))

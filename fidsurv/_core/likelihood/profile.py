@@ -49,7 +49,8 @@ class Quantities(NamedTuple):
     def linear(cls, slopes: Array, size: int) -> "Quantities":
         """Sums over the first parameters of a point of this size."""
         numerator, denominator = np.zeros((2, len(slopes), size + 1))
-        numerator[:, : slopes.shape[1]], denominator[:, -1] = slopes, 1
+        numerator[:, : slopes.shape[1]] = slopes
+        denominator[:, -1] = 1
         return cls(numerator, denominator)
 
     def take(self, rows: Array | slice) -> "Quantities":
@@ -82,8 +83,12 @@ class Profile:
     ) -> None:
         start = likelihood.start if start is None else start
         found = maximise(likelihood, start[None], tolerance=1e-11)
-        self.point, self.value, self.at_maximum = found.points[0], found.values[0], found.expansion
-        self.converged, self._free, self._progress = bool(found.converged[0]), found, progress
+        self.point = found.points[0]
+        self.value = found.values[0]
+        self.at_maximum = found.expansion
+        self.converged = bool(found.converged[0])
+        self._free = found
+        self._progress = progress
         self.likelihood = likelihood
         self._batch = max(1, _VALUES_PER_BATCH // sum(part.size for part in self.at_maximum))
 
@@ -105,7 +110,8 @@ class Profile:
     def open_sides(self, quantities: Quantities) -> Array:
         """Whether each profile stays flat to infinity, as under separation, as (quantity, side)."""
         errors, far = self.scales(quantities)
-        is_open, doubtful = np.zeros((len(far), 2), bool), np.flatnonzero(~(errors < far / 10))
+        is_open = np.zeros((len(far), 2), bool)
+        doubtful = np.flatnonzero(~(errors < far / 10))
         if len(doubtful):
             some = quantities.take(doubtful)
             ends = np.sort([some.at(self.point), some.at(self.likelihood.start)], axis=0)
@@ -130,19 +136,27 @@ class Profile:
 
         It is Newton's method on the distance from the estimate, within a bracket.
         """
-        estimates, (errors, far) = quantities.at(self.point), self.scales(quantities)
-        signs, goals = -np.sign(roots), np.abs(roots)
-        distances, points = np.minimum(goals * errors, far / 6), np.tile(self.point, (len(far), 1))
+        estimates = quantities.at(self.point)
+        errors, far = self.scales(quantities)
+        signs = -np.sign(roots)
+        goals = np.abs(roots)
+        distances = np.minimum(goals * errors, far / 6)
+        points = np.tile(self.point, (len(far), 1))
         distances[(goals > 0) & np.where(signs > 0, is_open[:, 1], is_open[:, 0])] = np.inf
-        low, high, sound = np.zeros(len(far)), np.full(len(far), np.inf), np.ones(len(far), bool)
+        low = np.zeros(len(far))
+        high = np.full(len(far), np.inf)
+        sound = np.ones(len(far), bool)
         walls = np.full(len(far), np.inf)
         active = np.flatnonzero((goals > _NEAR_ROOT) & np.isfinite(distances))
         for _ in range(100):
             if len(active) == 0:
                 break
-            some, here, sign = quantities.take(active), distances[active], signs[active]
+            some = quantities.take(active)
+            here = distances[active]
+            sign = signs[active]
             held = self._hold(some, estimates[active] + sign * here, points[active])
-            root_deviances, sound[active] = self._root_deviances(held), held.converged
+            root_deviances = self._root_deviances(held)
+            sound[active] = held.converged
             points[active[held.converged]] = held.points[held.converged]
             excess = root_deviances - goals[active]
             # The Lagrange multiplier is the slope of the profile log-likelihood.
@@ -167,7 +181,8 @@ class Profile:
 
     def holding_coefficients(self, slopes: Array, values: Array) -> Maxima:
         """The best point at which ``slopes @ coefficients`` has these values."""
-        held, p = np.zeros((1, len(slopes), len(self.point))), slopes.shape[1]
+        held = np.zeros((1, len(slopes), len(self.point)))
+        p = slopes.shape[1]
         held[0, :, :p], starts = slopes, np.array([self.point, self.likelihood.start])
         starts[:, :p] += np.linalg.lstsq(slopes, values[:, None] - slopes @ starts[:, :p].T)[0].T
         with np.errstate(all="ignore"):
@@ -200,7 +215,8 @@ class Profile:
     @np.errstate(all="ignore")
     def _hold_by_chords(self, constraints: Array) -> Maxima:
         """Those that the chord method cannot serve have not converged."""
-        size, normals = len(constraints), constraints[:, :-1]
+        size = len(constraints)
+        normals = constraints[:, :-1]
         empty = np.empty(normals.shape), np.empty(size), np.zeros(size, bool), np.empty((size, 1))
         held = Maxima(*empty, self.at_maximum)
         if self.at_maximum.dense.shape[1] >= MANY_TERMS and self.converged:
@@ -218,7 +234,8 @@ class Profile:
 
     @np.errstate(all="ignore")
     def _hold_batch(self, constraints: Array, near: Array) -> Maxima:
-        likelihood, normals = self.likelihood, constraints[:, :-1]
+        likelihood = self.likelihood
+        normals = constraints[:, :-1]
 
         def onto(points: Array, directions: Array) -> Array:
             distances = -_affine(constraints, points) / (normals * directions).sum(axis=1)

@@ -47,9 +47,11 @@ class Replicates:
         levels: Array,
         stopping: str = "time",
     ) -> None:
-        rows, rng = likelihood.rows, np.random.default_rng(seed)
+        rows = likelihood.rows
+        rng = np.random.default_rng(seed)
         order = list_subjects(data, rows.x, rows.strata)
-        self.size, ones = size, np.ones(len(order))
+        self.size = size
+        ones = np.ones(len(order))
         kept = {name: getattr(rows, name)[order] for name in ("x", "strata", "entry", "tilt")}
         self._likelihood = likelihood.with_rows(weights=ones, **kept)
         data = replace(data.take(order), weights=ones)
@@ -70,7 +72,8 @@ class Replicates:
             return
         lenders = rng.choice(seen, (size, len(order)))
         donors = np.where(ended | early, lenders, np.arange(len(order)))
-        self._phase, self._gap = data.exit_times, (data.upper - data.lower)[donors]
+        self._phase = data.exit_times
+        self._gap = (data.upper - data.lower)[donors]
         if not data.exact.any() and has_common_readouts(data):
             self._readouts = np.r_[-np.inf, data.endpoints.times, np.inf]
 
@@ -91,8 +94,11 @@ class Replicates:
     def at(self, point: Array) -> RowLikelihood:
         """The likelihood of each data set, drawn at this point."""
         likelihood = self._likelihood
-        family, axis, rows = likelihood.family, likelihood.axis, likelihood.rows
-        heights, linear = likelihood.heights(point), rows.x @ point[: likelihood.n_terms]
+        family = likelihood.family
+        axis = likelihood.axis
+        rows = likelihood.rows
+        heights = likelihood.heights(point)
+        linear = rows.x @ point[: likelihood.n_terms]
         reached = family.log_survival(linear + axis.follow(heights, rows.entry, rows.strata))
         z = family.at_log_survival(np.where(rows.entry > -np.inf, reached, 0) - self._lives)
         times = axis.times(axis.invert(heights, z - linear, rows.strata), rows.strata)
@@ -103,7 +109,8 @@ class Replicates:
         for own, count in self._counts:
             end[:, own] = stop_at_count(times[:, own], end[:, own], count)
         lower, upper = self._visits_around(times)
-        lower, upper = np.maximum(lower, self._first), np.minimum(upper, end)
+        lower = np.maximum(lower, self._first)
+        upper = np.minimum(upper, end)
         lower = np.where(times <= self._first, -np.inf, np.minimum(lower, end))
         upper = np.where(times > end, np.inf, np.maximum(upper, self._first))
         lower = np.maximum(np.where(times > end, end, lower), self._entry)
@@ -137,6 +144,7 @@ def _has_one_end_each(data: Observations, levels: Array) -> bool:
 
 def _draw_ends(rng: np.random.Generator, data: Observations, size: int) -> Array:
     """A censored subject's own end. Another's is a later one, by the reverse Kaplan-Meier law."""
-    law, stays = reverse_kaplan_meier(data), rng.standard_exponential((size, len(data.lower)))
+    law = reverse_kaplan_meier(data)
+    stays = rng.standard_exponential((size, len(data.lower)))
     later = np.r_[law.times, np.inf][law.draw(stays, law.times.searchsorted(data.exit_times))]
     return np.where(np.isinf(data.upper), data.lower, later)

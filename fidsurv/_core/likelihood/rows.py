@@ -67,11 +67,13 @@ class RowLikelihood(Likelihood):
 
     @cached_property
     def start(self) -> Array:  # type: ignore[override]
-        rows, knots = self.rows, self.axis.knots
+        rows = self.rows
+        knots = self.axis.knots
         if not self.family.has_shape:
             latest = range_of(np.r_[rows.low[0], rows.high[0]])[1]
             return np.r_[np.zeros(self.n_terms), -rows.tilt[0] * latest]
-        first, last = knots[:, :1], knots[np.arange(len(knots)), self.axis.counts - 1, None]
+        first = knots[:, :1]
+        last = knots[np.arange(len(knots)), self.axis.counts - 1, None]
         heights = np.where(knots <= last, 2 * (knots - last) / (last - first), 0)
         return np.r_[np.zeros(self.n_terms), heights.ravel()]
 
@@ -86,7 +88,8 @@ class RowLikelihood(Likelihood):
 
     def carried_over(self, other: "RowLikelihood", point: Array) -> Array:
         """The point at which g follows that of a likelihood with other knots."""
-        axis, knots = other.axis, self.axis.knots
+        axis = other.axis
+        knots = self.axis.knots
         strata = np.indices(knots.shape)[0]
         heights = axis.follow(other.heights(point), axis.invert(axis.knots, knots, strata), strata)
         is_used = np.arange(knots.shape[1]) < self.axis.counts[:, None]
@@ -100,14 +103,19 @@ class RowLikelihood(Likelihood):
         self, points: Array, members: Array, each: Array = NOT_WANTED, information: bool = True
     ) -> Expansion:
         """The expansion without penalties. A density is that of the position."""
-        (beta, heights), rows, p = self._split(points), self.rows, self.n_terms * information
-        size, shape = len(points), heights.shape
+        beta, heights = self._split(points)
+        rows = self.rows
+        p = self.n_terms * information
+        size = len(points)
+        shape = heights.shape
         shapes = beta.shape, shape, (size, p, p), (*shape, p), (*shape, shape[2])
-        values, out = np.zeros(size), Derivatives(*map(np.zeros, shapes))
+        values = np.zeros(size)
+        out = Derivatives(*map(np.zeros, shapes))
         data_sets = np.array(members if len(rows.low) > 1 else np.zeros(size), np.intp)
 
         def fill(batch: slice) -> None:
-            own, points = Derivatives(*(x[batch] for x in out)), (beta[batch], heights[batch])
+            own = Derivatives(*(x[batch] for x in out))
+            points = (beta[batch], heights[batch])
             kernels.expand_batch(rows, data_sets[batch], *points, values[batch], own, each)
 
         # Pieces of a few milliseconds, so that threads can share them.
@@ -125,7 +133,9 @@ class RowLikelihood(Likelihood):
     def penalised(self, plain: Expansion, points: Array) -> Expansion:
         """Add the penalties to an expansion, partly in place."""
         value, gradient, dense, cross, blocks = plain
-        (beta, heights), ridge, p = self._split(points), self.ridge, self.n_terms
+        beta, heights = self._split(points)
+        ridge = self.ridge
+        p = self.n_terms
         rises = np.where(self._rises, np.diff(heights), 1)
         pull = self._rises * ridge / rises
         value += ridge * (np.log(rises).sum(axis=(1, 2)) - (points**2).sum(axis=1) / 2)

@@ -92,7 +92,8 @@ def draw_at_risk_counts(
     """
     if isinstance(rows_to_show, str) or not set(rows_to_show or ()) <= set(_COUNTED):
         raise ValueError(f"rows_to_show must be a list out of {_COUNTED}, not {rows_to_show!r}.")
-    figure, fits = ax.figure.figure, [SimpleNamespace(event_table=table) for table in tables]
+    figure = ax.figure.figure
+    fits = [SimpleNamespace(event_table=table) for table in tables]
     names = [literal(label) for label in labels]
     add_at_risk_counts(*fits, labels=names, rows_to_show=rows_to_show, ax=ax, fig=figure)
     if rows_to_show is None and "competing" in tables[0]:

@@ -80,7 +80,8 @@ def draw_curve(
     marked: Trace | None = None,
 ) -> Axes:
     """Draw a line and whatever goes with it, all in one colour."""
-    ax, keywords = current_axes(ax), dict(keywords)
+    ax = current_axes(ax)
+    keywords = dict(keywords)
     style = Style.take_from(keywords)
     if style.kind != "line":
         raise ValueError(f"kind must be 'line', not {style.kind!r}.")
@@ -90,13 +91,16 @@ def draw_curve(
         if style.mark_right:
             keywords["label"] = f"{keywords['label']} (right)"
     _choose_colour(keywords, style)
-    curve, classical = _from_zero(curve), classical and _from_zero(classical)
-    interval, band = interval and _from_zero(interval), band and _from_zero(band)
+    curve = _from_zero(curve)
+    classical = classical and _from_zero(classical)
+    interval = interval and _from_zero(interval)
+    band = band and _from_zero(band)
     before = set(ax.get_children())
     if "ds" not in keywords:
         keywords.setdefault("drawstyle", "steps-post" if steps else "default")
     (line,) = ax.plot(curve.times, curve.values, *filter(None, [style.style]), **keywords)
-    colour, drawstyle = line.get_color(), line.get_drawstyle()
+    colour = line.get_color()
+    drawstyle = line.get_drawstyle()
     if interval is not None:
         _draw_interval(ax, interval, colour, drawstyle, style)
     if band is not None:

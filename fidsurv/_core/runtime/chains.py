@@ -48,7 +48,8 @@ def run_chains(
     target = min(settings.min_ess, settings.n_samples / 2)
 
     thin = 1 if settings.thin == "auto" else int(settings.thin)
-    sweeps, positions = 0, np.empty(0, int)
+    sweeps = 0
+    positions = np.empty(0, int)
     with Progress(settings.progress, "sweeps") as progress:
         while True:
             burn = _burn(settings, per_chain * thin)
@@ -63,7 +64,8 @@ def run_chains(
                 for chain, draws in zip(chains, store, strict=True)
             ]
             run_tasks(tasks, settings.n_jobs, progress)
-            sweeps, positions = int(fresh[-1]), np.r_[positions[kept], fresh]
+            sweeps = int(fresh[-1])
+            positions = np.r_[positions[kept], fresh]
             ess, rhat = assess(store[:, :, probes])
             # R-hat is mere noise on very short chains, and min_ess=0 asks for no check.
             agree = rhat <= MAX_RHAT or per_chain < 50 or settings.min_ess == 0

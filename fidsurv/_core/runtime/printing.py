@@ -15,7 +15,8 @@ def wrapped(text: str, indent: int = 0) -> str:
 
 def shortened(label: Any, longest: int = 40) -> Any:
     """A label as it is if it is short; otherwise its two ends."""
-    text, half = str(label), longest // 2 - 1
+    text = str(label)
+    half = longest // 2 - 1
     return f"{text[:half]}..{text[-half:]}" if len(text) > longest else label
 
 

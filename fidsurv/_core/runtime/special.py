@@ -19,12 +19,15 @@ def beta_quantile(a: Array, b: Array, tail: Array | float, upper: bool = False) 
     error = np.abs(forward(a[doubtful], b[doubtful], found[doubtful]) - tail[doubtful])
     doubtful[doubtful] = ~(error <= 1e-7 * tail[doubtful])
     if doubtful.any():
-        a, b, tail = a[doubtful], b[doubtful], tail[doubtful]
+        a = a[doubtful]
+        b = b[doubtful]
+        tail = tail[doubtful]
         low, high = np.full((2, len(a)), [[-60.0], [60.0]])
         for _ in range(60):
             middle = (low + high) / 2
             short = (forward(a, b, special.expit(middle)) < tail) != upper
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
+            low = np.where(short, middle, low)
+            high = np.where(short, high, middle)
         found[doubtful] = special.expit(high)
     return found
 

@@ -47,7 +47,8 @@ def next_gamma(stream: np.uint64, shape: float) -> tuple[np.uint64, float]:
     while True:
         stream, a = next_uniform(stream)
         stream, b = next_uniform(stream)
-        a, b = 2 * a - 1, 2 * b - 1
+        a = 2 * a - 1
+        b = 2 * b - 1
         radius = a * a + b * b
         if 0 < radius < 1:
             z = a * math.sqrt(-2 * math.log(radius) / radius)
@@ -68,7 +69,8 @@ def fill_exponentials(stream: np.uint64, out: Array) -> np.uint64:
     Each takes 32 bits, which is finer than the single precision that draws are kept in.
     """
     half = (len(out) + 1) // 2
-    first, second = out[:half], out[len(out) - half :]
+    first = out[:half]
+    second = out[len(out) - half :]
     for k in range(half):
         stream += np.uint64(_STEP)
         bits = _mixed(stream)
@@ -102,7 +104,8 @@ def add_from_table(
     size = np.uint64(len(table))
     for i in range(len(keys)):
         start = _mixed(seed + np.uint64(keys[i]) * np.uint64(_STEP))
-        total, weight = out[rows[i]], weights[i]
+        total = out[rows[i]]
+        weight = weights[i]
         for k in range(len(total)):
             bits = _mixed(start + np.uint64(first + k) * np.uint64(_STEP))
             total[k] += weight * table[((bits >> np.uint64(32)) * size) >> np.uint64(32)]

@@ -30,9 +30,11 @@ class Progress:
         self._automatic = setting == "auto"
         self._show_at: float | None = None
         self._closed = not (is_watched() if self._automatic else setting)
-        self._name, self._lock = f"fidsurv {name}".strip(), threading.Lock()
+        self._name = f"fidsurv {name}".strip()
+        self._lock = threading.Lock()
         self._bar: Any = None
-        self.total, self._done = total, 0
+        self.total = total
+        self._done = 0
 
     def advance(self, amount: int) -> None:
         """Record finished work, from any thread."""
@@ -86,7 +88,8 @@ def run_tasks(
     tasks: Sequence[Iterable[int]], n_jobs: int | None, progress: Progress | None = None
 ) -> None:
     """Exhaust each task. A task does one chunk of work at a time, and yields how much."""
-    stop, waiting = threading.Event(), deque(tasks)
+    stop = threading.Event()
+    waiting = deque(tasks)
 
     def work() -> None:
         try:
