@@ -14,17 +14,20 @@ def concordance(risks: Array, strata: Array, rows: Observations) -> float:
     It is NaN if there is no such pair. With late entry, the later row must have entered before
     the earlier one's interval ends.
     """
-    totals, truncation = np.zeros(2), rows.truncation_times
+    totals = np.zeros(2)
+    truncation = rows.truncation_times
     # Equal rows must tie, however the sums of their risks were rounded.
     risks = np.round(risks / (np.abs(risks).max() or 1), 12)
     for own in members_of(strata):
         left, right = (side[own] for side in rows.half_open)
-        ranks, weights = 1 + np.unique(risks[own], return_inverse=True)[1], rows.weights[own]
+        ranks = 1 + np.unique(risks[own], return_inverse=True)[1]
+        weights = rows.weights[own]
         starts = {1: left}
         if rows.entry is not None:
             starts[-1] = truncation[own]
         for sign, start in starts.items():
-            orders, tree = (np.argsort(start), np.argsort(right)), np.zeros(len(own) + 1)
+            orders = (np.argsort(start), np.argsort(right))
+            tree = np.zeros(len(own) + 1)
             totals += sign * np.array(_count_pairs((start, right), orders, ranks, weights, tree))
     return float(totals[0] / totals[1]) if totals[1] > 0 else np.nan
 
@@ -38,11 +41,15 @@ def _count_pairs(
     Ties count half. `ranks` start at 1, and `tree` is a zeroed Fenwick tree over them.
     """
     right_way = pairs = earlier = 0.0
-    (left, right), (by_left, by_right), added = ends, orders, 0
+    left, right = ends
+    by_left, by_right = orders
+    added = 0
     for j in by_left:
         while added < len(by_right) and right[by_right[added]] <= left[j]:
             i = by_right[added]
-            node, earlier, added = ranks[i], earlier + weights[i], added + 1
+            node = ranks[i]
+            earlier = earlier + weights[i]
+            added = added + 1
             while node < len(tree):
                 tree[node] += weights[i]
                 node += node & -node
@@ -54,7 +61,8 @@ def _count_pairs(
 
 @inlined
 def _up_to(tree: Array, rank: int) -> float:
-    total, node = 0.0, rank
+    total = 0.0
+    node = rank
     while node > 0:
         total += tree[node]
         node -= node & -node

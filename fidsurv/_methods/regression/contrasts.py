@@ -59,7 +59,8 @@ class ContrastsMixin(RegressionTables[Regression]):
         >>> cox.contrast({"fin": 1, "age": [20, 30]}, {"fin": 0, "age": [20, 30]}).shape
         (2, 11)
         """
-        model, level = self._likelihood_model("contrast"), self._read_level(alpha, side)
+        model = self._likelihood_model("contrast")
+        level = self._read_level(alpha, side)
         differences, index = _read_differences(model, rows, reference)
         key = "contrast", differences.tobytes(), level.two_sided
         found = recall(model.results, key, lambda: _solve(model, differences, level.two_sided))
@@ -99,7 +100,8 @@ class ContrastsMixin(RegressionTables[Regression]):
         model.check_columns([covariate])
         given = {} if reference is None else {covariate: reference}
         row = model.typical_row() | (reference if isinstance(reference, dict) else given)
-        origin, levels = row[covariate], model.levels_of(covariate)
+        origin = row[covariate]
+        levels = model.levels_of(covariate)
         if levels is None:
             column = model.covariates.fitted[covariate]
             points = np.linspace(column.min(), column.max(), _PLOTTED_POINTS)
@@ -149,7 +151,8 @@ def _with_constants(frame: pd.DataFrame, constants: dict[Any, Any]) -> pd.DataFr
 def _solve(model: LikelihoodModel, differences: Array, alpha: float) -> Array:
     """For each row: the estimate, its standard error, both limits, and the normal score of 0."""
     slopes = differences @ model.whitened().unmix
-    sizes, table = np.linalg.norm(slopes, axis=1), np.zeros((len(slopes), 5))
+    sizes = np.linalg.norm(slopes, axis=1)
+    table = np.zeros((len(slopes), 5))
     table[:, -1], differing = np.nan, np.flatnonzero(sizes > _NO_DIFFERENCE)
     # Along a straight term all rows share a direction or two.
     units = slopes[differing] / sizes[differing, None]

@@ -55,5 +55,6 @@ class RegressionCurves(ContrastsMixin[Regression], Generic[Regression, Curve]):
         """
         covariates = self._model.covariates
         frame = covariates.read_one_row(row)
-        case, name = self._model.cases(frame), self._display.label if label is None else label
+        case = self._model.cases(frame)
+        name = self._display.label if label is None else label
         return self._curve(case, covariates.describe(frame), name)

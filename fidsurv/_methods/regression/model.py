@@ -132,7 +132,8 @@ class RegressionModel(Fit[Observations], ABC):
 
     def facts(self) -> dict[str, str]:
         """What a printed summary says about the model."""
-        names, count = self.covariates.strata, len(self.covariates.stratum_keys)
+        names = self.covariates.strata
+        count = len(self.covariates.stratum_keys)
         return {"strata": f"{count:,}, by {', '.join(map(str, names))}"} if names else {}
 
     @kept
@@ -143,7 +144,8 @@ class RegressionModel(Fit[Observations], ABC):
 
     def typical_row(self) -> dict[Any, Any]:
         """Each column's median or commonest label, in the largest stratum."""
-        covariates, weights = self.covariates, self.data.weights
+        covariates = self.covariates
+        weights = self.data.weights
         key = covariates.stratum_keys[np.bincount(self.strata, weights).argmax()]
         values = key if len(covariates.strata) > 1 else [key]
         return covariates.typical_row(weights) | dict(zip(covariates.strata, values, strict=False))
@@ -275,7 +277,8 @@ class LikelihoodModel(RegressionModel):
         if len(columns) == 1:
             statistic = self.inference().scores_at(np.array(columns), np.zeros(1))[0] ** 2
         else:
-            profile, slopes = self.profile(), self.whitened().unmix[columns]
+            profile = self.profile()
+            slopes = self.whitened().unmix[columns]
             slopes = np.linalg.qr(slopes.T / np.linalg.norm(slopes, axis=1))[0].T
             null = profile.holding_coefficients(slopes, np.zeros(len(columns)))
             statistic = 2 * max(profile.value - null.values[0], 0)
@@ -286,7 +289,8 @@ class LikelihoodModel(RegressionModel):
 
     def warn_of_maximum(self, remedy: str) -> None:
         """Name the terms that lack a limit on some side, or that the fit was still moving."""
-        profile, terms = self.profile(), self.quantities().take(slice(len(self.terms)))
+        profile = self.profile()
+        terms = self.quantities().take(slice(len(self.terms)))
         if (is_open := profile.open_sides(terms).sum(axis=1)).any():
             warn(
                 f"The data set no limit on one side of {list(compress(self.terms, is_open))}, as "

@@ -25,7 +25,8 @@ def draw_forest(
 ) -> Axes:
     """`values` has the estimate and both limits of each term, on the log scale. An open limit ends
     in an arrow. `texts` go on the right."""
-    ax, is_open = current_axes(ax), np.isinf(values)
+    ax = current_axes(ax)
+    is_open = np.isinf(values)
     shown = _as_ratios(_within_view(values)) if as_ratios else _within_view(values)
     centre, lower, upper = shown.T
     # Each further fit on the same Axes sits a little lower.
@@ -80,7 +81,8 @@ def draw_ratio_curve(
     ax: Axes | None, points: Array, values: Array, names: tuple[Any, str], keywords: dict[str, Any]
 ) -> Axes:
     """`values` has the estimate and both limits at each point, on the log scale."""
-    ax, (centre, lower, upper) = current_axes(ax), _as_ratios(_within_view(values)).T
+    ax = current_axes(ax)
+    centre, lower, upper = _as_ratios(_within_view(values)).T
     (line,) = ax.plot(points, centre, **keywords)
     ax.fill_between(points, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0)
     ax.axhline(1, color="black", linestyle="--", linewidth=0.8)

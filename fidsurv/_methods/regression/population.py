@@ -79,7 +79,9 @@ def read_values(model: LikelihoodModel, covariate: Any, values: Any) -> list[Any
 def read_population(model: CoxModel, covariate: Any, over: Any) -> Population:
     """The fitted rows, or those of `over` with any weights and clusters that it has."""
     frame, weights, clusters = _fitted_rows(model) if over is None else _read_over(model, over)
-    covariates, columns, keys = model.covariates, {}, [np.zeros(len(frame))]
+    covariates = model.covariates
+    columns = {}
+    keys = [np.zeros(len(frame))]
     for name in sorted({*covariates.fitted, *covariates.strata} - {covariate}, key=str):
         if name not in (*frame.columns, *frame.index.names):
             raise ValueError(f"over lacks the column {name!r}, which the fit uses.")
@@ -134,7 +136,8 @@ def _fitted_rows(model: LikelihoodModel) -> tuple[pd.DataFrame, Array, Array | N
 
 
 def _read_over(model: LikelihoodModel, over: Any) -> tuple[pd.DataFrame, Array, Array | None]:
-    frame, outcome = model.covariates.read_rows(over), model.columns
+    frame = model.covariates.read_rows(over)
+    outcome = model.columns
     present = {*frame.columns, *frame.index.names} - {None}
     weights, clusters = (
         column_of(frame, "over", name) if name in present else None

@@ -47,7 +47,8 @@ class RegressionPredictions(RegressionCurves[Regression, Survival]):
         return np.broadcast_to(starts, count)
 
     def _curves(self, X: Any, times: Column, after: Column, as_array: Any, survival: bool) -> Any:
-        (cases, index), model = self._read_cases(X), self._model
+        cases, index = self._read_cases(X)
+        model = self._model
         starts = self._read_starts(after, len(index))
 
         def values(rows: slice, times: Column) -> Array:
@@ -170,7 +171,9 @@ class RegressionPredictions(RegressionCurves[Regression, Survival]):
         >>> cox.predict_percentile({"group": "miR-137"}, 0.9).item() < 20
         True
         """
-        (cases, index), model, p = self._read_cases(X), self._model, read_probability("p", p)
+        cases, index = self._read_cases(X)
+        model = self._model
+        p = read_probability("p", p)
         starts = self._read_starts(conditional_after, len(index))
         times = model.times_at(cases, np.full(len(index), -np.log(p)), starts)
         return pd.Series(times if starts is None else np.maximum(times - starts, 0), index, name=p)
@@ -238,7 +241,8 @@ class RegressionPredictions(RegressionCurves[Regression, Survival]):
         >>> ax = cox.plot_partial_effects_on_outcome("group", ["control", "miR-137"])
         """
         names: list[Hashable] = covariates if isinstance(covariates, list) else [covariates]
-        typical, curves = self._model.typical_row(), []
+        typical = self._model.typical_row()
+        curves = []
         self._model.check_columns(names)
         for value in values:
             each = list(value) if pd.api.types.is_list_like(value) else [value]

@@ -43,7 +43,8 @@ class RegressionTables(Fitter[Regression]):
     @property
     def coef_(self) -> Array:
         """The covariates' coefficients as an array, for scikit-learn."""
-        terms, columns = self._model.terms, self._model.covariates.table
+        terms = self._model.terms
+        columns = self._model.covariates.table
         coefficients = self._model.inference().estimate()[: len(terms)].copy()
         if tuple(terms) == columns or not caller_adapter.wants_a_coefficient_for_each_column():
             return coefficients
@@ -92,7 +93,8 @@ class RegressionTables(Fitter[Regression]):
     @property
     def summary(self) -> pd.DataFrame:
         """lifelines' table. ``p`` agrees with the limits, and ``z`` is ``coef / se(coef)``."""
-        found, alpha = self._model.inference(), self._display.alpha
+        found = self._model.inference()
+        alpha = self._display.alpha
         parts = found.estimate(), found.errors(), found.limits(alpha), found.log_p_values()
         index, order = self._model.layout()
         return self._summary_of(*parts, alpha).set_axis(index).iloc[order]
@@ -101,7 +103,8 @@ class RegressionTables(Fitter[Regression]):
     def _summary_of(
         coef: Array, error: Array, ends: Array, log_p: Array, alpha: float
     ) -> pd.DataFrame:
-        level, limits = f"{100 * (1 - alpha):g}%", {"lower": ends[:, 0], "upper": ends[:, 1]}
+        level = f"{100 * (1 - alpha):g}%"
+        limits = {"lower": ends[:, 0], "upper": ends[:, 1]}
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
             columns = {"coef": coef, "exp(coef)": np.exp(coef), "se(coef)": error}
             columns |= {f"coef {side} {level}": x for side, x in limits.items()}
@@ -209,7 +212,8 @@ class RegressionTables(Fitter[Regression]):
 
     def _read_rows(self, df: Any, y: Any = None) -> tuple[Cases, Observations, pd.Index]:
         """Other rows with their outcomes, read as the fitted ones were."""
-        frame, outcome = self._model.covariates.read_rows(df), self._model.columns
+        frame = self._model.covariates.read_rows(df)
+        outcome = self._model.columns
         if y is not None:
             weights, entry = (x if x in frame else None for x in (outcome.weights, outcome.entry))
             outcome = Outcome(outcome.censoring, y, None, weights, entry, robust=outcome.robust)
@@ -282,7 +286,8 @@ class RegressionTables(Fitter[Regression]):
         """
         if isinstance(ax, str) or pd.api.types.is_list_like(ax):
             ax, columns = None, ax
-        model, inference = self._model, self._model.inference()
+        model = self._model
+        inference = self._model.inference()
         rows = list(range(len(model.terms))) if columns is None else model.columns_of(columns)
         if not rows:
             raise ValueError("There is no covariate to plot.")

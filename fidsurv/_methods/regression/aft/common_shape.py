@@ -112,11 +112,15 @@ class _SharedSlopes(RowLikelihood):
     def plain(
         self, points: Array, members: Array, each: Array = NOT_WANTED, information: bool = True
     ) -> Expansion:
-        size, p, count = len(points), self.n_terms, len(self.rows.n_knots)
+        size = len(points)
+        p = self.n_terms
+        count = len(self.rows.n_knots)
         beta, heights = self._split(points)
         by_heights = np.array([-1, 1]) / self.common_rise
-        value, gradient = np.zeros(size), np.zeros(points.shape)
-        dense, cross = np.zeros((size, p, p)), np.empty((size, count, 2, p))
+        value = np.zeros(size)
+        gradient = np.zeros(points.shape)
+        dense = np.zeros((size, p, p))
+        cross = np.empty((size, count, 2, p))
         blocks = np.empty((size, count, 2, 2))
         for k, stratum in enumerate(self._strata):
             factor = heights[:, k] @ by_heights
@@ -139,7 +143,8 @@ class _SharedSlopes(RowLikelihood):
     @cached_property
     def _strata(self) -> list[RowLikelihood]:
         """Each stratum's rows, as a likelihood of their own."""
-        rows, found = self.rows, []
+        rows = self.rows
+        found = []
         for own in members_of(rows.strata):
             some = rows._replace(
                 x=rows.x[own],
@@ -157,8 +162,10 @@ class _SharedSlopes(RowLikelihood):
 
 def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]:
     """The calibrated statistic, and each level's sigma."""
-    rows, count = is_used[level], int(is_used.sum())
-    data, x = model.data.take(rows), model.whitened().x[rows]
+    rows = is_used[level]
+    count = int(is_used.sum())
+    data = model.data.take(rows)
+    x = model.whitened().x[rows]
     strata = np.cumsum(is_used)[level[rows]] - 1
     levels = levels_of(np.c_[strata, x], data.weights)
     # The levels' intercepts take the place of the terms that are constant within them.
@@ -167,7 +174,8 @@ def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]
     sizes, axes = np.linalg.eigh(centred.T * data.weights @ centred / data.weights.sum())
     x = centred @ (axes[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
 
-    p, knots = x.shape[1], model.axis().knots
+    p = x.shape[1]
+    knots = model.axis().knots
     axis = Axis(True, np.repeat(knots, count, axis=0), np.full(count, 2))
     likelihood = RowLikelihood.of(model.family, axis, data, x, strata, penalty=np.zeros((p, p)))
     rises = np.c_[np.zeros((count, p)), np.kron(np.eye(count), [-1, 1])]

@@ -78,11 +78,13 @@ class PredictedLifeModel(ParametricCurveModel):
     def _directions(self) -> tuple[Array, Profiled, RootLaw]:
         """Standard values z, whose log quantiles mu + sigma z touch the joint region of mu and
         sigma at even angles; those quantiles; and the law of their roots."""
-        fit, z = self.fit, np.zeros(1)
+        fit = self.fit
+        z = np.zeros(1)
         if fit.family.has_shape:
             (first, cross), (_, second) = fit.profile().covariance(self._quantities(np.r_[0.0, 1]))
             # The variance of a log quantile is quadratic in z. Centre on its least value.
-            curvature, slope = second - 2 * cross + first, cross - first
+            curvature = second - 2 * cross + first
+            slope = cross - first
             width = np.sqrt(max(first / curvature - (slope / curvature) ** 2, 1e-6))
             # It is vague where a slope is open, for one.
             is_vague = width > _WIDEST or abs(slope / curvature) > _WIDEST
@@ -111,14 +113,16 @@ class PredictedLifeModel(ParametricCurveModel):
             mu, sigmas = outline_by_sections(self.fit, self.x, _ANGLES, z, roots)
             return np.r_[mu, self.law()[0]], np.r_[sigmas, self.law()[1]]
         rows = np.arange(2 * len(z)) // 2
-        quantities, is_open = self._quantities(z[rows]), quantiles.is_open[rows]
+        quantities = self._quantities(z[rows])
+        is_open = quantiles.is_open[rows]
         logs, points = self.fit.profile().values_at(quantities, roots.ravel(), is_open)
         sigmas = self.fit.sigmas(points)
         mu = np.where(np.isfinite(logs), logs - sigmas * z[rows], np.sign(logs) * INFINITE_LOG)
         return np.r_[mu, self.law()[0]], np.r_[sigmas, self.law()[1]]
 
     def limits(self, points: Array, alpha: float, method: str) -> Limits:
-        (mu, sigma), scores = self.outline(alpha), np.empty((2, len(points)))
+        mu, sigma = self.outline(alpha)
+        scores = np.empty((2, len(points)))
         for block in blocks_of(len(points), len(mu)):
             values = self.curve.score(points[block, None], mu, sigma)
             scores[:, block] = values.min(axis=1), values.max(axis=1)
@@ -139,7 +143,8 @@ class PredictedLifeModel(ParametricCurveModel):
 
     def default_rows(self) -> Array:
         """The times of the data; and on to F = 0.99, as a life in use is far beyond a test."""
-        rows, last = self.data.default_timeline(), self.quantile(0.99)
+        rows = self.data.default_timeline()
+        last = self.quantile(0.99)
         further = np.linspace(rows[-1], last, 51)[1:] if rows[-1] < last < np.inf else rows[:0]
         return rows_from(np.r_[rows, further], self.given)
 
@@ -151,5 +156,6 @@ class PredictedLifeModel(ParametricCurveModel):
 
 
 def _spanning(estimate: float, values: Array, level: Level, most: float) -> Estimate:
-    lower, upper = float(values.min(initial=estimate)), float(values.max(initial=estimate))
+    lower = float(values.min(initial=estimate))
+    upper = float(values.max(initial=estimate))
     return on_side(Estimate(estimate, lower, upper), level, 0, most)

@@ -105,7 +105,8 @@ class LifeModel(LikelihoodModel):
 
     def read_columns(self, argument: str, given: Any) -> list[Any]:
         """One or more of the fit's columns."""
-        names, known = given if isinstance(given, list) else [given], list(self.covariates.fitted)
+        names = given if isinstance(given, list) else [given]
+        known = list(self.covariates.fitted)
         if not names or any(name not in known for name in names):
             raise ValueError(
                 f"{argument} must be one of the fit's columns, {known}, not {given!r}."
@@ -143,7 +144,8 @@ class LifeModel(LikelihoodModel):
         """Find the maximum. Raise if the spread has no estimate, and warn if a slope has none."""
         check_estimate_exists(self.family, self.data)
         stopped_by_count(self.data, [], self.stopping)  # refuses a rule that cannot apply
-        profile, name = self.profile(), self.family.names[-1]
+        profile = self.profile()
+        name = self.family.names[-1]
         if self.family.has_shape:
             unit = np.eye(len(profile.point))
             rise = Quantities.linear(unit[[-1]] - unit[-2], len(unit))  # in proportion to 1 / sigma
@@ -171,7 +173,8 @@ class LifeModel(LikelihoodModel):
     @kept
     def inverse_sigma(self) -> Array:
         """a = 1 / sigma, as an affine function of the point."""
-        family, slopes = self.family, np.zeros(len(self.likelihood().start) + 1)
+        family = self.family
+        slopes = np.zeros(len(self.likelihood().start) + 1)
         if family.sigma is not None:
             slopes[-1] = 1 / family.sigma
         else:
@@ -180,7 +183,8 @@ class LifeModel(LikelihoodModel):
 
     def log_quantiles(self, x: Array, z: Array) -> Quantities:
         """The log time at which each row of terms has its standard value."""
-        p, denominator = len(self.terms), np.tile(self.inverse_sigma(), (len(z), 1))
+        p = len(self.terms)
+        denominator = np.tile(self.inverse_sigma(), (len(z), 1))
         numerator = self.axis().knots[0, 0] * denominator
         numerator[:, :p] -= self.whitened().of(x, np.zeros(len(x), int))
         numerator[:, p] -= 1
@@ -194,7 +198,8 @@ class LifeModel(LikelihoodModel):
     @kept
     def quantities(self) -> Quantities:
         """The slopes, the intercept, and any free shape."""
-        p, a = len(self.terms), self.inverse_sigma()
+        p = len(self.terms)
+        a = self.inverse_sigma()
         intercept = self.log_quantiles(np.zeros((1, p)), np.zeros(1))
         parts = [self._slopes(self.whitened().unmix), intercept]
         if self.family.has_shape:
@@ -210,7 +215,8 @@ class LifeModel(LikelihoodModel):
         """As in lifelines: a formula's intercept is first, and otherwise after sorted names."""
         first, *others = self.family.free
         rows = [(first, term) for term in self.terms] + [(x, "Intercept") for x in (first, *others)]
-        p, order = len(self.terms), np.arange(len(rows))
+        p = len(self.terms)
+        order = np.arange(len(rows))
         if self.covariates.formula is None:
             order[:p] = np.argsort([str(x) for x in self.sources()], kind="stable")
         else:
@@ -224,7 +230,8 @@ class LifeModel(LikelihoodModel):
     def log_likelihood(self, cases: Cases | None = None, rows: Observations | None = None) -> float:
         if cases is None or rows is None:
             return self.likelihood().total(self.profile().point, self.data)
-        x, rows = self.whitened().of(*cases), refuse_times_without_a_logarithm(rows)
+        x = self.whitened().of(*cases)
+        rows = refuse_times_without_a_logarithm(rows)
         return self._likelihood_of(x, rows).total(self.profile().point, rows)
 
     def facts(self) -> dict[str, str]:
@@ -248,7 +255,8 @@ class LifeModel(LikelihoodModel):
         return mu, self.sigmas(point)
 
     def hazards(self, cases: Cases, times: Array, after: Array | None = None) -> Array:
-        curve, law = Curve(self.family, None), self.laws(cases)
+        curve = Curve(self.family, None)
+        law = self.laws(cases)
         hazards = curve.cumulative_hazard(times, *law)
         if after is None:
             return hazards
@@ -256,12 +264,14 @@ class LifeModel(LikelihoodModel):
 
     @np.errstate(all="ignore")
     def times_at(self, cases: Cases, hazards: Array, after: Array | None) -> Array:
-        (mu, sigma), used = self.laws(cases), 0 if after is None else self.hazards(cases, after)
+        mu, sigma = self.laws(cases)
+        used = 0 if after is None else self.hazards(cases, after)
         return np.exp(mu + sigma * self.family.at_log_survival(-used - hazards))
 
     @np.errstate(all="ignore")
     def expectations(self, cases: Cases, after: Array | None) -> Array:
-        (mu, sigma), log_s = self.laws(cases), self.family.log_survival
+        mu, sigma = self.laws(cases)
+        log_s = self.family.log_survival
         means = np.exp(mu + self.family.log_mean(sigma))
         if after is not None and (late := (after > 0) & np.isfinite(means)).any():
 

@@ -60,7 +60,8 @@ class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
         >>> from lifelines.datasets import load_waltons
         >>> ax = PossibilityAFTFitter().fit(load_waltons(), "T", "E").plot_probability("group")
         """
-        model, ax = self._model, current_axes(ax)
+        model = self._model
+        ax = current_axes(ax)
         names = list(model.covariates.fitted)
         chosen = names if by is None else model.read_columns("by", by)
         names = names if names and len(model.cells(names)[1]) <= _MOST_CELLS else chosen
@@ -70,7 +71,8 @@ class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
                 f"{names} have {cell.max() + 1:,} values, too many for a line each. "
                 "Name a column with few as by, or use plot_life or plot_residuals."
             )
-        times, mu = np.setdiff1d(model.data.default_timeline(), 0), model.laws(model.fitted())[0]
+        times = np.setdiff1d(model.data.default_timeline(), 0)
+        mu = model.laws(model.fitted())[0]
 
         def draw(curve: Any, points: Array, seen: Any, has_band: bool, **keywords: Any) -> None:
             limits = curve._model.limits(points, self._display.alpha, "")[1:] if has_band else None
@@ -105,7 +107,8 @@ class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
         >>> from lifelines.datasets import load_rossi
         >>> ax = PossibilityAFTFitter().fit(load_rossi(), "week", "arrest").plot_residuals()
         """
-        model, family = self._model, self._model.family
+        model = self._model
+        family = self._model.family
         mu, sigma = model.laws(model.fitted())
         rows = _mapped(
             model.data, lambda times: np.exp(np.clip((np.log(times) - mu) / sigma, -300, 300))
@@ -151,9 +154,12 @@ class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
         >>> aft = PossibilityAFTFitter().fit(load_rossi(), "week", "arrest", formula="age + fin")
         >>> ax = aft.plot_life("age", 0.9)
         """
-        model, ax, p = self._model, current_axes(ax), read_probability("p", p)
+        model = self._model
+        ax = current_axes(ax)
+        p = read_probability("p", p)
         (covariate,) = model.read_columns("covariate", [covariate])
-        column, is_label = model.covariates.fitted[covariate], model.covariates.is_label(covariate)
+        column = model.covariates.fitted[covariate]
+        is_label = model.covariates.is_label(covariate)
         levels = column.drop_duplicates().sort_values().tolist()
         is_line = values is None and not is_label
         if values is None:
@@ -218,7 +224,8 @@ def _mapped(data: Observations, function: Callable[..., Array]) -> Observations:
 
 
 def _draw_rows(ax: Axes, places: Array, data: Observations) -> None:
-    later, earlier = np.isinf(data.upper), data.lower <= 0
+    later = np.isinf(data.upper)
+    earlier = data.lower <= 0
     between = ~(data.exact | later | earlier)
     for name, rows, marker in [
         ("detected" if data.is_of_values else "event", data.exact, "x"),

@@ -79,12 +79,14 @@ def _end_of_ridge(fit: LifeModel, estimate: float, direction: int, root: float) 
     def excess(a: float) -> float:
         return _root_deviance(fit, fit.with_sigma(1 / a)) - root
 
-    near, step = estimate, min(root * error, estimate)
+    near = estimate
+    step = min(root * error, estimate)
     for _ in range(_MOST_DOUBLINGS):
         far = max(near + direction * step, floor)
         if excess(far) > 0:
             return optimize.brentq(excess, near, far, xtol=1e-3 * abs(far - near))
-        near, step = far, 2 * step
+        near = far
+        step = 2 * step
         if far == floor:
             break
     return near

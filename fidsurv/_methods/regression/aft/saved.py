@@ -27,7 +27,8 @@ def warn_of_stored_results(model: LikelihoodModel, has_shape: bool, stopping: st
 
 
 def _faults(model: LikelihoodModel, has_shape: bool, stopping: str) -> list[str]:
-    keys, faults = stored_keys(model.results), []
+    keys = stored_keys(model.results)
+    faults = []
     if not keys:
         return []
     if has_shape and faded_too_soon(model.data, model.n_parameters):
@@ -54,7 +55,8 @@ def _varies_within(model: LikelihoodModel, names: list[Any]) -> bool:
 
 def _missed_a_stop(model: LikelihoodModel, stopping: str) -> bool:
     """Release 0.3 saw no stop at a count, and 0.4 saw those of single levels only among few."""
-    data, cells = model.data, _cells(model, list(model.covariates.fitted))
+    data = model.data
+    cells = _cells(model, list(model.covariates.fitted))
     if len(cells) > data.weights.sum() / 2:
         cells = _cells(model, [])
     stopped = stopped_by_count(data, cells, stopping)

@@ -85,9 +85,11 @@ class LifeTables(LifePlotsMixin, CommonShapeMixin, CensoringTypeMixin[LifeModel]
         >>> aft.predict_hazard(load_waltons(), [10, 20]).shape
         (2, 163)
         """
-        (cases, index), model = self._read_cases(X), self._model
+        cases, index = self._read_cases(X)
+        model = self._model
         points = self.timeline if times is None else self._read_points("times", times)
-        hazards, law = empty_table(len(points), len(index)), model.laws(cases)
+        hazards = empty_table(len(points), len(index))
+        law = model.laws(cases)
         for block in blocks_of(len(points), len(index)):
             hazards[block] = Curve(model.family, None).hazard(points[block, None], *law)
         return pd.DataFrame(hazards, points, index)
@@ -122,7 +124,8 @@ class LifeTables(LifePlotsMixin, CommonShapeMixin, CensoringTypeMixin[LifeModel]
         >>> (aft.marginal("prio", [-0.05, 0]) > 0.05).tolist()
         [True, False]
         """
-        inference, row = self._model.inference(), self._row_of(term)
+        inference = self._model.inference()
+        row = self._row_of(term)
         if values is None:
             limits = inference.values_at(np.array([-3.0, -2, 0, 2, 3]))[row]
             ends = np.r_[limits, inference.estimate()[row]]
@@ -150,6 +153,7 @@ class LifeTables(LifePlotsMixin, CommonShapeMixin, CensoringTypeMixin[LifeModel]
         return ax
 
     def _curve(self, case: Cases, covariates: str, label: str) -> PredictedLife:
-        model, display = self._model, self._display
+        model = self._model
+        display = self._display
         life = PredictedLifeModel(model.data, "profile", model, case.x, covariates)
         return PredictedLife(display.alpha, label)._attach(life, replace(display, label=label))

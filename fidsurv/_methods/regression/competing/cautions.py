@@ -26,14 +26,16 @@ def check_each_cause(model: CompetingModel) -> None:
 
 def warn_of_dependent_censoring(model: FineGrayModel) -> None:
     """The score test of Cox's model for the censoring, within its strata."""
-    other, terms = model.has_other_cause, model.whitened()
+    other = model.has_other_cause
+    terms = model.whitened()
     lost = censorings(model.counted(), other | model.data.exact)
     if not (other.any() and lost.exact.any()):
         return
     sums = RiskSums(lost, model.censoring_groups, False, most_steps=1)
     likelihood = PartialLikelihood(terms.x, lost, sums, 0 * terms.penalty, False)
     risk = likelihood.risk(likelihood.start)
-    score, information = (likelihood.events - risk.expected) @ terms.x, likelihood.information(risk)
+    score = (likelihood.events - risk.expected) @ terms.x
+    information = likelihood.information(risk)
     statistic, degrees_of_freedom = score_statistic(score, information)
     is_large = statistic > _CLEAR_SPREAD**2 * likelihood.events.sum()
     if is_large and special.chdtrc(degrees_of_freedom, statistic) < _CLEAR_P_VALUE:

@@ -67,10 +67,13 @@ def _estimates(
     since: float = -np.inf,
 ) -> list[Any]:
     """`use` each block of rows, and their incidences as (cause, row, step), with a 0 first."""
-    hazards, start = model.by_cause().values(), np.array([since])
-    rates, blocks = np.array([x.rates(cases) for x in hazards]), []
+    hazards = model.by_cause().values()
+    start = np.array([since])
+    rates = np.array([x.rates(cases) for x in hazards])
+    blocks = []
     for own in members_of(cases.strata):
-        times, stratum = np.r_[start, steps], cases.strata[own[0]]
+        times = np.r_[start, steps]
+        stratum = cases.strata[own[0]]
         rises = np.diff(
             [x.steps(efron_jumps).between(stratum, start, times) for x in hazards], prepend=0
         )
@@ -241,10 +244,12 @@ def _thinned(times: Array, incidences: Array, wanted: int) -> Array:
 
 def _like_rows(model: CompetingModel, cases: Cases, weights: Array) -> tuple[Cases, Array]:
     """The means of groups of rows with like rates of every cause, and who belongs to each."""
-    hazards, numbers = model.by_cause().values(), np.arange(len(weights))
+    hazards = model.by_cause().values()
+    numbers = np.arange(len(weights))
     if len(weights) > _MOST_GROUPS:
         bins = max(round(_MOST_GROUPS ** (1 / len(hazards))), 2)
-        levels, keys = np.arange(1, bins) / bins, [cases.strata]
+        levels = np.arange(1, bins) / bins
+        keys = [cases.strata]
         for logs in (np.log(x.rates(cases)) for x in hazards):
             keys.append(np.quantile(logs, levels).searchsorted(logs))
         numbers = np.unique(np.transpose(keys), axis=0, return_inverse=True)[1].ravel()

@@ -61,7 +61,9 @@ class CompetingModel(PartialModel):
 
     def counts(self) -> dict[str, str]:
         """How many rows there are of each kind, for a printed summary."""
-        rows, other, robust = self.data, self.has_other_cause, self.columns.robust
+        rows = self.data
+        other = self.has_other_cause
+        robust = self.columns.robust
         every = with_events(rows, other | rows.exact).describe(robust)
         return {
             "observations": every["observations"],
@@ -124,7 +126,8 @@ class FineGrayModel(CompetingModel):
 
     @kept
     def likelihood(self) -> PartialLikelihood:
-        rows, terms = self.counted(), self.whitened()
+        rows = self.counted()
+        terms = self.whitened()
         sums = self._rows_at_risk(rows).at_events(self.columns.robust, np.inf)
         return PartialLikelihood(terms.x, rows, sums, terms.penalty, self.firth)
 

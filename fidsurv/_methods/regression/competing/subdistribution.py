@@ -34,19 +34,23 @@ class SubdistributionRows(RowsAtRisk):
 
     def __init__(self, data: Observations, other: Array, groups: Array) -> None:
         super().__init__(data)
-        self._other, self._groups = other, []
+        self._other = other
+        self._groups = []
         lost = censorings(data, data.exact | other)
         for own in members_of(groups):
-            sets, rows = risk_sets(lost.take(own)), own[other[own]]
+            sets = risk_sets(lost.take(own))
+            rows = own[other[own]]
             uncensored = np.cumprod(np.r_[1, 1 - sets.deaths / sets.at_risk])
             self._groups.append((rows, sets.times, uncensored))
 
     def remaining(self, times: Array) -> "RemainingSums":
         """The sums over those who had another cause before each of these rising times."""
-        data, parts = self.data, []
+        data = self.data
+        parts = []
         for rows, censored_at, uncensored in self._groups:
             places = times.searchsorted(data.lower[rows], side="right")
-            rows, places = rows[places < len(times)], places[places < len(times)]
+            rows = rows[places < len(times)]
+            places = places[places < len(times)]
             weights = data.weights[rows] / uncensored[censored_at.searchsorted(data.lower[rows])]
             joining = sparse.csr_array((weights, (places, rows)), (len(times), len(data.lower)))
             followed = times <= data.lower.max()
@@ -55,7 +59,8 @@ class SubdistributionRows(RowsAtRisk):
 
     def as_one_sample(self) -> Observations:
         """Those with another cause are censored by degrees, as their weights fall."""
-        data, other = self.data, self._other
+        data = self.data
+        other = self._other
         times, place = np.unique(data.lower, return_inverse=True)
         at, after = (
             self.remaining(x).at_risk(np.ones(len(place))) for x in (times, just_after(times))

@@ -48,7 +48,8 @@ class CompetingTables(ProportionalHazardsTables[Competing, PredictedIncidence]):
         if y is not None:
             raise TypeError("Give the times and the causes as columns of the table, as in the fit.")
         model = self._model
-        frame, wanted = model.covariates.read_rows(df), Causes(*model.causes).wanted
+        frame = model.covariates.read_rows(df)
+        wanted = Causes(*model.causes).wanted
         censored = [0, "censored", "censor"] if model.censored is None else model.censored
         with holding_warnings():  # these rows need not hold every code
             flagged, causes = flag_events(frame, model.columns, wanted, censored)
@@ -105,7 +106,8 @@ class CompetingTables(ProportionalHazardsTables[Competing, PredictedIncidence]):
         return self._shown(mean, text, label)
 
     def _shown(self, mean: incidence.MeanIncidence, text: str, label: str) -> PredictedIncidence:
-        model, alpha = self._model, self._display.alpha
+        model = self._model
+        alpha = self._display.alpha
         strata, draws, steps, estimates = mean
         own = strata.is_fitted
         codes, *names = model.causes

@@ -81,7 +81,8 @@ class Covariates:
     def read_columns(frame: pd.DataFrame, formula: str | None, others: list[Any]) -> list[dict]:
         """Without a formula, every column but `others` is a covariate."""
         used = {name: Use() for name in frame.columns if name not in others}
-        columns, n_terms = [], 0
+        columns = []
+        n_terms = 0
         for name, use in (used if formula is None else columns_used(formula, frame)).items():
             given = column_of(frame, "formula", name)
             column = learn_variable(name, given, use)
@@ -238,7 +239,8 @@ def _indicators(columns: dict[Hashable, pd.Series]) -> Terms:
     parts = []
     for name, column in columns.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
-            labels, codes = list(enumerate(column.cat.categories)), column.cat.codes.to_numpy()
+            labels = list(enumerate(column.cat.categories))
+            codes = column.cat.codes.to_numpy()
             parts += [(codes == k, f"{name}[T.{x}]", name) for k, x in labels[len(labels) > 1 :]]
         else:
             parts.append((column.to_numpy(), name, name))  # type: ignore[arg-type]

@@ -87,7 +87,8 @@ def _uses_in(code: str, as_labels: bool) -> dict[str, Use]:
     uses: dict[str, Use] = {}
     for node in nodes:
         if isinstance(node, ast.Name) and getattr(parents[node], "func", None) is not node:
-            name, parent = quoted.get(node.id, node.id), parents[node]
+            name = quoted.get(node.id, node.id)
+            parent = parents[node]
             computed = not (as_labels and isinstance(parent, ast.Call)) and ".cat" not in code
             bitwise = isinstance(getattr(parent, "op", None), _BITWISE)
             uses[name] = Use(as_labels, computed, bitwise, literals).joined(uses.get(name, Use()))
@@ -105,7 +106,8 @@ def refuse_arithmetic(formula: str) -> None:
     bare = re.sub(r"""`[^`]*`|'[^']*'|"[^"]*"|\{[^}]*\}""", "x", formula)
     while (shorter := re.sub(r"([\w.]*)\(([^()]*)\)", reduced, bare)) != bare:
         bare = shorter
-    bare, number = re.sub(r"\]\s*(\^|\*\*)\s*\d+", "]", bare), r"(?<![\w.])\d+\.?\d*(?![\w.])"
+    bare = re.sub(r"\]\s*(\^|\*\*)\s*\d+", "]", bare)
+    number = r"(?<![\w.])\d+\.?\d*(?![\w.])"
     if re.search(rf"\^|\*\*|{number}\s*[/*]|[/*]\s*{number}", bare):
         raise ValueError(
             f"formula={formula!r} uses ^, **, * or / on a single term or a number, where they "
@@ -130,7 +132,9 @@ class Formula:
         self, text: str, fitted: pd.DataFrame, counts: Array | None, texts: list[Hashable]
     ) -> None:
         """The columns named in `texts` were text to the user, and so are to the formula."""
-        self._text, self._fitted, self._texts = text, fitted, dict.fromkeys(texts, object)
+        self._text = text
+        self._fitted = fitted
+        self._texts = dict.fromkeys(texts, object)
         if len(fitted) > _TRIAL_ROWS:  # formulaic takes long over a factor with very many levels
             self._check_size(_some_rows(fitted))
         self._spec = self._learn(fitted)

@@ -94,7 +94,8 @@ def read_regression(table: Any, outcome: Outcome, formula: str | None, strata: A
             features=tuple(name for name in frame.columns if name not in others),
             named=not is_unnamed(table),
         )
-        terms, clusters = covariates.design, None
+        terms = covariates.design
+        clusters = None
         if outcome.cluster is not None:
             column = column_of(frame, "cluster_col", outcome.cluster)
             clusters = read_clusters(f"The cluster {outcome.cluster!r}", column)

@@ -48,11 +48,14 @@ def _remedy_for(collinear: list[Any]) -> str:
 def whiten(terms: Array, names: list[Any], weights: Array, strata: Array, ridge: Array) -> Whitened:
     """Refuse a covariate that the strata and the earlier ones account for, unless a `ridge`, a
     penalty for each squared coefficient, tells them apart."""
-    (n, p), total, sizes = terms.shape, weights.sum(), np.bincount(strata, weights)
+    n, p = terms.shape
+    total = weights.sum()
+    sizes = np.bincount(strata, weights)
     if p == 0:
         return Whitened(terms, np.empty((len(sizes), 0)), np.empty((0, 0)), np.empty((0, 0)))
     if len(sizes) == 1:
-        means, place = (weights @ terms / total)[None], ""
+        means = (weights @ terms / total)[None]
+        place = ""
     else:
         means = np.transpose([np.bincount(strata, weights * x) for x in terms.T]) / sizes[:, None]
         place = " within each stratum"

@@ -107,16 +107,16 @@ class AssumptionsMixin(ResidualsMixin[Regression]):
         The effect of age changes with time...
         """
         if isinstance(p_value_threshold, bool):
-            advice, p_value_threshold = p_value_threshold, 0.05
-        model, threshold = (
-            self._model,
-            read_probability("p_value_threshold", p_value_threshold, True),
-        )
+            advice = p_value_threshold
+            p_value_threshold = 0.05
+        model = self._model
+        threshold = read_probability("p_value_threshold", p_value_threshold, True)
         if show_plots and not isinstance(model, PartialModel):
             raise ValueError(
                 "show_plots needs Schoenfeld residuals, so exact and right-censored rows."
             )
-        table, sources = self.proportional_hazard_test(), model.columns_by_source()
+        table = self.proportional_hazard_test()
+        sources = model.columns_by_source()
         chosen = set(range(len(model.terms)) if columns is None else model.columns_of(columns))
         wanted = np.array([bool(chosen & set(own)) for own in sources.values()])
         failed = list(table.index[:-1][wanted & (table.p.to_numpy()[:-1] < threshold)])

@@ -75,13 +75,15 @@ class StepBaseline:
         """
         own = slice(*self._sums.strata.searchsorted([stratum, stratum + 1]))
         jumps = self._jumps[own]
-        spent, left = np.r_[0, np.cumsum(jumps[::-1])], np.r_[np.cumsum(jumps)[::-1], 0]
+        spent = np.r_[0, np.cumsum(jumps[::-1])]
+        left = np.r_[np.cumsum(jumps)[::-1], 0]
         return self._sums.times[own][::-1], spent, left
 
     def between(self, stratum: int, start: Array, times: Array) -> Array:
         events, spent, left = self._steps(stratum)
         first, last = (events.searchsorted(x, side="right") for x in (start, times))
-        forwards, backwards = spent[last] - spent[first], left[first] - left[last]
+        forwards = spent[last] - spent[first]
+        backwards = left[first] - left[last]
         return np.maximum(np.where(spent[first] <= left[first], forwards, backwards), 0)
 
     def reaching(self, stratum: int, start: Array, hazards: Array) -> Array:
@@ -103,7 +105,9 @@ class SmoothBaseline:
     def __init__(
         self, axis: Axis, heights: Array, data: Observations, strata: Array, grid: Array
     ) -> None:
-        self._axis, self._heights, self._grid = axis, heights, grid
+        self._axis = axis
+        self._heights = heights
+        self._grid = grid
         self._first, self._last = np.full((2, len(heights)), [[np.inf], [-np.inf]])
         np.minimum.at(self._first, strata, data.truncation_times)
         np.maximum.at(self._last, strata, data.exit_times)
@@ -124,7 +128,8 @@ class SmoothBaseline:
     def _cell(self, times: Array, side: Literal["left", "right"]) -> tuple[Array, Array]:
         """The points of the grid on either side of each time. Outside the grid both are itself."""
         after = self._grid.searchsorted(times, side=side)
-        inside, padded = (after > 0) & (after < len(self._grid)), np.r_[0, self._grid, 0]
+        inside = (after > 0) & (after < len(self._grid))
+        padded = np.r_[0, self._grid, 0]
         return np.where(inside, padded[after], times), np.where(inside, padded[after + 1], times)
 
     def with_jumps(self, smooth: Callable[[Array], Array], times: Array) -> Array:
@@ -165,13 +170,15 @@ def place_knots(data: Observations, strata: Array, doublings: int = 0) -> Axis:
 
     Nothing fixes the curve before the first upper bound, or after the last lower one.
     """
-    logged, each = has_logarithm(data), []
+    logged = has_logarithm(data)
+    each = []
     for own in members_of(strata):
         rows = data.take(own)
         lower = on_scale(rows.lower, logged)
         upper = on_scale(rows.upper, logged)
         counts = subjects_in(rows)
-        bounds, weights = np.r_[lower, np.where(upper > lower, upper, np.inf)], np.tile(counts, 2)
+        bounds = np.r_[lower, np.where(upper > lower, upper, np.inf)]
+        weights = np.tile(counts, 2)
         inside = (bounds >= upper.min()) & (bounds <= lower.max()) & (weights > 0)
         knots = np.empty(0)
         if inside.any():

@@ -66,7 +66,8 @@ def _biased_terms(model: CoxModel, share: float) -> list[Any]:
 
 def _warn_of_many_parameters(model: CoxModel) -> None:
     """Without a calibration, k parameters inflate the coefficients of n subjects by about k / n."""
-    calibration, n = model.calibration(), model.counted().weights.sum()
+    calibration = model.calibration()
+    n = model.counted().weights.sum()
     share = (model.n_parameters - 1) / n * (1 - (calibration.share if calibration else 0))
     crowded = calibration is None and _MANY_TERMS <= len(model.terms) > n / _SUBJECTS_PER_TERM
     if model.penalizer.any() or len(model.terms) + len(model.means()) <= _MANY_TERMS:

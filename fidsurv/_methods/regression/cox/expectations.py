@@ -26,7 +26,8 @@ def areas_under(
     """
     first = times.searchsorted(start, side="right")
     ends = np.r_[times, times[-1], times[-1]]
-    middles, widths = (ends[1:] + ends[:-1]) / 2, np.diff(ends)
+    middles = (ends[1:] + ends[:-1]) / 2
+    widths = np.diff(ends)
     rises = between(middles[:-1], middles[1:])
 
     def areas_beyond(rate: float) -> Array:
@@ -38,9 +39,11 @@ def areas_under(
     # Each row's area is a weighted sum of those at some nodes: its own rate, if rates are few.
     places = np.log(rates) * _NODES_PER_UNIT
     lattice = np.floor(places)[:, None] + _NEIGHBOURS
-    nodes, weights = rates[:, None], np.ones((len(rates), 1))
+    nodes = rates[:, None]
+    weights = np.ones((len(rates), 1))
     if len(np.unique(lattice)) < len(np.unique(rates)):
-        nodes, weights = np.exp(lattice / _NODES_PER_UNIT), np.ones(lattice.shape)
+        nodes = np.exp(lattice / _NODES_PER_UNIT)
+        weights = np.ones(lattice.shape)
         for k, neighbour in enumerate(_NEIGHBOURS):
             others = neighbour != _NEIGHBOURS
             offsets = (places - lattice[:, k])[:, None]

@@ -119,7 +119,8 @@ class ProportionalHazards(RegressionModel):
         return np.exp(np.clip(linear, -600, 600))
 
     def hazards(self, cases: Cases, times: Array, after: Array | None = None) -> Array:
-        rates, table = self.rates(cases), empty_table(len(times), len(cases.x))
+        rates = self.rates(cases)
+        table = empty_table(len(times), len(cases.x))
         for own in members_of(cases.strata):
             points = times if times.shape[1] == 1 else times[:, own]
             start = _FROM_THE_START if after is None else after[own]
@@ -129,7 +130,8 @@ class ProportionalHazards(RegressionModel):
         return table
 
     def times_at(self, cases: Cases, hazards: Array, after: Array | None) -> Array:
-        wanted, found = hazards / self.rates(cases), np.empty(len(cases.x))
+        wanted = hazards / self.rates(cases)
+        found = np.empty(len(cases.x))
         for own in members_of(cases.strata):
             start = _FROM_THE_START if after is None else after[own]
             found[own] = self.baseline().reaching(cases.strata[own[0]], start, wanted[own])
@@ -142,7 +144,9 @@ class ProportionalHazards(RegressionModel):
 
     def expectations(self, cases: Cases, after: Array | None) -> Array:
         """The area under each curve to the end of follow-up."""
-        times, rates, areas = self.integration_nodes(), self.rates(cases), np.empty(len(cases.x))
+        times = self.integration_nodes()
+        rates = self.rates(cases)
+        areas = np.empty(len(cases.x))
         start = np.full(len(areas), min(times[0], 0)) if after is None else after
         alive = np.full(len(areas), -np.inf) if after is None else after
         for own in members_of(cases.strata):

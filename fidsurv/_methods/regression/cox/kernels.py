@@ -55,9 +55,11 @@ class Work(NamedTuple):
 
 def work_for(rows: OrderedRows) -> Work:
     """Work arrays for one chain."""
-    n, n_cells = len(rows.rates), int(rows.after.max()) + 1
+    n = len(rows.rates)
+    n_cells = int(rows.after.max()) + 1
     sequence, order, links = np.empty((3, n), np.int32)
-    counts, ranks = np.empty(2 * n + 2, np.int32), np.empty(n_cells, np.int32)
+    counts = np.empty(2 * n + 2, np.int32)
+    ranks = np.empty(n_cells, np.int32)
     numbers = np.empty(max(n, rows.n_lower + rows.n_upper + 1))
     by_cell = np.empty((2, n_cells))
     levels = np.empty((4, n + 1))
@@ -84,16 +86,22 @@ def run_chain(
 @kernel
 def _redraw(rng: Generator, rows: OrderedRows, hazards: Array, work: Work) -> None:
     """Draw each H between the new values below it and the old values above it."""
-    first, after, ceiling, top = rows.first, rows.after, work.by_cell[0], work.by_cell[1]
+    first = rows.first
+    after = rows.after
+    ceiling = work.by_cell[0]
+    top = work.by_cell[1]
     smallest = np.inf
-    ceiling[first[-1] + 1], top[first[-1] + 1] = smallest, 0.0
+    ceiling[first[-1] + 1] = smallest
+    top[first[-1] + 1] = 0.0
     for i in range(len(first) - 1, -1, -1):
         smallest = min(smallest, hazards[i])
-        ceiling[first[i]], top[first[i]] = smallest, 0.0
+        ceiling[first[i]] = smallest
+        top[first[i]] = 0.0
     floor = 0.0
     for i in range(len(first)):
         floor = max(floor, top[first[i]])
-        room, wait = ceiling[after[i]] - floor, rng.standard_exponential() / rows.rates[i]
+        room = ceiling[after[i]] - floor
+        wait = rng.standard_exponential() / rows.rates[i]
         # An exponential modulo a length is the exponential truncated there.
         turns = np.floor(wait / room)
         wait = max(wait - turns * min(room, 1e300), 0.0) if turns < 1e6 else room * rng.random()
@@ -107,12 +115,19 @@ def _sort_closed_rows(rows: OrderedRows, hazards: Array, work: Work) -> int:
 
     A bucket sort on log H nearly orders them in linear time, and an insertion sort finishes.
     """
-    order, starts, buckets, logs = work.order, work.counts, work.links, work.numbers
-    size, least, most = 0, np.inf, -np.inf
+    order = work.order
+    starts = work.counts
+    buckets = work.links
+    logs = work.numbers
+    size = 0
+    least = np.inf
+    most = -np.inf
     for i in range(len(hazards)):
         if not rows.is_open[i]:
             logs[i] = math.log(max(hazards[i], 1e-300))
-            size, least, most = size + 1, min(least, logs[i]), max(most, logs[i])
+            size = size + 1
+            least = min(least, logs[i])
+            most = max(most, logs[i])
     scale = 2 * size / (most - least + 1e-9)
     for k in range(2 * size + 2):
         starts[k] = 0
@@ -127,9 +142,11 @@ def _sort_closed_rows(rows: OrderedRows, hazards: Array, work: Work) -> int:
             order[starts[buckets[i]]] = i
             starts[buckets[i]] += 1
     for k in range(1, size):
-        row, place = order[k], k
+        row = order[k]
+        place = k
         while place > 0 and hazards[order[place - 1]] > hazards[row]:
-            order[place], place = order[place - 1], place - 1
+            order[place] = order[place - 1]
+            place = place - 1
         order[place] = row
     return size
 
@@ -140,38 +157,50 @@ def _merge_open_rows(rows: OrderedRows, size: int, work: Work) -> None:
 
     Those that leave after the k-th event form a linked list: `heads[k]`, then along `links`.
     """
-    order, heads, links, last_rank = work.order, work.counts, work.links, work.ranks
+    order = work.order
+    heads = work.counts
+    links = work.links
+    last_rank = work.ranks
     for cell in range(len(last_rank)):
         last_rank[cell] = 0
     for k in range(size):
-        last_rank[rows.after[order[k]]], heads[k + 1] = k + 1, -1
-    below, heads[0] = 0, -1
+        last_rank[rows.after[order[k]]] = k + 1
+        heads[k + 1] = -1
+    below = 0
+    heads[0] = -1
     for i in range(len(rows.first)):
         below = max(below, last_rank[rows.first[i]])
         if rows.is_open[i]:
-            links[i], heads[below] = heads[below], i
+            links[i] = heads[below]
+            heads[below] = i
     place = 0
     for k in range(size, -1, -1):
         row = heads[k]
         while row >= 0:
             work.sequence[place], place, row = row, place + 1, links[row]
         if k > 0:
-            work.sequence[place], place = order[k - 1], place + 1
+            work.sequence[place] = order[k - 1]
+            place = place + 1
 
 
 @kernel
 def _respace(rng: Generator, rows: OrderedRows, hazards: Array, work: Work) -> None:
     """Given the order, each spacing is exponential with the summed rate of those at risk."""
-    rates, at_risk, total, level = rows.rates, work.numbers, 0.0, 0.0
+    rates = rows.rates
+    at_risk = work.numbers
+    total = 0.0
+    level = 0.0
     for place in range(len(rates)):
         total += rates[work.sequence[place]]
         at_risk[place] = total
-    spacings, size = work.spacings, 0
+    spacings = work.spacings
+    size = 0
     for place in range(len(rates) - 1, -1, -1):
         i = work.sequence[place]
         if not rows.is_open[i]:
             spacings[size] = (hazards[i] - level) * at_risk[place]
-            level, size = hazards[i], size + 1
+            level = hazards[i]
+            size = size + 1
     step = max(rows.run_length, 1)
     for start in range(-int(rng.random() * step), size, step):
         run = spacings[max(start, 0) : min(start + step, size)]
@@ -180,7 +209,8 @@ def _respace(rng: Generator, rows: OrderedRows, hazards: Array, work: Work) -> N
         else:
             for k in range(len(run)):
                 run[k] = rng.standard_exponential()
-    level, size = 0.0, 0
+    level = 0.0
+    size = 0
     for place in range(len(rates) - 1, -1, -1):
         i = work.sequence[place]
         if not rows.is_open[i]:
@@ -215,7 +245,10 @@ def _remove_extra_subject(rows: OrderedRows, hazards: Array, work: Work) -> None
     An event among K now takes a Beta(1, K - 1) part, as in the Bayesian bootstrap. The upper bound
     stops at the event before, since the spacing after that was the extra subject's.
     """
-    old, new, own, previous = work.levels[0], work.levels[1], work.levels[2], work.levels[3]
+    old = work.levels[0]
+    new = work.levels[1]
+    own = work.levels[2]
+    previous = work.levels[3]
     old[0] = 0.0
     new[0] = 0.0
     count = 0
@@ -230,7 +263,8 @@ def _remove_extra_subject(rows: OrderedRows, hazards: Array, work: Work) -> None
             count += 1
     for i in range(len(hazards)):
         if rows.is_open[i]:
-            below, above = 0, count + 1
+            below = 0
+            above = count + 1
             while above - below > 1:
                 middle = (below + above) // 2
                 if old[middle] < hazards[i]:
@@ -244,11 +278,13 @@ def _remove_extra_subject(rows: OrderedRows, hazards: Array, work: Work) -> None
 @kernel
 def _record(rows: OrderedRows, lows: Array, highs: Array, bounds: Array, out: Array) -> None:
     """Each row raises the lower bound to its value in `lows`, and holds the upper to `highs`."""
-    middle, end = rows.n_lower, rows.n_lower + rows.n_upper
+    middle = rows.n_lower
+    end = rows.n_lower + rows.n_upper
     for j in range(end + 1):
         bounds[j] = 0.0 if j < middle else np.inf
     for i in range(len(rows.first)):
-        low, high = rows.lower_column[i], rows.upper_column[i]
+        low = rows.lower_column[i]
+        high = rows.upper_column[i]
         bounds[low] = max(bounds[low], lows[i])
         bounds[high] = min(bounds[high], highs[i])
     _record_running(bounds, out, 0, middle, 1)
@@ -257,7 +293,8 @@ def _record(rows: OrderedRows, lows: Array, highs: Array, bounds: Array, out: Ar
 
 @inlined
 def _record_running(bounds: Array, out: Array, start: int, stop: int, way: int) -> None:
-    running, value = -way * np.inf, 1.0
+    running = -way * np.inf
+    value = 1.0
     for j in range(start, stop, way):
         if way * bounds[j] > way * running:
             running = bounds[j]

@@ -127,6 +127,8 @@ def _add_weighted(
     values: Array, left: Array, right: Array, share: Array, weights: Array, sums: Array
 ) -> None:
     for k in range(len(sums)):
-        low, high, total = values[left[k]], values[right[k]], sums[k]
+        low = values[left[k]]
+        high = values[right[k]]
+        total = sums[k]
         for draw in range(len(total)):
             total[draw] += weights[draw] * (low[draw] + share[k] * (high[draw] - low[draw]))

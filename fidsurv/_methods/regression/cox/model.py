@@ -101,8 +101,10 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
 
     @kept
     def whitened(self) -> Whitened:
-        x, weights = self.fitted().x, self.counted().weights
-        ridge, n = self.penalizer, weights.sum()
+        x = self.fitted().x
+        weights = self.counted().weights
+        ridge = self.penalizer
+        n = weights.sum()
         if ridge.any():  # lifelines penalises the mean log-likelihood, for standardised terms
             squares = weights @ (x - weights @ x / n) ** 2
             ridge = ridge * n * squares / max(n - 1, 1)
@@ -155,7 +157,8 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
 
     @kept
     def _leverage(self) -> Leverage:
-        rows, ones = self.counted(), np.ones(len(self.strata))
+        rows = self.counted()
+        ones = np.ones(len(self.strata))
         expected = np.maximum(np.isfinite(rows.upper) - self._fitted_martingales(), 0)
         subjects, sampling = (ones, rows.weights) if self.columns.robust else (rows.weights, ones)
         return Leverage(self.whitened().x, expected, subjects, sampling, self.by_cluster)
@@ -203,10 +206,12 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
 
     def inference_for(self, slopes: Array) -> Coefficients:
         """For sums of the whitened coefficients, one in each row of `slopes`."""
-        quantities, profile = self._linear(slopes), self.profile()
+        quantities = self._linear(slopes)
+        profile = self.profile()
         if not self.is_robust:
             return Profiled(profile, quantities, self.calibration())
-        centre, is_open = quantities.at(profile.point), profile.open_sides(quantities)
+        centre = quantities.at(profile.point)
+        is_open = profile.open_sides(quantities)
         wald = Wald(centre, slopes @ self._sandwich() @ slopes.T, is_open, self._degrees_of_freedom)
         shares = np.zeros(len(slopes))
         if self.firth:
@@ -236,7 +241,8 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         """Robust fits have no likelihood ratio, and give Wald's test."""
         if not self.is_robust:
             return super().ratio_test(columns)
-        inference, size = self.inference(), len(columns)
+        inference = self.inference()
+        size = len(columns)
         errors = np.sqrt(np.diag(inference.covariance))[columns]
         ratios = inference.estimate()[columns] / errors
         correlation = inference.covariance[np.ix_(columns, columns)] / np.outer(errors, errors)
@@ -303,7 +309,8 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
     @kept
     def coefficient_draws(self) -> Array:
         check_stored_values(self.n_samples, len(self.terms))
-        basis, unmix = self._basis_without_events(), self.whitened().unmix
+        basis = self._basis_without_events()
+        unmix = self.whitened().unmix
         slopes = unmix if basis is None else basis
         inference = self.solved() if basis is None else self.inference_for(basis)
         far = self.profile().scales(self._linear(slopes))[1]
@@ -317,7 +324,8 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         each by its own profile would lose their differences. So the skewed sums are the log rates
         of rows without events, and the others are principal axes.
         """
-        axes, leverage = np.linalg.eigh(self._inverse_information())[1].T, self._leverage()
+        axes = np.linalg.eigh(self._inverse_information())[1].T
+        leverage = self._leverage()
         axes *= np.where(axes.sum(axis=1, keepdims=True) < 0, -1, 1)  # so a seed fixes the draws
         skewed = leverage.effective_events(axes.T) < 1
         if self.inference().is_open.any():

@@ -36,7 +36,9 @@ class PartialLikelihood(Likelihood):
     def __init__(
         self, x: Array, data: Observations, sums: RiskSums, penalty: Array, firth: bool
     ) -> None:
-        self.x, self.sums, self._firth = x, sums, firth
+        self.x = x
+        self.sums = sums
+        self._firth = firth
         self.events = data.weights * data.exact
         self.start = np.zeros(x.shape[1])
         self._columns = np.ascontiguousarray(x.T)
@@ -61,7 +63,9 @@ class PartialLikelihood(Likelihood):
     def _risk_without_means(self, beta: Array) -> Risk:
         linear = beta @ self._columns
         linear -= (linear.max() + linear.min()) / 2
-        rates, sums, weights = np.exp(linear), self.sums.for_rates(linear), self.sums.weights
+        rates = np.exp(linear)
+        sums = self.sums.for_rates(linear)
+        weights = self.sums.weights
         totals = sums.at_risk(rates)
         value = self.events @ linear - weights @ np.log(totals)
         expected = rates * sums.while_at_risk(weights / totals)
@@ -79,7 +83,8 @@ class PartialLikelihood(Likelihood):
 
     def information(self, risk: Risk, factors: Array | None = None) -> Array:
         """The sum of the covariances of x at each step, perhaps times a factor for each."""
-        weights, expected = self.sums.weights, risk.expected
+        weights = self.sums.weights
+        expected = risk.expected
         if factors is not None:
             weights = weights * factors
             expected = risk.rates * risk.sums.while_at_risk(weights / risk.totals)
@@ -98,14 +103,18 @@ class PartialLikelihood(Likelihood):
                 value += size_of / 2 if sign > 0 else np.nan
                 if sign > 0:
                     gradient += self._firth_slope(risk, information)
-            out.value[k], out.gradient[k] = value, gradient
+            out.value[k] = value
+            out.gradient[k] = gradient
         return out
 
     def _firth_slope(self, risk: Risk, information: Array) -> Array:
         """Half the sum over the steps of E[(x - m)' V (x - m) (x - m)], with V the inverse
         information and m the mean, expanded into sums that cost no more than the information."""
-        sums, means, inverse = self.sums, risk.means, np.linalg.inv(information)
-        squares, turned = np.einsum("ij,ij->i", self.x @ inverse, self.x), means @ inverse
+        sums = self.sums
+        means = risk.means
+        inverse = np.linalg.inv(information)
+        squares = np.einsum("ij,ij->i", self.x @ inverse, self.x)
+        turned = means @ inverse
         mixed = risk.sums.while_at_risk(turned * (sums.weights / risk.totals)[:, None])
         by_row = risk.expected * squares - 2 * risk.rates * np.einsum("ij,ij->i", mixed, self.x)
         mean_squares = risk.sums.at_risk(risk.rates * squares) / risk.totals
@@ -114,7 +123,9 @@ class PartialLikelihood(Likelihood):
 
     def scores_by_row(self, beta: Array, factors: Array | None = None) -> Array:
         """Each row's part of the gradient, with its weight. Each slot may have a factor."""
-        risk, sums, failed = self.risk(beta), self.sums, self.events > 0
+        risk = self.risk(beta)
+        sums = self.sums
+        failed = self.events > 0
         factors = np.ones(len(sums.times)) if factors is None else factors
         hazards = factors[sums.slots] * sums.weights / risk.totals
         pulled = risk.sums.while_at_risk(risk.means * hazards[:, None])

@@ -89,7 +89,8 @@ class PartialModel(CoxModel):
 
     def martingales(self, cases: Cases, rows: Observations) -> Array:
         """From Breslow's baseline, under which they add up to 0."""
-        starts, expected = rows.truncation_times, np.empty(len(cases.x))
+        starts = rows.truncation_times
+        expected = np.empty(len(cases.x))
         for own in members_of(cases.strata):
             stratum = cases.strata[own[0]]
             expected[own] = self.steps(breslow_jumps).between(stratum, starts[own], rows.lower[own])
@@ -106,8 +107,10 @@ class PartialModel(CoxModel):
 
     def drift(self, transform: str) -> Drift:
         """Grambsch and Therneau's test, as in R's ``cox.zph``."""
-        likelihood, beta = self.likelihood(), self.profile().point
-        sums, risk = likelihood.sums, likelihood.risk(beta)
+        likelihood = self.likelihood()
+        beta = self.profile().point
+        sums = likelihood.sums
+        risk = likelihood.risk(beta)
         scale = transformed(self.counted(), sums.times, transform)
         scale = (scale - np.average(scale, weights=sums.deaths)) / (np.ptp(scale) or 1)
         steps = scale[sums.slots]
@@ -133,7 +136,8 @@ class PartialModel(CoxModel):
         sample = None
         if self.is_robust:
             sample = self._weighted_sample(stratum, own, at_risk, has_extra_subject)
-        x, betas = self.whitened().x[own], self.whitened_draws()
+        x = self.whitened().x[own]
+        betas = self.whitened_draws()
         draws = draw_from_risk_sets(at_risk, x, betas, settings, has_extra_subject, sample)
         # Each rise was divided by a mean rate that the coefficients' noise inflates.
         cases = self.fitted().take(own)

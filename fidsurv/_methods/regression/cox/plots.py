@@ -14,7 +14,9 @@ def draw_drift(events: Observations, values: Array, estimate: float, name: Any) 
     """Each event's own estimate, and their local mean with two standard errors, in a new figure."""
     import matplotlib.pyplot as plt  # slow to import
 
-    ax, times, weights = plt.figure(layout="constrained").gca(), events.lower, events.weights
+    ax = plt.figure(layout="constrained").gca()
+    times = events.lower
+    weights = events.weights
     distinct, position = np.unique(times, return_inverse=True)
     ranks = np.cumsum(np.bincount(position, weights)) / weights.sum()
     nodes = evenly_chosen(len(distinct), 50)

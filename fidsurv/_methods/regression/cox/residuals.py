@@ -51,7 +51,8 @@ class ResidualsMixin(RegressionTables[Regression]):
         >>> list(cox.compute_residuals(load_waltons(), "deviance"))
         ['T', 'E', 'deviance']
         """
-        model, kind = self._likelihood_model("compute_residuals"), read_choice("kind", kind, _KINDS)
+        model = self._likelihood_model("compute_residuals")
+        kind = read_choice("kind", kind, _KINDS)
         assert isinstance(model, CoxModel)
         if kind not in _FOR_ANY_ROWS and not isinstance(model, PartialModel):
             raise ValueError(
@@ -59,7 +60,9 @@ class ResidualsMixin(RegressionTables[Regression]):
             )
         df = training_dataframe if df is None else df
         if df is None:
-            cases, rows, index = model.fitted(), model.data, model.index()
+            cases = model.fitted()
+            rows = model.data
+            index = model.index()
         else:
             cases, rows, index = self._read_rows(df)
         order = in_time_order(cases.strata, rows)

@@ -119,7 +119,8 @@ class _RiskSetsAtKnots:
     """
 
     def __init__(self, rows: RowsAtRisk, knots: Array, sample: WeightedSample | None) -> None:
-        self._data, self._sample = rows.data, sample
+        self._data = rows.data
+        self._sample = sample
         is_sampled = sample is not None and (sample.units.counts == 1).all()
         self._at_events = rows.at_events(bool(is_sampled), _MOST_STEPS)
         self._after_knots = rows.after(knots)
@@ -153,14 +154,16 @@ class _RiskSetsAtKnots:
 
         `log_rates` is (row, draw), and is overwritten.
         """
-        at_events, after_knots = self._at_events, self._after_knots
+        at_events = self._at_events
+        after_knots = self._after_knots
         if self._data.entry is not None:
             widest = log_rates[:, np.ptp(log_rates, axis=0).argmax()]
             at_events = in_bands(at_events, widest, self._data.weights)
             after_knots = in_bands(after_knots, widest, self._data.weights)
         rates = np.exp(log_rates, out=log_rates)
 
-        unit_rises, counts_after = self._unit_rises[:, None], self._counts_after_knots[:, None]
+        unit_rises = self._unit_rises[:, None]
+        counts_after = self._counts_after_knots[:, None]
         if self._sample is not None:
             multipliers = self._sample.multipliers.of(self._sample.units.numbers, draws)
             rates *= multipliers
@@ -182,7 +185,8 @@ class SumsAfterKnots:
 
     def __init__(self, data: Observations, knots: Array) -> None:
         late = np.flatnonzero(data.entry_times)
-        rows, ends = np.r_[: len(data.lower), late], np.r_[data.lower, data.entry_times[late]]
+        rows = np.r_[: len(data.lower), late]
+        ends = np.r_[data.lower, data.entry_times[late]]
         weights = np.r_[data.weights, -data.weights[late]]
         places = len(knots) - np.maximum(knots.searchsorted(ends), 1)
         self._changes = sparse.csr_array((weights, (places, rows)), (len(knots), len(data.lower)))

@@ -38,42 +38,51 @@ class RiskSums:
     def __init__(
         self, data: Observations, strata: Array, sampling: bool, most_steps: float = np.inf
     ) -> None:
-        events, weights = np.flatnonzero(data.exact), data.weights
+        events = np.flatnonzero(data.exact)
+        weights = data.weights
         entry = np.empty(0) if data.entry is None else data.truncation_times
         # One whole number orders the pairs of a stratum and a time.
         distinct, rank = np.unique(-np.r_[data.lower, entry], return_inverse=True)
         keys = np.resize(strata, len(rank)) * len(distinct) + rank
         held = keys[events]
         is_slot = np.unique(held) if strata.any() else np.flatnonzero(np.bincount(held))
-        self.strata, self.times = is_slot // len(distinct), -distinct[is_slot % len(distinct)]
+        self.strata = is_slot // len(distinct)
+        self.times = -distinct[is_slot % len(distinct)]
         size = len(is_slot)
         reached = is_slot.searchsorted(keys if strata.any() else np.arange(len(distinct)))
         reached = reached if strata.any() else reached[rank]
-        self.own, self._row_weights = reached[events], weights
+        self.own = reached[events]
+        self._row_weights = weights
         self.deaths = np.bincount(self.own, weights[events], size)
 
         counts = np.bincount(self.own, minlength=size) if sampling else self.deaths.round()
         counts = np.clip(counts, 1, most_steps).astype(np.intp)
         n_tied = counts.sum() - size
         check_limit("The number of tied events", n_tied, 5 * MAX_SIMULATED_UNITS, "Give intervals.")
-        self.slots, self.firsts = np.repeat(np.arange(size), counts), np.cumsum(counts) - counts
+        self.slots = np.repeat(np.arange(size), counts)
+        self.firsts = np.cumsum(counts) - counts
         self.weights = (self.deaths / counts)[self.slots]
         self.shares = (np.arange(len(self.slots)) - self.firsts[self.slots]) / counts[self.slots]
 
         self._places, self._blocks, n_places = _lay_out(self.strata)
         counted = np.flatnonzero(np.r_[self.strata, -1][reached] == np.resize(strata, len(rank)))
         self._has_entries = bool((counted >= len(weights)).any())
-        rows, tied = counted % len(weights), events[counts[self.own] > 1]
+        rows = counted % len(weights)
+        tied = events[counts[self.own] > 1]
         signed = np.r_[weights[rows] * np.where(counted < len(weights), 1, -1), weights[tied]]
         # Below the places come the sums over the tied rows of each time.
         is_tie = counts > 1
-        tie_places, n_all = n_places + np.cumsum(is_tie) - 1, n_places + is_tie.sum()
+        tie_places = n_places + np.cumsum(is_tie) - 1
+        n_all = n_places + is_tie.sum()
         places = np.r_[self._places[reached[counted]], tie_places[reached[tied]]]
         rows = np.r_[rows, tied]
         self._gather = sparse.csr_array((signed, (places, rows)), (n_all, len(weights)))
-        self._scatter, self._to_steps, self._from_steps = self._gather.T, None, None
+        self._scatter = self._gather.T
+        self._to_steps = None
+        self._from_steps = None
         if n_all > size or len(self._blocks) > 1:
-            steps, later = np.arange(len(self.slots)), np.flatnonzero(self.shares)
+            steps = np.arange(len(self.slots))
+            later = np.flatnonzero(self.shares)
             entries = np.r_[np.ones(len(steps)), -self.shares[later]]
             places = np.r_[self._places[self.slots], tie_places[self.slots[later]]]
             shape = len(steps), n_all
@@ -152,7 +161,10 @@ def _lay_out(strata: Array) -> tuple[Array, list[tuple[int, int, int]], int]:
     """
     starts = np.flatnonzero(np.diff(strata, prepend=-1))
     sizes = np.diff(starts, append=len(strata))
-    classes, offsets, blocks, total = np.frexp(sizes)[1], np.zeros(len(sizes), np.intp), [], 0
+    classes = np.frexp(sizes)[1]
+    offsets = np.zeros(len(sizes), np.intp)
+    blocks = []
+    total = 0
     for size_class in np.unique(classes):
         own = np.flatnonzero(classes == size_class)
         length = int(sizes[own].max())

@@ -70,7 +70,8 @@ def in_three_parts(draws: Draws, logs: Array, diagnostics: Diagnostics) -> Basel
 def hazard_of(recorded: Array) -> Array:
     """The cumulative hazard behind the values that the chain records."""
     with np.errstate(divide="ignore"):
-        plain, tail = -np.log1p(-recorded), np.exp(-TAIL_START) / (1 - recorded) + TAIL_START - 1
+        plain = -np.log1p(-recorded)
+        tail = np.exp(-TAIL_START) / (1 - recorded) + TAIL_START - 1
         return np.where(plain < TAIL_START, plain, tail)
 
 
@@ -133,12 +134,14 @@ def tabulated(
     inner, _, thinned = place_knots(data, None, 0.75)
     even = np.linspace(data.entry_times.min() or inner[0], inner[-1], _EVEN_KNOTS)
     inner = np.union1d(inner, even)
-    knots, times = with_outer_knots(inner), data.endpoints.times
+    knots = with_outer_knots(inner)
+    times = data.endpoints.times
     check_stored_values(n_samples, 3 * len(knots))
     with np.errstate(divide="ignore"):
         logs = np.log(hazards(np.minimum(knots, times[-1]))).astype(np.float32)
     logs = np.repeat(logs[:, None], 3, axis=1)
-    logs[:, :, 0], logs[:, 1, -1] = -np.inf, np.inf
+    logs[:, :, 0] = -np.inf
+    logs[:, 1, -1] = np.inf
     axis = data.origin, times[0], times[-1]
     layout = Draws(*side_by_side(knots, logs), "probability", *axis, thinned)
     return in_three_parts(layout, logs, independent(n_samples))
@@ -158,7 +161,8 @@ def shifted(baseline: BaselineDraws, shifts: Array, spread: float) -> BaselineDr
 
 def _chain(rng: Generator, rows: OrderedRows, shapes: tuple[int, int]) -> Chain:
     """It starts from values of H in one order that the intervals allow."""
-    n, hazards = len(rows.first), np.empty(len(rows.first))
+    n = len(rows.first)
+    hazards = np.empty(len(rows.first))
     place = rows.first + (rows.after - rows.first) * rng.beta(*shapes, n)
     hazards[np.argsort(place, kind="stable")] = -np.log1p(-np.arange(1, n + 1) / (n + 1))
     return partial(kernels.run_chain, rng, rows, hazards, kernels.work_for(rows))

@@ -37,7 +37,8 @@ class Leverage(NamedTuple):
 
         For a rare exposure it is about the number of events among the exposed.
         """
-        events, squares = self.expected * self.subjects, self._squares(directions)
+        events = self.expected * self.subjects
+        squares = self._squares(directions)
         return (events @ squares) ** 2 / np.maximum(events @ squares**2, 1e-300)
 
     def effective_clusters(self, directions: Array) -> Array:

@@ -90,7 +90,8 @@ class StoredModel(ProportionalHazards):
 
     def reaching(self, stratum: int, start: Array, hazards: Array) -> Array:
         """See `Baseline`."""
-        draws, wanted = self.baselines[stratum], hazards + self._median_hazard(stratum, start)
+        draws = self.baselines[stratum]
+        wanted = hazards + self._median_hazard(stratum, start)
         nodes = np.union1d(draws.knots[1:-1], np.linspace(draws.first, draws.last, 1000))
         reached = np.maximum.accumulate(self._median_hazard(stratum, nodes))
         return np.interp(wanted, reached, nodes, left=draws.origin, right=np.inf)

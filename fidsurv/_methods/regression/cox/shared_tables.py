@@ -67,7 +67,8 @@ class ProportionalHazardsTables(RegressionCurves[Hazards, Curve], AssumptionsMix
         >>> bool(abs(cox.predict_log_partial_hazard(load_waltons()).mean()) < 1e-9)
         True
         """
-        model, frame = self._model, self._model.covariates.read_rows(X)
+        model = self._model
+        frame = self._model.covariates.read_rows(X)
         centred = model.terms_of(frame) - model.centre()
         return pd.Series(centred @ model.inference().estimate(), frame.index)
 
@@ -115,7 +116,8 @@ class ProportionalHazardsTables(RegressionCurves[Hazards, Curve], AssumptionsMix
         [0.7, 0.8]
         """
         model: Any = self._likelihood_model("standardized_curves")
-        values, curves = read_values(model, covariate, values), {}
+        values = read_values(model, covariate, values)
+        curves = {}
         population = read_population(model, covariate, over)
         for value in values:
             text = model.covariates.describe(pd.DataFrame({covariate: [value]}))

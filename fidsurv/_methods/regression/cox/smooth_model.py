@@ -84,15 +84,18 @@ class SmoothModel(CoxModel):
     @kept
     def profile(self) -> Profile:
         """The segments of g are doubled for as long as that lowers the BIC."""
-        data, known = self._unrounded(), self.results.get("doublings")
-        doublings, search = known or 0, known is None
+        data = self._unrounded()
+        known = self.results.get("doublings")
+        doublings = known or 0
+        search = known is None
 
         def likelihood(doublings: int) -> RowLikelihood:
             axis = place_knots(data, self.strata, doublings)
             return self._likelihood_of(axis, self.whitened().x, self.strata, data)
 
         coarse = likelihood(doublings)
-        profile, cost = Profile(coarse, None, self.progress), np.log(subjects_in(data).sum()) / 2
+        profile = Profile(coarse, None, self.progress)
+        cost = np.log(subjects_in(data).sum()) / 2
         while search and doublings < _MOST_DOUBLINGS:
             fine = likelihood(doublings + 1)
             needed = cost * (fine.axis.counts - coarse.axis.counts).sum()
@@ -100,7 +103,9 @@ class SmoothModel(CoxModel):
             rough = maximise(fine, start[None], tolerance=needed / 100).points[0]
             if not 0 < needed < fine.total(rough, data) - coarse.total(profile.point, data):
                 break
-            coarse, profile, doublings = fine, Profile(fine, rough, self.progress), doublings + 1
+            coarse = fine
+            profile = Profile(fine, rough, self.progress)
+            doublings = doublings + 1
         self.results["doublings"] = doublings
         return profile
 
@@ -116,14 +121,16 @@ class SmoothModel(CoxModel):
     @kept
     def point(self) -> Array:
         """The estimates, with the baseline that goes best with them."""
-        profile, calibration = self.profile(), self.calibration()
+        profile = self.profile()
+        calibration = self.calibration()
         if calibration is None or calibration.share == 0:
             return profile.point
         beta = self.whitened().coefficients(self.inference().estimate())
         return profile.holding_coefficients(np.eye(len(beta)), beta).points[0]
 
     def log_likelihood(self, cases: Cases | None = None, rows: Observations | None = None) -> float:
-        point, rows = self.profile().point if rows is None else self.point(), rows or self.data
+        point = self.profile().point if rows is None else self.point()
+        rows = rows or self.data
         likelihood = self._likelihood_for(cases or self.fitted(), rows)
         return likelihood.total(point, self._as_intervals(rows))
 
@@ -148,7 +155,8 @@ class SmoothModel(CoxModel):
         return self._likelihood_for(cases, rows).slopes_by_row(self.point(), level)
 
     def scores(self, cases: Cases, rows: Observations) -> Array:
-        likelihood, p = self._likelihood_for(cases, rows), len(self.terms)
+        likelihood = self._likelihood_for(cases, rows)
+        p = len(self.terms)
         directions = np.c_[np.eye(p), self._height_slopes().reshape(-1, p).T]
         scores = [likelihood.slopes_by_row(self.point(), direction) for direction in directions]
         return np.transpose(scores) * rows.weights[:, None]
@@ -161,15 +169,20 @@ class SmoothModel(CoxModel):
         """
         if transform not in ("km", "rank"):
             raise ValueError("With left- or interval-censored rows, transform is 'km' or 'rank'.")
-        axis, point, step = self.axis(), self.profile().point, 1e-4
+        axis = self.axis()
+        point = self.profile().point
+        step = 1e-4
         strata, knots = np.broadcast_arrays(*np.indices(axis.knots.shape, sparse=True))
         failed = _FAMILY.cdf(self.likelihood().heights(point))
         likelihood = self.likelihood().with_rows(tilt_heights=axis.follow(failed, knots, strata))
-        rows, only, units = likelihood.rows, np.zeros(1), np.full(len(self.strata), step)
+        rows = likelihood.rows
+        only = np.zeros(1)
+        units = np.full(len(self.strata), step)
         behind, here, ahead = (
             likelihood.with_rows(tilt=sign * units).by_row(point) for sign in (-1, 0, 1)
         )
-        slopes, curvatures = (ahead - behind) / (2 * step), (ahead - 2 * here + behind) / step**2
+        slopes = (ahead - behind) / (2 * step)
+        curvatures = (ahead - 2 * here + behind) / step**2
 
         def gradient(tilt: Array) -> Array:
             return likelihood.with_rows(tilt=tilt).plain(point[None], only).gradient[0]
@@ -242,7 +255,8 @@ class SmoothModel(CoxModel):
 
     def _height_slopes_at(self, stratum: int, times: Array) -> Array:
         """How g at each time moves with each coefficient, as (term, time)."""
-        axis, each = self.axis(), self._height_slopes().transpose(2, 0, 1)
+        axis = self.axis()
+        each = self._height_slopes().transpose(2, 0, 1)
         places = np.clip(axis.positions(times, stratum), 0, axis.counts[stratum] - 1)
         return np.array([axis.follow(heights, places, stratum) for heights in each])
 
@@ -280,7 +294,8 @@ class SmoothModel(CoxModel):
                 logs[without] = _with_mean_at(estimate, logs)[without]
             # Each rise of H moves with the coefficients as that of the broken line does.
             line = self.baseline().smooth(stratum, later)
-            risen, pulled = line[1:] - line[0], line * self._height_slopes_at(stratum, later)
+            risen = line[1:] - line[0]
+            pulled = line * self._height_slopes_at(stratum, later)
             logs += moves @ ((pulled[:, 1:] - pulled[:, :1]) / np.maximum(risen, 1e-300))
             values = np.maximum.accumulate(np.exp(np.clip(logs, -600, 600)), axis=1)
             return np.c_[np.zeros(len(values)), values][:, later.searchsorted(times)]
@@ -301,7 +316,8 @@ def _with_mean_at(estimate: Array, logs: Array) -> Array:
 
 def _whole_counts(data: Observations) -> Array:
     """As many subjects as there are rows, in proportion to the weights of rows of like times."""
-    order, counts = np.lexsort((data.upper, data.lower)), np.empty(len(data.weights))
+    order = np.lexsort((data.upper, data.lower))
+    counts = np.empty(len(data.weights))
     totals = np.cumsum(data.weights[order]) / data.weights.mean()
     counts[order] = np.diff(np.floor(totals + 0.5), prepend=0)
     return counts

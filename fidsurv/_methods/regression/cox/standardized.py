@@ -145,7 +145,8 @@ def _as_hazards(draws: Draws) -> Draws:
 def mean_failed(log_hazards: Array, log_rates: Array, weights: Array) -> Array:
     """The weighted mean over rows of 1 - exp(-H rate). Each array has a row for each draw."""
     rates, left, share = _on_grid(log_rates, _LARGEST_LOG_RATE)
-    size, share = len(weights) * len(rates), share * weights
+    size = len(weights) * len(rates)
+    share = share * weights
     masses = np.bincount(left.ravel(), (weights - share).ravel(), size)
     masses[1:] += np.bincount(left.ravel(), share.ravel(), size)[:-1]
     masses = masses.reshape(len(weights), -1) / weights.sum(axis=1, keepdims=True)

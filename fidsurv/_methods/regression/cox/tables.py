@@ -38,7 +38,9 @@ class CoxTables(
         return pd.DataFrame(values, self.timeline, pd.Index(keys, tupleize_cols=False), copy=False)
 
     def _baseline_hazards(self) -> Array:
-        model, strata, times = self._model, np.arange(len(self._model.means())), self.timeline
+        model = self._model
+        strata = np.arange(len(self._model.means()))
+        times = self.timeline
         cases = Cases(np.tile(model.centre(), (len(strata), 1)), strata)
         return model.hazards(cases, times[:, None])
 
@@ -70,6 +72,7 @@ class CoxTables(
         return self._shown(standardized_curve(over, value, text), label)
 
     def _shown(self, predicted: PredictedModel, label: str) -> PredictedCurve:
-        model, display = self._model, self._display
+        model = self._model
+        display = self._display
         curve = PredictedCurve(display.alpha, label, ci_method=model.method, n_jobs=model.n_jobs)
         return curve._attach(predicted, Display(label, display.alpha, display.shown))
