@@ -224,7 +224,8 @@ class CompetingRisksFiducialFitter(TimeDrawsMixin[IncidenceModel], TimeEstimator
         >>> round(fit.time_lost(3).estimate, 2)
         0.5
         """
-        model, level = self._model, self._read_level(alpha, side)
+        model = self._model
+        level = self._read_level(alpha, side)
         horizon = read_horizon(t, model.draws.last, model.draws.origin, model.data.in_days)
         lost = areas.area(model.kind(), horizon, level.two_sided, self.n_jobs)
         # The estimate is a step function, whose area needs no draws.
@@ -252,6 +253,7 @@ class CompetingRisksFiducialFitter(TimeDrawsMixin[IncidenceModel], TimeEstimator
         --------
         >>> ax = CompetingRisksFiducialFitter().fit([1, 2, 3], [1, 2, 0], 1).plot_stacked()
         """
-        model, rows = self._model, self._rows()
+        model = self._model
+        rows = self._rows()
         points = model.plot_points(rows[np.isfinite(rows)])
         return draw_stack(ax, points, model.incidences(points), model.data.in_days, kwargs)

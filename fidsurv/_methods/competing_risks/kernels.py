@@ -37,7 +37,8 @@ def draw_incidence(steps: Steps, rng: Generator, batch: Batch) -> None:
     Each step splits a share twice: as the risk set changes, and as subjects fail. Where one
     subject splits off, the kernel draws the part that stays. Other parts are drawn here.
     """
-    (at_risk, mine, theirs, _), size = steps, batch.stop - batch.start
+    at_risk, mine, theirs, _ = steps
+    size = batch.stop - batch.start
     staying = np.maximum(at_risk - mine - theirs, 0)
     present = np.r_[0, staying[:-1]]
     is_single = (mine + theirs == 1) & (mine * theirs == 0)
@@ -48,7 +49,8 @@ def draw_incidence(steps: Steps, rng: Generator, batch: Batch) -> None:
     parts = rng.standard_gamma(shapes[~is_plain][..., None], ((~is_plain).sum(), 3, size))
     parts /= np.maximum(parts.sum(axis=1, keepdims=True), 1e-300)
     rows = np.where(is_plain, -1, np.cumsum(~is_plain).reshape(-1, 2) - 1)
-    stream, high = new_stream(rng), rng.random(size) < 0.5
+    stream = new_stream(rng)
+    high = rng.random(size) < 0.5
     _draw(stream, steps, shapes[:, :, 0].copy(), rows, parts, high, np.empty((6, size)), batch)
 
 
@@ -64,12 +66,23 @@ def _draw(
     batch: Batch,
 ) -> None:
     # S is the share of the `extra` subject plus that `held` by those present.
-    extra, held, lower, upper, kept, gone = work[0], work[1], work[2], work[3], work[4], work[5]
+    extra = work[0]
+    held = work[1]
+    lower = work[2]
+    upper = work[3]
+    kept = work[4]
+    gone = work[5]
     for d in range(len(extra)):
-        extra[d], held[d], lower[d], upper[d] = 1.0, 0.0, 0.0, 0.0
+        extra[d] = 1.0
+        held[d] = 0.0
+        lower[d] = 0.0
+        upper[d] = 0.0
     for j in range(len(steps.at_risk)):
-        at_risk, mine, stretch = steps.at_risk[j], steps.of_interest[j], steps.stretch[j]
-        present, here = stay[j - 1, 1] if j else 0.0, N_LEADING + 5 * j
+        at_risk = steps.at_risk[j]
+        mine = steps.of_interest[j]
+        stretch = steps.stretch[j]
+        present = stay[j - 1, 1] if j else 0.0
+        here = N_LEADING + 5 * j
         if at_risk != present:
             stream = _split(stream, stay[j, 0], parts, rows[j, 0], kept, gone)
         if at_risk > present:
@@ -87,7 +100,8 @@ def _draw(
                 lower[d], upper[d] = lower[d] + rise, upper[d] + rise * stretch
         _write(lower, extra, held, 0.0, column(batch, here + LOWER))
         _write(upper, extra, held, 1.0 if mine > 0 else stretch, column(batch, here + UPPER))
-    none, after_all = column(batch, NONE), column(batch, AFTER_ALL)
+    none = column(batch, NONE)
+    after_all = column(batch, AFTER_ALL)
     for d in range(len(extra)):
         none[d], after_all[d] = 0.0, min(upper[d] + extra[d] + held[d], 1.0)
     # Entrants lower the extra share, and a bound must not fall over time. The curve follows one
@@ -109,7 +123,8 @@ def _split(
         for d in range(len(kept)):
             kept[d], gone[d] = parts[row, 0, d], parts[row, 1, d]
         return stream
-    stream, scale = fill_exponentials(stream, kept), -1 / stay
+    stream = fill_exponentials(stream, kept)
+    scale = -1 / stay
     for d in range(len(kept)):
         kept[d] = elementary.exp(max(kept[d] * scale, -700.0))
         gone[d] = 1 - kept[d]
@@ -124,8 +139,10 @@ def _write(base: Array, extra: Array, held: Array, stretch: float, out: Array) -
 
 @helper
 def _follow(batch: Batch, later: int, above: int, below: int, between: int, high: Array) -> None:
-    ceiling, upper = column(batch, later), column(batch, above)
-    lower, curve = column(batch, below), column(batch, between)
+    ceiling = column(batch, later)
+    upper = column(batch, above)
+    lower = column(batch, below)
+    curve = column(batch, between)
     for d in range(len(curve)):
         upper[d] = top = min(upper[d], ceiling[d])
         bottom = lower[d]

@@ -93,7 +93,8 @@ class IncidenceModel(FiducialModel[Observations]):
         return super().totals()[0], int(self.subjects().weights[self.of_interest].sum())
 
     def facts(self) -> dict[str, str]:
-        (n, mine), events = self.totals(), self.subjects().totals()[1]
+        n, mine = self.totals()
+        events = self.subjects().totals()[1]
         counts = {
             "observations": n,
             "events of interest": mine,
@@ -108,4 +109,5 @@ class TowardsBounds(Kind):
     """For an incidence: each limit leans two to one to its own bound. The mid-p rule, at one to
     one, covers too seldom at some values."""
 
-    low, high = ("lower", "lower", "upper"), ("upper", "upper", "lower")
+    low = ("lower", "lower", "upper")
+    high = ("upper", "upper", "lower")

@@ -16,11 +16,13 @@ def draw_stack(
     keywords: dict[str, Any],
 ) -> Axes:
     """What the causes leave, up to 1, is the event-free share."""
-    ax, layers = current_axes(ax), np.array(list(incidences.values()))
+    ax = current_axes(ax)
+    layers = np.array(list(incidences.values()))
     names = [literal(f"cause {name}" if isinstance(name, int) else name) for name in incidences]
     style: dict[str, Any] = {"labels": names, "step": "post"} | keywords
     areas = ax.stackplot(times, layers, **style)
-    total, days = layers.sum(axis=0), " (days)" * in_days
+    total = layers.sum(axis=0)
+    days = " (days)" * in_days
     rest = ax.fill_between(times, total, 1, step="post", color="0.92", label="event-free")
     ax.set(xlabel="timeline" + days, ylabel="cumulative incidence, stacked", ylim=(0, 1))
     ax.margins(x=0)

@@ -47,7 +47,8 @@ def sample_incidence(
         fill = partial(draw_weighted_incidence, risk_sets, steps)
         values = draw_in_batches(fill, n_columns, settings, WEIGHTED_BATCH)
 
-    start, times = data.entry_times.min(), risk.times[kept]
+    start = data.entry_times.min()
+    times = risk.times[kept]
     jumps = (steps.of_interest > 0) & ~is_run & (times > start)
     knots, (lower, upper, curve) = _lay_out(times, jumps, start)
     thinned = len(kept) < len(risk.times)
@@ -63,7 +64,8 @@ def _lay_out(times: Array, jumps: Array, start: float) -> tuple[Array, Array]:
     knots, columns = interleave(times, reaching, leaving, jumps)
     # All three are 0 at the start, and just after it take their values before the first step.
     opening = np.r_[just_before(start), start, just_after(start)]
-    early, head = opening < knots[0], np.c_[np.full((3, 2), NONE), reaching[:, 0]]
+    early = opening < knots[0]
+    head = np.c_[np.full((3, 2), NONE), reaching[:, 0]]
     tail = leaving[0, -1], AFTER_ALL, leaving[2, -1]
     return np.r_[opening[early], knots, just_after(times[-1])], np.c_[head[:, early], columns, tail]
 
@@ -83,10 +85,12 @@ def _make_steps(
     def total(values: Array) -> Array:
         return np.add.reduceat(values, starts)
 
-    deaths, hazard = total(risk.deaths), risk.deaths / risk.at_risk
+    deaths = total(risk.deaths)
+    hazard = risk.deaths / risk.at_risk
     # Only an event of this cause ends the wait for one.
     present = exposure(data, risk._replace(deaths=mine))
-    at_risk, of_interest = risk.at_risk[kept], total(mine).astype(float)
+    at_risk = risk.at_risk[kept]
+    of_interest = total(mine).astype(float)
     stretch = (at_risk + 1) / (present[kept] + 1)
     is_run = (kept > starts) & (deaths > 0)
     if is_run.any():

@@ -49,7 +49,8 @@ def draw_weighted_incidence(
     lower = np.minimum(lower, upper[1::2])
 
     out = batch.own
-    out[NONE], out[AFTER_ALL] = 0, after_all
+    out[NONE] = 0
+    out[AFTER_ALL] = after_all
     out[N_LEADING + LOWER :: 5] = lower
     out[N_LEADING + UPPER_BEFORE :: 5] = upper[::2]
     out[N_LEADING + UPPER :: 5] = upper[1::2]

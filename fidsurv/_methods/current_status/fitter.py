@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar, Self
 
-from fidsurv._core.base.lifelines_adapter import integrated_exactly
+from fidsurv._core.base.lifelines_adapter import LabelMixin, integrated_exactly
 from fidsurv._core.base.parameters import POSITIVE, one_of, usual_constraints, whole_from
 from fidsurv._core.base.survival import SurvivalEstimator
 from fidsurv._core.data.censored import read_current_status
@@ -14,7 +14,9 @@ from fidsurv._methods.current_status.model import CurrentStatusModel
 
 
 @integrated_exactly
-class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
+class CurrentStatusBinomialCI(
+    SurvivalEstimator[CurrentStatusModel], LabelMixin[CurrentStatusModel]
+):
     """Pointwise intervals for current-status data, one of them with guaranteed coverage.
 
     The estimate is the isotonic regression of the outcomes on time. Nothing is simulated.
@@ -52,7 +54,6 @@ class CurrentStatusBinomialCI(SurvivalEstimator[CurrentStatusModel]):
 
     _methods = METHODS
     _default_label = "isotonic_estimate"
-    _label = property(lambda self: self.label_)  # which lifelines' add_at_risk_counts reads
 
     def __init__(
         self,

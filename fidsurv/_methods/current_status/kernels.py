@@ -44,7 +44,8 @@ def _pool(prefixes: Prefixes) -> None:
                 break
             start = earlier
         block_start[end] = start
-        hits, trials = x[end] - x[start], n[end] - n[start]
+        hits = x[end] - x[start]
+        trials = n[end] - n[start]
         log_likelihood[end] = log_likelihood[start] + _binomial(hits, trials, hits / trials)
 
 
@@ -77,7 +78,8 @@ def find_limits(
     for k in range(len(out)):
         i = first + k
         for side in range(2):
-            inside, outside = estimate[i], float(side)
+            inside = estimate[i]
+            outside = float(side)
             p = outside
             for _ in range(46):
                 if _capped(forward, i, p) + _capped(backward, n_times - i, 1 - p) > floor:

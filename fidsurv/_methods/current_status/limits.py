@@ -26,9 +26,11 @@ class Assessments:
     """Counts of positives at each distinct time, with their isotonic fit."""
 
     def __init__(self, tally: Tally, window: int | None, time_scale: float | None) -> None:
-        self.times, self._positives = tally.times, tally.observed
+        self.times = tally.times
+        self._positives = tally.observed
         self._totals = tally.observed + tally.censored
-        self._window, self._time_scale = window, time_scale
+        self._window = window
+        self._time_scale = time_scale
         self._seen = np.r_[0, np.cumsum(self._totals)]
         fit = isotonic_regression(self._positives / self._totals, weights=self._totals)
         # Recomputed from the counts, so that a block of exactly one half is exactly one half.
@@ -63,7 +65,8 @@ class Assessments:
         return hits[stop] - hits[start], self._seen[stop] - self._seen[start]
 
     def _one_sided_windows(self, alpha: float) -> tuple[Array, Array]:
-        here, size = np.arange(len(self._seen)), self._fixed_window()
+        here = np.arange(len(self._seen))
+        size = self._fixed_window()
         lower = lower_limit(*self._counts(self._reach_back(size), here), alpha / 2)
         upper = upper_limit(*self._counts(here, self._reach_on(size)), alpha / 2)
         return self._uncrossed(lower > upper, (lower, upper), (lower, upper))
@@ -78,7 +81,8 @@ class Assessments:
         return lower, upper
 
     def _straddling_window(self, alpha: float, mid_p: bool) -> tuple[Array, Array]:
-        seen, here = self._seen, np.arange(len(self._seen))
+        seen = self._seen
+        here = np.arange(len(self._seen))
         if self._window is None and len(self.times) > 1:
             points = np.r_[min(0.0, float(just_before(self.times[0]))), self.times]
             rows = self.times, self._totals, self.estimate[1:]
@@ -120,8 +124,10 @@ class Assessments:
 def lower_limit(hits: Array, trials: Array, tail: float, mid_p: bool = False) -> Array:
     """The lower limit for a proportion. It is 0 where there is no hit."""
     x, n, position = distinct_pairs(hits, trials)
-    limits, some = np.zeros(len(x)), x > 0
-    x, n = x[some], n[some]
+    limits = np.zeros(len(x))
+    some = x > 0
+    x = x[some]
+    n = n[some]
     limits[some] = beta_quantile(x, n - x + 1, tail)
     if mid_p:
         # The limit lies between the exact ones for this tail and for twice this tail.

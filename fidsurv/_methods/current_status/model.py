@@ -70,7 +70,8 @@ class CurrentStatusModel(Model[Observations]):
         lower, upper = self.steps_of_limits(confidence.two_sided, self.method)
         times = np.r_[self.data.origin, self._assessments().times, np.inf]
         times = times if self.given is None else np.maximum(times, self.given)
-        centre, first = self.quantile(level), times[np.r_[upper >= level, True].argmax()]
+        centre = self.quantile(level)
+        first = times[np.r_[upper >= level, True].argmax()]
         last = times[np.flatnonzero(lower < level).max(initial=-1) + 1]
         result = Estimate(centre, float(min(first, centre)), float(max(last, centre)))
         return on_side(result, confidence, self.data.origin, np.inf)

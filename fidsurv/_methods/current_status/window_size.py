@@ -27,7 +27,9 @@ def window_sizes(
     span = times[-1] - times[0]
     deviation = span * np.sqrt((totals * ((times - mean) / span) ** 2).sum() / (n - 1))
     unit = deviation if time_scale is None else time_scale
-    points, times, deviation = points / unit, times / unit, deviation / unit
+    points = points / unit
+    times = times / unit
+    deviation = deviation / unit
     spread = min(deviation, _interquartile_range(times, totals) / 1.34) or deviation
     bandwidth = 0.9 * spread * n**-0.2
 
@@ -74,7 +76,8 @@ def _design_density(points: Array, times: Array, totals: Array, bandwidth: Array
         bins = np.floor((times - times[0]) / bandwidth * _BINS_PER_BANDWIDTH)
         starts = np.flatnonzero(np.r_[True, bins[1:] > bins[:-1]])
         weights = np.add.reduceat(totals, starts)
-        times, totals = np.add.reduceat(times * totals, starts) / weights, weights
+        times = np.add.reduceat(times * totals, starts) / weights
+        totals = weights
     density = _kernel_sum(_normal_density, points, times, totals / totals.sum(), bandwidth)
     return np.maximum(density / bandwidth, 1e-4)
 

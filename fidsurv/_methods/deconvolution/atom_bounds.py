@@ -19,11 +19,18 @@ _GAUSS = math.sqrt(0.15)
 @kernel
 def record(rng: Generator, types: Types, state: State, work: Work, out: Array) -> None:
     """Write the lower bound, then draw every free unit for the upper bound. It also refits."""
-    count, n_knots, upper = state.size[0], len(types.knots), work.upper
+    count = state.size[0]
+    n_knots = len(types.knots)
+    upper = work.upper
     order = _sort(types, state, work)
-    places, tops, by_size = work.sorted_atoms[0], work.sorted_atoms[1], work.sorted_atoms[2]
-    masses, hits, summed = work.sorted_atoms[3], work.sorted_atoms[4], work.sorted_atoms[5]
-    misses, whole = work.sorted_atoms[6], 0.0
+    places = work.sorted_atoms[0]
+    tops = work.sorted_atoms[1]
+    by_size = work.sorted_atoms[2]
+    masses = work.sorted_atoms[3]
+    hits = work.sorted_atoms[4]
+    summed = work.sorted_atoms[5]
+    misses = work.sorted_atoms[6]
+    whole = 0.0
     for k in range(count):
         places[k], masses[k] = state.places[order[k]], state.masses[order[k]]
         tops[k] = whole = whole + masses[k]
@@ -33,14 +40,17 @@ def record(rng: Generator, types: Types, state: State, work: Work, out: Array) -
     for j in range(n_knots):
         while k < count - 1 and places[k] <= types.knots[j]:
             k += 1
-        out[j], upper[j] = tops[k - 1] / whole if k else 0.0, whole
+        out[j] = tops[k - 1] / whole if k else 0.0
+        upper[j] = whole
     j = 0
     for k in range(count - 1):
         j = _lower_the_bound(types, state.holders[order[k]], places[k], 1.0, tops[k], j, upper)
 
     for d in range(len(state.free)):
         # Types are sorted by count and size, so the last one's chances often need one factor more.
-        x, size, total = types.counts[d], types.sizes[d], 0.0
+        x = types.counts[d]
+        size = types.sizes[d]
+        total = 0.0
         follows = types.highest_power > 0 and d > 0 and x == types.counts[d - 1]
         if follows and size == types.sizes[d - 1] + 1:
             factor = size / (size - x)
@@ -63,9 +73,15 @@ def record(rng: Generator, types: Types, state: State, work: Work, out: Array) -
 @inlined
 def _draw_units(rng: Generator, types: Types, d: int, n: int, count: int, work: Work) -> None:
     """A free unit's value lies in an atom's mass, as likely as that atom makes its count."""
-    places, tops, summed = work.sorted_atoms[0], work.sorted_atoms[1], work.sorted_atoms[5]
-    masses, knots, upper = work.sorted_atoms[3], types.knots, work.upper
-    beyond, k, j = 1.0, 0, 0
+    places = work.sorted_atoms[0]
+    tops = work.sorted_atoms[1]
+    summed = work.sorted_atoms[5]
+    masses = work.sorted_atoms[3]
+    knots = types.knots
+    upper = work.upper
+    beyond = 1.0
+    k = 0
+    j = 0
     for left in range(n, 0, -1):  # in rising order
         beyond *= math.exp(-rng.standard_exponential() / left)
         target = (1 - beyond) * summed[count - 1]
@@ -92,10 +108,12 @@ def _lower_the_bound(
     if place == np.inf:  # every trial succeeded, and the lower end is Beta(size, 1)
         end = -math.log(math.expm1(-math.log(share) / types.sizes[d]))
     else:
-        x, size = types.counts[d], types.sizes[d]
+        x = types.counts[d]
+        size = types.sizes[d]
         end = _lower_end(types.binomial, x, size, place, share, types.knots[j])
     while j < len(upper) and types.knots[j] <= end:
-        upper[j], j = value, j + 1
+        upper[j] = value
+        j = j + 1
     return j
 
 
@@ -105,9 +123,11 @@ def _lower_end(
 ) -> float:
     """Go down from `place` until the lower end's law has lost `share` of the count's probability
     there. Any end below `least` is as good as another."""
-    size, base = size + binomial, log_factors(binomial, place)[1]
+    size = size + binomial
+    base = log_factors(binomial, place)[1]
     # All densities are relative to that at `place`.
-    remaining, here = share / (x * math.exp(base * binomial)), place
+    remaining = share / (x * math.exp(base * binomial))
+    here = place
     for step in range(200):
         by_size = log_factors(binomial, here)[1]
         rate = -math.expm1(by_size) if binomial else -by_size
@@ -135,11 +155,15 @@ def _lower_end(
 @inlined
 def _sort(types: Types, state: State, work: Work) -> Array:
     """The atoms in order of place: by the knots between which they lie, then by insertion."""
-    count, order, cells, starts = state.size[0], work.order[0], work.order[1], work.starts
+    count = state.size[0]
+    order = work.order[0]
+    cells = work.order[1]
+    starts = work.starts
     for j in range(len(starts)):
         starts[j] = 0
     for k in range(count):
-        low, high = 0, len(types.knots)
+        low = 0
+        high = len(types.knots)
         while low < high:
             middle = (low + high) // 2
             is_past = types.knots[middle] < state.places[k]
@@ -152,8 +176,10 @@ def _sort(types: Types, state: State, work: Work) -> Array:
         order[starts[cells[k]]] = k
         starts[cells[k]] += 1
     for k in range(1, count):
-        atom, at = order[k], k
+        atom = order[k]
+        at = k
         while at > 0 and state.places[order[at - 1]] > state.places[atom]:
-            order[at], at = order[at - 1], at - 1
+            order[at] = order[at - 1]
+            at = at - 1
         order[at] = atom
     return order

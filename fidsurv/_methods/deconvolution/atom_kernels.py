@@ -72,10 +72,13 @@ class Sums(NamedTuple):
 
 def work_for(types: Types) -> Work:
     """Work arrays for one chain. There is room for every unit to hold an atom."""
-    room, n_knots = int(types.weights.sum()) + 2, len(types.knots)
+    room = int(types.weights.sum()) + 2
+    n_knots = len(types.knots)
     chances, inverse, changes = np.empty((3, len(types.counts)))
-    powers, upper = np.empty((2, types.highest_power + 1)), np.empty(n_knots)
-    order, starts = np.empty((2, room), np.int32), np.empty(n_knots + 2, np.int32)
+    powers = np.empty((2, types.highest_power + 1))
+    upper = np.empty(n_knots)
+    order = np.empty((2, room), np.int32)
+    starts = np.empty(n_knots + 2, np.int32)
     return Work(chances, inverse, changes, powers, order, starts, np.empty((7, room)), upper)
 
 
@@ -101,17 +104,21 @@ def log_factors(binomial: bool, place: float) -> tuple[float, float]:
 @kernel
 def _set_chances(types: Types, place: float, work: Work) -> None:
     """Each type's probability at one rate."""
-    chances, powers = work.chances, work.powers
+    chances = work.chances
+    powers = work.powers
     if place == np.inf:
         for d in range(len(chances)):
             chances[d] = 1.0 - types.can_hold[d]
     elif types.highest_power:
-        hit, miss = 1 / (1 + math.exp(-place)), 1 / (1 + math.exp(place))
+        hit = 1 / (1 + math.exp(-place))
+        miss = 1 / (1 + math.exp(place))
         a = b = 1.0
         for k in range(types.highest_power + 1):
-            powers[0, k], powers[1, k] = a, b
+            powers[0, k] = a
+            powers[1, k] = b
             a, b = a * hit * (a > 1e-120), b * miss * (b > 1e-120)  # no slow subnormals
-        hits, misses = types.exponents[0], types.exponents[1]
+        hits = types.exponents[0]
+        misses = types.exponents[1]
         for d in range(len(chances)):
             chances[d] = types.constants[d] * powers[0, hits[d]] * powers[1, misses[d]]
     else:
@@ -147,7 +154,9 @@ def _add(types: Types, state: State, work: Work, mass: float) -> float:
 def _gain(types: Types, state: State, work: Work, mass: float) -> tuple[float, float]:
     """The rise in the free units' log-likelihood if that were done, and the new total."""
     gain = total = 0.0
-    free, changes, large = state.free, work.changes, 0
+    free = state.free
+    changes = work.changes
+    large = 0
     for d in range(len(free)):
         changes[d] = change = max(mass * work.chances[d] * work.inverse[d], 1e-15 - 1)
         # A series that vectorises. Logarithms for every type would take most of the time.
@@ -166,7 +175,9 @@ def _gain(types: Types, state: State, work: Work, mass: float) -> tuple[float, f
 @kernel
 def _sweep(rng: Generator, types: Types, state: State, work: Work) -> None:
     """Each move is a Metropolis-Hastings step."""
-    count, whole, n_free = state.size[0], 0.0, 0.0
+    count = state.size[0]
+    whole = 0.0
+    n_free = 0.0
     for k in range(count):
         whole += state.masses[k]
     # Only the masses' shares matter, so their total is drawn afresh.
@@ -174,7 +185,8 @@ def _sweep(rng: Generator, types: Types, state: State, work: Work) -> None:
     for k in range(count):
         state.masses[k] *= factor
     for d in range(len(state.free)):
-        state.fitted[d], work.chances[d] = state.fitted[d] * factor, 0.0
+        state.fitted[d] = state.fitted[d] * factor
+        work.chances[d] = 0.0
         n_free += state.free[d]
     sums = Sums(whole * factor, n_free, _add(types, state, work, 0.0))
     for move in range(types.moves):
@@ -209,15 +221,19 @@ def _give_birth(
     rng: Generator, types: Types, state: State, work: Work, sums: Sums, bar: float
 ) -> Sums:
     """A free unit takes a new atom. The worse its type is fitted, the likelier it is chosen."""
-    d, mass = _choose(types, state, work, rng.random() * sums.choice), rng.standard_exponential()
-    place, count = _propose(rng, types, d), state.size[0]
+    d = _choose(types, state, work, rng.random() * sums.choice)
+    mass = rng.standard_exponential()
+    place = _propose(rng, types, d)
+    count = state.size[0]
     _set_chances(types, place, work)
     state.free[d] -= 1
     fit = _gain(types, state, work, mass)[0] - (sums.n_free - 1) * math.log1p(mass / sums.mass)
     if not fit + math.log(sums.choice * sums.mass / count**2) > bar:
         state.free[d] += 1
         return sums
-    state.places[count], state.masses[count], state.holders[count] = place, mass, d
+    state.places[count] = place
+    state.masses[count] = mass
+    state.holders[count] = d
     state.size[0] += 1
     return Sums(sums.mass + mass, sums.n_free - 1, _add(types, state, work, mass))
 
@@ -225,9 +241,13 @@ def _give_birth(
 @inlined
 def _remove(rng: Generator, types: Types, state: State, work: Work, sums: Sums, bar: float) -> Sums:
     """The reverse of a birth, for an atom chosen uniformly. The last atom takes its slot."""
-    places, masses, holders, last = state.places, state.masses, state.holders, state.size[0] - 1
+    places = state.places
+    masses = state.masses
+    holders = state.holders
+    last = state.size[0] - 1
     k = 1 + int(rng.random() * last)
-    d, mass = holders[k], masses[k]
+    d = holders[k]
+    mass = masses[k]
     _set_chances(types, places[k], work)
     gain, choice = _gain(types, state, work, -mass)
     choice += work.inverse[d] / (1 + work.changes[d])  # its holder is free again
@@ -246,13 +266,18 @@ def _replace(rng: Generator, types: Types, state: State, work: Work, sums: Sums)
     Most steps are local: where rates pile up at an end, a fresh atom seldom lands among them.
     """
     k = 1 + int(rng.random() * (state.size[0] - 1))
-    holder, old, ratio = state.holders[k], state.places[k], 0.0
+    holder = state.holders[k]
+    old = state.places[k]
+    ratio = 0.0
     if rng.random() < 0.25:
-        place, mass = _propose(rng, types, holder), rng.standard_exponential()
+        place = _propose(rng, types, holder)
+        mass = rng.standard_exponential()
     else:
-        x, size = types.counts[holder] + 1, types.sizes[holder] + types.binomial
+        x = types.counts[holder] + 1
+        size = types.sizes[holder] + types.binomial
         spread = math.sqrt(1 / x + (1 / (size - x) if types.binomial else 0.0))
-        place, growth = old + spread * rng.standard_normal(), 0.5 * rng.standard_normal()
+        place = old + spread * rng.standard_normal()
+        growth = 0.5 * rng.standard_normal()
         mass = state.masses[k] * math.exp(growth)
         by_size = log_factors(types.binomial, place)[1] - log_factors(types.binomial, old)[1]
         ratio = x * (place - old) + size * by_size + growth - (mass - state.masses[k])
@@ -266,7 +291,8 @@ def _replace(rng: Generator, types: Types, state: State, work: Work, sums: Sums)
     ratio += _gain(types, state, work, 1.0)[0] - sums.n_free * math.log1p(added / sums.mass)
     if not ratio > -rng.standard_exponential():
         return sums
-    state.places[k], state.masses[k] = place, mass
+    state.places[k] = place
+    state.masses[k] = mass
     return Sums(sums.mass + added, sums.n_free, _add(types, state, work, 1.0))
 
 
@@ -283,7 +309,8 @@ def _choose(types: Types, state: State, work: Work, target: float) -> int:
     chosen = 0
     for d in range(len(state.free)):
         share = state.free[d] * types.can_hold[d] * work.inverse[d]
-        chosen, target = d if share > 0 else chosen, target - share
+        chosen = d if share > 0 else chosen
+        target = target - share
         if target < 0:
             break
     return chosen

@@ -16,7 +16,8 @@ _PILOT_RATES = 200
 
 def make_types(units: Units, family: str, knots: Array) -> tuple[Types, Array]:
     """The kernel's types, and about how many atoms each will hold."""
-    (counts, sizes, weights), binomial = units, family == "binomial"
+    counts, sizes, weights = units
+    binomial = family == "binomial"
     logs = special.xlogy(counts, sizes) - special.gammaln(counts + 1)
     if binomial:
         logs = -np.log1p(sizes) - special.betaln(counts + 1, sizes - counts + 1)
@@ -59,17 +60,20 @@ def starting_atoms(rng: Generator, types: Types, held: Array, pooled: bool) -> S
     """Atoms where their units' counts put them, or halfway from there to the middle."""
     numbers = np.floor(held + rng.random(len(held))).astype(int) * (held > 0)
     holders = np.repeat(np.arange(len(held)), numbers)
-    counts, sizes = types.counts[holders], types.sizes[holders]
+    counts = types.counts[holders]
+    sizes = types.sizes[holders]
     below = rng.standard_gamma(sizes - counts) if types.binomial else sizes
     places = np.log(rng.standard_gamma(counts + 1) / below)
     if pooled and len(places):
         # The shift is at most a standard error, so that no count becomes impossible.
         error = np.sqrt(1 / (counts + 1) + types.binomial / below)
         places += np.clip((np.median(places) - places) / 2, -error, error)
-    room, count = int(types.weights.sum()) + 2, len(holders) + 1
+    room = int(types.weights.sum()) + 2
+    count = len(holders) + 1
     atoms = np.zeros(room), np.zeros(room), np.zeros(room, np.int32)
     state = State(np.array([count]), *atoms, types.weights - numbers, np.empty(len(held)))
-    state.places[:count], state.holders[1:count] = np.r_[np.inf, places], holders
+    state.places[:count] = np.r_[np.inf, places]
+    state.holders[1:count] = holders
     # Masses in proportion to the units that each atom stands for, and the leftover likewise.
     full = types.weights @ (1 - types.can_hold)
     shares = np.r_[1 + full / 2, (types.weights / np.maximum(held, 1e-9))[holders]]

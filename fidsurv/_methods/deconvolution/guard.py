@@ -60,9 +60,13 @@ class Histograms:
 
     def __init__(self, data: Counts, draws: Draws, n_jobs: int | None) -> None:
         counts, sizes, weights = data.units
-        self._data, self._n_jobs, self._n = data, n_jobs, weights.sum()
-        self._shares, self._edges = weights / self._n, _choose_edges(data, draws)
-        self._table, scales = np.empty((len(self._edges) + 1, len(counts))), np.empty(len(counts))
+        self._data = data
+        self._n_jobs = n_jobs
+        self._n = weights.sum()
+        self._shares = weights / self._n
+        self._edges = _choose_edges(data, draws)
+        self._table = np.empty((len(self._edges) + 1, len(counts)))
+        scales = np.empty(len(counts))
 
         def fill(start: int) -> None:
             block = slice(start, start + _UNITS_PER_BLOCK)
@@ -86,7 +90,9 @@ class Histograms:
         run_tasks(sweeps, self._n_jobs)
         shares = np.minimum.accumulate(bounds[:, ::-1], axis=1)
         upper, above = _wilson_upper(shares, self._n, -_SAMPLING_SHARE * special.ndtri(alpha / 2))
-        rates, lower, upper = self._edges, 1 - above, upper[::-1]
+        rates = self._edges
+        lower = 1 - above
+        upper = upper[::-1]
         rates = np.r_[just_before(0.0), rates, just_after(rates[-1])]
         smooth = Range(rates, np.r_[0, lower, 1], np.r_[0, upper, 1])
         common = self._common_rates(alpha)
@@ -98,8 +104,10 @@ class Histograms:
 
     def _sweep(self, way: int, allowance: float, out: Array) -> Iterator[int]:
         """The largest share up to each edge, counted from one end. Each starts from the last."""
-        table, mass = np.ascontiguousarray(self._table[::way]), self._mass[::way].copy()
-        work, discount = mixing.work_for(table), 1 / np.sqrt(self._n)
+        table = np.ascontiguousarray(self._table[::way])
+        mass = self._mass[::way].copy()
+        work = mixing.work_for(table)
+        discount = 1 / np.sqrt(self._n)
         near = mixing.NearBest(table, self._shares, self._peak, allowance / self._n)
         for k in range(len(out)):
             out[k], discount = mixing.largest_share(near, mass, k + 1, discount, work)
@@ -110,7 +118,8 @@ class Histograms:
 
         Three degrees of freedom stand for the rate and for what a mixture gains by chance.
         """
-        data, centre = self._data, pooled_rate(self._data)
+        data = self._data
+        centre = pooled_rate(self._data)
         counts, sizes, weights = data.units
 
         def margin(rate: float) -> float:
@@ -159,7 +168,8 @@ class RangeGuard(Mixture):
         return np.union1d(self.draws.knots, self._range_at(_SLACK_ALPHA).rates)
 
     def envelope(self, times: Array) -> Pair:
-        (low, high), (below, above) = super().envelope(times), self.slack(times)
+        low, high = super().envelope(times)
+        below, above = self.slack(times)
         return np.maximum(low - below[:, None], 0), np.minimum(high + above[:, None], 1)
 
     def slack(self, times: Array) -> Pair:
@@ -171,7 +181,8 @@ class RangeGuard(Mixture):
         soonest, latest = super().crossings(level)
         plain = Mixture(self.draws, self.n_jobs).quantile_interval(level, _SLACK_ALPHA)
         first, last = self._range_at(_SLACK_ALPHA).crossings(level)
-        sooner, later = max(plain.lower - first, 0), max(last - plain.upper, 0)
+        sooner = max(plain.lower - first, 0)
+        later = max(last - plain.upper, 0)
         return np.maximum(soonest - sooner, 0), latest + later
 
     def quantile_interval(self, level: float, alpha: float) -> Estimate:

@@ -20,8 +20,10 @@ def homogeneity_test(
 ) -> StatisticalResult:
     """Pearson's statistic, against its law given the total count."""
     repeats = data.units.weights.astype(int)
-    counts, sizes = np.repeat(data.units.counts, repeats), np.repeat(data.units.sizes, repeats)
-    binomial, total = data.family == "binomial", int(counts.sum())
+    counts = np.repeat(data.units.counts, repeats)
+    sizes = np.repeat(data.units.sizes, repeats)
+    binomial = data.family == "binomial"
+    total = int(counts.sum())
 
     def simulate(rng: Generator, size: int) -> Array:
         if not binomial:

@@ -56,15 +56,18 @@ def tabulated(table: Array, row: int, score: float) -> float:
     place = (min(max(score, -MAX_SCORE), MAX_SCORE) + MAX_SCORE) * (last / (2 * MAX_SCORE))
     node = min(int(place), last - 1)
     t = place - node
-    y0, d0 = table[row, node, 0], table[row, node, 1]
-    rise, d1 = table[row, node + 1, 0] - y0, table[row, node + 1, 1]
+    y0 = table[row, node, 0]
+    d0 = table[row, node, 1]
+    rise = table[row, node + 1, 0] - y0
+    d1 = table[row, node + 1, 1]
     return y0 + t * (d0 + t * (3 * rise - 2 * d0 - d1 + t * (d0 + d1 - 2 * rise)))
 
 
 @kernel
 def position(breaks: Array, n_buckets: int, value: float) -> float:
     """Map a value on the working scale to its position."""
-    k, step = 0, (N_BREAKS - 1) // 2
+    k = 0
+    step = (N_BREAKS - 1) // 2
     while step:
         k += step * (breaks[np.uint64(k + step)] <= value)
         step //= 2
@@ -90,8 +93,10 @@ def place_units(model: Model, scores: Array, keys: Array) -> None:
 
 def run_chain(rng: Generator, model: Model, keys: Array, w: Array, thin: int, out: Array) -> None:
     """Fill each row of `out` with the bounds at the knots after `thin` more sweeps."""
-    n, size = len(w), model.n_buckets
-    links, head = np.empty((n, 2, 2), np.int32), np.full((2, size), -1, np.int32)
+    n = len(w)
+    size = model.n_buckets
+    links = np.empty((n, 2, 2), np.int32)
+    head = np.full((2, size), -1, np.int32)
     bounds = Bounds(keys, w, links, head, np.empty((2, size + 1)))
     _run_chain(rng, model, bounds, thin, out, np.empty(n, np.int32), np.empty(n + 2, np.int32))
 
@@ -101,7 +106,9 @@ def _run_chain(
     rng: Generator, model: Model, bounds: Bounds, thin: int, out: Array, order: Array, starts: Array
 ) -> None:
     keys, w, links, head, best = bounds
-    n, size, knots = len(w), model.n_buckets, model.knot_positions
+    n = len(w)
+    size = model.n_buckets
+    knots = model.knot_positions
     for i in range(n):
         for side in range(2):
             _link(keys, links, head, side, i)
@@ -119,7 +126,8 @@ def _run_chain(
 
 @inlined
 def _update(rng: Generator, model: Model, bounds: Bounds, i: int) -> None:
-    (table, rows, offset, breaks, size, _), (keys, w, links, head, best) = model, bounds
+    table, rows, offset, breaks, size, _ = model
+    keys, w, links, head, best = bounds
     for side in range(2):
         _remove(bounds, side, i)
     floor = _largest(bounds, 0, size - keys[i, 1])
@@ -130,12 +138,15 @@ def _update(rng: Generator, model: Model, bounds: Bounds, i: int) -> None:
     new_floor = _largest(bounds, 0, low)
     new_gap = -_largest(bounds, 1, size - high) - new_floor
     if rng.random() * gap < new_gap and low < high:
-        floor, gap = new_floor, new_gap
-        keys[i, 0], keys[i, 1] = high, size - low
+        floor = new_floor
+        gap = new_gap
+        keys[i, 0] = high
+        keys[i, 1] = size - low
     w[i] = floor + gap * rng.random()
     for side in range(2):
         _link(keys, links, head, side, i)
-        value, k = w[i] * (1 - 2 * side), int(keys[i, side]) + 1
+        value = w[i] * (1 - 2 * side)
+        k = int(keys[i, side]) + 1
         while k < size and best[side, k] < value:
             best[side, k] = value
             k += 1
@@ -147,7 +158,8 @@ def _link(keys: Array, links: Array, head: Array, side: int, i: int) -> None:
     bucket = int(keys[i, side])
     if bucket < head.shape[1] - 1:
         following = head[side, bucket]
-        links[i, side, 0], links[i, side, 1] = following, -1
+        links[i, side, 0] = following
+        links[i, side, 1] = -1
         if following >= 0:
             links[following, side, 1] = i
         head[side, bucket] = i
@@ -156,9 +168,11 @@ def _link(keys: Array, links: Array, head: Array, side: int, i: int) -> None:
 @inlined
 def _remove(bounds: Bounds, side: int, i: int) -> None:
     keys, w, links, head, best = bounds
-    bucket, size = int(keys[i, side]), head.shape[1]
+    bucket = int(keys[i, side])
+    size = head.shape[1]
     if bucket < size - 1:
-        following, previous = links[i, side, 0], links[i, side, 1]
+        following = links[i, side, 0]
+        previous = links[i, side, 1]
         if following >= 0:
             links[following, side, 1] = previous
         if previous >= 0:
@@ -176,7 +190,8 @@ def _remove(bounds: Bounds, side: int, i: int) -> None:
 @inlined
 def _scan(bounds: Bounds, side: int, bucket: int, key: float) -> float:
     keys, w, links, head, best = bounds
-    largest, j = best[side, bucket], head[side, bucket]
+    largest = best[side, bucket]
+    j = head[side, bucket]
     while j >= 0:
         if keys[j, side] <= key:
             largest = max(largest, w[j] * (1 - 2 * side))
@@ -222,7 +237,8 @@ def _refresh(rng: Generator, w: Array, order: Array, starts: Array) -> None:
         order[starts[bucket]] = i
         starts[bucket] += 1
     for k in range(1, n):
-        i, place = order[k], k
+        i = order[k]
+        place = k
         while place > 0 and w[order[place - 1]] > w[i]:
             order[place] = order[place - 1]
             place -= 1

@@ -65,7 +65,8 @@ class RateDensities:
 
     def log_peak(self) -> Array:
         """The log of each density's largest value."""
-        x, b = self.a[:, 0] - 1, self.b[:, 0]
+        x = self.a[:, 0] - 1
+        b = self.b[:, 0]
         if not self.binomial:
             return np.log(b) + special.xlogy(x, x) - x - special.gammaln(x + 1)
         m = x + b - 1

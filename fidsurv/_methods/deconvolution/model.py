@@ -26,7 +26,9 @@ class RateModel(FiducialModel[Counts]):
 
     @kept
     def _kinds(self) -> Kinds:
-        data, draws, n_jobs = self.data, self.draws, self.n_jobs
+        data = self.data
+        draws = self.draws
+        n_jobs = self.n_jobs
         return with_guard(draws, n_jobs, lambda: RangeGuard(draws, n_jobs, data))
 
     def with_method(self, method: str) -> Self:
@@ -50,7 +52,8 @@ class RateModel(FiducialModel[Counts]):
 
     def unit_table(self, units: Counts, level: Level) -> pd.DataFrame:
         """The shrunken rate of each row of `units`, with its limits."""
-        (edges, priors), n_fitted = self._priors(), self.totals()[0]
+        edges, priors = self._priors()
+        n_fitted = self.totals()[0]
         values = unit_estimates(edges, priors, units, n_fitted, level.two_sided, self.n_jobs)
         values[:, 1], values[:, 2] = level.opened(values[:, 1], values[:, 2], *self.axis)
         return pd.DataFrame(values, units.row_labels(), ["estimate", "lower", "upper"])

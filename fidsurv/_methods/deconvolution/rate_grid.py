@@ -26,8 +26,10 @@ def pooled_quantiles(tables: RateTables, weights: Array, levels: Array) -> Array
 def extremes(tables: RateTables, node: int) -> tuple[float, float]:
     """The smallest end at the `node`-th lowest score, and the largest at the matching high one."""
     unit, end = np.nonzero(tables.rows >= 0)
-    rows, offset = tables.rows[unit, end], tables.offset[unit]
-    low, high = tables.table[rows, node, 0], tables.table[rows, -1 - node, 0]
+    rows = tables.rows[unit, end]
+    offset = tables.offset[unit]
+    low = tables.table[rows, node, 0]
+    high = tables.table[rows, -1 - node, 0]
     return (low + offset).min(), (high + offset).max()
 
 
@@ -37,7 +39,8 @@ def default_grid(data: Counts, tables: RateTables) -> Array:
     if data.family == "poisson":
         quantiles = np.exp(pooled_quantiles(tables, weights, np.linspace(0.01, 0.995, 50)))
         return np.unique(np.r_[quantiles, np.linspace(0, quantiles[-1], 51)[1:]])
-    near_zero, near_one = _fine_points(counts, sizes), _fine_points(sizes - counts, sizes)
+    near_zero = _fine_points(counts, sizes)
+    near_one = _fine_points(sizes - counts, sizes)
     return np.unique(np.r_[np.arange(1, 100) / 100, near_zero, 1 - near_one].round(13))
 
 

@@ -47,9 +47,11 @@ def tabulate(family: str, units: Units, n_jobs: int | None) -> RateTables:
     """Tabulate each distinct beta or gamma distribution once."""
     a = np.c_[units.counts, units.counts + 1]
     if family == "binomial":
-        b, offset = units.sizes[:, None] + 1 - a, np.zeros(len(a))
+        b = units.sizes[:, None] + 1 - a
+        offset = np.zeros(len(a))
     else:
-        b, offset = np.ones_like(a), -np.log(units.sizes)
+        b = np.ones_like(a)
+        offset = -np.log(units.sizes)
     closed = (a > 0) & (b > 0)
     rows = np.full(a.shape, -1, np.int32)
     a, b, rows[closed] = distinct_pairs(a[closed], b[closed])
@@ -70,7 +72,8 @@ def tabulate(family: str, units: Units, n_jobs: int | None) -> RateTables:
 def _logit_beta(a: Array, b: Array) -> tuple[Array, Array]:
     # Work with the smaller of p and 1 - p, and with the smaller tail, so that no digit is lost.
     sign = np.where(a > b, -1, 1)
-    small, large = np.minimum(a, b), np.maximum(a, b)
+    small = np.minimum(a, b)
+    large = np.maximum(a, b)
     lower_half = SCORES <= 0
     tails = special.ndtr(-np.abs(SCORES))
     p = np.empty((len(a), len(SCORES)))

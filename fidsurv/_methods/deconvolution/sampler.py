@@ -41,7 +41,8 @@ def sample_rates(
     sizes = len(knots), len(knots), len(inner)
     values, diagnostics = run_chains(chains, *sizes, nanoseconds, settings)
 
-    lower, upper = np.arange(len(knots)), len(knots) + np.arange(len(knots))
+    lower = np.arange(len(knots))
+    upper = len(knots) + np.arange(len(knots))
     upper[0] = lower[0]  # no rate is negative
     pins = np.full(len(inner), FREE)
     pins[[0, -1]] = ARCSINE
@@ -57,7 +58,8 @@ def _cheaper_chains(
     data: Counts, tables: RateTables, knots: Array, generators: list[Generator]
 ) -> tuple[list[Chain], float]:
     """Chains of atoms or of units, whichever should finish first, and the time of their sweep."""
-    starts, n = [(rng, k % 2 == 1) for k, rng in enumerate(generators)], data.units.weights.sum()
+    starts = [(rng, k % 2 == 1) for k, rng in enumerate(generators)]
+    n = data.units.weights.sum()
     units = pool_exposures(data.units) if data.family == "poisson" else data.units
     if len(units.counts) <= _MOST_TYPES:
         types, held = atoms.make_types(units, data.family, knots)
@@ -104,7 +106,8 @@ def starting_point(
     rng: Generator, data: Counts, model: kernels.Model, pooled: bool
 ) -> tuple[Array, Array]:
     """Keys and w: from independent scores, or with every unit as near the pooled rate as it can."""
-    n, size = len(model.rows), model.n_buckets
+    n = len(model.rows)
+    size = model.n_buckets
     keys = np.empty((n, 2))
     if pooled:
         counts, sizes, weights = data.units

@@ -103,16 +103,19 @@ def _contracted(curves: Array, edges: Array, data: Counts, n_jobs: int | None) -
 
 def _summarize(units: RateDensities, edges: Array, priors: Array, alpha: float) -> Array:
     cdf = units.cdf(edges)
-    cell_mass, likelihood = np.maximum(np.diff(cdf), 0), units.by_cell(edges, cdf)
+    cell_mass = np.maximum(np.diff(cdf), 0)
+    likelihood = units.by_cell(edges, cdf)
     posterior = likelihood * ((1 / (likelihood @ priors)) @ priors.T)
     posterior /= posterior.sum(axis=1, keepdims=True)
 
-    starts, stops = np.r_[0, edges], np.r_[edges, edges[-1]]
+    starts = np.r_[0, edges]
+    stops = np.r_[edges, edges[-1]]
     cell_means = units.mean * np.diff(units.cdf(edges, 1)) / np.maximum(cell_mass, 1e-300)
     means = np.clip(np.pad(cell_means, ((0, 0), (1, 1))), starts, stops)
     result = [(posterior * means).sum(axis=1, keepdims=True)]
 
-    total, cdf = np.cumsum(posterior, axis=1), np.pad(cdf, ((0, 0), (1, 1)), mode="edge")
+    total = np.cumsum(posterior, axis=1)
+    cdf = np.pad(cdf, ((0, 0), (1, 1)), mode="edge")
     for level in (alpha / 2, 1 - alpha / 2):
         cell = np.minimum((total < level).sum(axis=1, keepdims=True), len(starts) - 1)
         reached, mass, below = (np.take_along_axis(x, cell, 1) for x in (total, posterior, cdf))

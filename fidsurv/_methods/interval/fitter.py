@@ -166,7 +166,8 @@ class IntervalFiducialFitter(AnyCensoringFitter[TimeModel]):
         return None
 
     def _fit_rows(self, data: Observations, *given: Any) -> Self:
-        display, times = self._read_display(data.in_days, *given), data.endpoints.times
+        display = self._read_display(data.in_days, *given)
+        times = data.endpoints.times
         span = times[0], times[-1]
         grid = None if self.grid is None else read_grid(self.grid, span, data.in_days)
         draws, diagnostics = sample_intervals(data, settings_of(self), grid, self.solver)

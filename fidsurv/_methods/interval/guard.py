@@ -24,12 +24,14 @@ class TimeGuard(Interpolated):
 
     def __init__(self, draws: Draws, n_jobs: int | None, safe_times: SafeTimesAt) -> None:
         super().__init__(draws, n_jobs)
-        self.inspections, self.safe_times = draws.knots, safe_times
+        self.inspections = draws.knots
+        self.safe_times = safe_times
         self._safe = safe_times(draws.knots)
 
     def envelope(self, times: Array) -> Pair:
         early, late = self._safe.at(times)
-        low, high = self.draws.at(early, "interpolated"), self.draws.at(late, "interpolated")
+        low = self.draws.at(early, "interpolated")
+        high = self.draws.at(late, "interpolated")
         return widen_outside(self, times, *self._open_ends(times, early, late, low, high))
 
     def slack(self, times: Array) -> Pair:
@@ -45,7 +47,8 @@ class TimeGuard(Interpolated):
 
     def quantile_interval(self, level: float, alpha: float) -> Estimate:
         reached = np.sort(quantiles.crossings(self.draws, level, CURVE))
-        rank, centre = tail_rank(self.n_samples, alpha / 2), median(reached)
+        rank = tail_rank(self.n_samples, alpha / 2)
+        centre = median(reached)
         ends = reached[[rank, -1 - rank]]
         # The pointwise limits are straight between knots, where the draws' crossings are not.
         for side, opposite in enumerate([-1 - rank, rank]):
@@ -57,7 +60,8 @@ class TimeGuard(Interpolated):
 
     def _read_back(self, soonest: Array, latest: Array) -> Pair:
         """The times whose limits are read from the curves at these."""
-        soonest, latest = self._safe.first_late_at(soonest), self._safe.first_early_at(latest)
+        soonest = self._safe.first_late_at(soonest)
+        latest = self._safe.first_early_at(latest)
         latest = np.where(latest > self.last, np.inf, np.maximum(latest, self.first))
         return np.where(soonest < self.first, self.origin, np.minimum(soonest, self.last)), latest
 
@@ -92,7 +96,8 @@ class ConditionalGuard(Interpolated):
 
     def __init__(self, given: Draws, whole: TimeGuard, start: float) -> None:
         super().__init__(given, whole.n_jobs)
-        self.inspections, self._start = given.knots, start
+        self.inspections = given.knots
+        self._start = start
         self._high, self._low = (
             TimeGuard(condition(whole.draws, start, failed), whole.n_jobs, whole.safe_times)
             for failed in whole.envelope(np.r_[start])
@@ -111,7 +116,8 @@ class ConditionalGuard(Interpolated):
         return np.maximum(below, 0), np.maximum(above, 0)
 
     def crossings(self, level: float) -> Pair:
-        soonest, latest = self._high.crossings(level)[0], self._low.crossings(level)[1]
+        soonest = self._high.crossings(level)[0]
+        latest = self._low.crossings(level)[1]
         return np.maximum(soonest, self._start), latest
 
     def quantile_interval(self, level: float, alpha: float) -> Estimate:
@@ -121,6 +127,7 @@ class ConditionalGuard(Interpolated):
         return Estimate(centre, min(lower, centre), max(upper, centre))
 
     def _limits_within(self, times: Array, alpha: float) -> tuple[Array, Array, Array]:
-        lower, upper = self._low.limits(times, alpha)[1], self._high.limits(times, alpha)[2]
+        lower = self._low.limits(times, alpha)[1]
+        upper = self._high.limits(times, alpha)[2]
         centre = pointwise.estimate(self.draws, times, self.n_jobs)
         return centre, lower, upper * (times > self._start)

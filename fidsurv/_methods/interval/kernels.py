@@ -103,7 +103,8 @@ def _find_cuts(first: Array, u: Array, ceiling: Array, cuts: Array, cut_of_cell:
 @helper
 def _count_entries(u: Array, cuts: Array, buckets: Array, counts: Array) -> None:
     """Count the entries in each gap (cuts[j - 1], cuts[j]], which gives the ranks of the cuts."""
-    bucket, last = 0, len(buckets) - 1
+    bucket = 0
+    last = len(buckets) - 1
     for j in range(len(cuts)):
         counts[j] = 0
         while bucket <= min(int(cuts[j] * last), last):
@@ -130,7 +131,8 @@ def _count_pool(
     Past the gaps that hold the shared end, and short of its own far gap, a group's members are
     uniform from one common cut. So they wait in `pending`, and all are shared out in one pass.
     """
-    (cuts, buckets, counts, pending), way = gaps, entries.pools[pool, 2]
+    cuts, buckets, counts, pending = gaps
+    way = entries.pools[pool, 2]
     groups = entries.groups[entries.pools[pool, 0] : entries.pools[pool, 1]]
     anchor = -len(cuts)
     for i in groups:
@@ -138,17 +140,23 @@ def _count_pool(
     furthest = anchor = way * anchor
     base = _edge(cuts, anchor, way)
     for i in groups:
-        near, far, left = u[i + (way < 0)], u[i + (way > 0)], entries.size[i] - 2
-        gap, far_gap = np.int64(_gap_of(near, cuts, buckets)), np.int64(_gap_of(far, cuts, buckets))
+        near = u[i + (way < 0)]
+        far = u[i + (way > 0)]
+        left = entries.size[i] - 2
+        gap = np.int64(_gap_of(near, cuts, buckets))
+        far_gap = np.int64(_gap_of(far, cuts, buckets))
         while gap != far_gap and gap != anchor + way:
             edge = _edge(cuts, gap, way)
             taken = _binomial(rng, left, (edge - near) / (far - near))
             counts[gap] += taken
-            left, near, gap = left - taken, edge, gap + way
+            left = left - taken
+            near = edge
+            gap = gap + way
         if gap != far_gap:
             joining = _binomial(rng, left, (_edge(cuts, far_gap, -way) - base) / (far - base))
             pending[far_gap - way] += joining
-            left, furthest = left - joining, way * max(way * furthest, way * far_gap - 1)
+            left = left - joining
+            furthest = way * max(way * furthest, way * far_gap - 1)
         counts[far_gap] += left
     left = 0
     for shared in range(furthest, anchor, -way):
@@ -178,9 +186,12 @@ def _binomial(rng: Generator, n: int, p: float) -> int:
         left = rng.standard_gamma(float(rank))
         pivot = left / (left + rng.standard_gamma(float(n + 1 - rank)))
         if pivot <= p:
-            below, n, p = below + rank, n - rank, (p - pivot) / (1.0 - pivot)
+            below = below + rank
+            n = n - rank
+            p = (p - pivot) / (1.0 - pivot)
         else:
-            n, p = rank - 1, p / pivot
+            n = rank - 1
+            p = p / pivot
     for _ in range(n):
         below += rng.random() < p
     return below
@@ -195,7 +206,8 @@ def _respace(
     The next redraw reads nothing but the ceiling, so the other u need not be moved.
     """
     counts[-1] += 1
-    total, stream = 0.0, start_stream(rng)
+    total = 0.0
+    stream = start_stream(rng)
     for j in range(len(counts)):
         stream, gap = next_gamma(stream, float(counts[j]))
         cuts[j] = total = total + gap
@@ -208,10 +220,13 @@ def _respace(
 @helper
 def _redraw(rng: Generator, entries: Entries, ceiling: Array, top: Array, u: Array) -> None:
     """Draw each u between the new values below it and the old values above it."""
-    first, after, size = entries.first, entries.after, entries.size
+    first = entries.first
+    after = entries.after
+    size = entries.size
     for cell in range(len(top)):
         top[cell] = 0.0
-    floor, stream = 0.0, start_stream(rng)
+    floor = 0.0
+    stream = start_stream(rng)
     i = np.uint64(0)
     while i < np.uint64(len(u)):
         below = top[first[i]]
@@ -234,11 +249,13 @@ def _redraw(rng: Generator, entries: Entries, ceiling: Array, top: Array, u: Arr
 @helper
 def _record(entries: Entries, u: Array, bounds: Array, out: Array) -> None:
     """Write the lower bound's columns, then the upper bound's. The last slot is a dump."""
-    n_lower, n_columns = entries.n_lower, len(bounds) - 1
+    n_lower = entries.n_lower
+    n_columns = len(bounds) - 1
     for j in range(n_columns + 1):
         bounds[j] = 0.0 if j < n_lower else 1.0
     for i in range(len(u)):
-        low, high = entries.lower_column[i], entries.upper_column[i]
+        low = entries.lower_column[i]
+        high = entries.upper_column[i]
         bounds[low] = u[i] if u[i] > bounds[low] else bounds[low]
         bounds[high] = u[i] if u[i] < bounds[high] else bounds[high]
     running = 0.0

@@ -47,7 +47,8 @@ class Work(NamedTuple):
 
 def work_for(ties: Ties) -> Work:
     """Work arrays for one chain."""
-    size, (powers, changes, counts) = ties.starts.shape[1], np.empty((3, len(ties.first) + 3))
+    size = ties.starts.shape[1]
+    powers, changes, counts = np.empty((3, len(ties.first) + 3))
     return Work(powers, np.empty(size + 1, np.int64), np.zeros(size), changes, counts)
 
 
@@ -70,14 +71,19 @@ def move_levels(rng: Generator, ties: Ties, ceiling: Array, work: Work) -> None:
 @helper
 def _choose_holders(rng: Generator, ties: Ties, ceiling: Array, work: Work) -> int:
     """Set the powers and edges, and return the last level, which is 1. Level 0 is 0."""
-    first, after, weights, starts = ties.first, ties.after, ties.weights, ties.starts[0]
-    powers, edges = work.powers, work.edges
+    first = ties.first
+    after = ties.after
+    weights = ties.weights
+    starts = ties.starts[0]
+    powers = work.powers
+    edges = work.edges
     ceiling[0], edges[0], edges[1], last = 0.0, 0, 1, 1  # the redraw never reads that cell
     for row in range(len(weights)):
         powers[row] = weights[row]
     for cell in range(1, len(ceiling) - 1):
         if ceiling[cell + 1] > ceiling[cell]:
-            holder, total = starts[cell], 0.0
+            holder = starts[cell]
+            total = 0.0
             for row in range(starts[cell], starts[cell + 1]):
                 share = weights[row] / (ceiling[after[row]] - ceiling[first[row]])
                 total += share
@@ -91,7 +97,9 @@ def _choose_holders(rng: Generator, ties: Ties, ceiling: Array, work: Work) -> i
 @helper
 def _slide(rng: Generator, ties: Ties, ceiling: Array, powers: Array, begin: int, end: int) -> None:
     """Move one level, by slice sampling."""
-    low, value, high = ceiling[begin - 1], ceiling[begin], ceiling[end]
+    low = ceiling[begin - 1]
+    value = ceiling[begin]
+    high = ceiling[end]
     bar = _log_density(ties, ceiling, powers, begin, end, value) - rng.standard_exponential()
     for _ in range(100):
         tried = low + (high - low) * rng.random()
@@ -122,30 +130,42 @@ def _stretch(rng: Generator, ties: Ties, ceiling: Array, work: Work, low: int, h
 
     It is a Metropolis-Hastings step, with a proposal from Newton's.
     """
-    (powers, edges, shape, changes, counts), middle = work, (low + high) // 2
-    first, after, by_after, starts = ties.first, ties.after, ties.by_after, ties.starts
-    begin, end = np.uint64(edges[low + 1]), np.uint64(edges[high])
-    bottom, top = ceiling[edges[low]], ceiling[end]
-    below, above = 1 / (ceiling[edges[middle]] - bottom), 1 / (top - ceiling[edges[middle]])
+    powers, edges, shape, changes, counts = work
+    middle = (low + high) // 2
+    first = ties.first
+    after = ties.after
+    by_after = ties.by_after
+    starts = ties.starts
+    begin = np.uint64(edges[low + 1])
+    end = np.uint64(edges[high])
+    bottom = ceiling[edges[low]]
+    top = ceiling[end]
+    below = 1 / (ceiling[edges[middle]] - bottom)
+    above = 1 / (top - ceiling[edges[middle]])
     for cell in range(begin, end):
         shape[cell] = min((ceiling[cell] - bottom) * below, (top - ceiling[cell]) * above)
 
     # The Jacobian of the stretch is like two more rows.
-    changes[0], counts[0] = below, middle - low - 1
-    changes[1], counts[1] = -above, high - middle - 1
+    changes[0] = below
+    counts[0] = middle - low - 1
+    changes[1] = -above
+    counts[1] = high - middle - 1
     size = np.uint64(2)
     for row in range(np.uint64(starts[0, begin]), np.uint64(starts[0, end])):
-        a, b = first[row], after[row]
+        a = first[row]
+        b = after[row]
         changes[size], counts[size] = (shape[b] - shape[a]) / (ceiling[b] - ceiling[a]), powers[row]
         size += np.uint64(1)
     for place in range(np.uint64(starts[1, begin]), np.uint64(starts[1, end])):
         ending = by_after[place]
-        a, b = first[ending], after[ending]
+        a = first[ending]
+        b = after[ending]
         changes[size], counts[size] = shape[b] / (ceiling[b] - ceiling[a]), powers[ending]
         size += np.uint64(a < begin)  # the others are listed already
 
     slope, curvature = _derivatives(changes[:size], counts, 0.0)
-    noise, spare = rng.standard_normal(), 1 - _OVERSHOOT**2
+    noise = rng.standard_normal()
+    spare = 1 - _OVERSHOOT**2
     height = (1 + _OVERSHOOT) * slope / curvature + noise * math.sqrt(spare / curvature)
     if height * below > -1 and height * above < 1:
         slope, new_curvature = _derivatives(changes[:size], counts, height)
@@ -162,18 +182,22 @@ def _stretch(rng: Generator, ties: Ties, ceiling: Array, work: Work, low: int, h
 @reordering_kernel
 def _derivatives(changes: Array, counts: Array, height: float) -> tuple[float, float]:
     """The slope of the log density, and its curvature with a little added for the two walls."""
-    below, above = changes[0] / (1 + height * changes[0]), changes[1] / (1 + height * changes[1])
-    slope, curvature = 0.0, below**2 + above**2
+    below = changes[0] / (1 + height * changes[0])
+    above = changes[1] / (1 + height * changes[1])
+    slope = 0.0
+    curvature = below**2 + above**2
     for k in range(len(changes)):
         rate = changes[k] / (1 + height * changes[k])
-        slope, curvature = slope + counts[k] * rate, curvature + counts[k] * rate * rate
+        slope = slope + counts[k] * rate
+        curvature = curvature + counts[k] * rate * rate
     return slope, curvature
 
 
 @reordering_kernel
 def _gain(changes: Array, counts: Array, height: float) -> float:
     """The rise in the log density. Small changes take a series that vectorises."""
-    total, large = 0.0, 0
+    total = 0.0
+    large = 0
     for k in range(len(changes)):
         s = height * changes[k] / (2 + height * changes[k])
         q = s * s

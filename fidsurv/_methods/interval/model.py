@@ -23,7 +23,10 @@ class IntervalModel(TimeModel):
         if self.given is not None and self.data.censoring == "left":
             return dict.fromkeys(BY_CAUTION, lambda: Bounds(self.draws, self.n_jobs))
         # The guard must not hold the model, or a dropped fit would wait for the garbage collector.
-        sampled, draws, start, n_jobs = self.sampled, self.draws, self.given, self.n_jobs
+        sampled = self.sampled
+        draws = self.draws
+        start = self.given
+        n_jobs = self.n_jobs
         safe_times = partial(SafeTimes, self.data)
 
         def guard() -> Kind:

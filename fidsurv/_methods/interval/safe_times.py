@@ -36,7 +36,8 @@ class SafeTimes:
         is_jump = exact > np.sqrt(np.maximum(straddling, 1))
         self._jumps = np.r_[-np.inf, times[is_jump & np.isin(times, knots)], np.inf]
         window = np.minimum(weights.sum() ** _WINDOW_POWER, _NEIGHBOURS_PER_ROW * straddling)
-        self._origin, self._times = data.origin, times
+        self._origin = data.origin
+        self._times = times
         self._estimated = _window_means(times, weights, window, data.origin)
 
         ends = np.r_[times, data.intervals.left, data.intervals.right]
@@ -83,10 +84,13 @@ def _inspections(data: Observations) -> tuple[Array, Array, Array, Array]:
     """Each distinct finite bound, and the weight at it, straddling it, and exactly at it."""
     times, ending, starting = data.endpoints
     lower, upper, weights = data.distinct_rows
-    exact, size = lower == upper, len(times)
+    exact = lower == upper
+    size = len(times)
     counted_twice = exact & (upper != data.origin)
     twice = np.bincount(times.searchsorted(upper[counted_twice]), weights[counted_twice], size)
-    lower, upper, weights = lower[~exact], upper[~exact], weights[~exact]
+    lower = lower[~exact]
+    upper = upper[~exact]
+    weights = weights[~exact]
     begun = np.bincount(times.searchsorted(lower, side="right"), weights, size + 1)
     ended = np.bincount(times.searchsorted(upper), weights, size + 1)
     straddling = np.cumsum(begun - ended)[:size] * (times > data.origin)
@@ -95,16 +99,19 @@ def _inspections(data: Observations) -> tuple[Array, Array, Array, Array]:
 
 def _window_means(times: Array, weights: Array, window: Array, origin: float) -> Array:
     """The time that the curve estimates at each inspection: a mean of those around it."""
-    start, span = times[0], times[-1] - times[0] or 1.0
+    start = times[0]
+    span = times[-1] - times[0] or 1.0
     places = (times - start) / span  # so that no sum overflows
-    count, total = np.r_[0, np.cumsum(weights)], np.r_[0, np.cumsum(weights * places)]
+    count = np.r_[0, np.cumsum(weights)]
+    total = np.r_[0, np.cumsum(weights * places)]
 
     def sum_up_to(rank: Array) -> Array:
         # Beyond its ends, the list of inspections goes on at the origin, or one span away.
         before = np.maximum(-rank, 0) * (origin < start)
         return np.interp(rank, count, total) + before + 2 * np.maximum(rank - count[-1], 0)
 
-    middle, means = count[:-1] + weights / 2, np.zeros(len(times))
+    middle = count[:-1] + weights / 2
+    means = np.zeros(len(times))
     for length, share in _LAYERS:
         reach = np.maximum(length * window, 1) / 2
         means += share * (sum_up_to(middle + reach) - sum_up_to(middle - reach)) / (2 * reach)
@@ -113,7 +120,8 @@ def _window_means(times: Array, weights: Array, window: Array, origin: float) ->
 
 def _step_aside(times: Array, weights: Array, margin: Array) -> tuple[Array, Array]:
     """The inspections reached by passing up to `margin` of weight, backwards and forwards."""
-    count, outer = np.r_[0, np.cumsum(weights)], np.r_[-np.inf, times, np.inf]
+    count = np.r_[0, np.cumsum(weights)]
+    outer = np.r_[-np.inf, times, np.inf]
     position = np.arange(1, len(count))
     back = count.searchsorted(count[1:] - margin)
     ahead = count.searchsorted(count[:-1] + margin, side="right")
@@ -125,7 +133,8 @@ def _inverse(values: Array, rising: Array, times: Array, side: Literal["left", "
     """The time at which `rising` has each value; where it is flat, the end on that `side`."""
     after = rising.searchsorted(values, side=side)
     inside = (after > 0) & (after < len(times))
-    found, right = np.where(after == 0, times[0], times[-1]), after[inside]
+    found = np.where(after == 0, times[0], times[-1])
+    right = after[inside]
     share = (values[inside] - rising[right - 1]) / (rising[right] - rising[right - 1])
     between = times[right - 1] + share * (times[right] - times[right - 1])
     found[inside] = np.where(share == 1, times[right], between)

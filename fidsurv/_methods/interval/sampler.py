@@ -39,7 +39,8 @@ def sample_intervals(
     inner, pins, thinned = place_knots(data, grid, 0.75 if _is_heavy(data) else 1)
     knots = with_outer_knots(inner)
     entries, lower, upper = arrange(data.intervals, knots, data.origin)
-    ties, generators = tied_rows(data.intervals, entries), spawn_generators(settings.random_state)
+    ties = tied_rows(data.intervals, entries)
+    generators = spawn_generators(settings.random_state)
     chains = [
         partial(kernels.run_chain, rng, entries, ties, starting_point(rng, entries, shapes))
         for rng, shapes in zip(generators, START_SHAPES, strict=True)
@@ -55,9 +56,11 @@ def sample_intervals(
     )
     curve = add_curves(values, knots, lower, upper, pins, generators, settings, solver)
     times = data.endpoints.times
-    first, last = times[0], times[-1]
+    first = times[0]
+    last = times[-1]
     if grid is not None:
-        first, last = first if data.origin == 0 else max(first, grid[0]), min(last, grid[-1])
+        first = first if data.origin == 0 else max(first, grid[0])
+        last = min(last, grid[-1])
     axis = data.origin, first, last
     return Draws(knots, values, lower, upper, curve, "probability", *axis, thinned), diagnostics
 
@@ -89,7 +92,8 @@ def place_knots(
     pins[np.isin(knots, right[jumps])] = ON_EITHER
     if data.origin == 0:
         # F(0) is 0 unless there are events at 0, but the string starts just after it.
-        pins[0], pins[1] = pins[0] or ON_FLOOR, ARCSINE
+        pins[0] = pins[0] or ON_FLOOR
+        pins[1] = ARCSINE
     else:
         pins[0] = ARCSINE
     pins[-1] = ARCSINE
@@ -163,29 +167,34 @@ def tied_rows(intervals: DistinctIntervals, entries: kernels.Entries) -> Ties | 
     """The distinct rows by cell, and the moves that pay on them. None if plain sweeps will do."""
     first, after, ends = innermost_cells(intervals)
     first, after, position = distinct_pairs(first, after)
-    weights, closed = np.bincount(position, intervals.weights), after < len(ends)
+    weights = np.bincount(position, intervals.weights)
+    closed = after < len(ends)
     slides = bool(weights.sum() >= _SLIDE_FACTOR * len(weights))
     # Where most events are exact, respacing already moves the whole curve at once.
     is_wide = weights @ (closed & (after > first + 1)) >= weights @ closed / 2
     stretches = bool(len(ends) >= _CELLS_FOR_STRETCHES and is_wide)
     if not (slides or stretches or len(entries.pools)):
         return None
-    by_after, cells = np.argsort(after, kind="stable"), np.arange(len(ends) + 2)
+    by_after = np.argsort(after, kind="stable")
+    cells = np.arange(len(ends) + 2)
     starts = np.array([first.searchsorted(cells), after[by_after].searchsorted(cells)])
-    first, after = first.astype(np.uint32), after.astype(np.uint32)
+    first = first.astype(np.uint32)
+    after = after.astype(np.uint32)
     return Ties(first, after, weights, by_after.astype(np.uint32), starts, slides, stretches)
 
 
 def _pooling(first: Array, after: Array) -> tuple[Array, Array]:
     """For each group: the end that it shares with more others, as `first` or `-after`, and the
     binomial draws that it costs in a sweep."""
-    below, above = np.bincount(first)[first], np.bincount(after)[after]
+    below = np.bincount(first)[first]
+    above = np.bincount(after)[after]
     return np.where(below >= above, first, -after), 3 + (after - first) / np.maximum(below, above)
 
 
 def starting_point(rng: Generator, entries: kernels.Entries, shapes: tuple[int, int]) -> Array:
     """Values in the order of one possible placing of the events."""
-    n, groups = len(entries.first), entries.groups
+    n = len(entries.first)
+    groups = entries.groups
     place = entries.first + (entries.after - entries.first) * rng.beta(*shapes, n)
     place[groups], place[groups + 1] = np.sort([place[groups], place[groups + 1]], axis=0)
     u = np.empty(n)

@@ -38,7 +38,8 @@ class Contour:
     """Simulation runs on a few rays. Only the cheap observed likelihood is solved on the rest."""
 
     def __init__(self, replicates: SampleReplicates) -> None:
-        self.replicates, self.likelihood = replicates, replicates.likelihood
+        self.replicates = replicates
+        self.likelihood = replicates.likelihood
         self.rays = self.likelihood.rays.evenly(_RAYS)
         self._edges: dict[float, Array] = {}
 
@@ -51,7 +52,8 @@ class Contour:
         """The share of replicates in which each point fares as badly as in the data."""
         likelihood = self.likelihood
         a, b = likelihood.point(mu, sigma)
-        root, result = likelihood.root_deviance(a, b), np.empty(len(a))
+        root = likelihood.root_deviance(a, b)
+        result = np.empty(len(a))
         for start in range(0, len(a), _POINTS_PER_BATCH):
             batch = slice(start, start + _POINTS_PER_BATCH)
             result[batch], unbounded = self._simulated(a[batch], b[batch], root[batch])
@@ -170,13 +172,17 @@ class Contour:
             return 1.0
         rays = np.flatnonzero(true.any(axis=1))
         step = true[rays].argmax(axis=1)
-        near, far = distance[rays, step - 1], distance[rays, step]
-        low, high = np.zeros(len(rays)), np.ones(len(rays))
+        near = distance[rays, step - 1]
+        far = distance[rays, step]
+        low = np.zeros(len(rays))
+        high = np.ones(len(rays))
         for _ in range(12):
             share = (low + high) / 2
             there = holds(*self.on_rays(near + share * (far - near), self.rays[:, rays]))
-            low, high = np.where(there, low, share), np.where(there, share, high)
-        before, after = possibility[rays, step - 1], possibility[rays, step]
+            low = np.where(there, low, share)
+            high = np.where(there, share, high)
+        before = possibility[rays, step - 1]
+        after = possibility[rays, step]
         return float(max((before + high * (after - before)).max(), possibility[true].max()))
 
     def marginal(self, quantity: Quantity, values: Array) -> Array:
@@ -200,11 +206,15 @@ def defined(quantity: Quantity, mu: Array, sigma: Array) -> Array:
 
 def crossing_heights(paths: Array, heights: Array, values: Array) -> Array:
     """The greatest height at which any path, of (path, step), passes each value; else 0."""
-    start, stop = np.clip(paths[:, :-1], -1e300, 1e300), np.clip(paths[:, 1:], -1e300, 1e300)
+    start = np.clip(paths[:, :-1], -1e300, 1e300)
+    stop = np.clip(paths[:, 1:], -1e300, 1e300)
     relevant = heights[:, :-1] + heights[:, 1:] > 0
-    start, stop = start[relevant], stop[relevant]
-    top, drop = heights[:, :-1][relevant], -np.diff(heights)[relevant]
-    low, high = np.minimum(start, stop), np.maximum(start, stop)
+    start = start[relevant]
+    stop = stop[relevant]
+    top = heights[:, :-1][relevant]
+    drop = -np.diff(heights)[relevant]
+    low = np.minimum(start, stop)
+    high = np.maximum(start, stop)
     result = np.zeros(len(values))
     for k, value in enumerate(np.clip(values, -1e300, 1e300)):
         hit = np.flatnonzero((low <= value) & (value <= high))

@@ -11,7 +11,8 @@ def sample_of(family: Family, data: Observations) -> tuple[Sample, float, float]
     """The distinct rows, and the `sign` and `shift` in their y = sign (log t - shift)."""
     lower, upper, weights = data.distinct_rows
     with np.errstate(divide="ignore"):
-        lower, upper = np.log(np.maximum(lower, 0)), np.log(upper)
+        lower = np.log(np.maximum(lower, 0))
+        upper = np.log(upper)
     sign = -1.0 if data.censoring == "left" or _has_no_detections(data) else 1.0
     ends = np.r_[lower, upper]
     shift = float(ends[np.isfinite(ends)].max()) if np.isfinite(ends).any() else 0.0
@@ -19,10 +20,13 @@ def sample_of(family: Family, data: Observations) -> tuple[Sample, float, float]
     exact = lower == upper
     censored = ~exact & ~(np.isinf(lower) & np.isinf(upper))
     rows = np.r_[np.flatnonzero(exact), np.flatnonzero(censored)]
-    lower, upper, weights = lower[rows], upper[rows], weights[rows]
+    lower = lower[rows]
+    upper = upper[rows]
+    weights = weights[rows]
     if data.entry is not None:  # a late entry divides the likelihood by the chance of reaching it
         entries, position = np.unique(data.entry[data.entry > 0], return_inverse=True)
-        lower, upper = np.r_[lower, np.log(entries) - shift], np.r_[upper, [np.inf] * len(entries)]
+        lower = np.r_[lower, np.log(entries) - shift]
+        upper = np.r_[upper, [np.inf] * len(entries)]
         weights = np.r_[weights, -np.bincount(position, data.weights[data.entry > 0], len(entries))]
     code = family.mirrored_code if sign < 0 else family.code
     return Sample(code, lower, upper, weights, int(exact.sum())), sign, shift
@@ -47,10 +51,12 @@ def pooled(sample: Sample, width: float) -> Sample:
     They keep the bin's weight, mean, variance and skew, which is Gauss's rule. Its error in the
     log-likelihood falls as the fourth power of the width.
     """
-    is_open, parts = np.isinf(sample.upper), []
+    is_open = np.isinf(sample.upper)
+    parts = []
     for sign in (1, -1):
         own = is_open & (sign * sample.weights > 0)
-        y, weights = sample.y[own], sign * sample.weights[own]
+        y = sample.y[own]
+        weights = sign * sample.weights[own]
         bins = np.unique(y // width, return_inverse=True)[1]
         totals = np.bincount(bins, weights)
         means = np.bincount(bins, weights * y) / totals

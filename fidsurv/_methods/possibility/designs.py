@@ -45,7 +45,8 @@ class Design(Protocol):
 def counted_design(likelihood: SampleLikelihood, data: Observations) -> Design | None:
     """The design of rows that share their inspections, if these do."""
     if data.censoring == "interval" and not data.exact.any():
-        entry, lower = data.entry_times, np.maximum(data.lower, 0)
+        entry = data.entry_times
+        lower = np.maximum(data.lower, 0)
         if ((lower == entry) | np.isinf(data.upper)).all():
             return _one_look_each(likelihood, data)
         if has_common_readouts(data):
@@ -74,7 +75,8 @@ class OneSided:
     def __init__(self, likelihood: SampleLikelihood, data: Observations) -> None:
         times, deaths, censored, at_risk = risk_sets(data)
         atoms = (censored > 0) & (times > 0)  # a subject censored at 0 says nothing
-        self._likelihood, self.size = likelihood, int(likelihood.sample.weights.sum())
+        self._likelihood = likelihood
+        self.size = int(likelihood.sample.weights.sum())
         # One who fails at a time was not at risk of being censored then.
         self._censoring = CensoringLaw(times[atoms], censored[atoms] / (at_risk - deaths)[atoms])
         # The mass that is left over is never censored.
@@ -98,7 +100,8 @@ class RareFailures:
 
     def __init__(self, likelihood: SampleLikelihood, data: Observations) -> None:
         ends, self._leaving = _pooled_censoring(data)
-        self._likelihood, self._ends = likelihood, likelihood.centred_log(ends)
+        self._likelihood = likelihood
+        self._ends = likelihood.centred_log(ends)
         self._n_subjects = float(data.weights @ (data.exit_times > 0))
         self.size = _TIMED_FAILURES + 2 * len(ends)
 
@@ -111,7 +114,8 @@ class RareFailures:
         def block(a: float, b: float, refit: Refit, out: Array) -> None:
             ends = np.maximum(a * self._ends - b, -1e100)
             hazards = np.where(np.isinf(ends), np.inf, -family.log_survival(ends))
-            times, counts = np.full(waits.shape, np.inf), np.empty(levels.shape)
+            times = np.full(waits.shape, np.inf)
+            counts = np.empty(levels.shape)
             kernels.follow_failures(
                 self._n_subjects, hazards, self._leaving, numbers, times, counts
             )
@@ -135,7 +139,8 @@ def _pooled_censoring(data: Observations) -> CensoringLaw:
     pooled = np.bincount(pools, masses)
     times = np.bincount(pools, masses * ends) / pooled
     if left[-1] > 0:
-        times, pooled = np.r_[times, np.inf], np.r_[pooled, left[-1]]
+        times = np.r_[times, np.inf]
+        pooled = np.r_[pooled, left[-1]]
     return CensoringLaw(times, pooled / np.cumsum(pooled[::-1])[::-1])
 
 
@@ -152,29 +157,37 @@ class Subjects:
         failed = np.isfinite(data.upper[rows])
         donors = rows.copy()
         donors[~failed] = np.resize(rows[failed], (~failed).sum())
-        self._likelihood, self.size, self._entry = likelihood, len(rows), entry[rows]
+        self._likelihood = likelihood
+        self.size = len(rows)
+        self._entry = entry[rows]
         self._phase = np.maximum(data.lower[donors], 0)
         self._gap = data.upper[donors] - self._phase
         self._censoring = reverse_kaplan_meier(without_final_censoring(data, stopped))
         self._count = int(failed.sum()) if stopped else 0
 
     def draw(self, rng: Generator, count: int) -> Block:
-        likelihood, family, entry = self._likelihood, self._likelihood.family, self._entry
+        likelihood = self._likelihood
+        family = self._likelihood.family
+        entry = self._entry
         lives, stays = rng.standard_exponential((2, count, self.size))
         times = self._censoring.times
         ends = np.r_[times, np.inf][self._censoring.draw(stays, times.searchsorted(entry, "right"))]
-        log_entry, log_ends = likelihood.centred_log(entry), likelihood.centred_log(ends)
+        log_entry = likelihood.centred_log(entry)
+        log_ends = likelihood.centred_log(ends)
 
         def block(a: float, b: float, refit: Refit, out: Array) -> None:
             with np.errstate(all="ignore"):
-                start, stop = a * log_entry - b, a * log_ends - b
+                start = a * log_entry - b
+                stop = a * log_ends - b
                 lower = upper = z = family.at_log_survival(family.log_survival(start) - lives)
                 if self._count:
                     stop = stop_at_count(z, stop, self._count)
                 if self._gap.any():
                     lower, upper = self._visits_around(z, a, b)
-                    lower, upper = np.maximum(lower, start), np.minimum(upper, stop)
-            lower, upper = np.where(z > stop, stop, lower), np.where(z > stop, np.inf, upper)
+                    lower = np.maximum(lower, start)
+                    upper = np.minimum(upper, stop)
+            lower = np.where(z > stop, stop, lower)
+            upper = np.where(z > stop, np.inf, upper)
             kernels.refit_rows(refit, lower, upper, start, np.empty((3, 2 * self.size)), out)
 
         return block
@@ -199,7 +212,8 @@ class EntryGroups:
         visits: list[Array],
         leaving: list[Array],
     ) -> None:
-        self._entry, self._sizes = likelihood.centred_log(entry), sizes
+        self._entry = likelihood.centred_log(entry)
+        self._sizes = sizes
         self._stops = np.cumsum([len(times) for times in visits])
         self._visits = likelihood.centred_log(np.concatenate(visits))
         self._leaving, self.size = np.concatenate(leaving), 2 * int(self._stops[-1])
@@ -209,7 +223,8 @@ class EntryGroups:
         scores = special.ndtri(levels) if self._sizes.max() > kernels.SEARCHED_MEAN else levels
 
         def block(a: float, b: float, refit: Refit, out: Array) -> None:
-            entry, visits = a * self._entry - b, a * self._visits - b
+            entry = a * self._entry - b
+            visits = a * self._visits - b
             groups = entry, self._sizes, self._stops, visits, self._leaving
             work = np.empty((4, self.size + len(self._sizes)))
             kernels.refit_counts(refit, groups, levels, scores, work, out)
@@ -225,11 +240,13 @@ def _one_look_each(likelihood: SampleLikelihood, data: Observations) -> EntryGro
 
 
 def _common_readouts(likelihood: SampleLikelihood, data: Observations) -> EntryGroups:
-    times, (ends, shares) = data.endpoints.times, reverse_kaplan_meier(data)
+    times = data.endpoints.times
+    ends, shares = reverse_kaplan_meier(data)
     if not (len(ends) and ends[-1] == times[-1]):  # the test would have gone on
         times = np.r_[times, times[-1] + (times[-1] - times[-2]) * np.arange(1, len(times))]
     leaving = np.zeros(len(times))
-    leaving[times.searchsorted(ends)], leaving[-1] = shares, 1
+    leaving[times.searchsorted(ends)] = shares
+    leaving[-1] = 1
     seen = data.exit_times > data.entry_times
     entry, position = np.unique(data.entry_times[seen], return_inverse=True)
     later = [slice(first, None) for first in times.searchsorted(entry, side="right")]

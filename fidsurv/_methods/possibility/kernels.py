@@ -66,9 +66,13 @@ def expand(sample: Sample, a: float, b: float) -> Expansion:
     value = by_a = by_b = by_aa = by_ab = by_bb = events = 0.0
     last, known = np.nan, Terms(0.0, 0.0, 0.0)  # read-outs share their ends
     for i in range(len(y)):
-        low, w, exact = y[i], weights[i], i < n_events
+        low = y[i]
+        w = weights[i]
+        exact = i < n_events
         if not exact and 0 < a * (upper[i] - low) < NARROW:
-            value, low, exact = value + w * math.log(upper[i] - low), (low + upper[i]) / 2, True
+            value = value + w * math.log(upper[i] - low)
+            low = (low + upper[i]) / 2
+            exact = True
         if low == -np.inf:
             low = term = slope = curvature = 0.0
         else:
@@ -76,19 +80,24 @@ def expand(sample: Sample, a: float, b: float) -> Expansion:
                 known if low == last and not exact else terms(family, a * low - b, exact)
             )
         if not exact and upper[i] < np.inf:
-            high, at_high = upper[i], terms(family, a * upper[i] - b, False)
+            high = upper[i]
+            at_high = terms(family, a * upper[i] - b, False)
             (term, slope, curvature), (cross, upper_slope, upper_curvature) = between(
                 Terms(term, slope, curvature), at_high
             )
             # The chain rule, with dz / da = y and dz / db = -1. The lower end's part follows.
-            by_a, by_b = by_a + w * upper_slope * high, by_b - w * upper_slope
+            by_a = by_a + w * upper_slope * high
+            by_b = by_b - w * upper_slope
             by_aa += w * high * (upper_curvature * high + 2 * cross * low)
             by_ab -= w * (upper_curvature * high + cross * (low + high))
             by_bb += w * (upper_curvature + 2 * cross)
-            last, known = high, at_high
-        slope, curvature = slope * w, curvature * w
+            last = high
+            known = at_high
+        slope = slope * w
+        curvature = curvature * w
         value += w * term
-        by_a, by_b = by_a + slope * low, by_b - slope
+        by_a = by_a + slope * low
+        by_b = by_b - slope
         by_aa = by_aa + curvature * low * low
         by_ab = by_ab - curvature * low
         by_bb = by_bb + curvature
@@ -100,8 +109,10 @@ def expand(sample: Sample, a: float, b: float) -> Expansion:
 @inlined
 def _on_curve(constraint: Constraint, a: float) -> tuple[float, float]:
     """The curve's b at a, and its slope."""
-    curve_a, curve_b = constraint.curve_a, constraint.curve_b
-    low, high = 0, len(curve_a) - 1
+    curve_a = constraint.curve_a
+    curve_b = constraint.curve_b
+    low = 0
+    high = len(curve_a) - 1
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if curve_a[middle] <= a else (low, middle)
@@ -119,7 +130,8 @@ def fit_sample(
     """
     kind = constraint.kind
     here = expand(sample, a, b)
-    start, flattest = here[0], _FLATTEST * a
+    start = here[0]
+    flattest = _FLATTEST * a
     for _ in range(500 if tolerance < 1e-8 else 80):
         _, by_a, by_b, by_aa, by_ab, by_bb = here
         # Curvatures are made negative, so that a step ascends where the likelihood is not concave.
@@ -129,7 +141,8 @@ def fit_sample(
             step_a = (by_a - by_ab / by_bb * by_b) / curvature
             step_b = -(by_b + by_ab * step_a) / by_bb
         elif kind != ON_CURVE:
-            step_a, step_b = 0.0, -by_b / by_bb
+            step_a = 0.0
+            step_b = -by_b / by_bb
         else:
             slope = _on_curve(constraint, a)[1]
             curvature = abs(by_aa + slope * (2 * by_ab + slope * by_bb)) + 1e-100
@@ -145,7 +158,8 @@ def fit_sample(
         # positive.
         length = min(1.0, (10 + abs(b)) / abs(step_b), 0.9 * a / -step_a if step_a < 0 else 1.0)
         for _ in range(60):
-            new_a, new_b = a + length * step_a, b + length * step_b
+            new_a = a + length * step_a
+            new_b = b + length * step_b
             if kind == ON_CURVE:
                 new_b = _on_curve(constraint, new_a)[0]
             there = expand(sample, new_a, new_b)
@@ -154,7 +168,9 @@ def fit_sample(
             length /= 2
         else:
             break
-        a, b, here = new_a, new_b, there
+        a = new_a
+        b = new_b
+        here = there
     return here[0] - start, start, a, b
 
 
@@ -162,7 +178,8 @@ def fit_sample(
 def _half_deviance(refit: Refit, work: Array, size: int, n_events: int) -> float:
     """Half the deviance, as `Refit` defines it, of the first `size` rows in `work`."""
     sample = Sample(refit.family, work[0, :size], work[1, :size], work[2, :size], n_events)
-    latest, earliest = -np.inf, np.inf
+    latest = -np.inf
+    earliest = np.inf
     for i in range(len(sample.y)):
         latest = max(latest, sample.y[i])
         earliest = min(earliest, sample.y[i] if i < sample.n_events else sample.upper[i])
@@ -173,7 +190,8 @@ def _half_deviance(refit: Refit, work: Array, size: int, n_events: int) -> float
         loss = -expand(sample, 1.0, 0.0)[0]  # its supremum is 1
     else:
         loss = fit_sample(sample, refit.model, 1.0, 0.0, 1e-4)[0]
-    a, b = 1.0, 0.0
+    a = 1.0
+    b = 0.0
     if refit.profiled:
         gain, _, a, b = fit_sample(sample, refit.null, a, b, 1e-5)
         loss -= gain
@@ -190,18 +208,22 @@ def refit_censored(
     refit: Refit, noise: Array, censoring: Array, limits: Array, work: Array, out: Array
 ) -> None:
     """Replicate r holds the standardised times `noise[r]`, censored at `limits[censoring[r]]`."""
-    y, weights, counts = work[0], work[2], work[3]
+    y = work[0]
+    weights = work[2]
+    counts = work[3]
     for r in range(len(out)):
         n_events = 0
         for i in range(noise.shape[1]):
             if noise[r, i] <= limits[censoring[r, i]]:
-                y[n_events], weights[n_events] = noise[r, i], 1.0
+                y[n_events] = noise[r, i]
+                weights[n_events] = 1.0
                 n_events += 1
             else:
                 counts[censoring[r, i]] += 1
         size = n_events
         for k in range(len(limits)):
-            size, counts[k] = _append(work, size, limits[k], np.inf, counts[k]), 0
+            size = _append(work, size, limits[k], np.inf, counts[k])
+            counts[k] = 0
         out[r] = _half_deviance(refit, work, size, n_events)
 
 
@@ -230,17 +252,20 @@ def refit_counts(
     Every count comes from its own uniform in `levels`, whose normal score is in `scores`.
     """
     entry, sizes, stops, visits, leaving = groups
-    chances, first = work[3], 0
+    chances = work[3]
+    first = 0
     for c in range(len(sizes)):
         before = terms(refit.family, entry[c], False).value if entry[c] > -np.inf else 0.0
         for j in range(first, stops[c]):
             now = terms(refit.family, visits[j], False).value
-            chances[j], before = -math.expm1(now - before), now
+            chances[j] = -math.expm1(now - before)
+            before = now
         first = stops[c]
     for r in range(len(out)):
         size = first = 0
         for c in range(len(sizes)):
-            left, previous = sizes[c], entry[c]
+            left = sizes[c]
+            previous = entry[c]
             size = _append(work, size, previous, np.inf, -left * (previous > -np.inf))
             for j in range(first, stops[c]):
                 failed = _binomial_at(left, chances[j], levels[r, 2 * j], scores[r, 2 * j])
@@ -249,7 +274,8 @@ def refit_counts(
                 )
                 size = _append(work, size, previous, visits[j], failed)
                 size = _append(work, size, visits[j], np.inf, gone)
-                left, previous = left - failed - gone, visits[j]
+                left = left - failed - gone
+                previous = visits[j]
             first = stops[c]
         n_events = size - size  # a literal 0 would compile the callee twice
         out[r] = _half_deviance(refit, work, size, n_events)
@@ -272,7 +298,10 @@ def follow_failures(
     waits, levels, scores = numbers
     room = timed.shape[1]
     for r in range(len(timed)):
-        left, reached, k, wait = size, 0.0, 0, waits[r, 0]
+        left = size
+        reached = 0.0
+        k = 0
+        wait = waits[r, 0]
         for j in range(len(hazards)):
             while k < room and left > 0 and wait <= left * (hazards[j] - reached):
                 reached += wait / left
@@ -289,7 +318,8 @@ def follow_failures(
             left -= failed
             gone = _binomial_at(left, leaving[j], levels[r, 2 * j + 1], scores[r, 2 * j + 1])
             left -= gone
-            counts[r, 2 * j], counts[r, 2 * j + 1] = failed, gone
+            counts[r, 2 * j] = failed
+            counts[r, 2 * j + 1] = gone
             reached = hazards[j]
 
 
@@ -299,10 +329,12 @@ def refit_failures(
 ) -> None:
     """The replicates of `follow_failures`, with standardised times. Unused room holds inf."""
     for r in range(len(out)):
-        size, previous = 0, -np.inf
+        size = 0
+        previous = -np.inf
         for time in timed[r]:
             if time < np.inf:
-                size, previous = _append(work, size, time, time, 1.0), time
+                size = _append(work, size, time, time, 1.0)
+                previous = time
         n_events = size
         for j in range(len(ends)):
             size = _append(work, size, previous, ends[j], counts[r, 2 * j])
@@ -315,7 +347,9 @@ def refit_failures(
 def _append(work: Array, size: int, lower: float, upper: float, weight: float) -> int:
     if weight == 0:
         return size
-    work[0, size], work[1, size], work[2, size] = lower, upper, weight
+    work[0, size] = lower
+    work[1, size] = upper
+    work[2, size] = weight
     return size + 1
 
 
@@ -328,10 +362,13 @@ def _binomial_at(n: float, p: float, level: float, score: float) -> float:
         skewed = n * p + math.sqrt(n * p * (1 - p)) * score + (1 - 2 * p) * (score**2 - 1) / 6
         return min(max(math.floor(skewed + 0.5), 0.0), n)
     rare, level = (p, level) if p <= 0.5 else (1 - p, 1 - level)
-    count, odds = 0.0, rare / (1 - rare)
+    count = 0.0
+    odds = rare / (1 - rare)
     chance = 1 - rare if n == 1 else math.exp(n * math.log1p(-rare))
     while level > chance > 0 and count < n:
-        level, chance, count = level - chance, chance * odds * (n - count) / (count + 1), count + 1
+        level = level - chance
+        chance = chance * odds * (n - count) / (count + 1)
+        count = count + 1
     return count if p <= 0.5 else n - count
 
 

@@ -35,13 +35,16 @@ class SampleLikelihood:
 
     def __init__(self, family: Family, data: Observations, n_jobs: int | None = 1) -> None:
         self.n_jobs = n_jobs
-        self.family, self.no_failures = family, has_no_failures(family, data)
+        self.family = family
+        self.no_failures = has_no_failures(family, data)
         self.sample, self.sign, self.shift = sample_of(family, data)
         kind = kernels.FREE if family.has_shape else kernels.FIXED_SHAPE
         self.constraint = Constraint(kind, NO_CURVE, NO_CURVE)
         # Columns are unit steps in standard errors. The first changes the location alone.
         self.axes = np.full((2, 2), np.nan)
-        self.a, self.b, self.peak = 1 / (family.sigma or 1), np.inf, 0.0
+        self.a = 1 / (family.sigma or 1)
+        self.b = np.inf
+        self.peak = 0.0
         if not self.no_failures:
             check_estimate_exists(family, data)
             self._maximise()
@@ -95,7 +98,8 @@ class SampleLikelihood:
         """The inverse of the observed information, for lifelines' parameters."""
         if self.no_failures:
             return self.axes[:1, :1]
-        a, b = self.a, self.b
+        a = self.a
+        b = self.b
         jacobian = np.array([[-self.sign * b / a**2, self.sign / a], [-1 / a**2, 0]])
         if not self.family.on_log_scale:
             jacobian *= [[np.exp(self.estimate[0][0])], [-(a**2)]]
@@ -133,15 +137,19 @@ class SampleLikelihood:
         """How far along each ray a root deviance is reached, by Newton's method within a
         bracket. It is beyond `NEVER` where the likelihood levels off before that."""
         target = np.broadcast_to(root, directions.shape[1:]).astype(float)
-        distance, low, high = target.copy(), np.zeros(len(target)), np.full(len(target), np.inf)
+        distance = target.copy()
+        low = np.zeros(len(target))
+        high = np.full(len(target), np.inf)
         active = np.flatnonzero(target > 0)
         for _ in range(100):
             if len(active) == 0:
                 break
-            rays, here = directions[:, active], distance[active]
+            rays = directions[:, active]
+            here = distance[active]
             a, b = self.rays.along(rays, here)
             expansion = self._expand_quickly(a, b)
-            reached, gradient = self._root_of(expansion[0]), expansion[1:]
+            reached = self._root_of(expansion[0])
+            gradient = expansion[1:]
             excess = reached - target[active]
             with np.errstate(all="ignore"):
                 slope = (gradient * self.rays.velocity(rays, here)).sum(axis=0)

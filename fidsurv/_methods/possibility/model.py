@@ -85,7 +85,8 @@ class ParametricModel(ParametricCurveModel):
         """The contour, under one bar. It grows as it is asked, so one thread has it at a time."""
         with self._memo.lock, Progress(self.progress, "refits") as progress:
             if isinstance(contour := self.contour(), Contour):
-                contour.replicates.n_jobs, contour.replicates.progress = self.n_jobs, progress
+                contour.replicates.n_jobs = self.n_jobs
+                contour.replicates.progress = progress
             yield contour
 
     def default_rows(self) -> Array:
@@ -154,7 +155,8 @@ class ParametricModel(ParametricCurveModel):
 
     def log_survival_variance(self, points: Array) -> Array:
         """The variance of log S at each point, by the delta method."""
-        likelihood, step = self.likelihood, 1e-5
+        likelihood = self.likelihood
+        step = 1e-5
         by_a, by_b = step * likelihood.axes
         mu, sigma = likelihood.location_and_scale(likelihood.a + by_a, likelihood.b + by_b)
         moved = self.curve.cumulative_hazard(points[:, None], mu, sigma)

@@ -22,7 +22,8 @@ class NoFailures:
     """It answers as `Contour` does, without simulation."""
 
     def __init__(self, likelihood: SampleLikelihood) -> None:
-        self.likelihood, self._sigma = likelihood, np.array(likelihood.family.sigma)
+        self.likelihood = likelihood
+        self._sigma = np.array(likelihood.family.sigma)
         reach = np.array([-_TO_ZERO * (self._sigma + 1), 100 * self._sigma])
         self._ends = likelihood.shift + likelihood.sign * reach
         self._best = likelihood.sign * np.inf
@@ -38,7 +39,8 @@ class NoFailures:
 
     def _location_at(self, levels: Array) -> Array:
         """After late entry no scale may be short enough to lower the chance to a level."""
-        roots, ends = np.sqrt(-2 * np.log(levels)), self._ends
+        roots = np.sqrt(-2 * np.log(levels))
+        ends = self._ends
         # Far out, the hazards at entry and at exit overflow, and their difference is lost.
         ladder = ends[1] + (ends[0] - ends[1]) * np.geomspace(1e-4, 1, 100)
         bracket = np.r_[ends[1], ladder[self._root_deviance(ladder).argmax()]]

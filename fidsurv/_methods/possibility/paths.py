@@ -38,16 +38,21 @@ class PathContour:
     """`simulate(root, paths)` gives the sorted simulated roots at that point of those paths."""
 
     def __init__(self, simulate: Callable[[float, Array], Array], grid: Array, count: int) -> None:
-        self._simulate, self._grid, self._numbers = simulate, grid, np.arange(count)
+        self._simulate = simulate
+        self._grid = grid
+        self._numbers = np.arange(count)
         self._laws = simulate(0.0, self._numbers)
         self._segments = [_Segment(np.zeros(1), np.ones((2, count, 1)), False)]
 
     def _extend(self) -> None:
         near, far = self._grid[len(self._segments) - 1 :][:2]
-        roots, laws = near + _STEPS * (far - near), self._simulate(far, self._numbers)
-        inner, outer = _shares(self._laws, roots), _shares(laws, roots)
+        roots = near + _STEPS * (far - near)
+        laws = self._simulate(far, self._numbers)
+        inner = _shares(self._laws, roots)
+        outer = _shares(laws, roots)
         shares = (1 - _STEPS) * inner + _STEPS * outer
-        size, larger = laws.shape[1], np.maximum(inner[0], outer[0])
+        size = laws.shape[1]
+        larger = np.maximum(inner[0], outer[0])
         noise = 0.1 * larger + 2 * np.sqrt(larger / size) + 2 / size
         # Only the tail matters: no interval is asked for at a level above one half.
         rough = np.flatnonzero(((np.abs(inner[0] - outer[0]) > noise) & (shares[0] < 0.5)).any(1))
@@ -85,8 +90,10 @@ class PathContour:
         """The root deviance at which each path last falls to `level`; inf where it never does."""
         roots, contour = self.down_to(level)
         after = len(roots) - (contour[:, ::-1] > level).argmax(axis=1)
-        closed, after = after < len(roots), np.minimum(after, len(roots) - 1)
-        above, below = contour[self._numbers, after - 1], contour[self._numbers, after]
+        closed = after < len(roots)
+        after = np.minimum(after, len(roots) - 1)
+        above = contour[self._numbers, after - 1]
+        below = contour[self._numbers, after]
         share = (above - level) / np.maximum(above - below, 1e-300)
         edge = roots[after - 1] + share * (roots[after] - roots[after - 1])
         return np.where(closed, edge, np.inf)

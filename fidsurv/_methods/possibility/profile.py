@@ -23,7 +23,9 @@ class ProfileContour:
     """
 
     def __init__(self, contour: Contour, quantity: Quantity, side: str = "both") -> None:
-        self._contour, self._likelihood, self._quantity = contour, contour.likelihood, quantity
+        self._contour = contour
+        self._likelihood = contour.likelihood
+        self._quantity = quantity
         self._sides = np.flatnonzero([side != "upper", side != "lower"])
         self._paths = PathContour(self._simulate, FINE_GRID, len(self._sides))
 
@@ -44,7 +46,8 @@ class ProfileContour:
         return np.nanmin(values), np.nanmax(values)
 
     def _simulate(self, root: float, paths: Array) -> Array:
-        one_sided, likelihood = len(self._sides) == 1, self._likelihood
+        one_sided = len(self._sides) == 1
+        likelihood = self._likelihood
         root = max(root, 0.1) if one_sided else root  # the maximum itself lies on no side
         values, mu, sigma = (part[self._sides[paths]] for part in self._extremes(root))
         extreme = likelihood.point(mu, sigma)
@@ -52,7 +55,8 @@ class ProfileContour:
         if not np.array_equal((a, b), extreme):
             mu, sigma = likelihood.location_and_scale(a, b)
             values = self._quantity(mu, sigma)
-        nulls, direction = None, 0.0
+        nulls = None
+        direction = 0.0
         if likelihood.family.has_shape:
             nulls = [self._constraint(*point) for point in zip(values, mu, sigma, strict=True)]
         if one_sided:
@@ -76,7 +80,8 @@ class ProfileContour:
         found = elementwise.find_root(
             excess, (-7.0, 7.0), args=(sigmas,), tolerances={"xatol": 1e-12}
         )
-        offsets, solvable = found.x, found.success
+        offsets = found.x
+        solvable = found.success
         centre = len(sigmas) // 2
         if not solvable[centre] or abs(offsets[centre]) > 1e-4 * max(sigma, 1):
             if sigma > 50 or abs(mu) > 100:
@@ -90,7 +95,8 @@ class ProfileContour:
 
     def extent(self, level: float) -> tuple[float, float]:
         """The values at which the contour falls to `level`."""
-        limits, roots = np.empty(2), np.full(2, np.inf)
+        limits = np.empty(2)
+        roots = np.full(2, np.inf)
         roots[self._sides] = self._paths.edge(level)
         for side, root in enumerate(roots):
             if np.isfinite(root):

@@ -127,7 +127,8 @@ class PossibilityQueries(
         >>> fit.fit([1, 2, 6]).region().bounded.tolist()
         [True, True]
         """
-        level, family = self._read_level(alpha).alpha, self._model.family
+        level = self._read_level(alpha).alpha
+        family = self._model.family
         with self._model.simulating() as contour:
             table = {n: contour.on_edge(read_quantity(family, n), level) for n in family.free}
             return pd.DataFrame(table | {"bounded": np.isfinite(contour.edge(level))})
@@ -160,7 +161,8 @@ class PossibilityQueries(
         >>> (fit.marginal("median", [10, 20]) > 0.05).tolist()
         [True, False]
         """
-        model, method = self._model, read_choice("method", method, self._methods)
+        model = self._model
+        method = read_choice("method", method, self._methods)
         if values is None:
             points = model.values_to_show(quantity, self._display.alpha)
         else:
@@ -195,7 +197,8 @@ class PossibilityQueries(
         (9, 11)
         """
         method = read_choice("method", method, self._methods)
-        (function, key), level = self._model.read(quantity), self._read_level(alpha, side)
+        function, key = self._model.read(quantity)
+        level = self._read_level(alpha, side)
         found = self._model.interval(function, level, method, key)
         return on_side(found, level, -np.inf if key in (None, "mu_") else 0, np.inf)
 
@@ -223,7 +226,8 @@ class PossibilityQueries(
         >>> from fidsurv import PossibilityParametricFitter
         >>> ax = PossibilityParametricFitter().fit([8, 9, 10, 11, 12]).plot_marginal("median")
         """
-        curve, display = self.marginal(quantity, method=method), self._display
+        curve = self.marginal(quantity, method=method)
+        display = self._display
         estimate = self._model.read(quantity)[0](*self._model.likelihood.estimate)[0]
         return draw_marginal(ax, curve, estimate, display.alpha, display.label, kwargs)
 
@@ -250,7 +254,8 @@ class PossibilityQueries(
         >>> from fidsurv import PossibilityParametricFitter
         >>> ax = PossibilityParametricFitter().fit([8, 9, 10, 11, 12]).plot_contour()
         """
-        names, display = list(self._model.family.free), self._display
+        names = list(self._model.family.free)
+        display = self._display
         if len(names) == 1:
             return self.plot_marginal(names[0], ax, **kwargs)
         outlines = {}

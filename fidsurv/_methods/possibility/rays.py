@@ -38,7 +38,9 @@ class StraightRays:
     """A ray is a column of changes in a and b. `axes` are unit steps in standard errors."""
 
     def __init__(self, a: float, b: float, axes: Array) -> None:
-        self._a, self._b, self._axes = a, b, axes
+        self._a = a
+        self._b = b
+        self._axes = axes
         self._deepest = _DEEPEST
 
     def evenly(self, count: int) -> Array:
@@ -104,9 +106,11 @@ class RidgeRays(StraightRays):
 
     def __init__(self, family: Family, sample: Sample, a: float, b: float, axes: Array) -> None:
         super().__init__(a, b, axes)
-        self._family, self._sample = family, sample
+        self._family = family
+        self._sample = sample
         self._earliest = sample.y[np.isfinite(sample.y)].min()
-        below, above = self._follow(-_STEP), self._follow(_STEP)
+        below = self._follow(-_STEP)
+        above = self._follow(_STEP)
         peak = self._section(a, b)._replace(crest=float(self._place(a, b)))
         sections = np.transpose([*below[::-1], peak, *above])
         self._nodes, crests, self._widths, cancelled, _ = sections
@@ -121,13 +125,17 @@ class RidgeRays(StraightRays):
 
     def _follow(self, step: float) -> list[_Section]:
         """Sections at ever greater or ever smaller a. Each search starts from the last two."""
-        sample, no_curve = self._sample, np.empty(0)
+        sample = self._sample
+        no_curve = np.empty(0)
         same_shape = kernels.Constraint(kernels.FIXED_SHAPE, no_curve, no_curve)
         peak = kernels.expand(sample, self._a, self._b)[0]
-        a, b, slope = self._a, self._b, self._axes[1, 1] / self._axes[0, 1]
+        a = self._a
+        b = self._b
+        slope = self._axes[1, 1] / self._axes[0, 1]
         sections = []
         for _ in range(_MOST_STEPS):
-            last_a, last_b = a, b
+            last_a = a
+            last_b = b
             a = last_a * np.exp(step)
             guess = self._short_of_bound(a, last_b + slope * (a - last_a))
             best = kernels.fit_sample(sample, same_shape, a, guess, 1e-5)[3]
@@ -203,11 +211,13 @@ class RidgeRays(StraightRays):
         is_past = self._unbounded(rays, distances[:, None])[1] <= 0
         meets = is_past.any(axis=0)
         first = is_past[:, meets].argmax(axis=0)
-        near, far = distances[first - 1], distances[first]
+        near = distances[first - 1]
+        far = distances[first]
         for _ in range(50):
             middle = (near + far) / 2
             past = self._unbounded(rays[:, meets], middle)[1] <= 0
-            near, far = np.where(past, near, middle), np.where(past, middle, far)
+            near = np.where(past, near, middle)
+            far = np.where(past, middle, far)
         rays[2, meets] = near
         return rays
 

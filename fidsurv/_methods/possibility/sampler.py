@@ -34,8 +34,11 @@ class SampleReplicates:
         size: int,
         seed: int,
     ) -> None:
-        self.likelihood, self.size, self._seed = likelihood, size, seed
-        failed, survived = np.isfinite(data.upper), data.lower > data.entry_times
+        self.likelihood = likelihood
+        self.size = size
+        self._seed = seed
+        failed = np.isfinite(data.upper)
+        survived = data.lower > data.entry_times
         self.n_informative = float(min(data.weights @ failed, data.weights @ survived))
         self._design = counted_design(likelihood, data)
         if self._design:  # a few large counts cost little, and one of them may be sparse
@@ -70,12 +73,15 @@ class SampleReplicates:
     def _losses(
         self, a: Array, b: Array, nulls: Sequence[Constraint] | None, direction: float
     ) -> Array:
-        likelihood, design, size = self.likelihood, self._design, self.n_simulated
+        likelihood = self.likelihood
+        design = self._design
+        size = self.n_simulated
         losses = np.empty((len(a), size))
         if design is None or size == 0:
             return losses
         block = max(1, min(-(-self.size // N_STREAMS), _UNITS_PER_BLOCK // design.size))
-        family, model = likelihood.sample.family, likelihood.constraint
+        family = likelihood.sample.family
+        model = likelihood.constraint
 
         def task(start: int) -> Iterator[int]:
             rows = slice(start, min(start + block, size))

@@ -27,7 +27,10 @@ class Surface:
     def __init__(
         self, exact: Callable[[Array, Array], Array], a: float, b: float, axes: Array
     ) -> None:
-        self._exact, self._a, self._b, self._slope = exact, a, b, axes[1, 1] / axes[0, 1]
+        self._exact = exact
+        self._a = a
+        self._b = b
+        self._slope = axes[1, 1] / axes[0, 1]
         self._widths = _REACH * np.array([[axes[1, 0]], [axes[0, 1] / a]])
         for degree in _DEGREES:
             nodes = chebyshev.chebpts1(degree + 1)
@@ -45,7 +48,8 @@ class Surface:
         """As `exact`, which still serves beyond the reach."""
         series = self._series
         places = [b - self._b - self._slope * (a - self._a), np.log(a / self._a)] / self._widths
-        near, out = (np.abs(places) <= 1).all(axis=0), np.empty((3, len(a)))
+        near = (np.abs(places) <= 1).all(axis=0)
+        out = np.empty((3, len(a)))
         first, second = chebyshev.chebvander(places[:, near], len(series) - 1)
         value = (first @ series * second).sum(axis=1)
         by_u = (first[:, :-1] @ chebyshev.chebder(series) * second).sum(axis=1) / self._widths[0]

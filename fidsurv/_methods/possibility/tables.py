@@ -123,16 +123,19 @@ class ParametricTables(FunctionsOfTimeMixin[ParametricModel]):
         iloc: Any = None,
         **kwargs: Any,
     ) -> Axes:
-        model, rows = self._model, select_rows(self._rows(), loc, iloc)
+        model = self._model
+        rows = select_rows(self._rows(), loc, iloc)
         points = np.setdiff1d(model.plot_points(rows), 0)  # at 0 a hazard may be infinite
-        curve, ribbon = Trace(points, model.function(name, points), self.label_), None
+        curve = Trace(points, model.function(name, points), self.label_)
+        ribbon = None
         if ci_show:
             ribbon = Ribbon(points, *model.range_of(name, points, self._display.alpha))
             # Before the first time the band may soar, and would flatten all the rest.
             later = ribbon.upper[points >= rows[rows > 0].min(initial=np.inf)]
             if later.any() and ribbon.upper.max() > 2 * later.max() and not kwargs.get("logy"):
                 kwargs.setdefault("ylim", (0, 2 * later.max()))
-        ax, names = current_axes(ax), ("timeline", name.replace("_", " "))
+        ax = current_axes(ax)
+        names = ("timeline", name.replace("_", " "))
         with _lifelines_extras(self, ax, curve, partial(model.function, name), kwargs) as marks:
             return draw_curve(ax, curve, kwargs, axis_labels=names, interval=ribbon, censored=marks)
 
@@ -161,7 +164,8 @@ class ParametricTables(FunctionsOfTimeMixin[ParametricModel]):
         >>> from fidsurv import PossibilityParametricFitter
         >>> ax = PossibilityParametricFitter().fit([8, 9, 10, 11, 12]).plot_probability()
         """
-        model, alpha = self._model, self._display.alpha
+        model = self._model
+        alpha = self._display.alpha
         times = model.data.default_timeline()
         times = np.r_[times[times > (model.given or 0)]]
         points = np.geomspace(max(times[0] / 2, 1.001 * (model.given or 0)), 1.5 * times[-1], 200)
@@ -184,12 +188,14 @@ def _lifelines_extras(
     keywords: dict[str, Any],
 ) -> Iterator[Trace | None]:
     """Take their keywords out. Give the marks of censorings, and add the counts after the plot."""
-    tally, marks = fit._model.data.tally, None
+    tally = fit._model.data.tally
+    marks = None
     if keywords.pop("show_censors", False):
         within = (tally.times >= curve.times[0]) & (tally.times <= curve.times[-1])
         shown = within & (tally.censored > 0)
         marks = Trace(tally.times[shown], function(tally.times[shown]))
-    with_counts, rows = keywords.pop("at_risk_counts", False), keywords.pop("rows_to_show", None)
+    with_counts = keywords.pop("at_risk_counts", False)
+    rows = keywords.pop("rows_to_show", None)
     yield marks
     if with_counts:
         draw_at_risk_counts(ax, [fit._model.counts_for_plots()], [fit.label_], rows)

@@ -63,8 +63,10 @@ class Steps(NamedTuple):
 
 def draw_curves(steps: Steps, rng: Generator, batch: Batch) -> None:
     """Make a batch of draws. The first two values are 0 and CERTAIN."""
-    out, size = batch.own, batch.stop - batch.start
-    out[0], out[1] = 0, CERTAIN
+    out = batch.own
+    size = batch.stop - batch.start
+    out[0] = 0
+    out[1] = CERTAIN
     stream = new_stream(rng)
     _draw_bounds(stream, steps, *_draw_gammas(steps, rng, size), np.empty((3, size)), batch)
     if steps.delayed_entry:
@@ -76,8 +78,10 @@ def draw_curves(steps: Steps, rng: Generator, batch: Batch) -> None:
 
 def draw_between_bounds(steps: Steps, rng: Generator, batch: Batch) -> None:
     """Add the curves to a batch that holds the bounds."""
-    out, size = batch.own, batch.stop - batch.start
-    state, first = np.zeros((2, size)), steps.columns[AFTER, 0]
+    out = batch.own
+    size = batch.stop - batch.start
+    state = np.zeros((2, size))
+    first = steps.columns[AFTER, 0]
     if steps.mirrored and steps.kind[0] == CENSORED:
         # The largest value is no known end of the axis, so the curve is free there.
         state[0] = out[first] * np.sin(0.5 * np.pi * rng.random(size)) ** 2
@@ -89,10 +93,14 @@ def draw_between_bounds(steps: Steps, rng: Generator, batch: Batch) -> None:
 def _draw_gammas(steps: Steps, rng: Generator, size: int) -> tuple[Array, Array]:
     """For each run and each weight above 1, the rise after its first failure; for each fraction,
     two more values. Returns them with the row at which each step's start."""
-    deaths, is_run = steps.deaths, steps.kind == RUN
-    runs, ties, parts = is_run & (deaths >= 1), ~is_run & (deaths > 1), (deaths > 0) & (deaths < 1)
+    deaths = steps.deaths
+    is_run = steps.kind == RUN
+    runs = is_run & (deaths >= 1)
+    ties = ~is_run & (deaths > 1)
+    parts = (deaths > 0) & (deaths < 1)
     sizes = 1 * runs + ties + 2 * parts
-    rows, values = np.where(sizes, np.cumsum(sizes) - sizes, -1), np.empty((sizes.sum(), size))
+    rows = np.where(sizes, np.cumsum(sizes) - sizes, -1)
+    values = np.empty((sizes.sum(), size))
 
     def gammas(shapes: Array) -> Array:
         return rng.standard_gamma(shapes[:, None], (len(shapes), size))
@@ -100,10 +108,12 @@ def _draw_gammas(steps: Steps, rng: Generator, size: int) -> tuple[Array, Array]
     if runs.any():
         values[rows[runs]] = steps.run_scale[runs, None] * gammas(steps.run_shape[runs])
     if ties.any():
-        others, left = gammas(deaths[ties] - 1), gammas((steps.at_risk - deaths + 1)[ties])
+        others = gammas(deaths[ties] - 1)
+        left = gammas((steps.at_risk - deaths + 1)[ties])
         values[rows[ties]] = np.log1p(others / left)
     if parts.any():
-        used, unused = gammas(deaths[parts]), gammas(1 - deaths[parts])
+        used = gammas(deaths[parts])
+        unused = gammas(1 - deaths[parts])
         values[rows[parts]] = used / np.maximum(used + unused, 1e-300)
         values[rows[parts] + 1] = gammas(deaths[parts])
     return rows, values
@@ -113,11 +123,17 @@ def _draw_gammas(steps: Steps, rng: Generator, size: int) -> tuple[Array, Array]
 def _draw_bounds(
     stream: np.uint64, steps: Steps, rows: Array, gammas: Array, work: Array, batch: Batch
 ) -> None:
-    taken, pending, waits, rate = work[0], work[1], work[2], 0.0
+    taken = work[0]
+    pending = work[1]
+    waits = work[2]
+    rate = 0.0
     for d in range(len(taken)):
-        taken[d], pending[d] = 0.0, CERTAIN
+        taken[d] = 0.0
+        pending[d] = CERTAIN
     for j in range(len(steps.times)):
-        exposed, deaths, row = steps.exposed[j], steps.deaths[j], rows[j]
+        exposed = steps.exposed[j]
+        deaths = steps.deaths[j]
+        row = rows[j]
         before = column(batch, steps.columns[BEFORE, j])
         lower = column(batch, steps.columns[TAKEN, j])
         after = column(batch, steps.columns[AFTER, j])
@@ -131,13 +147,15 @@ def _draw_bounds(
         elif exposed < rate:
             # A censoring removes the smallest value with the chance that a wait passes this, and
             # what is left of that wait is exponential again.
-            least, scale = -math.log(1 - exposed / rate), 1 / max(exposed, 1e-300)
+            least = -math.log(1 - exposed / rate)
+            scale = 1 / max(exposed, 1e-300)
             for d in range(len(taken)):
                 pending[d] = min(pending[d] + max(waits[d] - least, 0.0) * scale, CERTAIN)
         for d in range(len(taken)):
             before[d] = pending[d]
         rate = steps.surviving[j]
-        scale, never = 1 / max(rate, 1e-300), 0.0 if rate > 0 else CERTAIN
+        scale = 1 / max(rate, 1e-300)
+        never = 0.0 if rate > 0 else CERTAIN
         if deaths >= 1:
             stream = fill_exponentials(stream, waits)
             rises = gammas[row] if row >= 0 else waits
@@ -169,7 +187,9 @@ def trace_waits_back(
     `rates` and `waits` hold the weight at risk, and the smallest value left, on reaching each step
     and on leaving it. The changes of `_draw_bounds` have the same law backwards as forwards.
     """
-    pending, fresh, later_rate = work[0], work[1], 0.0
+    pending = work[0]
+    fresh = work[1]
+    later_rate = 0.0
     for d in range(len(pending)):
         pending[d] = _NEVER
     for j in range(len(fails) - 1, -1, -1):
@@ -179,7 +199,8 @@ def trace_waits_back(
             for d in range(len(pending)):
                 pending[d] = min(pending[d], fresh[d] / (rate - later_rate))
         elif rate < later_rate:
-            least, scale = -math.log(1 - rate / later_rate), 1 / max(rate, 1 / _NEVER)
+            least = -math.log(1 - rate / later_rate)
+            scale = 1 / max(rate, 1 / _NEVER)
             for d in range(len(pending)):
                 pending[d] += max(fresh[d] - least, 0.0) * scale
         for d in range(len(pending)):
@@ -213,14 +234,21 @@ def _join_failures(steps: Steps, coins: Array, state: Array, batch: Batch) -> No
 
     At a tie or a run, a coin moves the curve to either bound.
     """
-    times, columns, anchor, rise = steps.times, steps.columns, state[0], state[1]
-    anchor_time, start, coin = steps.start, 0, 0
+    times = steps.times
+    columns = steps.columns
+    anchor = state[0]
+    rise = state[1]
+    anchor_time = steps.start
+    start = 0
+    coin = 0
     for j in range(len(times)):
         kind = steps.kind[j]
         if kind == CENSORED:
             continue
-        before, after = column(batch, columns[BEFORE, j]), column(batch, columns[AFTER, j])
-        arrival, landing = column(batch, columns[ARRIVAL, j]), column(batch, columns[LANDING, j])
+        before = column(batch, columns[BEFORE, j])
+        after = column(batch, columns[AFTER, j])
+        arrival = column(batch, columns[ARRIVAL, j])
+        landing = column(batch, columns[LANDING, j])
         for d in range(len(anchor)):
             landing[d] = max(landing[d], anchor[d])
         if kind != SINGLE:
@@ -243,7 +271,8 @@ def _join_failures(steps: Steps, coins: Array, state: Array, batch: Batch) -> No
                 line[d] = min(anchor[d] + (arrival[d] - anchor[d]) * share, upper[d])
         for d in range(len(anchor)):
             rise[d], anchor[d] = landing[d] - anchor[d], landing[d]
-        anchor_time, start = times[j], j + 1
+        anchor_time = times[j]
+        start = j + 1
 
 
 @np.errstate(over="ignore", under="ignore")
@@ -252,7 +281,8 @@ def _draw_tail(steps: Steps, rng: Generator, anchor: Array, rise: Array, out: Ar
     failures = np.flatnonzero(steps.kind != CENSORED)
     earlier, last = np.r_[steps.start, steps.start, steps.times[failures]][-2:]
     rest = slice(failures[-1] + 1 if len(failures) else 0, None)
-    spans, upper = steps.times[rest, None] - last, out[steps.columns[AFTER, rest]]
+    spans = steps.times[rest, None] - last
+    upper = out[steps.columns[AFTER, rest]]
     slope = rise / (last - earlier) if last > earlier else np.full(len(rise), np.inf)
     later = spans[:, 0] > 0
     slope = np.minimum(slope, ((upper[later] - anchor) / spans[later]).min(axis=0, initial=np.inf))

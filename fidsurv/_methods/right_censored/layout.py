@@ -22,7 +22,9 @@ _NONE, _CERTAIN, _TAIL = 0, 1, -1
 
 def assign_columns(steps: Steps, is_weighted: bool) -> Array:
     """Give a column to each value that can differ from those before it."""
-    kind, deaths, dies = steps.kind, steps.deaths, steps.deaths > 0
+    kind = steps.kind
+    deaths = steps.deaths
+    dies = steps.deaths > 0
     fresh = np.empty((5, len(kind)), bool)
     fresh[BEFORE] = np.r_[True, steps.exposed[1:] != steps.surviving[:-1]]
     fresh[TAKEN] = dies & ((deaths != 1) | (kind == RUN) | steps.delayed_entry)
@@ -81,7 +83,8 @@ def mirrored_knots(
     at_times = np.where(has_limit, reaching, leaving)
     knots, columns = interleave(times, leaving, at_times, has_limit & (times > origin))
     below = leaving[1, 0]
-    head_knots, head = [horizon], [[_CERTAIN, below, _TAIL]]
+    head_knots = [horizon]
+    head = [[_CERTAIN, below, _TAIL]]
     if origin == 0:
         head_knots = [float(just_before(0.0)), 0.0, horizon]
         head = [[_CERTAIN] * 3, [_CERTAIN, below, _CERTAIN], *head]

@@ -61,7 +61,8 @@ class OneSidedModel(TimeModel):
         warn_of_biased_draws(self)
 
     def given_survival_to(self, start: float) -> Self:
-        data, sampled = self.data, self.sampled
+        data = self.data
+        sampled = self.sampled
         if data.censoring == "left" or latest_start(data, None, start) < sampled.origin:
             return super().given_survival_to(start)
         # Right-censored data start afresh at any time. The old draws seed the new.

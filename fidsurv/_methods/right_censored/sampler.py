@@ -37,7 +37,8 @@ def sample_one_sided(rows: Observations | WeightedSample, settings: Settings) ->
     """
     sample = rows if isinstance(rows, WeightedSample) else None
     data = rows.unweighted() if isinstance(rows, WeightedSample) else rows
-    risk, mirrored = net_risk_sets(data), data.censoring == "left"
+    risk = net_risk_sets(data)
+    mirrored = data.censoring == "left"
     rising = -risk.times if mirrored else risk.times
     rises = risk.jumps(risk.deaths) if sample is None else sample.rises(risk.times, data.exact)
     kept = thin_times(rising, risk.deaths, risk.censored, rises=rises)
@@ -58,14 +59,19 @@ def sample_one_sided(rows: Observations | WeightedSample, settings: Settings) ->
 
     if mirrored:
         knots, columns = mirrored_knots(steps, times, horizon, data.origin)
-        scale, first, last = "log", times[-1], start
+        scale = "log"
+        first = times[-1]
+        last = start
     else:
         knots, columns = forward_knots(steps, times, start, horizon)
-        scale, first, last = "hazard", start, times[-1]
+        scale = "hazard"
+        first = start
+        last = times[-1]
     # Where two knots coincide, the later one has the value at that time.
     unique = np.r_[knots[1:] > knots[:-1], True]
     lower, upper, curve = columns[:, unique] % values.shape[1]
-    knots, thinned = knots[unique], len(kept) < len(risk.times)
+    knots = knots[unique]
+    thinned = len(kept) < len(risk.times)
     return Draws(knots, values, lower, upper, curve, scale, data.origin, first, last, thinned)
 
 

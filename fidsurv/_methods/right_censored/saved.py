@@ -18,18 +18,23 @@ _TOLERATED_BIAS = 0.1
 
 def warn_of_biased_draws(model: Fit[Observations], of_interest: np.ndarray | None = None) -> None:
     """`of_interest` marks the events that end a wait, if not all do."""
-    data, entry = model.data, model.data.entry
+    data = model.data
+    entry = model.data.entry
     if model.origin_format >= 4 or entry is None or data.censoring != "right":
         return
-    risk, ended = risk_sets(data), data.exact if of_interest is None else of_interest
+    risk = risk_sets(data)
+    ended = data.exact if of_interest is None else of_interest
     fails = np.isin(risk.times, data.lower[ended])
-    times, at_risk = risk.times[fails], risk.at_risk[fails]
-    starts, wait = np.r_[entry.min(), times], times.searchsorted(entry, side="right")
+    times = risk.times[fails]
+    at_risk = risk.at_risk[fails]
+    starts = np.r_[entry.min(), times]
+    wait = times.searchsorted(entry, side="right")
     stays = data.lower >= np.r_[times, np.inf][wait]
     missed = np.bincount(wait, (entry - starts[wait]) * data.weights * stays, len(starts))[:-1]
     then = np.maximum(at_risk - missed / np.maximum(np.diff(starts), 1e-300), 1)
     now = exposure(data, risk._replace(deaths=fails))[fails]
-    bias, variance = np.cumsum(1 / then - 1 / now), np.cumsum(risk.deaths[fails] / at_risk**2)
+    bias = np.cumsum(1 / then - 1 / now)
+    variance = np.cumsum(risk.deaths[fails] / at_risk**2)
     if (bias > _TOLERATED_BIAS * np.sqrt(variance)).any():
         warn(
             "This curve was saved by fidsurv 0.3 or earlier, whose survival was too low, and "

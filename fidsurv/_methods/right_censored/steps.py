@@ -31,10 +31,12 @@ def make_steps(
     is_run = (kept > starts) & (deaths > 0)
     failures = np.r_[np.flatnonzero(risk.deaths), kept[-1]]
     counted = np.where(is_run, failures[failures.searchsorted(starts)], kept)
-    at_risk, present = risk.at_risk[counted], exposure(data, risk)[counted]
+    at_risk = risk.at_risk[counted]
+    present = exposure(data, risk)[counted]
     surviving = np.where(deaths > 0, np.maximum(risk.at_risk - risk.deaths, 0)[kept], present)
     shape, scale = _gamma_for_runs(risk, starts, is_run, at_risk, deaths)
-    mirrored, delayed = data.censoring == "left", data.entry is not None
+    mirrored = data.censoring == "left"
+    delayed = data.entry is not None
     # The curve jumps at tied failures, and at any that leave it no time to rise.
     jumps = is_atom(risk.deaths)[kept] | ((times[-len(kept) :] == ends[0]) & (not mirrored))
     kind = np.select([deaths == 0, is_run, jumps], [CENSORED, RUN, TIED], SINGLE)
@@ -71,7 +73,8 @@ def _gamma_for_runs(
     if is_run.any():
         mean, variance = (np.add.reduceat(moment, starts)[is_run] for moment in _moments(risk))
         # The run's first failure is drawn exactly, and a gamma matches the moments of the rest.
-        mean, variance = mean - 1 / at_risk[is_run], variance - at_risk[is_run] ** -2
+        mean = mean - 1 / at_risk[is_run]
+        variance = variance - at_risk[is_run] ** -2
         matched = (deaths[is_run] > 1) & (mean > 0) & (variance > 0)
         positions = np.flatnonzero(is_run)[matched]
         scale[positions] = variance[matched] / mean[matched]
@@ -87,7 +90,8 @@ def _moments(risk: RiskSets) -> tuple[Array, Array]:
     mean = risk.deaths / np.maximum(risk.at_risk, TINY)
     variance = mean / np.maximum(risk.at_risk, TINY)
     other = np.flatnonzero((risk.deaths != 0) & (risk.deaths != 1))
-    before, after = risk.at_risk[other] + 1, risk.at_risk[other] - risk.deaths[other] + 1
+    before = risk.at_risk[other] + 1
+    after = risk.at_risk[other] - risk.deaths[other] + 1
     mean[other] = digamma(before) - digamma(after)
     variance[other] = polygamma(1, after) - polygamma(1, before)
     return mean, variance

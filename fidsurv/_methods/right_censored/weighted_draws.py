@@ -39,8 +39,10 @@ class WeightedDraws:
     """It fills batches as `draw_curves` does. `steps` are those of the unweighted subjects."""
 
     def __init__(self, sample: WeightedSample, steps: Steps) -> None:
-        self._sample, self._steps = sample, steps
-        data, units = sample.data, sample.units
+        self._sample = sample
+        self._steps = steps
+        data = sample.data
+        units = sample.units
         self._risk_sets = RandomRiskSets(sample, sample.direction * steps.times, data.exact)
 
         # One row stands for each step's failures. Its unit, and not its weight, picks it.
@@ -60,13 +62,15 @@ class WeightedDraws:
 
         # After late entry a wait is stretched, for the part that some of those at risk missed.
         self._stretch = steps.at_risk / steps.exposed
-        deaths, staying = self._risk_sets.mean_deaths, self._risk_sets.mean_staying
+        deaths = self._risk_sets.mean_deaths
+        staying = self._risk_sets.mean_staying
         self._rates = np.c_[(deaths + staying) / self._stretch, staying]
 
     @np.errstate(under="ignore", over="ignore")
     def fill(self, rng: Generator, batch: Batch) -> None:
         """Make a batch of draws."""
-        steps, out = self._steps, batch.own
+        steps = self._steps
+        out = batch.own
         draws = range(batch.start, batch.stop)
         fails = steps.deaths > 0
         stretch = self._stretch[:, None]
@@ -90,7 +94,8 @@ class WeightedDraws:
         after[self._rates[:, 1] == 0] = CERTAIN
 
         columns = steps.columns
-        out[0], out[1] = 0, CERTAIN
+        out[0] = 0
+        out[1] = CERTAIN
         out[columns[BEFORE]] = np.minimum(before, CERTAIN)
         out[columns[LANDING]] = np.minimum(taken, CERTAIN)
         out[columns[TAKEN, fails]] = out[columns[LANDING, fails]]

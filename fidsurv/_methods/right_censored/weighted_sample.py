@@ -37,8 +37,11 @@ class WeightedSample:
         design_effect: float,
         has_extra_subject: Array | None = None,
     ) -> None:
-        self.data, self.units, self.multipliers = data, units, multipliers
-        self.design_effect, self.has_extra_subject = design_effect, has_extra_subject
+        self.data = data
+        self.units = units
+        self.multipliers = multipliers
+        self.design_effect = design_effect
+        self.has_extra_subject = has_extra_subject
         # The hazard of left-censored values runs down the axis.
         self.direction = -1.0 if data.censoring == "left" else 1.0
 
@@ -110,7 +113,8 @@ class RandomRiskSets:
 
     def __init__(self, sample: WeightedSample, times: Array, of_interest: Array) -> None:
         data = sample.data
-        self._sample, self._n_steps = sample, len(times)
+        self._sample = sample
+        self._n_steps = len(times)
         self._largest = data.weights.max()
         self.weights = data.weights / self._largest
 

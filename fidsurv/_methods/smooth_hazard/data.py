@@ -35,7 +35,8 @@ def reduce_rows(
     Exact times on the `grid` were rounded to it.
     """
     entry = data.entry_times
-    start, failed = float(entry.min()), np.isfinite(data.upper)
+    start = float(entry.min())
+    failed = np.isfinite(data.upper)
     lower = np.maximum(data.lower, entry)
     upper = data.upper
     if grid is not None:

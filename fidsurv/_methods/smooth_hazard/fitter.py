@@ -103,7 +103,8 @@ class SmoothHazardFitter(
         return entry
 
     def _fit_rows(self, data: Observations, *given: Any) -> Self:
-        display, data = self._read_display(data.in_days, *given), _checked(data)
+        display = self._read_display(data.in_days, *given)
+        data = _checked(data)
         grid = rounding_grid(data, data.weights)
         posterior = fit_posterior(data, progress=self.progress, grid=grid)
         if posterior.best_tau >= _ABRUPT_TAU:
@@ -171,12 +172,14 @@ class SmoothHazardFitter(
         --------
         >>> ax = SmoothHazardFitter().fit(range(1, 21)).plot_hazard(logy=True)
         """
-        model, days = self._model, " (days)" * self._model.data.in_days
+        model = self._model
+        days = " (days)" * self._model.data.in_days
         rows = select_rows(self._rows(), kwargs.pop("loc", None), kwargs.pop("iloc", None))
         times = model.plot_points(np.clip(rows, model.draws.first, model.draws.last))
         limits = Ribbon(times, *model.range_of("hazard", times, self._display.alpha), "interval")
         curve = Trace(times, model.function("hazard", times), self.label_)
-        names, shown = ("timeline" + days, "hazard"), limits if ci_show else None
+        names = ("timeline" + days, "hazard")
+        shown = limits if ci_show else None
         return draw_curve(ax, curve, kwargs, axis_labels=names, interval=shown)
 
     def plot_cumulative_hazard(self, ax: Axes | None = None, **kwargs: Any) -> Axes:

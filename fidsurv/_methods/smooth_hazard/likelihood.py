@@ -21,7 +21,8 @@ class PiecewiseLikelihood:
     """
 
     def __init__(self, rows: Exposures, pieces: Pieces) -> None:
-        edges, exact = pieces.edges, rows.lower == rows.upper
+        edges = pieces.edges
+        exact = rows.lower == rows.upper
         x, lower, upper = (np.exp(pieces.u(t)) for t in (rows.times, rows.lower, rows.upper))
         exposed = np.cumsum(rows.at_risk * np.diff(x, prepend=0))
         self._exposure = np.diff(np.interp(edges, np.r_[0, x], np.r_[0, exposed]))
@@ -32,7 +33,8 @@ class PiecewiseLikelihood:
         tail = np.where(last > first, upper - edges[last], 0)
         groups, group = distinct((first * N_PIECES + last)[~exact])
         order = np.flatnonzero(~exact)[np.argsort(group.astype(np.int16), kind="stable")]
-        self._sizes, self._weights = np.bincount(group), rows.weights[order]
+        self._sizes = np.bincount(group)
+        self._weights = rows.weights[order]
         self._parts = np.array([head[order], np.ones(len(order)), tail[order]]) * rows.rates[order]
         first, last = np.divmod(groups, N_PIECES)
         between = pieces.lengths(edges[np.minimum(first + 1, last)], edges[last])
@@ -44,8 +46,10 @@ class PiecewiseLikelihood:
 
         The matrix is positive semi-definite. The diagonal may have negative entries.
         """
-        hazards, parts = np.exp(s), self._parts
-        basis, starts = self._basis * hazards, np.cumsum(self._sizes) - self._sizes
+        hazards = np.exp(s)
+        parts = self._parts
+        basis = self._basis * hazards
+        starts = np.cumsum(self._sizes) - self._sizes
         rise = np.einsum("pr,pr->r", parts, basis.sum(axis=2).repeat(self._sizes, axis=1))
         chance = -np.expm1(-rise)
         value = self._events @ s - self._exposure @ hazards + self._weights @ np.log(chance)

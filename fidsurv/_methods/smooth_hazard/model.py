@@ -38,11 +38,13 @@ class Smooth(Interpolated):
     def __init__(self, draws: Draws, n_jobs: int | None, first_seen: float) -> None:
         super().__init__(draws, n_jobs)
         assert draws.estimate is not None
-        self.estimate, self.first_seen = draws.estimate, first_seen
+        self.estimate = draws.estimate
+        self.first_seen = first_seen
 
     def central(self, times: Array) -> Array:
         """Mirrored about the estimate, so that the median of any area is the estimate's."""
-        values, half = self.draws.at(times, "interpolated"), self.n_samples // 2
+        values = self.draws.at(times, "interpolated")
+        half = self.n_samples // 2
         errors = (values[:, :half] - values[:, -half:]) / np.sqrt(2)
         return self.estimate.at(times)[:, None] + np.c_[errors, -errors]
 
@@ -81,7 +83,8 @@ class SmoothHazardModel(TimeModel):
 
     @kept
     def _kinds(self) -> Kinds:
-        draws, upper = self.draws, self.data.upper
+        draws = self.draws
+        upper = self.data.upper
         first_seen = upper[upper > draws.first].min(initial=draws.last)
         kind = Smooth(draws, self.n_jobs, first_seen)
         return dict.fromkeys(BY_CAUTION, lambda: kind)
@@ -110,7 +113,8 @@ class SmoothHazardModel(TimeModel):
         chosen, steps = self.posterior.sample(self.sampled.n_samples, self.seed)
         s = np.sort(self.posterior.modes[chosen] + steps, axis=0)
         rank = tail_rank(len(s), alpha / 2)
-        lower, upper = self._hazard_of(times, s[rank]), self._hazard_of(times, s[-1 - rank])
+        lower = self._hazard_of(times, s[rank])
+        upper = self._hazard_of(times, s[-1 - rank])
         return lower, np.where(times > self.sampled.last, np.inf, upper)
 
     def _hazard_of(self, times: Array, s: Array) -> Array:
@@ -128,5 +132,6 @@ def draw_curves(posterior: Posterior, first: float, last: float, count: int, see
     chosen, steps = posterior.sample(count, seed)
     values[1:-1] = np.exp(posterior.log_cumulative_draws(knots[1:], chosen, steps, first))
     values[-1], upper = np.inf, np.arange(len(values))
-    curve, knots = np.minimum(upper, len(knots) - 1), np.r_[knots, just_after(last)]
+    curve = np.minimum(upper, len(knots) - 1)
+    knots = np.r_[knots, just_after(last)]
     return Draws(knots, values.T, curve, upper, curve, "hazard", 0.0, first, last)

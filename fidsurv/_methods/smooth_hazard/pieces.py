@@ -63,7 +63,8 @@ class Pieces:
 
     def lengths(self, lower: Array, upper: Array) -> Array:
         """How much of each piece lies between two values of x, as (pair, piece)."""
-        starts, ends = self.edges[:-1], self.edges[1:]
+        starts = self.edges[:-1]
+        ends = self.edges[1:]
         return np.clip(upper[:, None], starts, ends) - np.clip(lower[:, None], starts, ends)
 
 
@@ -88,12 +89,17 @@ def place_pieces(rows: Exposures) -> Pieces:
 @np.errstate(all="ignore")  # an interval from the start has an infinite span in log time
 def _fit_weibull(rows: Exposures, median: float) -> tuple[float, float]:
     """The level and the shape, by maximum likelihood."""
-    exits, exact = -np.diff(rows.at_risk, append=0), rows.lower == rows.upper
-    at_exit, at_event = np.log(rows.times / median), np.log(rows.upper / median)
-    spans, weights, total = np.log(rows.upper / rows.lower), rows.weights, rows.weights.sum()
+    exits = -np.diff(rows.at_risk, append=0)
+    exact = rows.lower == rows.upper
+    at_exit = np.log(rows.times / median)
+    at_event = np.log(rows.upper / median)
+    spans = np.log(rows.upper / rows.lower)
+    weights = rows.weights
+    total = rows.weights.sum()
 
     def loss(point: Array) -> tuple[float, Array]:
-        level, shape = point[0], np.exp(min(point[1], MAX_LOG))
+        level = point[0]
+        shape = np.exp(min(point[1], MAX_LOG))
         survived = exits * np.exp(np.minimum(level + shape * at_exit, MAX_LOG))
         u = level + shape * at_event
         rise = -rows.rates * np.exp(np.clip(u, -MAX_LOG, MAX_LOG)) * np.expm1(-shape * spans)

@@ -103,8 +103,12 @@ def fit_posterior(
     """Fit the baseline hazard, when each row's hazard is its known rate times the baseline."""
     rows = reduce_rows(data, rates, grid)
     pieces = place_pieces(rows)
-    likelihood, (roughness, ridge) = PiecewiseLikelihood(rows, pieces), _penalties(pieces)
-    mode, modes, roots, evidence = np.zeros(N_PIECES), [], [], []
+    likelihood = PiecewiseLikelihood(rows, pieces)
+    roughness, ridge = _penalties(pieces)
+    mode = np.zeros(N_PIECES)
+    modes = []
+    roots = []
+    evidence = []
     with Progress(progress, "smoothing", len(taus)) as bar:
         for tau in taus:
             mode, value, factor = _maximise(likelihood, np.r_[roughness / tau, ridge], mode)
@@ -121,7 +125,8 @@ def fit_posterior(
 
 def _penalties(pieces: Pieces) -> tuple[Array, Array]:
     """Contrasts of s whose squares are penalised: for roughness, and for the ridge."""
-    centres, unit = pieces.centres, np.eye(N_PIECES)
+    centres = pieces.centres
+    unit = np.eye(N_PIECES)
     gaps = np.diff(centres)[:, None]
     slopes = np.diff(unit, axis=0) / gaps
     roughness = np.diff(slopes, axis=0) * (gaps[1:] + gaps[:-1]) / 2 / pieces.spacing**1.5
@@ -136,7 +141,8 @@ def _maximise(
     """By Newton's method: the mode, the maximum, and the Cholesky factor of the information."""
 
     def penalised(s: Array) -> tuple[float, Array, Array, Array]:
-        (value, gradient, matrix, diagonal), rough = likelihood(s), contrasts @ s
+        value, gradient, matrix, diagonal = likelihood(s)
+        rough = contrasts @ s
         return value - rough @ rough / 2, gradient - rough @ contrasts, matrix + penalty, diagonal
 
     penalty = contrasts.T @ contrasts
@@ -149,7 +155,8 @@ def _maximise(
         step *= min(1, _LONGEST_STEP / np.abs(step).max())
         while (trial := penalised(s + step))[0] < value or np.isnan(trial[0]):
             step /= 2
-        s, (value, gradient, matrix, diagonal) = s + step, trial
+        s = s + step
+        value, gradient, matrix, diagonal = trial
     else:
         warn("The smooth hazard did not converge. Check it against npmle_.", ConvergenceWarning)
     # The diagonal holds minus what is left of the gradient. In a huge sample that would pass for
