@@ -83,7 +83,8 @@ def compare(
     >>> compare(early, late).p_value < 0.01
     True
     """
-    a, b = _model_of("fit_a", fit_a), _model_of("fit_b", fit_b)
+    a = _model_of("fit_a", fit_a)
+    b = _model_of("fit_b", fit_b)
     if len({(x._shows_survival, x._axis_name) for x in (fit_a, fit_b)}) > 1:
         raise TypeError(
             "fit_a and fit_b must both be survival fits, both incidences, or both deconvolvers."
@@ -139,7 +140,8 @@ def fiducial_test(
     True
     """
     groups = (durations_A, event_observed_A, weights_A), (durations_B, event_observed_B, weights_B)
-    fits, seeds = [], spawn_seeds(random_state, 2)
+    fits = []
+    seeds = spawn_seeds(random_state, 2)
     for name, (durations, events, weights), seed in zip("AB", groups, seeds, strict=True):
         fitter = RightCensoredFiducialFitter(
             alpha, name, n_samples=n_samples, random_state=seed, n_jobs=n_jobs

@@ -47,7 +47,8 @@ class ScoreTerms(NamedTuple):
 
 def common_start(rows: Labelled, own: Array) -> float:
     """The first time by which every group of a stratum has enough at risk to start a curve."""
-    data, starts = rows.data.take(own), [0.0]
+    data = rows.data.take(own)
+    starts = [0.0]
     for members in members_of(rows.groups[own]) if data.entry is not None else []:
         table = data.take(members).event_table()
         staying = table.at_risk - table.removed
@@ -83,7 +84,9 @@ def places_of(rows: Labelled, own: Array, start: float) -> Places:
 def count(rows: Labelled, own: Array, start: float = 0.0) -> Counts:
     """The counts of one stratum's rows, from `start` on."""
     times, entries, exits, is_mine, is_other = places_of(rows, own, start)
-    weights, groups, size = rows.data.weights[own], rows.groups[own], len(rows.keys)
+    weights = rows.data.weights[own]
+    groups = rows.groups[own]
+    size = len(rows.keys)
     check_limit(
         "Event times times groups", len(times) * size, MAX_STORED_VALUES / 10, "Round the times."
     )
@@ -92,7 +95,8 @@ def count(rows: Labelled, own: Array, start: float = 0.0) -> Counts:
         cells = np.bincount(places * size + groups, amounts, (len(times) + 1) * size)
         return cells.reshape(-1, size)
 
-    events, others = tally(exits, weights * is_mine)[1:], tally(exits, weights * is_other)[1:]
+    events = tally(exits, weights * is_mine)[1:]
+    others = tally(exits, weights * is_other)[1:]
     # Sums of fractions do not cancel exactly, so the rows say whether anybody stays.
     leaves = exits - (is_mine | is_other)
     staying = np.cumsum(tally(entries, weights) - tally(leaves, weights), axis=0)[:-1]
@@ -107,7 +111,8 @@ def _before(products: Array) -> Array:
 
 def log_rank_terms(counts: Counts, wilcoxon: bool) -> ScoreTerms:
     """The terms of the log-rank sums."""
-    at_risk, events = counts.at_risk.sum(axis=1), counts.events.sum(axis=1)
+    at_risk = counts.at_risk.sum(axis=1)
+    events = counts.events.sum(axis=1)
     # Wilcoxon's weight is the pooled Kaplan-Meier curve. A few early entrants could take that to
     # 0 before the others arrive, so it falls only once the risk set has filled.
     later = np.maximum.accumulate(at_risk[::-1])[::-1]
@@ -119,7 +124,8 @@ def log_rank_terms(counts: Counts, wilcoxon: bool) -> ScoreTerms:
 def log_rank(counts: Counts, wilcoxon: bool) -> tuple[ScoreTerms, Array]:
     """The terms of the sums, and their hypergeometric variance."""
     terms = log_rank_terms(counts, wilcoxon)
-    at_risk, events = counts.at_risk.sum(axis=1), counts.events.sum(axis=1)
+    at_risk = counts.at_risk.sum(axis=1)
+    events = counts.events.sum(axis=1)
     shares = counts.at_risk / at_risk[:, None]
     factors = terms.weights**2 * events * (at_risk - events) / np.maximum(at_risk - 1, 1)
     variance = np.diag(factors @ shares) - shares.T * factors @ shares
@@ -158,19 +164,22 @@ def gray(counts: Counts, wilcoxon: bool) -> tuple[ScoreTerms, Array]:
     at_risk, events, others = counts
     present = np.maximum(at_risk, 1)
     spared = _spared(counts)
-    free, total = _before(spared), events.sum(axis=1)
+    free = _before(spared)
+    total = events.sum(axis=1)
     adjusted = size_without_events(counts)
     adjusted_total = adjusted.sum(axis=1)
     pooled = total / adjusted_total
     left = 1 - np.cumsum(pooled)
     earlier = np.maximum(left + pooled, 1e-12)
-    weights, shares = terms.weights, adjusted / adjusted_total[:, None]
+    weights = terms.weights
+    shares = adjusted / adjusted_total[:, None]
 
     variance = np.zeros((at_risk.shape[1],) * 2)
     for k, alone in enumerate(np.eye(len(variance))):
         direct = (weights * adjusted[:, k])[:, None] * (alone - shares)
         parts = direct * (pooled / earlier)[:, None]
-        later, after = parts.sum(axis=0) - np.cumsum(parts, axis=0), free[:, k] * spared[:, k]
+        later = parts.sum(axis=0) - np.cumsum(parts, axis=0)
+        after = free[:, k] * spared[:, k]
         ratio = np.divide(left, after, out=np.zeros(len(left)), where=after > 0)[:, None]
         ties = 1 - np.maximum(total - 1, 0) / np.maximum(adjusted_total * free[:, k] - 1, 1e-12)
         by_own = ties * free[:, k] * pooled * (at_risk[:, k] > 0) / present[:, k]
@@ -185,7 +194,8 @@ def warn_of_late_start(rows: Labelled, strata: list[Array], starts: list[float])
     """Say so if the strata's common `starts` leave out many events of the cause."""
     if rows.of_interest is None or not any(starts):
         return
-    events, times = rows.data.weights * rows.of_interest, rows.data.lower
+    events = rows.data.weights * rows.of_interest
+    times = rows.data.lower
     lost = sum(events[own] @ (times[own] <= x) for own, x in zip(strata, starts, strict=True))
     if lost > events.sum() / 3:
         warn(
@@ -229,27 +239,32 @@ class RiskSetTest:
             group = int((sizes == smallest).argmax())
             sums = self._resample(np.random.default_rng(seed), count, group)
             excess = (standardised(sums @ basis, None, question) - observed) / (1 + abs(observed))
-            reached, tied = excess > -1e-9, np.abs(excess) < 1e-9
+            reached = excess > -1e-9
+            tied = np.abs(excess) < 1e-9
             # Over several times ties come only of holding the risk sets fixed, and count half.
             resampled = (1 + reached.sum() - tied.sum() / 2 * (len(self._shares) > 1)) / (1 + count)
             # If no resample is as extreme, the normal law says more, unless events are very few.
             if reached.any() or smallest < _AMPLE_VARIANCE / 10 or p_value > resampled:
-                p_value, law = resampled, "simulated from the risk sets"
+                p_value = resampled
+                law = "simulated from the risk sets"
         statistic = float(observed[0]) * (-1 if question.alternative == "less" else 1)
         return Significance(statistic, float(p_value), basis.shape[1], law)
 
     def _resample(self, rng: np.random.Generator, count: int, smallest: int) -> Array:
         """Sums with each time's events drawn from its risk set. If the times are many, those at
         which the `smallest` group has a like part are drawn together."""
-        (weights, events, at_risk), shares = self._terms, self._shares
-        events, sums = events.sum(axis=1), np.zeros((count, len(self.sums)))
+        weights, events, at_risk = self._terms
+        shares = self._shares
+        events = events.sum(axis=1)
+        sums = np.zeros((count, len(self.sums)))
         blocks = np.arange(len(events))
         if len(events) > _MOST_RISK_SETS:
             order = np.lexsort((shares[:, smallest], (20 * weights).round()))
             middles = np.cumsum(events[order]) - events[order] / 2
             blocks[order] = _MOST_RISK_SETS * middles / events.sum()
         for own in members_of(blocks):
-            size, weight = events[own].sum(), np.average(weights[own], weights=events[own])
+            size = events[own].sum()
+            weight = np.average(weights[own], weights=events[own])
             share = np.average(shares[own], axis=0, weights=events[own])
             if len(own) == 1 and at_risk[own].sum() < _LARGEST_RISK_SET:
                 present = at_risk[own[0]].astype(int)

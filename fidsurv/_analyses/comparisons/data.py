@@ -66,11 +66,13 @@ class Labelled:
 
     def within(self, chosen: list[int]) -> "Labelled":
         """The rows of some of the groups, given in rising order."""
-        rows, keys = np.isin(self.groups, chosen), [self.keys[k] for k in chosen]
+        rows = np.isin(self.groups, chosen)
+        keys = [self.keys[k] for k in chosen]
         groups = np.searchsorted(chosen, self.groups[rows])
         mine = None if self.of_interest is None else self.of_interest[rows]
         clusters = None if self.clusters is None else self.clusters[rows]
-        data, strata = self.data.take(rows), self.strata[rows]
+        data = self.data.take(rows)
+        strata = self.strata[rows]
         return Labelled(data, groups, strata, keys, self.by, mine, clusters, self.is_robust)
 
 
@@ -102,7 +104,8 @@ def read_labelled(
         raise ValueError("censored goes with cause. Otherwise give event_observed as 0 or 1.")
     data, rows, repeats = _read_rows(given, censoring)
     weights = weights[rows] * repeats
-    data, rows = data.take(weights > 0, weights).simplified(), rows[weights > 0]
+    data = data.take(weights > 0, weights).simplified()
+    rows = rows[weights > 0]
     if data.has_late_entry and data.censoring != "right":
         raise ValueError("entry needs right-censored durations. For other rows, use CoxRankFitter.")
 

@@ -18,10 +18,14 @@ class Difference:
     """
 
     def __init__(self, a: Kind, b: Kind, bridged: bool, pairing: Pairing) -> None:
-        self.a, self.b, self.pairing = a, b, pairing
-        self.knots, self.n_samples = np.union1d(a.knots, b.knots), max(a.n_samples, b.n_samples)
+        self.a = a
+        self.b = b
+        self.pairing = pairing
+        self.knots = np.union1d(a.knots, b.knots)
+        self.n_samples = max(a.n_samples, b.n_samples)
         self.origin = min(a.origin, b.origin)
-        self.first, self.last = max(a.first, b.first), min(a.last, b.last)
+        self.first = max(a.first, b.first)
+        self.last = min(a.last, b.last)
         if bridged and self.first > self.last:
             self.first, self.last = self.last, self.first
         self.first_seen = min(a.first_seen, b.first_seen)
@@ -34,7 +38,8 @@ class Difference:
         return f_b - f_a
 
     def envelope(self, times: Array) -> Pair:
-        a, b = self.a.envelope(times), self.b.envelope(times)
+        a = self.a.envelope(times)
+        b = self.b.envelope(times)
         if self.pairing is Pairing.SAME_BASELINE:
             curves = self.b.curves(times), self.a.curves(times)
             return along_baseline(b, a, curves, False, times[:, None] > self.last)
@@ -46,11 +51,13 @@ class Difference:
         return low, high
 
     def slack(self, times: Array) -> Pair:
-        (a_below, a_above), (b_below, b_above) = self.a.slack(times), self.b.slack(times)
+        a_below, a_above = self.a.slack(times)
+        b_below, b_above = self.b.slack(times)
         if self.pairing is not Pairing.SAME_BASELINE or self.inspections is None:
             return b_below + a_above, b_above + a_below
         f_a, f_b = (pointwise.estimate(x.draws, times, x.n_jobs) for x in (self.a, self.b))
-        a, b = (f_a - a_below, f_a + a_above), (f_b - b_below, f_b + b_above)
+        a = (f_a - a_below, f_a + a_above)
+        b = (f_b - b_below, f_b + b_above)
         low, high = along_baseline(b, a, (f_b, f_a), False)
         return f_b - f_a - low, high - (f_b - f_a)
 
@@ -64,17 +71,23 @@ class Departure:
     """S - S_0, for a given curve S_0."""
 
     def __init__(self, kind: Kind, reference: ReferenceCurve) -> None:
-        self.kind, self.reference = kind, reference
-        self.knots, self.n_samples = np.union1d(kind.knots, reference.knots), kind.n_samples
-        self.origin, self.first, self.last = kind.origin, kind.first, kind.last
+        self.kind = kind
+        self.reference = reference
+        self.knots = np.union1d(kind.knots, reference.knots)
+        self.n_samples = kind.n_samples
+        self.origin = kind.origin
+        self.first = kind.first
+        self.last = kind.last
         self.first_seen = kind.first_seen
-        self.has_steps, self.inspections = kind.has_steps, kind.inspections
+        self.has_steps = kind.has_steps
+        self.inspections = kind.inspections
 
     def central(self, times: Array) -> Array:
         return self._given(times) - self.kind.central(times)
 
     def envelope(self, times: Array) -> Pair:
-        (low, high), given = self.kind.envelope(times), self._given(times)
+        low, high = self.kind.envelope(times)
+        given = self._given(times)
         return given - high, given - low
 
     def slack(self, times: Array) -> Pair:

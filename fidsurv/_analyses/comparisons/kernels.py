@@ -21,24 +21,34 @@ def permute(
     """
     n_groups = sizes.shape[1]
     for r in range(len(sums)):
-        stop, stream = 0, start_stream(rng)
+        stop = 0
+        stream = start_stream(rng)
         for s in range(len(sizes)):
-            here, largest = stop, 0
+            here = stop
+            largest = 0
             for g in range(n_groups):
                 stop += sizes[s, g]
                 largest = g if sizes[s, g] > sizes[s, largest] else largest
-            count, sum_left, square_left = stop - here, 0.0, totals[s]
+            count = stop - here
+            sum_left = 0.0
+            square_left = totals[s]
             for step in range(1, n_groups + 1):
-                g, total, square = (largest + step) % n_groups, sum_left, square_left
+                g = (largest + step) % n_groups
+                total = sum_left
+                square = square_left
                 if g != largest:
                     total = square = 0.0
                     for _ in range(sizes[s, g]):
                         stream, share = next_uniform(stream)
                         other = np.uint64(here + int(share * (stop - here)))
                         value = scores[other]
-                        scores[other], scores[np.uint64(here)] = scores[np.uint64(here)], value
-                        total, square, here = total + value, square + value * value, here + 1
-                    sum_left, square_left = sum_left - total, square_left - square
+                        scores[other] = scores[np.uint64(here)]
+                        scores[np.uint64(here)] = value
+                        total = total + value
+                        square = square + value * value
+                        here = here + 1
+                    sum_left = sum_left - total
+                    square_left = square_left - square
                 sums[r, g] += total
                 for h in range(n_groups):
                     squares[r, g, h] += square * sizes[s, h] / count
@@ -53,9 +63,11 @@ def permute_at_risk(
     In each stratum, which ends at one of `stops`, rows lie in the reverse of the order in which
     they leave. `factors` is 0 but at the row that completes a risk set with events.
     """
-    (labels, scores, factors, stops), n_groups = rows, len(at_risk)
+    labels, scores, factors, stops = rows
+    n_groups = len(at_risk)
     for r in range(len(sums)):
-        start, stream = 0, start_stream(rng)
+        start = 0
+        stream = start_stream(rng)
         for stop in stops:
             for g in range(n_groups):
                 at_risk[g] = 0.0

@@ -48,16 +48,19 @@ class Relabelling:
     """
 
     def __init__(self, scores: Array, groups: Array, strata: Array, weights: Array) -> None:
-        strata, count = np.unique(strata, return_inverse=True)[1], groups.max() + 1
+        strata = np.unique(strata, return_inverse=True)[1]
+        count = groups.max() + 1
 
         def by_stratum_and_group(values: Array) -> Array:
             size = (strata.max() + 1) * count
             return np.bincount(strata * count + groups, values, size).reshape(-1, count)
 
         self._sizes, sums, squares = (by_stratum_and_group(weights * scores**k) for k in range(3))
-        n, self._stratum_squares = self._sizes.sum(axis=1), squares.sum(axis=1)
+        n = self._sizes.sum(axis=1)
+        self._stratum_squares = squares.sum(axis=1)
         self._shares = shares = self._sizes / n[:, None]
-        self.sums, self._squares = sums.sum(axis=0), squares.T @ shares
+        self.sums = sums.sum(axis=0)
+        self._squares = squares.T @ shares
         self._share_products = (shares.T * self._stratum_squares) @ shares
         # Drawing without replacement: n / (n - 1) sum(score^2) (diag(share) - share share').
         weighted = shares.T * self._stratum_squares * n / np.maximum(n - 1, 1)
@@ -80,7 +83,8 @@ class Relabelling:
             return Significance(0.0, 1.0, 0, "permutation")
         observed = self._statistics(basis, question, self.sums[None], self._squares[None])
         if self._sizes.sum() <= MOST_SHUFFLED or self._is_worth_resampling():
-            p_values, law = self._relabelled(basis, question, observed, count, seed), "permutation"
+            p_values = self._relabelled(basis, question, observed, count, seed)
+            law = "permutation"
         else:
             p_values, law = large_sample_law(observed[:, 0], question, basis.shape[1])
         guarded = max(p_values[0], min(p_values[-1], _GUARDED_BELOW))
@@ -93,7 +97,8 @@ class Relabelling:
         self, basis: Array, question: Question, observed: Array, count: int, seed: Seed
     ) -> Array:
         """The share of `count` relabellings, and the real one, that reach each statistic."""
-        total, reached = self._sizes.sum(), []
+        total = self._sizes.sum()
+        reached = []
         relabel = self._shuffle if total <= MOST_SHUFFLED else self._resample
         threshold = observed - 1e-9 * (1 + np.abs(observed))  # ties count, despite rounding
 
@@ -109,7 +114,8 @@ class Relabelling:
 
     def _is_worth_resampling(self) -> bool:
         """Whether it is affordable, and some group's sum rests on few subjects."""
-        draws, shares = len(self._scores) * (len(self.sums) - 1), self._shares
+        draws = len(self._scores) * (len(self.sums) - 1)
+        shares = self._shares
         if draws > _MOST_DRAWS or self._sizes.sum() >= _LARGEST_POPULATION:
             return False
         # Lyapunov's ratio: the third absolute moments over the variance to the power 3/2.
@@ -129,7 +135,8 @@ class Relabelling:
         return np.zeros((count, *self.sums.shape)), np.zeros((count, *self._variance.shape))
 
     def _shuffle(self, rng: Generator, count: int) -> tuple[Array, Array]:
-        scores, (sums, squares) = np.repeat(self._scores, self._weights), self._blank(count)
+        scores = np.repeat(self._scores, self._weights)
+        sums, squares = self._blank(count)
         permute(rng, scores, self._sizes.astype(np.int64), self._stratum_squares, sums, squares)
         return sums, squares
 
@@ -137,7 +144,8 @@ class Relabelling:
         """Split each distinct score's subjects among the groups, by hypergeometric draws."""
         sums, squares = self._blank(count)
         for stratum, sizes in enumerate(self._sizes.astype(np.int64)):
-            places, rows = np.tile(sizes[:, None], count), self._strata == stratum
+            places = np.tile(sizes[:, None], count)
+            rows = self._strata == stratum
             for score, weight in zip(self._scores[rows], self._weights[rows], strict=True):
                 left = np.full(count, weight)
                 for g, free in enumerate(places):
@@ -173,7 +181,8 @@ class RiskRelabelling(Relabelling):
         return standardised(sums @ basis, basis.T @ squares @ basis, question)[None]
 
     def _shuffle(self, rng: Generator, count: int, shuffle: bool = True) -> tuple[Array, Array]:
-        found, at_risk = self._blank(count), np.empty(len(self.sums))
+        found = self._blank(count)
+        at_risk = np.empty(len(self.sums))
         permute_at_risk(rng, shuffle, (self._labels.copy(), *self._rows), at_risk, *found)
         return found
 

@@ -56,7 +56,8 @@ def rank_scores(data: Observations, kind: str) -> Array:
     else:
         falls = -np.diff(survival) / np.where(survival[:-1] > 0, survival[:-1], 1)
         hazard = np.r_[0, np.cumsum(falls)]
-        product, mass = survival * hazard, survival[start] - survival[end]
+        product = survival * hazard
+        mass = survival[start] - survival[end]
         scores = np.divide(product[end] - product[start], mass, out=-hazard[start], where=mass > 0)
     return (scores - np.average(scores, weights=data.weights)).round(12)
 

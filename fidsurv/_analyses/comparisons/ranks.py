@@ -91,7 +91,8 @@ class RankTestResult(HypothesisTestResult):
         [('a', 'b'), ('a', 'c'), ('b', 'c')]
         """
         adjust = read_choice("adjust", adjust or "none", ("holm", "bonferroni", "none"))
-        rows, question = self._record_.rows, Question(None, "two-sided")
+        rows = self._record_.rows
+        question = Question(None, "two-sided")
         pairs = list(itertools.combinations(range(len(rows.keys)), 2))
         tests = (_test_of(rows.within(list(pair)), self.scores) for pair in pairs)
         outcomes = [test.test(question, self.n_permutations, self._record_.seed) for test in tests]
@@ -183,7 +184,8 @@ def rank_test(
     censoring = read_choice("censoring", censoring, ("right", "left"))
     rows = read_labelled(frame, by, strata, censoring, columns, (cause, censored), robust)
     question = _read_question(trend, alternative, rows.keys)
-    relabelling, seed = _test_of(rows, scores), integer_seed(random_state)
+    relabelling = _test_of(rows, scores)
+    seed = integer_seed(random_state)
     outcome = relabelling.test(question, count, seed)
     facts: dict[str, Any] = {"scores": scores, "alternative": alternative, "n_permutations": count}
     if cause is not None:
@@ -205,7 +207,8 @@ def rank_test(
         degrees_of_freedom=outcome.degrees_of_freedom,
         **facts,
     )
-    result.scores, result.n_permutations = scores, count
+    result.scores = scores
+    result.n_permutations = count
     result._record_ = _Tested(rows, relabelling.sums, seed)
     return result
 
@@ -256,6 +259,7 @@ def _read_question(trend: Any, alternative: str, keys: list[Any]) -> Question:
 
 
 def _adjusted(p_values: Array, method: str) -> Array:
-    count, order = len(p_values), np.argsort(p_values)
+    count = len(p_values)
+    order = np.argsort(p_values)
     factors = {"holm": count - np.arange(count), "bonferroni": count, "none": 1}[method]
     return np.minimum(np.maximum.accumulate(p_values[order] * factors), 1)[np.argsort(order)]

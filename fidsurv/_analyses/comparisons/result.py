@@ -197,7 +197,8 @@ class FiducialTestResult(HypothesisTestResult):
         >>> round(result.quantile_difference().estimate)
         -7
         """
-        p, level = read_probability("p", p), read_level(alpha, self.alpha, side)
+        p = read_probability("p", p)
+        level = read_level(alpha, self.alpha, side)
         reached = p if self._of_f else 1 - p
         result = effects.quantile_difference(*self._both(), reached, level.two_sided)
         return on_side(result, level, -np.inf, np.inf)
@@ -214,7 +215,8 @@ class FiducialTestResult(HypothesisTestResult):
         band = Ribbon(nodes, lower, upper, f"{100 * (1 - self.alpha):g}% band")
         what = "incidence" if self._of_f else "survival"
         names = "timeline" + " (days)" * self._in_days, f"difference in {what}"
-        curve, keywords = Trace(nodes, centre, self._name), {"ci_legend": True} | kwargs
+        curve = Trace(nodes, centre, self._name)
+        keywords = {"ci_legend": True} | kwargs
         ax = draw_curve(ax, curve, keywords, axis_labels=names, interval=band)
         ax.axhline(0, color="black", linewidth=0.8)
         return ax
@@ -222,7 +224,8 @@ class FiducialTestResult(HypothesisTestResult):
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     """Such a result held its draws in a `Difference`, and a symmetric band."""
-    old, (nodes, centre, reach) = state.pop("_curve"), state["_band"]
+    old = state.pop("_curve")
+    nodes, centre, reach = state["_band"]
     band = nodes, centre, *np.clip([centre - reach, centre + reach], -1, 1)
     fits = TwoFits(BareDraws(old.a), BareDraws(old.b), state["method"])
     return state | {"_record_": fits, "_band": band}
@@ -251,20 +254,24 @@ def run_test(
     `source` gives what the result keeps, for the window that was used. One of `fits` alone is
     compared with a hypothesis.
     """
-    models, names = [fit._model for fit in fits], [fit.label_ for fit in fits] + ["hypothesis"]
-    in_days, n_jobs = any(x.data.in_days for x in models), models[0].n_jobs
+    models = [fit._model for fit in fits]
+    names = [fit.label_ for fit in fits] + ["hypothesis"]
+    in_days = any(x.data.in_days for x in models)
+    n_jobs = models[0].n_jobs
     alpha = fits[0]._display.alpha if alpha is None else alpha
     limits = read_window(window, (curve.first, curve.last), curve.origin, in_days)
     if (window is None or window[0] is None) and limits[0] < curve.first_seen < limits[1]:
         limits = curve.first_seen, limits[1]
-    norm, alpha = read_choice("norm", norm, TEST_NORMS), read_probability("alpha", alpha)
+    norm = read_choice("norm", norm, TEST_NORMS)
+    alpha = read_probability("alpha", alpha)
     spread = measure_spread(curve, limits, norm, n_jobs)
     statistic = spread.distance_to_zero()
     p_value = spread.p_value(statistic)
     if norm == "l2":
         spread = measure_spread(curve, limits, "sup", n_jobs)
     lower, upper = np.clip(spread.band(alpha), -1, 1)
-    record, notes = source(limits), {}
+    record = source(limits)
+    notes = {}
     method = record.method if isinstance(record, TwoFits) else record.a.method
     if all(isinstance(model, SmoothHazardModel) for model in models):
         method = "smooth hazard"
@@ -295,5 +302,6 @@ def run_test(
     result._band = spread.nodes, spread.centre, lower, upper
     result._record_ = record
     result._name = f"{names[0]} \N{MINUS SIGN} {names[1]}"
-    result._in_days, result._n_jobs = in_days, n_jobs
+    result._in_days = in_days
+    result._n_jobs = n_jobs
     return result

@@ -43,7 +43,8 @@ class RobustScoreTest:
     """It answers as a `Relabelling` does."""
 
     def __init__(self, rows: Labelled, wilcoxon: bool) -> None:
-        n_rows, n_groups = len(rows.groups), len(rows.keys)
+        n_rows = len(rows.groups)
+        n_groups = len(rows.keys)
         check_limit("Rows times groups", n_rows * n_groups, MAX_STORED_VALUES / 5, "Merge groups.")
         weights = rows.data.weights / rows.data.weights.sum() * rows.counts().sum()
         rows = replace(rows, data=replace(rows.data, weights=weights))
@@ -55,7 +56,8 @@ class RobustScoreTest:
             warn_of_late_start(subjects, strata, self.starts)
 
         rule = log_rank_terms if rows.of_interest is None else gray_terms
-        residuals, each = np.empty((n_rows, n_groups)), []
+        residuals = np.empty((n_rows, n_groups))
+        each = []
         for own, start in zip(strata, self.starts, strict=True):
             counts = count(rows, own, start)
             each.append(rule(counts, wilcoxon))
@@ -97,7 +99,8 @@ class RobustScoreTest:
             guarded = standardised(contrasts, floor, question)
             (guarded_p_value,), guarded_law = large_sample_law(guarded, question, n_contrasts)
             if _is_weaker(guarded_p_value, p_value, observed):
-                p_value, law = guarded_p_value, f"{guarded_law}, with the variance of few events"
+                p_value = guarded_p_value
+                law = f"{guarded_law}, with the variance of few events"
         statistic = float(observed) * (-1 if question.alternative == "less" else 1)
         return Significance(statistic, float(p_value), n_contrasts, law)
 
@@ -152,7 +155,8 @@ def _score_residuals(
     rows: Labelled, own: Array, start: float, counts: Counts, terms: ScoreTerms
 ) -> Array:
     """For one subject of each of a stratum's rows, as (row, group)."""
-    places, groups = places_of(rows, own, start), rows.groups[own]
+    places = places_of(rows, own, start)
+    groups = rows.groups[own]
     time_weights, _, at_risk = terms
     shares = at_risk / at_risk.sum(axis=1, keepdims=True)
     hazards = time_weights * _hazards(terms)

@@ -43,7 +43,8 @@ class BareDraws:
 
 def start_of(fit: Any) -> float:
     """The time to which a curve's subjects are known to have survived."""
-    entry, given = getattr(fit.data, "entry", None), getattr(fit, "given", None)
+    entry = getattr(fit.data, "entry", None)
+    given = getattr(fit, "given", None)
     return max(0.0 if entry is None else float(entry.min()), given or 0.0)
 
 

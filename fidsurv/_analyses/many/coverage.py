@@ -183,7 +183,8 @@ class _Replicate:
         return np.array([[estimate, table.lower, table.upper] for table in tables])
 
     def _fit_regression(self, fitter: Any, data: dict[str, Any]) -> Array:
-        kind, covariates = self.scenario.kind, pd.DataFrame(data)[list(self.scenario.effects or ())]
+        kind = self.scenario.kind
+        covariates = pd.DataFrame(data)[list(self.scenario.effects or ())]
         first, second = (data[name] for name in KINDS[kind][0])
         if (covariates.nunique() == 1).any():
             raise NoEstimateError("It has a constant covariate.")

@@ -42,9 +42,11 @@ def _visits_or_exact(values: Array, rng: Generator) -> dict[str, Array]:
 
 
 def _survival_designs() -> dict[str, Scenario]:
-    visits, trial = Scenario.interval_censored, stats.weibull_min(1.3, scale=4)
+    visits = Scenario.interval_censored
+    trial = stats.weibull_min(1.3, scale=4)
     plateau = Mixture(0.5, stats.uniform(0, 2), stats.uniform(7, 2))
-    ten, dropout = stats.expon(scale=10), stats.expon(scale=25)
+    ten = stats.expon(scale=10)
+    dropout = stats.expon(scale=25)
     return {
         "current-status-steep": Scenario.current_status(stats.norm(5, 0.4), stats.uniform(0, 10)),
         "interval-common-visits": visits(stats.weibull_min(2, scale=3), [2, 4, 6]),

@@ -46,7 +46,8 @@ class Mixture:
         for _ in range(100):
             middle = (low + high) / 2
             reached = self.cdf(middle) >= levels
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+            low = np.where(reached, low, middle)
+            high = np.where(reached, middle, high)
         return high
 
 

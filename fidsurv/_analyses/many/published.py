@@ -36,11 +36,14 @@ def rate_laws() -> dict[str, tuple[Any, Any]]:
 
 def published_designs() -> dict[str, Scenario]:
     """Each design under a descriptive name."""
-    unit, ten = stats.expon(), stats.expon(scale=10)
-    gamma2, gamma3 = stats.gamma(2), stats.gamma(3)
+    unit = stats.expon()
+    ten = stats.expon(scale=10)
+    gamma2 = stats.gamma(2)
+    gamma3 = stats.gamma(3)
     sclerosis = Mixture(0.187, stats.expon(scale=0.227), stats.expon(scale=22.44))
     fifths = tuple(ten.isf([0.8, 0.6, 0.4, 0.2]))
-    right, status = Scenario.right_censored, Scenario.current_status
+    right = Scenario.right_censored
+    status = Scenario.current_status
 
     counts = {
         f"binomial-{name}": Scenario.binomial(*pair, times=(0.15, 0.25, 0.5, 0.75, 0.85))

@@ -82,7 +82,8 @@ class Scenario:
         >>> list(SCENARIOS["right-heavy-censoring"].sample(30, random_state=0).columns)
         ['durations', 'event_observed']
         """
-        n, (rng,) = read_count("n", n), spawn_generators(random_state, 1)
+        n = read_count("n", n)
+        (rng,) = spawn_generators(random_state, 1)
         parts: list[pd.DataFrame] = []
         while sum(map(len, parts)) < n:
             if len(parts) == _MOST_ROUNDS:
@@ -223,7 +224,8 @@ class Scenario:
         """
 
         def observe(values: Array, rng: np.random.Generator) -> dict[str, Array]:
-            n, event = len(values), values[:, None]
+            n = len(values)
+            event = values[:, None]
             looks = visits(n, rng) if callable(visits) else np.tile(visits, (n, 1))
             looks = np.where(rng.random(looks.shape) < missed, np.nan, looks)
             start = -np.inf if distribution.cdf(0) > 0 else 0

@@ -96,6 +96,7 @@ def split_tables(
     """The same for a regression, which gets each group's own table, less the grouping columns."""
     frame = read_frame(frame)
     names = names_in(frame, by)
-    rest, members = frame.drop(columns=names, errors="ignore"), _members(frame, names)
+    rest = frame.drop(columns=names, errors="ignore")
+    members = _members(frame, names)
     groups = {key: Group(x, {"df": rest.iloc[x]} | arguments) for key, x in members.items()}
     return names, groups

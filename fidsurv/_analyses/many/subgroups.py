@@ -42,9 +42,11 @@ class SubgroupEffects:
     """
 
     def __init__(self, rows: list[list[Any]], title: str) -> None:
-        self._rows, self._title = rows, title
+        self._rows = rows
+        self._title = title
 
-    __getstate__, __setstate__ = persistence.save, persistence.load
+    __getstate__ = persistence.save
+    __setstate__ = persistence.load
 
     def __repr__(self) -> str:
         return f"<fidsurv.SubgroupEffects: {self._title}>\n{self.summary.round(3).to_string()}"
@@ -76,7 +78,8 @@ class SubgroupEffects:
         >>> ax = subgroup_effects(CoxRankFitter(), load_rossi(), "fin", "wexp", **columns).plot()
         """
         names: list[str] = []
-        texts, previous = [], None
+        texts = []
+        previous = None
         for by, level, n, events, ratio, lower, upper, p_value, note in self._rows:
             name = f"{by}: {'missing' if level is None else level}" if names else by
             names.append(f"{name} ({events:,.0f}/{n:,.0f})")
@@ -129,12 +132,15 @@ def subgroup_effects(
     """
     if not isinstance(template := copy_of(estimator), RegressionTables):
         raise TypeError(f"estimator must be a regression, not {type(estimator).__name__}.")
-    method, frame = read_fit_method(template, fit_method, ["df", *fit_arguments]), read_frame(frame)
+    method = read_fit_method(template, fit_method, ["df", *fit_arguments])
+    frame = read_frame(frame)
     if fit_arguments.get("censoring_strata") is not None:
         raise ValueError("subgroup_effects takes no censoring_strata. Use fit_groups for those.")
     overall = getattr(template, method)(frame, **fit_arguments)
-    model, alpha = overall._model, overall._display.alpha
-    column, frame = _read_term(model, term), frame[weights_in(frame, model.columns) > 0]
+    model = overall._model
+    alpha = overall._display.alpha
+    column = _read_term(model, term)
+    frame = frame[weights_in(frame, model.columns) > 0]
     name = model.terms[column]
     if model.columns.robust:  # one subgroup's weights may happen to be whole
         fit_arguments = fit_arguments | {"robust": True}
@@ -177,17 +183,20 @@ def subgroup_effects(
     for factor in dict.fromkeys(names_in(frame, by)):
         numbers, levels = number_groups(frame, "by", [factor])
         warn_of_alike_keys("by=", [factor], levels)
-        found, tested = [], []
+        found = []
+        tested = []
         for level, own in zip(levels, members_of(numbers), strict=True):
             try:
                 fit = fit_subgroup(own, f"{factor}={level!r}")
-                values, note = ratio(fit), ""
+                values = ratio(fit)
+                note = ""
                 if fit.is_robust and fit.inference().is_open[place_in(fit)].any():
                     note = "Left out of the test: with an open limit, Wald's rule is undefined."
                 elif level is not None:
                     tested.append((fit, own))
             except ValueError as error:
-                values, note = [np.nan] * 3, f"Not fitted. {error}"
+                values = [np.nan] * 3
+                note = f"Not fitted. {error}"
             found.append(([factor, level, *model.data.take(own).totals(), *values], note))
         p_value = _interaction_p_value(tested, columns[column], model.clusters)
         rows += [[*row, p_value, note] for row, note in found]
