@@ -27,45 +27,82 @@ def effects_at(
     is_ratio = measure != "difference"
     of_f = of_f or measure == "risk-ratio"
     table = np.empty((len(times), 4))
-    null = float(is_ratio)
     for block in pointwise.blocks_of(len(times), max(a.n_samples, b.n_samples)):
-        centres = [pointwise.estimate(kind.draws, times[block]) for kind in (a, b)]
-        sides = [_envelope(kind, times[block], is_ratio) for kind in (a, b)]
-        if not of_f:
-            centres = [1 - x for x in centres]
-            sides = [(1 - high, 1 - low) for low, high in sides]
-        centre = _divide(centres[0], centres[1], 1) if is_ratio else centres[0] - centres[1]
-        if pairing is Pairing.SAME_BASELINE:
-            first, second = (x.curves(times[block]) for x in (a, b))
-            curves = (first, second) if of_f else (1 - first, 1 - second)
-            beyond = times[block, None] > a.last
-            low, high = np.sort(along_baseline(sides[0], sides[1], curves, is_ratio, beyond))
-        else:
-            low, high = np.sort(combine(sides[0], sides[1], is_ratio, pairing))
+        estimate = _estimate(a, b, times[block], is_ratio, of_f)
+        low, high = _drawn_effects(a, b, pairing, times[block], is_ratio, of_f)
         rank = tail_rank(low.shape[1], level.two_sided / 2)
-        limits = np.minimum(low[:, rank], centre), np.maximum(high[:, -1 - rank], centre)
-        above, below = ((1 + x.sum(axis=1)) / (1 + x.shape[1]) for x in (low <= null, high >= null))
-        p_values = {"lower": above, "upper": below, "both": 2 * np.minimum(above, below)}
-        ends = (0, np.inf) if is_ratio else (-1, 1)
-        table[block] = np.c_[centre, *level.opened(*limits, *ends), p_values[level.side].clip(0, 1)]
+        lower = np.minimum(low[:, rank], estimate)
+        upper = np.maximum(high[:, -1 - rank], estimate)
+        least, most = (0, np.inf) if is_ratio else (-1, 1)
+        lower, upper = level.opened(lower, upper, least, most)
+        p_values = _p_values(low, high, float(is_ratio), level.side)
+        table[block] = np.c_[estimate, lower, upper, p_values]
     return table
+
+
+def _estimate(a: Kind, b: Kind, times: Array, is_ratio: bool, of_f: bool) -> Array:
+    first = pointwise.estimate(a.draws, times)
+    second = pointwise.estimate(b.draws, times)
+    if not of_f:
+        first = 1 - first
+        second = 1 - second
+    return _divide(first, second, 1) if is_ratio else first - second
+
+
+def _drawn_effects(
+    a: Kind, b: Kind, pairing: Pairing, times: Array, is_ratio: bool, of_f: bool
+) -> Array:
+    """The lowest and the highest effect that each draw allows, sorted at each time."""
+    first = _envelope(a, times, is_ratio)
+    second = _envelope(b, times, is_ratio)
+    if not of_f:
+        first = 1 - first[1], 1 - first[0]
+        second = 1 - second[1], 1 - second[0]
+    if pairing is not Pairing.SAME_BASELINE:
+        return np.sort(combine(first, second, is_ratio, pairing))
+    curves = a.curves(times), b.curves(times)
+    if not of_f:
+        curves = 1 - curves[0], 1 - curves[1]
+    beyond_follow_up = times[:, None] > a.last
+    return np.sort(along_baseline(first, second, curves, is_ratio, beyond_follow_up))
+
+
+def _p_values(low: Array, high: Array, null: float, side: str) -> Array:
+    """The null value counts as one of the draws, so that no p-value is 0."""
+    n_draws = low.shape[1]
+    against_higher = (1 + (low <= null).sum(axis=1)) / (1 + n_draws)
+    against_lower = (1 + (high >= null).sum(axis=1)) / (1 + n_draws)
+    if side == "both":
+        return np.minimum(2 * np.minimum(against_higher, against_lower), 1)
+    return against_higher if side == "lower" else against_lower
 
 
 def restricted_mean_ratio(
     a: Kind, b: Kind, pairing: Pairing, horizon: float, alpha: float, of_f: bool
 ) -> Estimate:
     """The ratio of the areas under S, or with `of_f` under F."""
-    areas = [areas_of_draws(kind, horizon, kind.n_jobs) for kind in (a, b)]
-    if not of_f:
-        areas = [tuple(np.maximum(horizon - x, 0) for x in (c, hi, lo)) for c, lo, hi in areas]
-    centre = _divide(np.r_[median(areas[0][0])], np.r_[median(areas[1][0])], 1)
-    first, second = ((low, high) for _, low, high in areas)
+    central_a, low_a, high_a = _areas(a, horizon, of_f)
+    central_b, low_b, high_b = _areas(b, horizon, of_f)
+    (estimate,) = _divide(np.r_[median(central_a)], np.r_[median(central_b)], 1)
     if pairing is Pairing.SAME_BASELINE:
-        first, second = ((low / horizon, high / horizon) for low, high in (first, second))
-        ends = along_baseline(first, second, (areas[0][0] / horizon, areas[1][0] / horizon), True)
+        # An area over its horizon is a mean probability, which is what that rule takes.
+        first = low_a / horizon, high_a / horizon
+        second = low_b / horizon, high_b / horizon
+        curves = central_a / horizon, central_b / horizon
+        low, high = along_baseline(first, second, curves, True)
     else:
-        ends = combine(first, second, True, pairing)
-    return estimate_from(float(centre[0]), *ends, alpha)
+        low, high = combine((low_a, high_a), (low_b, high_b), True, pairing)
+    return estimate_from(float(estimate), low, high, alpha)
+
+
+def _areas(kind: Kind, horizon: float, of_f: bool) -> tuple[Array, Array, Array]:
+    """Each draw's area, and the least and the most that its envelope allows."""
+    central, low, high = areas_of_draws(kind, horizon, kind.n_jobs)
+    if of_f:
+        return central, low, high
+    # The area under S is what the area under F leaves.
+    central = np.maximum(horizon - central, 0)
+    return central, np.maximum(horizon - high, 0), np.maximum(horizon - low, 0)
 
 
 def quantile_difference(a: Kind, b: Kind, pairing: Pairing, level: float, alpha: float) -> Estimate:
@@ -105,16 +142,25 @@ def along_baseline(
     far open side, or `beyond` follow-up, it may peak unseen, so there each is free of the other.
     """
     copies = a[0].shape[-1] // curves[0].shape[-1]
-    middles = [np.clip(np.tile(x, copies), *ends) for x, ends in zip(curves, (a, b), strict=True)]
-    found = combine((middles[0],) * 2, (middles[1],) * 2, is_ratio, Pairing.BY_DRAW)
-    for ends in zip(a, b, strict=True):
-        falls = (np.maximum(*ends) < _OPEN) & (np.maximum(*middles) > _TAIL)
-        rises = (np.minimum(*ends) > 1 - _OPEN) & (np.minimum(*middles) < 1 - _TAIL)
-        is_free = beyond | falls | rises
-        near = (np.where(is_free, x, end) for x, end in zip(middles, ends, strict=True))
-        first, second = (hull((x, x), (end, end)) for x, end in zip(near, ends, strict=True))
+    middle_a = np.clip(np.tile(curves[0], copies), *a)
+    middle_b = np.clip(np.tile(curves[1], copies), *b)
+    found = combine((middle_a, middle_a), (middle_b, middle_b), is_ratio, Pairing.BY_DRAW)
+    far_from_0 = np.maximum(middle_a, middle_b) > _TAIL
+    far_from_1 = np.minimum(middle_a, middle_b) < 1 - _TAIL
+    for end_a, end_b in zip(a, b, strict=True):
+        both_reach_0 = np.maximum(end_a, end_b) < _OPEN
+        both_reach_1 = np.minimum(end_a, end_b) > 1 - _OPEN
+        is_free = beyond | (both_reach_0 & far_from_0) | (both_reach_1 & far_from_1)
+        first = _range_at_side(middle_a, end_a, is_free)
+        second = _range_at_side(middle_b, end_b, is_free)
         found = hull(found, combine(first, second, is_ratio, Pairing.BY_DRAW))
     return found
+
+
+def _range_at_side(middle: Array, end: Array, is_free: Array) -> Pair:
+    """One side of an envelope; or, where the curve is free, all from its middle to that side."""
+    start = np.where(is_free, middle, end)
+    return np.minimum(start, end), np.maximum(start, end)
 
 
 def _divide(top: Array, bottom: Array, undefined: float) -> Array:

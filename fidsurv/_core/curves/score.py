@@ -13,37 +13,63 @@ _SMALLEST_PROBABILITY = 1e-12
 
 
 def mean_log_likelihood(draws: Draws, rows: Observations) -> float:
-    """A censored row scores its probability, an exact one its density, or its mass at a jump.
+    """A censored row scores its probability, an exact one its density, or its mass at a jump."""
+    curve = _MeanCurve(draws)
+    left, right = half_open_intervals(rows.lower, rows.upper, rows.closed)
+    likelihood = curve.distribution(right) - curve.distribution(left)
+    at_jump = np.isin(left, curve.knots) & np.isin(right, curve.knots) & (likelihood > 0)
+    has_density = rows.exact & ~at_jump
 
-    The mass that follow-up leaves over gets exponential tails, on the scale of follow-up.
+    # A density is floored on the scale of follow-up, so that the unit of time does not matter.
+    likelihood[has_density] = curve.span * curve.density(left[has_density])
+    scores = np.log(np.maximum(likelihood, _SMALLEST_PROBABILITY))
+    scores -= has_density * np.log(curve.span)
+    return float(np.average(scores, weights=rows.weights))
+
+
+class _MeanCurve:
+    """The mean of the draws. The mass that follow-up leaves over gets exponential tails.
+
+    Attributes
+    ----------
+    span : float
+        The length of follow-up, which is the mean of each tail.
     """
-    first = draws.first if draws.origin < 0 else just_before(draws.origin)
-    knots = draws.knots[(draws.knots >= just_before(first)) & (draws.knots <= draws.last)]
-    blocks = blocks_of(len(knots), draws.n_samples)
-    curve = np.concatenate([draws.at(knots[b], "interpolated").mean(axis=1) for b in blocks])
-    span = draws.last - max(first, knots[0])
-    span = span if span > 1e-300 else abs(draws.last) or 1.0
+
+    def __init__(self, draws: Draws) -> None:
+        first = draws.first if draws.origin < 0 else just_before(draws.origin)
+        is_followed = (draws.knots >= just_before(first)) & (draws.knots <= draws.last)
+        self.knots = draws.knots[is_followed]
+        self._origin = draws.origin
+        blocks = blocks_of(len(self.knots), draws.n_samples)
+        means = [draws.at(self.knots[block], "interpolated").mean(axis=1) for block in blocks]
+        self._values = np.concatenate(means)
+        self.span = draws.last - max(first, self.knots[0])
+        if self.span <= 1e-300:
+            self.span = abs(draws.last) or 1.0
 
     @np.errstate(under="ignore")
-    def tails(times: Array) -> tuple[Array, Array]:
-        below = curve[0] * np.exp(np.minimum(times - knots[0], 0) / span)
-        return below, (1 - curve[-1]) * np.exp(np.minimum(knots[-1] - times, 0) / span)
+    def _tails(self, times: Array) -> tuple[Array, Array]:
+        """The mass below each time that is before follow-up, and above each that is after it."""
+        before = np.minimum(times - self.knots[0], 0)
+        after = np.minimum(self.knots[-1] - times, 0)
+        below = self._values[0] * np.exp(before / self.span)
+        above = (1 - self._values[-1]) * np.exp(after / self.span)
+        return below, above
 
-    def distribution(times: Array) -> Array:
-        below, above = tails(times)
-        inside = np.interp(times, knots, curve)
-        return np.select([times < knots[0], times > knots[-1]], [below, 1 - above], inside)
+    def distribution(self, times: Array) -> Array:
+        below, above = self._tails(times)
+        inside = np.interp(times, self.knots, self._values)
+        outside = [times < self.knots[0], times > self.knots[-1]]
+        return np.select(outside, [below, 1 - above], inside)
 
-    left, right = half_open_intervals(rows.lower, rows.upper, rows.closed)
-    likelihood = distribution(right) - distribution(left)
-    at_jump = np.isin(left, knots) & np.isin(right, knots) & (likelihood > 0)
-    smooth = rows.exact & ~at_jump
-    times = left[smooth]
-    cell = np.clip(knots.searchsorted(np.maximum(times, draws.origin)), 1, len(knots) - 1)
-    with np.errstate(all="ignore"):
-        slope = np.nan_to_num((curve[cell] - curve[cell - 1]) / (knots[cell] - knots[cell - 1]))
-    below, above = tails(times)
-    outside = [times < knots[0], times >= knots[-1]]
-    likelihood[smooth] = span * np.select(outside, [below / span, above / span], slope)
-    scores = np.log(np.maximum(likelihood, _SMALLEST_PROBABILITY)) - smooth * np.log(span)
-    return float(np.average(scores, weights=rows.weights))
+    def density(self, times: Array) -> Array:
+        later = self.knots.searchsorted(np.maximum(times, self._origin))
+        later = np.clip(later, 1, len(self.knots) - 1)
+        rises = self._values[later] - self._values[later - 1]
+        widths = self.knots[later] - self.knots[later - 1]
+        with np.errstate(all="ignore"):
+            slopes = np.nan_to_num(rises / widths)
+        below, above = self._tails(times)
+        outside = [times < self.knots[0], times >= self.knots[-1]]
+        return np.select(outside, [below / self.span, above / self.span], slopes)
