@@ -139,8 +139,15 @@ def _lower_end(
         needed = remaining / math.exp(x * (here - place) + size * (by_size - base))
         # The step that would be right if the log density were straight.
         bent = slope * needed
-        length = needed if abs(bent) < 1e-9 else np.inf if bent >= 1 else -math.log1p(-bent) / slope
-        scale = 1 / (1 + abs(slope) / 2 + math.sqrt(size * rate * (1 - rate * binomial)))
+        if abs(bent) < 1e-9:
+            length = needed
+        elif bent >= 1:
+            length = np.inf
+        else:
+            length = -math.log1p(-bent) / slope
+        # Over a longer step than this, three Gauss points would not follow the density.
+        curvature = size * rate * (1 - rate * binomial)
+        scale = 1 / (1 + abs(slope) / 2 + math.sqrt(curvature))
         if abs(length) < 1e-4 * scale or (here < least and remaining > 0):
             return here - min(length, scale)
         length = min(max(length, -scale), scale)

@@ -21,19 +21,30 @@ def pool_exposures(units: Units) -> Units:
     h^4 / 180, and n units know that moment to sqrt(24 / n).
     """
     counts, sizes, weights = units
-    h = min((180 * _ERROR * np.sqrt(24 / weights.sum())) ** 0.25, 1)
-    cells = np.floor((np.log(sizes) - np.log(sizes.min())) * np.sqrt(counts + 1) / h)
+    error_of_fourth_moment = np.sqrt(24 / weights.sum())
+    h = min((180 * _ERROR * error_of_fourth_moment) ** 0.25, 1)
+    log_sizes = np.log(sizes) - np.log(sizes.min())
+    cells = np.floor(log_sizes * np.sqrt(counts + 1) / h)
     counts, _, pool = distinct_pairs(counts, cells)
+
+    # The moments of each pool's exposures, relative to their mean.
     totals = np.bincount(pool, weights)
     means = np.bincount(pool, weights * sizes) / totals
-    second, third = (
-        np.bincount(pool, weights * (sizes / means[pool] - 1) ** k) / totals for k in (2, 3)
-    )
-    is_split = (second > 1e-20) & (totals > 1)
-    skew = third / np.where(is_split, second, 1) ** 1.5
-    low = np.clip(np.round(totals * (1 + skew / np.sqrt(4 + skew**2)) / 2), 1, totals - 1)
-    low = np.where(is_split, low, totals)
-    odds = np.where(is_split, (totals - low) / low, 1)
-    points = means * [1 - np.sqrt(second * odds), 1 + np.sqrt(second / odds)]
-    shares = np.c_[low, totals - low].ravel()
-    return Units(*(x[shares > 0] for x in (counts.repeat(2), points.T.ravel(), shares)))
+    deviations = sizes / means[pool] - 1
+    variances = np.bincount(pool, weights * deviations**2) / totals
+    third_moments = np.bincount(pool, weights * deviations**3) / totals
+    is_split = (variances > 1e-20) & (totals > 1)
+    skewness = third_moments / np.where(is_split, variances, 1) ** 1.5
+
+    # The skewness of a law on two points fixes the share at the lower one.
+    n_low = np.round(totals * (1 + skewness / np.sqrt(4 + skewness**2)) / 2)
+    n_low = np.where(is_split, np.clip(n_low, 1, totals - 1), totals)
+    n_high = totals - n_low
+    odds = np.where(is_split, n_high / n_low, 1)
+    low = means * (1 - np.sqrt(variances * odds))
+    high = means * (1 + np.sqrt(variances / odds))
+
+    exposures = np.c_[low, high].ravel()
+    numbers = np.c_[n_low, n_high].ravel()
+    is_used = numbers > 0
+    return Units(counts.repeat(2)[is_used], exposures[is_used], numbers[is_used])

@@ -113,16 +113,21 @@ def starting_point(
         counts, sizes, weights = data.units
         rate = (counts * weights).sum() / (sizes * weights).sum()
         law = stats.binom(sizes, rate) if data.family == "binomial" else stats.poisson(sizes * rate)
-        above, from_here = (np.repeat(law.sf(counts - k), weights.astype(int)) for k in (0, 1))
-        scores = special.ndtri(np.clip(above + rng.random(n) * (from_here - above), 0, 1))
+        above = np.repeat(law.sf(counts), weights.astype(int))
+        from_here = np.repeat(law.sf(counts - 1), weights.astype(int))
+        # Any uniform value between those two tails gives the unit's count at that rate.
+        uniforms = above + rng.random(n) * (from_here - above)
+        scores = special.ndtri(np.clip(uniforms, 0, 1))
         # Units that cannot reach the rate would otherwise tie at the edge of the table.
         edge = kernels.MAX_SCORE - 1 - rng.random(n)
         kernels.place_units(model, np.clip(scores, -edge, edge), keys)
-        target = _positions(model.breaks, size, to_working_scale(data.family, np.array([rate])))
+        working_rate = to_working_scale(data.family, np.array([rate]))
+        target = _positions(model.breaks, size, working_rate)
         place = np.clip(target, size - keys[:, 1], keys[:, 0])
     else:
         kernels.place_units(model, rng.standard_normal(n), keys)
         place = keys[:, 0] - rng.random(n) * (keys.sum(axis=1) - size)
     w = np.empty(n)
-    w[np.lexsort((rng.random(n), place))] = np.arange(1, n + 1) / (n + 1)
+    order = np.lexsort((rng.random(n), place))
+    w[order] = np.arange(1, n + 1) / (n + 1)
     return keys, w

@@ -59,9 +59,12 @@ def unit_estimates(
 def _with_tail(edges: Array, priors: Array, n_fitted: float, top: float) -> tuple[Array, Array]:
     """Go on to `top`. A new unit is the largest of all with chance 1 / (n + 1): half of that lies
     beyond the edges, with a density that falls as the square of the rate."""
-    growth = 1.1 ** np.arange(2 + int(np.log(top / edges[-1]) / np.log(1.1)))
-    tail = np.tile(-np.diff(1 / growth)[:, None] / (2 * n_fitted + 2), priors.shape[1])
-    return np.r_[edges, edges[-1] * growth[1:]], np.r_[priors[:-1], tail, priors[-1:]]
+    n_edges = 2 + int(np.log(top / edges[-1]) / np.log(1.1))
+    growth = 1.1 ** np.arange(n_edges)
+    masses = -np.diff(1 / growth) / (2 * n_fitted + 2)
+    tail = np.tile(masses[:, None], priors.shape[1])
+    longer_edges = np.r_[edges, edges[-1] * growth[1:]]
+    return longer_edges, np.r_[priors[:-1], tail, priors[-1:]]
 
 
 def _masses(curves: Array) -> Array:
@@ -105,7 +108,9 @@ def _summarize(units: RateDensities, edges: Array, priors: Array, alpha: float) 
     cdf = units.cdf(edges)
     cell_mass = np.maximum(np.diff(cdf), 0)
     likelihood = units.by_cell(edges, cdf)
-    posterior = likelihood * ((1 / (likelihood @ priors)) @ priors.T)
+    # Each draw of the prior gives a posterior, and this is their mean.
+    evidence = likelihood @ priors
+    posterior = likelihood * ((1 / evidence) @ priors.T)
     posterior /= posterior.sum(axis=1, keepdims=True)
 
     starts = np.r_[0, edges]
@@ -118,9 +123,13 @@ def _summarize(units: RateDensities, edges: Array, priors: Array, alpha: float) 
     cdf = np.pad(cdf, ((0, 0), (1, 1)), mode="edge")
     for level in (alpha / 2, 1 - alpha / 2):
         cell = np.minimum((total < level).sum(axis=1, keepdims=True), len(starts) - 1)
-        reached, mass, below = (np.take_along_axis(x, cell, 1) for x in (total, posterior, cdf))
+        reached = np.take_along_axis(total, cell, 1)
+        mass = np.take_along_axis(posterior, cell, 1)
+        below = np.take_along_axis(cdf, cell, 1)
         above = np.take_along_axis(cdf, cell + 1, 1)
+        # Within a cell the prior is flat, so the unit's own density places the limit.
         inside = above - (above - below) * (reached - level) / np.maximum(mass, 1e-300)
-        result.append(np.clip(units.quantile(np.clip(inside, 0, 1)), starts[cell], stops[cell]))
+        limit = units.quantile(np.clip(inside, 0, 1))
+        result.append(np.clip(limit, starts[cell], stops[cell]))
     mean, lower, upper = result
     return np.c_[mean, np.minimum(lower, mean), np.maximum(upper, mean)]
