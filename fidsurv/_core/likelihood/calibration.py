@@ -182,7 +182,8 @@ class Calibration:
         both = quantities.take(rows)
         found = np.full((2 * count, 2), np.nan)
         values, points = self.profile.values_at(both, np.tile(ANCHORS, count), is_open[rows])
-        shared = self._can_share(np.abs(values - both.at(self.profile.point)).reshape(count, 2))
+        distances = np.abs(values - both.at(self.profile.point))
+        shared = self._can_share(distances.reshape(count, 2))
         alone = np.flatnonzero(np.isfinite(values) & ~shared[rows])
         with Progress(self.progress, "calibration", len(alone)) as progress:
             for k in alone:
@@ -194,8 +195,11 @@ class Calibration:
         sides = found.reshape(count, 2, 2)
         sides[shared] = each[:, None]
         sides = np.where(np.isnan(sides), sides[:, ::-1], sides)
-        means, spreads = np.where(np.isnan(sides), [0, 1], sides).transpose(2, 0, 1)
-        return RootLaw(self.share * means, 1 + self.share * np.maximum(spreads - 1, 0))
+        # With neither side, the law stays standard normal.
+        sides = np.where(np.isnan(sides), [0, 1], sides)
+        means = sides[:, :, 0]
+        excess_spreads = np.maximum(sides[:, :, 1] - 1, 0)
+        return RootLaw(self.share * means, 1 + self.share * excess_spreads)
 
     @np.errstate(all="ignore")
     def _can_share(self, distances: Array) -> Array:

@@ -46,7 +46,8 @@ def draw_in_batches(
 
     def task(rng: Generator, start: int, stop: int) -> Iterator[int]:
         for first in range(start, stop, size):
-            fill(rng, batch := Batch(values, first, min(first + size, stop)))
+            batch = Batch(values, first, min(first + size, stop))
+            fill(rng, batch)
             yield batch.stop - first
 
     generators = spawn_generators(settings.random_state)

@@ -173,9 +173,8 @@ class ParametricTables(FunctionsOfTimeMixin[ParametricModel]):
         band = limits and Ribbon(points, *limits, f"{self._level} band")
         curve = Trace(points, model.estimate(points), self.label_)
         seen = plotting_positions(model.data, model.classical()[1], model.estimate)
-        with _lifelines_extras(
-            self, ax := current_axes(ax), curve, model.estimate, kwargs
-        ) as marks:
+        ax = current_axes(ax)
+        with _lifelines_extras(self, ax, curve, model.estimate, kwargs) as marks:
             return draw_probability(ax, model.family, curve, band, seen, model.data, kwargs, marks)
 
 

@@ -79,24 +79,9 @@ def read_values(model: LikelihoodModel, covariate: Any, values: Any) -> list[Any
 def read_population(model: CoxModel, covariate: Any, over: Any) -> Population:
     """The fitted rows, or those of `over` with any weights and clusters that it has."""
     frame, weights, clusters = _fitted_rows(model) if over is None else _read_over(model, over)
-    covariates = model.covariates
-    columns = {}
-    keys = [np.zeros(len(frame))]
-    for name in sorted({*covariates.fitted, *covariates.strata} - {covariate}, key=str):
-        if name not in (*frame.columns, *frame.index.names):
-            raise ValueError(f"over lacks the column {name!r}, which the fit uses.")
-        column = column_of(frame, "over", name).reset_index(drop=True)
-        if (fitted := covariates.fitted.get(name)) is not None:
-            column = read_variable(fitted, column)
-        if fitted is None or fitted.dtype == "category":
-            refuse_gaps(column, f"The column {name!r}")
-            known = pd.Index(model.levels_of(name), dtype=object, tupleize_cols=False)
-            keys.append(known.get_indexer(pd.Index(column, dtype=object, tupleize_cols=False)))
-        else:
-            keys.append(column.to_numpy() / (float(fitted.abs().max()) or 1))
-        columns[name] = column
+    columns, keys = _read_columns(model, frame, covariate)
     kept = np.flatnonzero(weights)
-    table = np.transpose(keys)[kept] + 0.0
+    table = np.transpose(keys)[kept] + 0.0  # adding 0 turns -0 into 0
     distinct, first, row_of = np.unique(table, axis=0, return_index=True, return_inverse=True)
     rows = pd.DataFrame(columns, index=pd.RangeIndex(len(frame))).iloc[kept[first]]
     # Another population gets other random numbers, so that the two can be compared.
@@ -118,6 +103,29 @@ def read_population(model: CoxModel, covariate: Any, over: Any) -> Population:
     multipliers = Multipliers(seed[0] + seed[1])
     counts = np.ones(len(order))
     return Population(model, covariate, rows, counts, members[:, order], seed, multipliers)
+
+
+def _read_columns(
+    model: CoxModel, frame: pd.DataFrame, covariate: Any
+) -> tuple[dict[Any, pd.Series], list[Array]]:
+    """The columns that the fit uses beside the `covariate`, and numbers to sort the rows by."""
+    covariates = model.covariates
+    columns = {}
+    keys = [np.zeros(len(frame))]
+    for name in sorted({*covariates.fitted, *covariates.strata} - {covariate}, key=str):
+        if name not in (*frame.columns, *frame.index.names):
+            raise ValueError(f"over lacks the column {name!r}, which the fit uses.")
+        column = column_of(frame, "over", name).reset_index(drop=True)
+        if (fitted := covariates.fitted.get(name)) is not None:
+            column = read_variable(fitted, column)
+        if fitted is None or fitted.dtype == "category":
+            refuse_gaps(column, f"The column {name!r}")
+            known = pd.Index(model.levels_of(name), dtype=object, tupleize_cols=False)
+            keys.append(known.get_indexer(pd.Index(column, dtype=object, tupleize_cols=False)))
+        else:
+            keys.append(column.to_numpy() / (float(fitted.abs().max()) or 1))
+        columns[name] = column
+    return columns, keys
 
 
 def _fitted_rows(model: LikelihoodModel) -> tuple[pd.DataFrame, Array, Array | None]:

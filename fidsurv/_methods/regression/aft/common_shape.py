@@ -160,6 +160,15 @@ class _SharedSlopes(RowLikelihood):
         return found
 
 
+def _terms_within_levels(x: Array, strata: Array, weights: Array) -> Array:
+    """Whitened terms, less those that are constant within the levels: their intercepts do that."""
+    means = np.array([np.average(x[own], 0, weights[own]) for own in members_of(strata)])
+    centred = x - means[strata]
+    variances, axes = np.linalg.eigh(centred.T * weights @ centred / weights.sum())
+    varies = variances > 1e-10
+    return centred @ (axes[:, varies] / np.sqrt(variances[varies]))
+
+
 def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]:
     """The calibrated statistic, and each level's sigma."""
     rows = is_used[level]
@@ -168,16 +177,13 @@ def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]
     x = model.whitened().x[rows]
     strata = np.cumsum(is_used)[level[rows]] - 1
     levels = levels_of(np.c_[strata, x], data.weights)
-    # The levels' intercepts take the place of the terms that are constant within them.
-    means = np.array([np.average(x[own], 0, data.weights[own]) for own in members_of(strata)])
-    centred = x - means[strata]
-    sizes, axes = np.linalg.eigh(centred.T * data.weights @ centred / data.weights.sum())
-    x = centred @ (axes[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
+    x = _terms_within_levels(x, strata, data.weights)
 
     p = x.shape[1]
     knots = model.axis().knots
     axis = Axis(True, np.repeat(knots, count, axis=0), np.full(count, 2))
     likelihood = RowLikelihood.of(model.family, axis, data, x, strata, penalty=np.zeros((p, p)))
+    # Each level's line rises between its two knots, and the null holds those rises equal.
     rises = np.c_[np.zeros((count, p)), np.kron(np.eye(count), [-1, 1])]
     held = np.linalg.qr((rises[1:] - rises[0]).T)[0].T
     null = maximise(likelihood, likelihood.start[None], held[None], 1e-9)
@@ -186,11 +192,12 @@ def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]
         parts = likelihood.family, axis, likelihood.rows, likelihood.penalty
         likelihood = _SharedSlopes(*parts, common_rise=common_rise)
     profile = Profile(likelihood, null.points[0])
-    if not ((rises @ profile.point > _FLAT) & (rises @ profile.point < _STEEP)).all():
+    fitted_rises = rises @ profile.point
+    if not ((fitted_rises > _FLAT) & (fitted_rises < _STEEP)).all():
         raise NoEstimateError("The rows of some level do not fix its shape. Merge levels.")
     levels = levels if levels.any() else strata
     design = {"stopping": model.stopping, "levels": levels}
     calibration = model.calibrating(likelihood, profile, data, **design)
     deviance = 2 * max(profile.value - null.values[0], 0)
     statistic = deviance / calibration.bartlett_factor(held, null.points[0])
-    return float(statistic), np.ptp(knots) / (rises @ profile.point)
+    return float(statistic), np.ptp(knots) / fitted_rises

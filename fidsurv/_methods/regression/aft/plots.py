@@ -90,7 +90,8 @@ class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
             draw(curve, np.geomspace(times[0] / 2, 1.5 * times[-1], 100), seen, ci_show)
         untested = pd.DataFrame() if at is None else model.covariates.read_rows(at)
         for k in range(len(untested)):
-            curve = self.curve_for(row := untested.iloc[[k]], model.covariates.describe(row))
+            row = untested.iloc[[k]]
+            curve = self.curve_for(row, model.covariates.describe(row))
             percentiles = np.ravel(curve.percentile([0.997, 0.01]))
             ends = np.clip(percentiles, times[0] / 1e8, times[-1] * 1e8)
             points = np.geomspace(ends.min(), ends.max(), 100)
@@ -163,30 +164,19 @@ class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
         levels = column.drop_duplicates().sort_values().tolist()
         is_line = values is None and not is_label
         if values is None:
-            low, high, reach = (
-                (0, 0, 0) if is_label else (levels[0], levels[-1], np.ptp(levels) / 3)
-            )
-            start = max(low - reach, low / 2) if low >= 0 else low - reach
-            values = levels if is_label else np.linspace(start, high + reach, _LINE_POINTS)
+            values = levels if is_label else _values_around(levels[0], levels[-1])
         rows = pd.DataFrame([model.typical_row() | {covariate: value} for value in values])
         life = self.predict_percentile(rows, p).to_numpy()
         nodes = np.arange(0, len(rows), _POINTS_PER_LIMIT if is_line else 1)
-        limits = quantile_limits(
-            model, model.cases(rows).x[nodes], 1 - p, self._display.alpha, is_line
-        )
-        if is_line:  # the ratio of a limit to the life changes more slowly than either
-            with np.errstate(all="ignore"):
-                ratios = np.log(
-                    np.clip(np.nan_to_num(limits / life[nodes, None], nan=1), 1e-99, 1e99)
-                )
-                logs = [np.interp(np.arange(len(rows)), nodes, side) for side in ratios.T]
-                between = life[:, None] * np.exp(logs).T
-                # An infinite life has no ratio, but may have a finite lower limit.
-                held = limits[np.arange(len(rows)) // _POINTS_PER_LIMIT]
-                limits = np.where(np.isfinite(life[:, None]), between, held)
-        places, seen = (
-            pd.Index(levels).get_indexer(x) if is_label else x for x in (rows[covariate], column)
-        )
+        terms = model.cases(rows).x[nodes]
+        limits = quantile_limits(model, terms, 1 - p, self._display.alpha, is_line)
+        if is_line:
+            limits = _limits_between(life, nodes, limits)
+        places = rows[covariate]
+        seen = column
+        if is_label:
+            places = pd.Index(levels).get_indexer(places)
+            seen = pd.Index(levels).get_indexer(seen)
 
         of_values = model.data.is_of_values
         name = (
@@ -198,7 +188,8 @@ class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
         (line,) = ax.plot(places, life, **style)
         _draw_rows(ax, np.asarray(seen), model.data)
         shown = np.r_[limits.ravel(), life, model.data.exit_times]
-        shown = shown[(shown > 1e-8 * (last := model.data.exit_times.max())) & (shown < 1e8 * last)]
+        last = model.data.exit_times.max()
+        shown = shown[(shown > 1e-8 * last) & (shown < 1e8 * last)]
         limits = np.clip(limits, shown.min() / 10, shown.max() * 10)  # an open one leaves the plot
         if is_label:
             ax.vlines(places, *limits.T, color=line.get_color())
@@ -211,6 +202,26 @@ class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
         ax.set_ylim(shown.min() / 1.5, shown.max() * 1.5)
         show_legend(ax)
         return ax
+
+
+def _values_around(low: float, high: float) -> Array:
+    """A third more on each side, but a positive column stays well above 0."""
+    reach = (high - low) / 3
+    start = max(low - reach, low / 2) if low >= 0 else low - reach
+    return np.linspace(start, high + reach, _LINE_POINTS)
+
+
+@np.errstate(all="ignore")
+def _limits_between(life: Array, nodes: Array, limits: Array) -> Array:
+    """Interpolate the ratio of each limit to the life, which changes more slowly than either."""
+    ratios = np.nan_to_num(limits / life[nodes, None], nan=1)
+    log_ratios = np.log(np.clip(ratios, 1e-99, 1e99))
+    points = np.arange(len(life))
+    logs = [np.interp(points, nodes, side) for side in log_ratios.T]
+    between = life[:, None] * np.exp(logs).T
+    # An infinite life has no ratio, but may have a finite lower limit.
+    held = limits[points // _POINTS_PER_LIMIT]
+    return np.where(np.isfinite(life[:, None]), between, held)
 
 
 @np.errstate(all="ignore")

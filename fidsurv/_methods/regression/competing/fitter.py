@@ -133,7 +133,8 @@ class CauseSpecificCoxFitter(CompetingTables[CauseSpecificModel]):
         display = self._read_display(table.data.in_days)
         fields = _fields_of(self, table, causes, censored)
         fields["seed"] += 2 * causes.names.index(causes.wanted)
-        check_each_cause(model := CauseSpecificModel(**fields))
+        model = CauseSpecificModel(**fields)
+        check_each_cause(model)
         return self._attach(model, display)
 
     @property
@@ -252,7 +253,8 @@ class FineGrayFitter(CompetingTables[FineGrayModel]):
         )
         display = self._read_display(table.data.in_days)
         names = [] if censoring_strata is None else names_in(frame, censoring_strata)
-        with among_rows(kept := np.flatnonzero(weights_in(frame, outcome))):
+        kept = np.flatnonzero(weights_in(frame, outcome))
+        with among_rows(kept):
             groups = Covariates.read_strata(frame.iloc[kept], names)[0]
         model = FineGrayModel(
             **_fields_of(self, table, causes, censored),

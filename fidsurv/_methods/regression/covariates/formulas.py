@@ -190,15 +190,19 @@ class Formula:
         if not any(factor.eval_method.value == "python" for factor in factors):
             return []
         whole = self.matrix(self._fitted)
-        computed = whole[:, [any(mark in source for mark in "([ ") for source in self.sources]]
-        rows = pd.unique(np.r_[np.c_[computed.argmin(axis=0), computed.argmax(axis=0)].ravel(), 0])
+        is_computed = [any(mark in source for mark in "([ ") for source in self.sources]
+        computed = whole[:, is_computed]
+        # A term that depends on other rows changes most at its own extremes.
+        extremes = np.c_[computed.argmin(axis=0), computed.argmax(axis=0)]
+        rows = pd.unique(np.r_[extremes.ravel(), 0])
+        rounding_errors = 1e-9 * np.abs(whole).max(axis=0)
         changed = np.zeros(len(self.names), bool)
         for row in rows[: _PROBED_ROWS * max(1, len(set(self.sources)) // 2)]:
             try:
                 alone = self.matrix(self._fitted.iloc[[row]])[0]
             except ValueError:
                 return [self._text]
-            changed |= ~np.isclose(alone, whole[row], 1e-6, atol=1e-9 * np.abs(whole).max(axis=0))
+            changed |= ~np.isclose(alone, whole[row], 1e-6, atol=rounding_errors)
         return list(dict.fromkeys(np.compress(changed, self.sources).tolist()))
 
     def check_row_by_row(self) -> None:

@@ -62,18 +62,32 @@ def whiten(terms: Array, names: list[Any], weights: Array, strata: Array, ridge:
     centred = np.subtract(terms, means[strata] if place else means, order="F")
     scales = np.maximum(centred.max(axis=0), -centred.min(axis=0))
     for name, scale, level in zip(names, scales, np.abs(means).max(axis=0), strict=True):
-        if not scale > 1e-13 * level * max(1, n**0.5 / 10):
+        rounding_error = 1e-13 * level * max(1, n**0.5 / 10)
+        if not scale > rounding_error:
             raise ValueError(f"The covariate {name!r} is constant{place}. Leave it out.")
 
     centred /= scales
     weighted = centred * np.sqrt(weights / total)[:, None]
     plain = linalg.qr(weighted, mode="raw", overwrite_a=True, check_finite=False)[1]
-    root: Any = np.linalg.qr(np.r_[plain, np.diag(np.sqrt(ridge / total) / scales)], mode="r")
-    for k in np.flatnonzero(np.abs(np.diag(root)) < _COLLINEAR * np.linalg.norm(root, axis=0))[:1]:
-        parts = np.abs(np.linalg.solve(root[:k, :k], root[:k, k])) > 1e-6
-        others = [name for name, part in zip(names, parts, strict=False) if part]
-        remedy = _remedy_for([*others, names[k]])
-        raise ValueError(f"The covariate {names[k]!r} is collinear with {others}{place}. {remedy}")
+    # A ridge acts as one further row for each term.
+    ridge_rows = np.diag(np.sqrt(ridge / total) / scales)
+    root: Any = np.linalg.qr(np.r_[plain, ridge_rows], mode="r")
+    _refuse_collinear(root, names, place)
+    # With a positive diagonal, the result does not depend on the signs that the solver chose.
     inverse = np.linalg.inv(root * np.sign(np.diag(root))[:, None])
     unmix = inverse / scales[:, None]
-    return Whitened(centred @ inverse, means, unmix, unmix.T * ridge @ unmix)
+    penalty = unmix.T * ridge @ unmix
+    return Whitened(centred @ inverse, means, unmix, penalty)
+
+
+def _refuse_collinear(root: Array, names: list[Any], place: str) -> None:
+    """Name the first term that the earlier ones explain. `root` is the R of their QR factors."""
+    unexplained = np.abs(np.diag(root))
+    is_collinear = unexplained < _COLLINEAR * np.linalg.norm(root, axis=0)
+    if not is_collinear.any():
+        return
+    k = int(is_collinear.argmax())
+    slopes = np.linalg.solve(root[:k, :k], root[:k, k])
+    others = [name for name, slope in zip(names, slopes, strict=False) if abs(slope) > 1e-6]
+    remedy = _remedy_for([*others, names[k]])
+    raise ValueError(f"The covariate {names[k]!r} is collinear with {others}{place}. {remedy}")

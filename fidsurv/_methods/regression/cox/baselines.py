@@ -171,27 +171,37 @@ def place_knots(data: Observations, strata: Array, doublings: int = 0) -> Axis:
     Nothing fixes the curve before the first upper bound, or after the last lower one.
     """
     logged = has_logarithm(data)
-    each = []
-    for own in members_of(strata):
-        rows = data.take(own)
-        lower = on_scale(rows.lower, logged)
-        upper = on_scale(rows.upper, logged)
-        counts = subjects_in(rows)
-        bounds = np.r_[lower, np.where(upper > lower, upper, np.inf)]
-        weights = np.tile(counts, 2)
-        inside = (bounds >= upper.min()) & (bounds <= lower.max()) & (weights > 0)
-        knots = np.empty(0)
-        if inside.any():
-            order = np.argsort(bounds[inside])
-            totals = np.cumsum(weights[inside][order]).round(6)
-            levels = np.linspace(0, 1, 1 + round(counts.sum() ** 0.25) * 2**doublings)
-            knots = np.unique(bounds[inside][order][totals.searchsorted(levels * totals[-1])])
-        if doublings:  # a segment beyond each end frees the others from fitting that tail too
-            knots = np.union1d(knots, range_of(bounds[weights > 0]))
-        each.append(knots if len(knots) > 1 else range_of(bounds[weights > 0]))
+    each = [_knots_of_stratum(data.take(own), logged, doublings) for own in members_of(strata)]
     sizes = np.array([len(knots) for knots in each])
-    padded = [np.r_[x, x[-1] + np.ptp(x) * np.arange(1, 1 + sizes.max() - len(x))] for x in each]
-    return Axis(logged, np.array(padded), sizes)
+    # The strata share one array, so the shorter ones go on with knots that no row reaches.
+    padded = np.empty((len(each), sizes.max()))
+    for row, knots in zip(padded, each, strict=True):
+        n_spare = len(row) - len(knots)
+        row[:] = np.r_[knots, knots[-1] + np.ptp(knots) * np.arange(1, 1 + n_spare)]
+    return Axis(logged, padded, sizes)
+
+
+def _knots_of_stratum(rows: Observations, logged: bool, doublings: int) -> Array:
+    lower = on_scale(rows.lower, logged)
+    upper = on_scale(rows.upper, logged)
+    counts = subjects_in(rows)
+    # An exact time counts as one bound.
+    bounds = np.r_[lower, np.where(upper > lower, upper, np.inf)]
+    weights = np.tile(counts, 2)
+    ends = range_of(bounds[weights > 0])
+    is_informative = (bounds >= upper.min()) & (bounds <= lower.max()) & (weights > 0)
+
+    knots = np.empty(0)
+    if is_informative.any():
+        bounds = bounds[is_informative]
+        order = np.argsort(bounds)
+        totals = np.cumsum(weights[is_informative][order]).round(6)
+        n_segments = round(counts.sum() ** 0.25) * 2**doublings
+        levels = np.linspace(0, 1, 1 + n_segments)
+        knots = np.unique(bounds[order][totals.searchsorted(levels * totals[-1])])
+    if doublings:  # a segment beyond each end frees the others from fitting that tail too
+        knots = np.union1d(knots, ends)
+    return knots if len(knots) > 1 else ends
 
 
 def subjects_in(data: Observations) -> Array:

@@ -41,10 +41,12 @@ def _upper_bound(
 ) -> Array:
     """The lower bound, with the survivors' own allowance, and a fresh wait for the next event."""
     risk = net_risk_sets(data)
-    unit_rises = _by_knot(knots, risk, risk.deaths / (risk.at_risk - (risk.deaths - 1) / 2))
+    mean_at_risk = risk.at_risk - (risk.deaths - 1) / 2
+    unit_rises = _by_knot(knots, risk, risk.deaths / mean_at_risk)
     # A knot's rises are those of a sample without covariates, times a relative rate.
     with_events = np.flatnonzero(unit_rises)
-    latest = np.maximum(with_events.searchsorted(np.arange(len(knots)), side="right") - 1, 0)
+    n_passed = with_events.searchsorted(np.arange(len(knots)), side="right")
+    latest = np.maximum(n_passed - 1, 0)
     rates = (mean_rises[with_events] / unit_rises[with_events])[latest]
 
     survivors = data.surviving(start)

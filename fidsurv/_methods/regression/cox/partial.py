@@ -96,7 +96,8 @@ class PartialLikelihood(Likelihood):
         shapes = (), (p,), (p, p), (0, 0, p), (0, 0, 0)  # there are no strata's blocks
         out = Expansion(*(np.empty((size, *shape)) for shape in shapes))
         for k, beta in enumerate(points):
-            value, gradient = self._with_ridge(risk := self.risk(beta), beta)
+            risk = self.risk(beta)
+            value, gradient = self._with_ridge(risk, beta)
             out.dense[k] = information = self.information(risk) + self._penalty
             if self._firth:
                 sign, size_of = np.linalg.slogdet(information)

@@ -39,54 +39,78 @@ class RiskSums:
         self, data: Observations, strata: Array, sampling: bool, most_steps: float = np.inf
     ) -> None:
         events = np.flatnonzero(data.exact)
-        weights = data.weights
-        entry = np.empty(0) if data.entry is None else data.truncation_times
-        # One whole number orders the pairs of a stratum and a time.
-        distinct, rank = np.unique(-np.r_[data.lower, entry], return_inverse=True)
-        keys = np.resize(strata, len(rank)) * len(distinct) + rank
-        held = keys[events]
-        is_slot = np.unique(held) if strata.any() else np.flatnonzero(np.bincount(held))
-        self.strata = is_slot // len(distinct)
-        self.times = -distinct[is_slot % len(distinct)]
-        size = len(is_slot)
-        reached = is_slot.searchsorted(keys if strata.any() else np.arange(len(distinct)))
-        reached = reached if strata.any() else reached[rank]
+        self._row_weights = data.weights
+        reached = self._find_slots(data, strata, events)
         self.own = reached[events]
-        self._row_weights = weights
-        self.deaths = np.bincount(self.own, weights[events], size)
+        self.deaths = np.bincount(self.own, data.weights[events], len(self.times))
+        n_steps = self._make_steps(sampling, most_steps)
+        self._make_matrices(strata, reached, events, n_steps)
 
-        counts = np.bincount(self.own, minlength=size) if sampling else self.deaths.round()
-        counts = np.clip(counts, 1, most_steps).astype(np.intp)
-        n_tied = counts.sum() - size
+    def _find_slots(self, data: Observations, strata: Array, events: Array) -> Array:
+        """Returns the first slot, going back in time, from each exit and then from each entry."""
+        entry = np.empty(0) if data.entry is None else data.truncation_times
+        times, ranks = np.unique(-np.r_[data.lower, entry], return_inverse=True)
+        # One whole number orders the pairs of a stratum and a time.
+        keys = np.resize(strata, len(ranks)) * len(times) + ranks
+        if strata.any():
+            slot_keys = np.unique(keys[events])
+            reached = slot_keys.searchsorted(keys)
+        else:  # the keys are then ranks, and need no sorting
+            slot_keys = np.flatnonzero(np.bincount(keys[events]))
+            reached = slot_keys.searchsorted(np.arange(len(times)))[ranks]
+        self.strata = slot_keys // len(times)
+        self.times = -times[slot_keys % len(times)]
+        return reached
+
+    def _make_steps(self, sampling: bool, most_steps: float) -> Array:
+        """Returns the number of Efron's steps at each slot."""
+        n_slots = len(self.times)
+        n_events = np.bincount(self.own, minlength=n_slots) if sampling else self.deaths.round()
+        n_steps = np.clip(n_events, 1, most_steps).astype(np.intp)
+        n_tied = n_steps.sum() - n_slots
         check_limit("The number of tied events", n_tied, 5 * MAX_SIMULATED_UNITS, "Give intervals.")
-        self.slots = np.repeat(np.arange(size), counts)
-        self.firsts = np.cumsum(counts) - counts
-        self.weights = (self.deaths / counts)[self.slots]
-        self.shares = (np.arange(len(self.slots)) - self.firsts[self.slots]) / counts[self.slots]
+        self.slots = np.repeat(np.arange(n_slots), n_steps)
+        self.firsts = np.cumsum(n_steps) - n_steps
+        self.weights = (self.deaths / n_steps)[self.slots]
+        earlier_steps = np.arange(len(self.slots)) - self.firsts[self.slots]
+        self.shares = earlier_steps / n_steps[self.slots]
+        return n_steps
 
+    def _make_matrices(self, strata: Array, reached: Array, events: Array, n_steps: Array) -> None:
+        """One matrix adds the rows into places, and another takes the places' sums to the steps."""
+        weights = self._row_weights
+        n_rows = len(weights)
         self._places, self._blocks, n_places = _lay_out(self.strata)
-        counted = np.flatnonzero(np.r_[self.strata, -1][reached] == np.resize(strata, len(rank)))
-        self._has_entries = bool((counted >= len(weights)).any())
-        rows = counted % len(weights)
-        tied = events[counts[self.own] > 1]
-        signed = np.r_[weights[rows] * np.where(counted < len(weights), 1, -1), weights[tied]]
+
+        # Going back in time a row joins the running sum at its exit, and leaves it at its entry.
+        stratum_reached = np.r_[self.strata, -1][reached]
+        changes = np.flatnonzero(stratum_reached == np.resize(strata, len(reached)))
+        is_entry = changes >= n_rows
+        self._has_entries = bool(is_entry.any())
+        rows = changes % n_rows
+        signed_weights = weights[rows] * np.where(is_entry, -1, 1)
+
         # Below the places come the sums over the tied rows of each time.
-        is_tie = counts > 1
+        is_tie = n_steps > 1
+        tied_rows = events[is_tie[self.own]]
         tie_places = n_places + np.cumsum(is_tie) - 1
-        n_all = n_places + is_tie.sum()
-        places = np.r_[self._places[reached[counted]], tie_places[reached[tied]]]
-        rows = np.r_[rows, tied]
-        self._gather = sparse.csr_array((signed, (places, rows)), (n_all, len(weights)))
+        n_sums = n_places + is_tie.sum()
+        entries = np.r_[signed_weights, weights[tied_rows]]
+        places = np.r_[self._places[reached[changes]], tie_places[reached[tied_rows]]]
+        columns = np.r_[rows, tied_rows]
+        self._gather = sparse.csr_array((entries, (places, columns)), (n_sums, n_rows))
         self._scatter = self._gather.T
+
+        # Without ties or padding each place is a step already.
         self._to_steps = None
         self._from_steps = None
-        if n_all > size or len(self._blocks) > 1:
+        if n_sums > len(self.times) or len(self._blocks) > 1:
             steps = np.arange(len(self.slots))
-            later = np.flatnonzero(self.shares)
-            entries = np.r_[np.ones(len(steps)), -self.shares[later]]
-            places = np.r_[self._places[self.slots], tie_places[self.slots[later]]]
-            shape = len(steps), n_all
-            self._to_steps = sparse.csr_array((entries, (np.r_[steps, later], places)), shape)
+            later_steps = np.flatnonzero(self.shares)
+            entries = np.r_[np.ones(len(steps)), -self.shares[later_steps]]
+            places = np.r_[self._places[self.slots], tie_places[self.slots[later_steps]]]
+            positions = np.r_[steps, later_steps], places
+            self._to_steps = sparse.csr_array((entries, positions), (len(steps), n_sums))
             self._from_steps = self._to_steps.T
 
     def at_risk(self, values: Array) -> Array:

@@ -278,7 +278,8 @@ class SmoothModel(CoxModel):
         offset = 0.0 if self.axis().logged else times[0] - np.ptp(times) / 10
         entry = np.maximum(data.truncation_times - offset, 0)
         moved = replace(data, lower=data.lower - offset, upper=data.upper - offset, entry=entry)
-        posterior = fit_posterior(moved, np.exp(np.clip(linear, -60, 60)), progress=self.progress)
+        rates = np.exp(np.clip(linear, -60, 60))
+        posterior = fit_posterior(moved, rates, progress=self.progress)
         rng = np.random.default_rng(settings.random_state)
         chosen, steps = posterior.sample(self.n_samples, rng)
         steps *= np.sqrt(design_effect)
@@ -296,7 +297,8 @@ class SmoothModel(CoxModel):
             line = self.baseline().smooth(stratum, later)
             risen = line[1:] - line[0]
             pulled = line * self._height_slopes_at(stratum, later)
-            logs += moves @ ((pulled[:, 1:] - pulled[:, :1]) / np.maximum(risen, 1e-300))
+            slopes = (pulled[:, 1:] - pulled[:, :1]) / np.maximum(risen, 1e-300)
+            logs += moves @ slopes
             values = np.maximum.accumulate(np.exp(np.clip(logs, -600, 600)), axis=1)
             return np.c_[np.zeros(len(values)), values][:, later.searchsorted(times)]
 
