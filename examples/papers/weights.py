@@ -131,21 +131,28 @@ def wald(rows, times):
 
     Returns the estimate, and each cluster's influence on it.
     """
-    start, time, cause, w = (rows[x].to_numpy()[:, None] for x in ("entry", "time", "cause", "w"))
+    start, time, cause, w = (rows[x].to_numpy() for x in ("entry", "time", "cause", "w"))
     events = np.unique(time[cause > 0])
-    at_risk, ends = (start < events) & (time >= events), time == events
-    total = (w * at_risk).sum(axis=0)
-    hazards, moves = [], []
-    for failed in (ends & (cause > 0), ends & (cause == 1)):
-        hazards.append((w * failed).sum(axis=0) / total)
-        moves.append(w * (failed - at_risk * hazards[-1]) / total)
-    free = np.cumprod(np.r_[1, 1 - hazards[0]])[:-1]
-    relative = moves[0] / np.maximum(1 - hazards[0], 1e-12)
-    influence = free * (moves[1] - hazards[1] * (np.cumsum(relative, axis=1) - relative))
+    first, end = (events.searchsorted(x, "right") for x in (start, time))
+    size = len(events) + 1
+    at_risk = np.cumsum(np.bincount(first, w, size) - np.bincount(end, w, size))[:-1]
+    of_any, of_first = (
+        np.bincount(end, w * x, size)[1:] / at_risk for x in (cause > 0, cause == 1)
+    )
+    free = np.cumprod(np.r_[1, 1 - of_any])[:-1]
+    risks = np.cumsum(free * of_first)
     reached = events[:, None] <= times
-    return free * hazards[1] @ reached, pd.DataFrame(influence @ reached).groupby(
-        rows.cluster.to_numpy()
-    ).sum()
+    estimate = free * of_first @ reached
+
+    def through(hazards, failed, slopes):
+        """Each row's influence, given the slopes of the estimate in these hazards."""
+        slopes = np.r_[np.zeros((1, len(times))), slopes * reached / at_risk[:, None]]
+        expected = np.cumsum(slopes * np.r_[0, hazards][:, None], axis=0)
+        return w[:, None] * (failed[:, None] * slopes[end] - expected[end] + expected[first])
+
+    by_any = (risks[:, None] - estimate) / np.maximum(1 - of_any, 1e-12)[:, None]
+    influence = through(of_first, cause == 1, free[:, None]) + through(of_any, cause > 0, by_any)
+    return estimate, pd.DataFrame(influence).groupby(rows.cluster.to_numpy()).sum()
 
 
 def log_log_limits(risk, influence):
