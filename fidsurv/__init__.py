@@ -2,6 +2,7 @@
 
 from fidsurv import exceptions, simulation, statistics
 from fidsurv._analyses.many.groups import fit_groups
+from fidsurv._core.base.classical_curve import ClassicalCurve
 from fidsurv._core.base.grouped import GroupedFits
 from fidsurv._core.base.persistence import pickle_publicly
 from fidsurv._core.base.persistence import unpickle as unpickle
@@ -25,6 +26,7 @@ __version__ = "0.4.0"
 __all__ = [
     "BinomialDeconvolver",
     "CauseSpecificCoxFitter",
+    "ClassicalCurve",
     "CompetingRisksFiducialFitter",
     "CoxRankFitter",
     "CurrentStatusBinomialCI",

@@ -6,11 +6,14 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from fidsurv._core.base.classical_curve import ClassicalCurve
+from fidsurv._core.base.classical_model import classical_model
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.model import Model
 from fidsurv._core.base.plots import plot_curve
+from fidsurv._core.classical.limits import CONF_TYPES
 from fidsurv._core.data.observations import Observations
-from fidsurv._core.data.queries import read_point, read_probability
+from fidsurv._core.data.queries import read_choice, read_point, read_probability
 from fidsurv._core.runtime.memo import kept
 from fidsurv._core.runtime.printing import few_digits
 from fidsurv._core.runtime.types import Array, Axes, Column
@@ -25,6 +28,31 @@ class TimeEstimator(Estimator[OfTimes]):
     def timeline(self) -> Array:
         """The times at which the tables have a row."""
         return self._rows().copy()
+
+    def classical(self, conf_type: str = "log-log") -> ClassicalCurve:
+        """The classical estimate for the same rows, weights, clusters and entry.
+
+        It is Kaplan-Meier's; Aalen-Johansen's for an incidence; or Turnbull's for intervals. A
+        curve that a regression predicted has none.
+
+        Parameters
+        ----------
+        conf_type : {"log-log", "log", "plain"}
+            The scale of Wald's limits. The first is the default of SAS and lifelines, and the
+            second that of R.
+
+        Returns
+        -------
+        ClassicalCurve
+
+        Examples
+        --------
+        >>> fit = RightCensoredFiducialFitter().fit([5] * 10, [0] * 10)
+        >>> fit.classical().confidence_interval_at_times(5).to_numpy()
+        array([[1., 1.]])
+        """
+        model = classical_model(self._model, read_choice("conf_type", conf_type, CONF_TYPES))
+        return ClassicalCurve(self._display.alpha, self.label_)._attach(model, self._display)
 
     def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot the curve of `predict`, with its interval shaded.

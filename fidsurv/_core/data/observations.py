@@ -176,6 +176,13 @@ class Observations:
         columns = ["removed", "observed", "censored", "entrance", "at_risk"]
         return pd.DataFrame(table.T, pd.Index(times, name="event_at"), columns)
 
+    def event_table_of(self, of_interest: Array) -> pd.DataFrame:
+        """The same with only these rows as ``observed``, and the other events as ``competing``."""
+        table = self.event_table()
+        mine = pd.Series(self.weights[of_interest]).groupby(self.lower[of_interest]).sum()
+        mine = mine.reindex(table.index, fill_value=0)
+        return table.assign(observed=mine, competing=table.observed - mine)
+
     def take(self, rows: Array, weights: Array | None = None) -> "Observations":
         """Some of the rows, perhaps under other weights."""
         weights = self.weights if weights is None else weights

@@ -119,6 +119,26 @@ def draw_curve(
     return ax
 
 
+class Boxes(NamedTuple):
+    """Rectangles within which a curve is not determined."""
+
+    starts: Array
+    ends: Array
+    bottoms: Array
+    tops: Array
+
+
+def draw_boxes(ax: Axes, boxes: Boxes, colour: Any) -> None:
+    """Shade each rectangle."""
+    if len(boxes.starts):
+        widths = boxes.ends - boxes.starts
+        heights = boxes.tops - boxes.bottoms
+        style: dict[str, Any] = {"color": colour, "alpha": 0.3, "linewidth": 0}
+        bars = ax.bar(boxes.starts, heights, widths, boxes.bottoms, align="edge", **style)
+        for bar in bars:  # a bar would pin the end of the axis to its base
+            bar.sticky_edges.y[:] = []  # type: ignore[index]
+
+
 def _from_zero(shape: Shape) -> Shape:
     """Draw the instants beside 0 at 0, or a logarithmic axis would start at them."""
     return shape._replace(times=np.where(np.abs(shape.times) < 1e-300, 0, shape.times))

@@ -83,11 +83,7 @@ class IncidenceModel(FiducialModel[Observations]):
         return self.data if self.units is None else replace(self.data, weights=self.units.counts)
 
     def counts_for_plots(self) -> pd.DataFrame:
-        data = self.subjects()
-        table = data.event_table()
-        mine = pd.Series(data.weights[self.of_interest]).groupby(data.lower[self.of_interest]).sum()
-        mine = mine.reindex(table.index, fill_value=0)
-        return table.assign(observed=mine, competing=table.observed - mine)
+        return self.subjects().event_table_of(self.of_interest)
 
     def totals(self) -> tuple[float, float]:
         return super().totals()[0], int(self.subjects().weights[self.of_interest].sum())
