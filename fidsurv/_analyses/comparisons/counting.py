@@ -219,7 +219,7 @@ class RiskSetTest:
         terms = ScoreTerms(*map(np.concatenate, zip(*each, strict=True)))
         weights, events, at_risk = (x[terms.events.any(axis=1)] for x in terms)
         self._terms = ScoreTerms(weights, events, at_risk)
-        self._variance = np.sum(variances, axis=0)
+        self.variance = np.sum(variances, axis=0)
         self._shares = at_risk / at_risk.sum(axis=1, keepdims=True)
         # A left-censored value is early where its mirror image is late.
         self._sign = -1 if rows.data.censoring == "left" else 1
@@ -229,12 +229,12 @@ class RiskSetTest:
 
     def test(self, question: Question, count: int, seed: Seed) -> Significance:
         """By the normal law; but where a sum rests on few events, by resampling those."""
-        basis = basis_of(self._variance, question.contrast)
+        basis = basis_of(self.variance, question.contrast)
         if basis.shape[1] == 0:
             return Significance(0.0, 1.0, 0, "chi squared")
         observed = standardised(self.sums[None] @ basis, None, question)
         (p_value,), law = large_sample_law(observed, question, basis.shape[1])
-        sizes = np.diag(self._variance)
+        sizes = np.diag(self.variance)
         if self._can_resample and (smallest := sizes[sizes > 0].min()) < _AMPLE_VARIANCE:
             group = int((sizes == smallest).argmax())
             sums = self._resample(np.random.default_rng(seed), count, group)

@@ -64,7 +64,7 @@ class Relabelling:
         self._share_products = (shares.T * self._stratum_squares) @ shares
         # Drawing without replacement: n / (n - 1) sum(score^2) (diag(share) - share share').
         weighted = shares.T * self._stratum_squares * n / np.maximum(n - 1, 1)
-        self._variance = np.diag(weighted.sum(axis=1)) - weighted @ shares
+        self.variance = np.diag(weighted.sum(axis=1)) - weighted @ shares
         fourth = by_stratum_and_group(weights * scores**4).sum(axis=0)
         behind = squares.sum(axis=0) ** 2 / np.maximum(fourth, 1e-300)
         self._trust = float(np.interp(behind.min(), _SUBJECTS_FOR_A_VARIANCE, (0, 1)))
@@ -78,7 +78,7 @@ class Relabelling:
         too small or too large, and the second still holds. So as each group's own variance comes
         to rest on many subjects, the second takes over.
         """
-        basis = basis_of(self._variance, question.contrast)
+        basis = basis_of(self.variance, question.contrast)
         if basis.shape[1] == 0:
             return Significance(0.0, 1.0, 0, "permutation")
         observed = self._statistics(basis, question, self.sums[None], self._squares[None])
@@ -103,7 +103,7 @@ class Relabelling:
         threshold = observed - 1e-9 * (1 + np.abs(observed))  # ties count, despite rounding
 
         def task(rng: Generator, share: int) -> Iterator[int]:
-            for block in chunks(share, 5 * min(total, MOST_SHUFFLED) + 50 * self._variance.size):
+            for block in chunks(share, 5 * min(total, MOST_SHUFFLED) + 50 * self.variance.size):
                 found = self._statistics(basis, question, *relabel(rng, block.stop - block.start))
                 reached.append((found >= threshold).sum(axis=1))
                 yield 1
@@ -121,7 +121,7 @@ class Relabelling:
         # Lyapunov's ratio: the third absolute moments over the variance to the power 3/2.
         cubes = np.bincount(self._strata, self._weights * np.abs(self._scores) ** 3)
         third_moments = cubes @ (shares * (1 - shares) * (shares**2 + (1 - shares) ** 2))
-        return bool((third_moments > _NEARLY_NORMAL * np.diag(self._variance).clip(0) ** 1.5).any())
+        return bool((third_moments > _NEARLY_NORMAL * np.diag(self.variance).clip(0) ** 1.5).any())
 
     def _statistics(self, basis: Array, question: Question, sums: Array, squares: Array) -> Array:
         """Both statistics of each relabelling, as (2, relabelling). Large is extreme."""
@@ -132,7 +132,7 @@ class Relabelling:
         return np.array([standardised(sums @ basis, x, question) for x in (None, own)])
 
     def _blank(self, count: int) -> tuple[Array, Array]:
-        return np.zeros((count, *self.sums.shape)), np.zeros((count, *self._variance.shape))
+        return np.zeros((count, *self.sums.shape)), np.zeros((count, *self.variance.shape))
 
     def _shuffle(self, rng: Generator, count: int) -> tuple[Array, Array]:
         scores = np.repeat(self._scores, self._weights)
@@ -196,6 +196,17 @@ def basis_of(variance: Array, contrast: Array | None) -> Array:
         values = (vectors.T @ variance @ vectors)[0]
     varies = values > max(1e-12 * np.trace(variance), 1e-15)
     return vectors[:, varies] / np.sqrt(values[varies])
+
+
+def textbook_test(sums: Array, variance: Array, question: Question) -> Significance:
+    """The groups' sums against their variance, by the chi-square or the normal law."""
+    basis = basis_of(variance, question.contrast)
+    if basis.shape[1] == 0:
+        return Significance(0.0, 1.0, 0, "chi squared")
+    observed = standardised(sums[None] @ basis, None, question)
+    (p_value,), law = large_sample_law(observed, question, basis.shape[1])
+    statistic = float(observed[0]) * (-1 if question.alternative == "less" else 1)
+    return Significance(statistic, float(p_value), basis.shape[1], law)
 
 
 def large_sample_law(

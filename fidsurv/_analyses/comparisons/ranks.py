@@ -15,6 +15,8 @@ from fidsurv._analyses.comparisons.permutation import (
     Question,
     Relabelling,
     RiskRelabelling,
+    Significance,
+    textbook_test,
 )
 from fidsurv._analyses.comparisons.rank_scores import (
     SCORES,
@@ -31,6 +33,8 @@ from fidsurv._core.runtime.limits import MAX_PERMUTATIONS, check_limit
 from fidsurv._core.runtime.printing import shortened
 from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Array, Seed
+
+Test = Relabelling | RiskSetTest | RobustScoreTest
 
 
 @persistence.saved_as("rank test")
@@ -60,6 +64,7 @@ class RankTestResult(HypothesisTestResult):
     """
 
     _record_: _Tested
+    _method = "auto"  # that of a result which was saved before there was a choice
 
     @property
     def groups(self) -> pd.DataFrame:
@@ -94,8 +99,9 @@ class RankTestResult(HypothesisTestResult):
         rows = self._record_.rows
         question = Question(None, "two-sided")
         pairs = list(itertools.combinations(range(len(rows.keys)), 2))
-        tests = (_test_of(rows.within(list(pair)), self.scores) for pair in pairs)
-        outcomes = [test.test(question, self.n_permutations, self._record_.seed) for test in tests]
+        tests = (_test_of(rows.within(list(pair)), self.scores, self._method) for pair in pairs)
+        settings = self._method, self.n_permutations, self._record_.seed
+        outcomes = [_outcome(test, question, *settings) for test in tests]
         p_values = np.array([outcome.p_value for outcome in outcomes])
         sides = [pd.Index([rows.keys[p[k]] for p in pairs], tupleize_cols=False) for k in (0, 1)]
         columns = {
@@ -117,6 +123,7 @@ def rank_test(
     censoring: str = "right",
     cause: Any = None,
     censored: Any = None,
+    method: str = "auto",
     robust: bool | str = "auto",
     n_permutations: int = 9999,
     random_state: Seed = None,
@@ -146,6 +153,9 @@ def rank_test(
         With late entry the incidences start together, at the result's ``event_free_at``.
     censored : label or list of labels, optional
         With `cause`, as in `fidsurv.CompetingRisksFiducialFitter.fit`.
+    method : {"auto", "asymptotic"}
+        "asymptotic" is the textbook test, by the chi-square law and with no seed: that of R's
+        ``survdiff``, or for intervals the one with the variance of the permutations.
     robust : bool or "auto"
         As in `fidsurv.RightCensoredFiducialFitter.fit`. With sampling weights or ``clusters`` this
         is the robust score test of Cox's model, or for a `cause` of Fine and Gray's.
@@ -184,13 +194,16 @@ def rank_test(
     censoring = read_choice("censoring", censoring, ("right", "left"))
     rows = read_labelled(frame, by, strata, censoring, columns, (cause, censored), robust)
     question = _read_question(trend, alternative, rows.keys)
-    relabelling = _test_of(rows, scores)
-    seed = integer_seed(random_state)
-    outcome = relabelling.test(question, count, seed)
+    method = read_choice("method", method, ("auto", "asymptotic"))
+    relabelling = _test_of(rows, scores, method)
+    seed = 0 if method == "asymptotic" else integer_seed(random_state)
+    outcome = _outcome(relabelling, question, method, count, seed)
     facts: dict[str, Any] = {"scores": scores, "alternative": alternative, "n_permutations": count}
     if cause is not None:
         facts = {"rho": int(scores == "wilcoxon"), "alternative": alternative}
     name = "rank_test" if cause is None else "Gray's test"
+    if method == "asymptotic":
+        facts.pop("n_permutations", None)
     if rows.has_units:
         name = "robust score test"
         facts.pop("n_permutations", None)
@@ -209,17 +222,25 @@ def rank_test(
     )
     result.scores = scores
     result.n_permutations = count
+    result._method = method
     result._record_ = _Tested(rows, relabelling.sums, seed)
     return result
 
 
-def _test_of(rows: Labelled, kind: str) -> Relabelling | RiskSetTest | RobustScoreTest:
+def _outcome(test: Test, question: Question, method: str, count: int, seed: int) -> Significance:
+    if method == "asymptotic":
+        return textbook_test(test.sums, test.variance, question)
+    return test.test(question, count, seed)
+
+
+def _test_of(rows: Labelled, kind: str, method: str) -> Test:
     if rows.has_units:
         return RobustScoreTest(rows, kind == "wilcoxon")
     data = rows.data
     by_risk = data.censoring != "interval"
     is_late = data.entry is not None and np.ptp(data.entry) > 0
-    if by_risk and (is_late or rows.of_interest is not None or data.weights.sum() > MOST_SHUFFLED):
+    cannot_relabel = is_late or rows.of_interest is not None or data.weights.sum() > MOST_SHUFFLED
+    if by_risk and (cannot_relabel or method == "asymptotic"):
         return RiskSetTest(rows, kind == "wilcoxon")
     if not by_risk:
         scores = scores_within_strata(data, rows.groups, rows.strata, kind)

@@ -68,7 +68,7 @@ class RobustScoreTest:
         weighted_sums = sparse.csr_array((weights, (rows.units(), np.arange(n_rows))))
         by_unit = weighted_sums @ residuals
         self.sums = by_unit.sum(axis=0)
-        self._variance = by_unit.T @ by_unit
+        self.variance = by_unit.T @ by_unit
 
         leverages = weights / rows.counts() / np.bincount(rows.groups, weights)[rows.groups]
         raised = weighted_sums @ (residuals / np.sqrt(np.maximum(1 - leverages, 1e-12))[:, None])
@@ -79,7 +79,7 @@ class RobustScoreTest:
 
     def test(self, question: Question, count: int, seed: Seed) -> Significance:
         """`count` and `seed` are not used, since nothing is simulated."""
-        basis = basis_of(self._variance, question.contrast)
+        basis = basis_of(self.variance, question.contrast)
         n_contrasts = basis.shape[1]
         if n_contrasts == 0:
             return Significance(0.0, 1.0, 0, "chi squared")
