@@ -1,6 +1,8 @@
 """One term's effect in each subgroup, with tests for interaction."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,7 @@ from fidsurv._core.runtime.warn import holding_warnings, warn_again
 from fidsurv._methods.regression.covariates.aliasing import estimable
 from fidsurv._methods.regression.covariates.table import weights_in
 from fidsurv._methods.regression.model import LikelihoodModel
-from fidsurv._methods.regression.plots import draw_forest
+from fidsurv._methods.regression.plots import axes_for_table, draw_forest
 from fidsurv._methods.regression.tables import RegressionTables
 
 _COLUMNS = ["n", "events", "ratio", "lower", "upper", "p_interaction", "note"]
@@ -41,12 +43,24 @@ class SubgroupEffects:
     ['n', 'events', 'ratio', 'lower', 'upper', 'p_interaction', 'note']
     """
 
-    def __init__(self, rows: list[list[Any]], title: str) -> None:
+    # For each arm, its name and each row's events and subjects. Older results have none.
+    _arms: Sequence[tuple[str, list[tuple[float, float]]]] = ()
+
+    def __init__(
+        self,
+        rows: list[list[Any]],
+        title: str,
+        arms: Sequence[tuple[str, list[tuple[float, float]]]] = (),
+    ) -> None:
         self._rows = rows
         self._title = title
+        self._arms = arms
 
-    __getstate__ = persistence.save
-    __setstate__ = persistence.load
+    def __getstate__(self) -> dict[str, Any]:
+        return persistence.save(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        persistence.load(self, state)
 
     def __repr__(self) -> str:
         return f"<fidsurv.SubgroupEffects: {self._title}>\n{self.summary.round(3).to_string()}"
@@ -68,7 +82,7 @@ class SubgroupEffects:
         return table.set_index(["by", "level"])
 
     def plot(self, ax: Axes | None = None, **kwargs: Any) -> Axes:
-        """The forest plot. Keywords go to matplotlib's ``errorbar``.
+        """The forest plot, with each arm's events and subjects. Keywords go to ``errorbar``.
 
         Examples
         --------
@@ -78,18 +92,29 @@ class SubgroupEffects:
         >>> ax = subgroup_effects(CoxRankFitter(), load_rossi(), "fin", "wexp", **columns).plot()
         """
         names: list[str] = []
-        texts = []
+        ratios = []
+        p_values = []
         previous = None
-        for by, level, n, events, ratio, lower, upper, p_value, note in self._rows:
-            name = f"{by}: {'missing' if level is None else level}" if names else by
-            names.append(f"{name} ({events:,.0f}/{n:,.0f})")
-            text = "not fitted" if note else f"{ratio:.2f} ({lower:.2f} to {upper:.2f})"
+        for by, level, _, _, ratio, lower, upper, p_value, _ in self._rows:
+            names.append(f"{by}: {'missing' if level is None else level}" if names else by)
+            is_fitted = not np.isnan(ratio)
+            ratios.append(
+                f"{ratio:.2f} ({lower:.2f} to {upper:.2f})" if is_fitted else "not fitted"
+            )
             is_tested = by != previous and not np.isnan(p_value)
-            texts.append(text + f"   interaction p = {p_value:.2g}" * is_tested)
+            p_values.append(f"{p_value:.2g}" if is_tested else "")
             previous = by
+        arms = self._arms or [("All", [(events, n) for _, _, n, events, *_ in self._rows])]
+        columns = [
+            (f"{arm}\nevents / n", [f"{events:,.0f} / {n:,.0f}" for events, n in counts])
+            for arm, counts in arms
+        ]
+        columns += [("Ratio\n(limits)", ratios), ("p for\ninteraction", p_values)]
         with np.errstate(divide="ignore"):
             values = np.log(self.summary[["ratio", "lower", "upper"]].to_numpy())
-        ax = draw_forest(ax, values, names, True, self._title, kwargs, texts)
+        if ax is None:
+            ax = axes_for_table(names, columns)
+        ax = draw_forest(ax, values, names, True, self._title, kwargs, columns)
         ax.axvline(np.exp(values[0, 0]), color="gray", linestyle=":", linewidth=0.8)
         return ax
 
@@ -180,9 +205,11 @@ def subgroup_effects(
             return np.exp(np.r_[found.estimate()[k], found.limits(alpha)[k]]).tolist()
 
     rows = [["overall", "", *model.data.totals(), *ratio(model), np.nan, ""]]
+    members = [np.arange(len(frame))]
     for factor in dict.fromkeys(names_in(frame, by)):
         numbers, levels = number_groups(frame, "by", [factor])
         warn_of_alike_keys("by=", [factor], levels)
+        members += members_of(numbers)
         found = []
         tested = []
         for level, own in zip(levels, members_of(numbers), strict=True):
@@ -200,7 +227,39 @@ def subgroup_effects(
             found.append(([factor, level, *model.data.take(own).totals(), *values], note))
         p_value = _interaction_p_value(tested, columns[column], model.clusters)
         rows += [[*row, p_value, note] for row, note in found]
-    return SubgroupEffects(rows, f"{overall._ratio[0]} of {name} ({overall._level} CI)")
+    title = f"{overall._ratio[0]} of {name} ({overall._level} CI)"
+    return SubgroupEffects(rows, title, _counts_by_arm(model, column, members))
+
+
+def _counts_by_arm(
+    model: LikelihoodModel, column: int, members: list[Array]
+) -> list[tuple[str, list[tuple[float, float]]]]:
+    """The term's level and its reference level. A number with many values has no arms."""
+    x = model.fitted().x
+    source = model.sources()[column]
+    indicators = x[:, model.columns_by_source()[source]]
+    low, high = x[:, column].min(), x[:, column].max()
+    if not np.isin(indicators, (low, high)).all():
+        return []
+    subjects = model.data
+    if model.columns.robust:  # sampling weights count nobody
+        subjects = replace(subjects, weights=np.ones(len(x)))
+    arms = []
+    for in_arm in (x[:, column] == high, (indicators == low).all(axis=1)):
+        if not in_arm.any():
+            return []
+        counts = [subjects.take(own[in_arm[own]]).totals()[::-1] for own in members]
+        arms.append((_name_of_arm(model, source, in_arm, x[in_arm, column][0]), counts))
+    return arms
+
+
+def _name_of_arm(model: LikelihoodModel, source: Any, in_arm: Array, value: float) -> str:
+    """The value that the arm's rows have in the column behind the term."""
+    for name, values in model.covariates.fitted.items():
+        is_used = re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", str(source))
+        if is_used and values[in_arm].nunique() == 1:
+            return model.covariates.describe(pd.DataFrame({name: values[in_arm][:1]}))
+    return f"{source}={value:g}"
 
 
 def _read_term(model: LikelihoodModel, term: Any) -> int:

@@ -1,5 +1,6 @@
 """Draw coefficients with their intervals, and curves side by side."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from fidsurv._core.runtime.types import Array, Axes
 
 # More shaded intervals than this hide each other.
 _MOST_SHADED = 3
+_TABLE_FONT = 9
+# A heading, and a text for each row of a forest plot.
+Column = tuple[str, list[str]]
 
 
 def draw_forest(
@@ -21,10 +25,10 @@ def draw_forest(
     as_ratios: bool,
     title: str,
     keywords: dict[str, Any],
-    texts: list[str] | None = None,
+    columns: Sequence[Column] = (),
 ) -> Axes:
     """`values` has the estimate and both limits of each term, on the log scale. An open limit ends
-    in an arrow. `texts` go on the right."""
+    in an arrow. The `columns` go on the right."""
     ax = current_axes(ax)
     is_open = np.isinf(values)
     shown = _as_ratios(_within_view(values)) if as_ratios else _within_view(values)
@@ -44,12 +48,39 @@ def draw_forest(
     if as_ratios:
         ax.set_xscale("log")
         label_logarithms(ax.xaxis, np.ptp(np.log10(ax.get_xlim())) < 2)
-    if texts is not None:
-        right = ax.secondary_yaxis("right")
-        right.set_yticks(np.arange(len(names)), texts)
-        right.tick_params(length=0)
+    _write_columns(ax, columns)
     make_room(ax)
     return ax
+
+
+def _width_of(texts: Iterable[str]) -> float:
+    """In points, with a gap after it."""
+    longest = max(len(line) for text in texts for line in text.splitlines() or [""])
+    return (0.62 * longest + 1.2) * _TABLE_FONT
+
+
+def axes_for_table(names: list[str], columns: Sequence[Column]) -> Axes:
+    """pyplot's current Axes; or, if there is no figure yet, those of one with room for a table."""
+    import matplotlib.pyplot as plt  # slow to import
+
+    if not plt.get_fignums():
+        points = 1.2 * _width_of(names) + sum(_width_of([head, *cells]) for head, cells in columns)
+        plt.figure(figsize=(3.3 + points / 72, 1.4 + 0.32 * len(names)))
+    return plt.gca()
+
+
+def _write_columns(ax: Axes, columns: Sequence[Column]) -> None:
+    left = 6.0
+    style: dict[str, Any] = {"fontsize": _TABLE_FONT, "ha": "center", "annotation_clip": False}
+    for head, cells in columns:
+        width = _width_of([head, *cells])
+        middle = left + width / 2
+        heading: dict[str, Any] = style | {"va": "bottom", "fontweight": "bold"}
+        ax.annotate(literal(head), (1, 1), (middle, 2), "axes fraction", "offset points", **heading)
+        for place, cell in enumerate(cells):
+            axes: Any = "axes fraction", "data"
+            ax.annotate(cell, (1, place), (middle, 0), axes, "offset points", va="center", **style)
+        left += width
 
 
 def draw_partial_effects(
