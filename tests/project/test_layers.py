@@ -25,6 +25,7 @@ METHODS = [f"_methods.{name}" for name in USES]
 ALLOWED = {part: CORE[:k] for k, part in enumerate(CORE)}
 ALLOWED |= {f"_methods.{name}": CORE + [f"_methods.{x}" for x in USES[name]] for name in USES}
 ALLOWED |= dict.fromkeys(("_analyses.comparisons", "_analyses.many"), CORE + METHODS)
+ALLOWED["_analyses.report"] = [*CORE, *METHODS, "_analyses.comparisons", "_analyses.many"]
 SOURCES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path.read_text()
     for path in PACKAGE.rglob("*.py")

@@ -13,7 +13,7 @@ from fidsurv._analyses.comparisons.reference_curve import ReferenceCurve
 from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.curves.draws import Draws
-from fidsurv._core.curves.kinds import Bounds, Interpolated, Kind, Mixture
+from fidsurv._core.curves.kinds import BY_CAUTION, Bounds, Interpolated, Kind, Mixture
 from fidsurv._core.curves.random_curves import Pairing, nodes_within
 from fidsurv._core.runtime.types import Array
 from fidsurv._core.runtime.warn import warn
@@ -144,3 +144,10 @@ class FitAndCurve:
                 f"The given curve is known only from {self.times[0]:g} to {self.times[-1]:g}."
             )
         return np.interp(times, self.times, self.survival)
+
+
+def pair_of_fits(a: FiducialModel[Any], b: FiducialModel[Any]) -> TwoFits:
+    """Under the more cautious of their kinds of interval."""
+    method = max(a.method, b.method, key=BY_CAUTION.index)
+    # A curve that starts at a late entry says nothing about earlier times.
+    return TwoFits(a, b, method, all(getattr(x.data, "entry", None) is None for x in (a, b)))

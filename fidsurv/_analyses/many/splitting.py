@@ -20,7 +20,7 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._methods.competing_risks.data import read_coding
 
 # Arguments of a fit that are passed as they are, not looked up in the table.
-_OPTIONS = ("timeline", "alpha", "event_of_interest", "censored", "robust")
+OPTIONS = ("timeline", "alpha", "event_of_interest", "censored", "robust")
 _FIT_METHODS = (
     "fit",
     "fit_right_censoring",
@@ -72,7 +72,7 @@ def split_groups(
     frame: Any, by: Any, columns: dict[str, Any]
 ) -> tuple[list[Hashable], dict[Hashable, Group]]:
     """The names of the grouping columns, and the groups."""
-    options = {name: columns[name] for name in _OPTIONS if name in columns}
+    options = {name: columns[name] for name in OPTIONS if name in columns}
     named = {k: name for k, name in columns.items() if k not in options and name is not None}
     frame = read_frame(frame, [by, *named.values()])
     names = names_in(frame, by)

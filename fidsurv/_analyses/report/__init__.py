@@ -1,0 +1,1 @@
+"""The study report: our answers beside the classical ones. Start at `build`."""
