@@ -1,5 +1,6 @@
 """Print facts and tables within a fixed width."""
 
+import re
 import textwrap
 from typing import Any
 
@@ -55,3 +56,17 @@ def print_table(table: pd.DataFrame, decimals: int) -> None:
     if max(map(len, text.splitlines())) > WIDTH:
         text = table.to_string(line_width=WIDTH - 6, **formats(table, decimals))
     print("\n".join(line.rstrip() for line in text.splitlines()))
+
+
+def as_latex(table: pd.DataFrame, **options: Any) -> str:
+    """pandas escapes all but the signs that LaTeX's default font would misprint."""
+    with pd.option_context("display.max_colwidth", None):
+        text = table.to_latex(escape=True, **options)
+    return re.sub(r"[<>|]", lambda sign: f"${sign[0]}$", text)
+
+
+def escaped_for_latex(text: str) -> str:
+    """So that it is shown as typed."""
+    words = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    words |= {sign: f"${sign}$" for sign in "<>|"} | {sign: rf"\{sign}" for sign in "&%$#_{}"}
+    return "".join(words.get(character, character) for character in text)
