@@ -14,13 +14,14 @@ from fidsurv._analyses.comparisons.differences import Departure
 from fidsurv._analyses.comparisons.ranks import RankTestResult, rank_test
 from fidsurv._analyses.comparisons.reference_curve import read_reference_curve
 from fidsurv._analyses.comparisons.result import FiducialTestResult, run_test
-from fidsurv._analyses.comparisons.sources import FitAndCurve, TwoFits, start_of
+from fidsurv._analyses.comparisons.sources import FitAndCurve, pair_of_fits, start_of
 from fidsurv._analyses.many.subgroups import SubgroupEffects, subgroup_effects
+from fidsurv._analyses.report.build import survival_report
+from fidsurv._analyses.report.result import SurvivalReport
 from fidsurv._core.base.estimator import Estimator
 from fidsurv._core.base.fiducial_model import FiducialModel
 from fidsurv._core.base.persistence import pickle_publicly
 from fidsurv._core.base.results import HypothesisTestResult
-from fidsurv._core.curves.kinds import BY_CAUTION
 from fidsurv._core.curves.random_curves import Pairing
 from fidsurv._core.runtime.seeds import spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed, Window
@@ -32,14 +33,17 @@ __all__ = [
     "HypothesisTestResult",
     "RankTestResult",
     "SubgroupEffects",
+    "SurvivalReport",
     "compare",
     "fiducial_test",
     "goodness_of_fit",
     "rank_test",
     "subgroup_effects",
+    "survival_report",
 ]
 pickle_publicly(
-    __name__, [FiducialTestResult, HypothesisTestResult, RankTestResult, SubgroupEffects]
+    __name__,
+    [FiducialTestResult, HypothesisTestResult, RankTestResult, SubgroupEffects, SurvivalReport],
 )
 
 
@@ -89,9 +93,7 @@ def compare(
         raise TypeError(
             "fit_a and fit_b must both be survival fits, both incidences, or both deconvolvers."
         )
-    method = max(a.method, b.method, key=BY_CAUTION.index)
-    # A curve that starts at a late entry says nothing about earlier times.
-    fits = TwoFits(a, b, method, all(getattr(x.data, "entry", None) is None for x in (a, b)))
+    fits = pair_of_fits(a, b)
     if fits.pairing is Pairing.INDEPENDENT and fits.may_share_rows:
         raise TypeError(
             "Curves predicted from the same rows are not independent, and these are not paired. "

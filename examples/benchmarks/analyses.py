@@ -4,7 +4,9 @@ import warnings
 
 import lifelines
 import numpy as np
+import pandas as pd
 from fitting import GB, sample, shared, time_fit, time_kaplan_meier
+from lifelines.statistics import multivariate_logrank_test
 from measure import at_most, peak_mb, seconds, side_by_side
 from scipy import stats
 
@@ -64,6 +66,33 @@ def weighted_curve():
     ours(slice(50))
     work = "Weighted curve, 100,000 rows / weighted Kaplan-Meier"
     yield at_most(work, *side_by_side(ours, theirs), 30, peak_mb(), GB)
+
+
+def report():
+    def table(n):
+        times, events = sample("right-moderate-censoring", n)
+        return pd.DataFrame({"time": times, "event": events, "arm": np.arange(n) % 2})
+
+    def ours(rows):
+        fitter = fidsurv.RightCensoredFiducialFitter(progress=False)
+        columns = {"durations": "time", "event_observed": "event"}
+        asked = {"times": [2, 5, 10], "restricted_mean": 10}
+        return fidsurv.statistics.survival_report(fitter, rows, "arm", **asked, **columns).table()
+
+    def theirs(rows):
+        for _, arm in rows.groupby("arm"):
+            lifelines.KaplanMeierFitter().fit(arm.time, arm.event)
+        lifelines.CoxPHFitter().fit(rows, "time", "event")
+        multivariate_logrank_test(rows.time, rows.arm, rows.event)
+
+    small, large = table(1000), table(100_000)
+    ours(small)
+    work = "Report, two arms of 500 / lifelines' curves, Cox fit and test"
+    yield at_most(work, *side_by_side(lambda: ours(small), lambda: theirs(small)), 4)
+    elapsed, peak = seconds(lambda: ours(large), 1.0), peak_mb()
+    yield at_most(
+        "The same, 100,000 rows", elapsed, seconds(lambda: theirs(large), 1.0), 4, peak, GB
+    )
 
 
 def ranks():

@@ -23,6 +23,7 @@ from analyses import (
     deconvolution_scaling,
     ranks,
     read_outs,
+    report,
     survey,
     weighted_curve,
 )
@@ -322,6 +323,7 @@ BENCHMARKS = {
         survey,
         ranks,
         weighted_curve,
+        report,
         cox_right_censored,
         cox_intervals,
         cox_standardized,
