@@ -1,16 +1,18 @@
 """How every kernel is compiled.
 
 Kernels release the GIL and run on a thread pool: numba's own ``parallel=True`` is unsafe in
-forked children and under threads. numba's cache misses edits to a callee in another file, so
-kernels that call each other share a file where they can. Clear the cache after editing `streams`,
-`elementary`, `independent`, the interval method's `levels`, `atom_kernels` or `densities`.
+forked children and under threads. numba's cache checks only a kernel's own file, and pip leaves it
+behind on an upgrade. So the names of the cached files hold a fingerprint of all the kernels' code.
 
 Kernels allocate nothing: a plain function beside each one makes its work arrays. numba's
 reference counting can then be off, which would otherwise cost more than the arithmetic.
 """
 
+import functools
 import sys
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -22,8 +24,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+@functools.cache
+def _fingerprint() -> str:
+    """A checksum of every file that imports this one, and of the one with the version."""
+    package = Path(__file__).parents[2]
+    checksum = 0
+    for path in sorted(package.rglob("*.py")):
+        source = path.read_bytes()
+        if b"runtime.jit" in source or b"__version__" in source:
+            checksum = zlib.crc32(source, checksum)
+    return f"{checksum:08x}"
+
+
 def kernel(function: Function, **extra: Any) -> Function:
     """Compile on first use, with a cache on disk if any folder is writable."""
+    function.__qualname__ += f"_{_fingerprint()}"  # numba names its files after this
     try:
         return numba.njit(cache=True, **_OPTIONS, **extra)(function)
     except RuntimeError:
