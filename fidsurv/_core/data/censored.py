@@ -158,6 +158,8 @@ def _read_tallied_status(
 
 def _assessed(times: Array, positive: Array, weights: Array, in_days: bool) -> Observations:
     lower = np.where(positive, -np.inf, times)
+    if times.min() == 0:  # those who are positive at birth had the event at 0, and not before
+        lower[positive & (times == 0)] = 0
     upper = np.where(positive, times, np.inf)
     data = _keep_weighted(lower, upper, weights, "interval", in_days)
     return replace(data, form="current-status")
@@ -167,6 +169,17 @@ def refuse_times_without_a_logarithm(data: Observations) -> Observations:
     """Check rows for a model of log time."""
     negative = (data.lower < 0) & np.isfinite(data.lower)
     with among_rows(np.arange(len(negative)) if data.positions is None else data.positions):
+        refuse_rows(
+            (data.upper == 0) & (data.form == "current-status"),
+            "Some are positive at birth, at time 0,",
+            "These models give time 0 no probability. Leave out all the rows of time 0, or use "
+            "IntervalFiducialFitter, which puts a mass there.",
+        )
+        refuse_rows(
+            negative & ~data.exact & np.isfinite(data.upper) & (data.upper > 0),
+            "A lower bound is negative",
+            "Time starts at 0 in these models. Use 0 for an event that came before its first look.",
+        )
         refuse_rows(
             ~data.exact & (data.upper <= 0),
             "A value is left-censored at 0 or below",

@@ -39,6 +39,10 @@ FOR_SAMPLING_WEIGHTS = (
     "For sampling weights or clusters, use RightCensoredFiducialFitter, "
     "CompetingRisksFiducialFitter or, under any censoring, CoxRankFitter, with robust=True."
 )
+# pandas.read_sas gives this for a 0 in a transport file.
+_ZERO_OF_SAS = 5.397605346934028e-79
+# Public data sets also call their events "cens" and "censor", so those names say nothing.
+_NAMES_OF_CENSORING = re.compile(r"cnsr|(is|was)?[_. ]?censored", re.I)
 MISSING_WORDS = {"", "na", "n/a", "nan", "none", "<na>", "null"}
 _TEXT_REMEDIES = {
     r"^[<≤]": "A value below a limit is left-censored: strip the sign, give the row event 0 and "
@@ -148,6 +152,18 @@ def check_paired(**columns: Column) -> None:
         )
 
 
+def as_meant(column: pd.Series) -> pd.Series:
+    """Undo what reading a binary file leaves behind: another byte order, and SAS's form of 0."""
+    if isinstance(column.dtype, np.dtype) and not column.dtype.isnative:
+        native = column.to_numpy().astype(column.dtype.newbyteorder())
+        column = pd.Series(native, column.index, name=column.name)
+    if column.dtype.kind == "f" and column.dtype.itemsize == 8:
+        is_zero = column.to_numpy(dtype=float, na_value=np.nan) == _ZERO_OF_SAS
+        if is_zero.any():
+            column = column.mask(is_zero, 0.0)
+    return column
+
+
 def as_series(name: str, values: Column) -> pd.Series:
     """One column in any form, as a Series."""
     if values is None or isinstance(values, str | bytes | Mapping | Set):
@@ -168,12 +184,10 @@ def as_series(name: str, values: Column) -> pd.Series:
             values = values.reshape(-1)
         if values.ndim != 1:
             raise ValueError(f"{name} must be one column, but its shape is {values.shape}.")
-        if isinstance(values, np.ndarray) and not values.dtype.isnative:
-            values = values.astype(values.dtype.newbyteorder())
     series = pd.Series(values, copy=False)
     if isinstance(series.dtype, pd.CategoricalDtype):
         series = series.astype(object)
-    return series.infer_objects() if series.dtype == object else series
+    return as_meant(series.infer_objects() if series.dtype == object else series)
 
 
 def _parse_objects(name: str, series: pd.Series) -> tuple[Array, bool]:
@@ -213,7 +227,7 @@ def _dates_error(name: str) -> TypeError:
 
 
 def _in_days(series: pd.Series) -> Array:
-    return np.array((series / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan))
+    return np.array((series / np.timedelta64(1, "D")).to_numpy(dtype=float, na_value=np.nan))
 
 
 def read_times(name: str, values: Column) -> tuple[Array, bool]:
@@ -288,6 +302,8 @@ def read_events(name: str, values: Column, if_counts: str = _COUNTS_BY_WEIGHTS) 
         refuse_missing_outcomes(name, words.isin(MISSING_WORDS - {"none"}).to_numpy())
         codes = words.map(_EVENT_WORDS).to_numpy(dtype=float, na_value=np.nan)
     bad = (codes != 0) & (codes != 1)
+    if bad.any() and _names_censoring(series):
+        refuse_rows(bad, f"{name} is not 0 or 1", _advice_on_censoring(series))
     if bad.any():
         seen = sorted(series.drop_duplicates().head(8).tolist(), key=str)
         remedy = f"Recode labels with `{name} == <the value that marks the event>`."
@@ -297,7 +313,28 @@ def read_events(name: str, values: Column, if_counts: str = _COUNTS_BY_WEIGHTS) 
             remedy = f"{if_counts} {remedy}"
         problem = f"{name} is not 0/1, true/false or yes/no"
         refuse_rows(bad, problem, f"Values seen: {seen}. {remedy} {_IF_CAUSES}")
+    # A comparison keeps its column's name, so flags may have been turned round already.
+    if series.dtype.kind != "b":
+        warn_of_censoring_as_events(series)
     return codes == 1
+
+
+def _names_censoring(column: pd.Series) -> bool:
+    return isinstance(column.name, str) and bool(_NAMES_OF_CENSORING.fullmatch(column.name))
+
+
+def _advice_on_censoring(column: pd.Series) -> str:
+    return (
+        f"A column named {column.name!r} usually marks the censored rows, and a fit wants the "
+        f"events. Pass `{column.name} == 0`; or, where a column is named, make one of that."
+    )
+
+
+def warn_of_censoring_as_events(column: pd.Series) -> None:
+    """A trial's CNSR is 1 for a censored subject, which is the opposite of an event."""
+    if _names_censoring(column):
+        advice = _advice_on_censoring(column)
+        warn(f"{advice} If it does mark the events, rename it.", StatisticalWarning)
 
 
 def is_indicator(values: Column) -> bool:

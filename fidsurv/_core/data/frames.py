@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fidsurv._core.data.columns import warn_of_look_alikes
+from fidsurv._core.data.columns import as_meant, warn_of_censoring_as_events, warn_of_look_alikes
 from fidsurv._core.data.tables import foreign_to_pandas
 from fidsurv._core.runtime.types import Array
+
+_OF_EVENTS = "event_col", "event_observed"
 
 
 def read_frame(frame: Any, used: list[Any] | None = None) -> pd.DataFrame:
@@ -21,7 +23,17 @@ def read_frame(frame: Any, used: list[Any] | None = None) -> pd.DataFrame:
         raise TypeError(f"frame must be a DataFrame, not {type(frame).__name__}.")
     if frame.empty:
         raise ValueError("frame is empty. Give at least one row.")
-    return frame
+    return with_columns_as_meant(frame)
+
+
+def with_columns_as_meant(frame: pd.DataFrame) -> pd.DataFrame:
+    """See `as_meant`. pandas cannot even take rows of a column in another byte order."""
+    mended = frame
+    for place, (_, column) in enumerate(frame.items()):
+        if (meant := as_meant(column)) is not column:
+            mended = frame.copy(deep=False) if mended is frame else mended
+            mended.isetitem(place, meant.array)
+    return mended
 
 
 def names_in(frame: pd.DataFrame, by: Any) -> list[Hashable]:
@@ -73,7 +85,10 @@ def column_of(frame: pd.DataFrame, argument: str, name: Any) -> pd.Series:
     if name in frame.columns:
         if isinstance(frame[name], pd.DataFrame):
             raise ValueError(f"{argument}={name!r} names more than one column of frame.")
-        return frame[name]
+        column = frame[name]
+        if argument in _OF_EVENTS and column.dtype.kind == "b":
+            warn_of_censoring_as_events(column)  # a named column is no comparison
+        return column
     if name is not None and name in frame.index.names:
         return frame.index.get_level_values(name).to_series(index=frame.index)
     raise ValueError(

@@ -35,6 +35,8 @@ def _series(column: nw.Series) -> pd.Series:
         return pd.Series(pd.Categorical(column.to_list(), dtype.categories, ordered=True))
     if dtype == nw.Categorical and column.implementation.is_pyarrow():
         return pd.Series(pd.Categorical(column.to_list(), column.cat.get_categories().to_list()))
+    if dtype in (nw.Int128, nw.UInt128):  # NumPy has no such type
+        return pd.Series(column.to_list(), dtype=object).infer_objects()
     if dtype.is_integer() and column.null_count():  # floats would merge large neighbours
         numbers = column.fill_null(0).to_numpy()
         return pd.Series(pd.arrays.IntegerArray(numbers, column.is_null().to_numpy()))

@@ -14,6 +14,7 @@ from fidsurv._core.data.columns import (
     check_paired,
     read_weights,
     refuse_missing_outcomes,
+    warn_of_censoring_as_events,
     warn_of_look_alikes,
 )
 from fidsurv._core.data.observations import Observations
@@ -88,7 +89,10 @@ def read_coding(
     causes: Column, censored: Any, wanted: Any
 ) -> tuple[Array, list[int | str], set[int | str]]:
     """Each row's place among the labels, the labels, and those of them that mark censoring."""
-    codes, seen = pd.factorize(as_series("event_observed", causes))
+    column = as_series("event_observed", causes)
+    if censored is None and column.dtype.kind != "b":
+        warn_of_censoring_as_events(column)
+    codes, seen = pd.factorize(column)
     labels = [_normalised(label) for label in seen]
     named = {str(x).strip().lower() for x in (wanted, *_as_list(censored))}
     blank = [str(label).lower() in MISSING_WORDS - named - {"none"} for label in labels]

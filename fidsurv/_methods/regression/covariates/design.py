@@ -1,5 +1,6 @@
 """Turn the columns of a table into a matrix of covariates, and do so again for new rows."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from fidsurv._core.data.frames import (
     number_groups,
     read_frame,
     restore_level,
+    with_columns_as_meant,
 )
 from fidsurv._core.runtime.limits import MAX_STRATA, MAX_TERMS, check_limit
 from fidsurv._core.runtime.types import Array
@@ -39,7 +41,7 @@ def read_table(table: Any) -> pd.DataFrame:
             return pd.DataFrame(index=[0])
         one_row = not any(pd.api.types.is_list_like(value) for value in dict(table).values())
         index = [getattr(table, "name", None) or 0] if one_row else None
-        return pd.DataFrame(dict(table), index=index)
+        return with_columns_as_meant(pd.DataFrame(dict(table), index=index))
     if is_unnamed(table):
         values = np.atleast_2d(table if isinstance(table, np.ndarray) else np.array(table, object))
         return read_frame(pd.DataFrame(values).add_prefix("x").infer_objects())
@@ -223,10 +225,17 @@ class Covariates:
 
 
 def positions_of(names: list[Any], terms: Terms) -> list[int]:
-    """Versions of formulaic differ in the order of terms, and in writing x:g[T.a] or x:g[a]."""
-    places = {str(name).replace("[T.", "["): k for k, name in enumerate(terms.names)}
-    places |= {name: k for k, name in enumerate(terms.names)}
-    found = [places.get(name, places.get(str(name).replace("[T.", "["), -1)) for name in names]
+    """Versions of formulaic differ in the order of terms, and in their brackets.
+
+    One writes x:g[T.a] and x.L, where another writes x:g[a] and x[.L].
+    """
+
+    def without_brackets(name: Any) -> str:
+        return re.sub(r"\[(T\.)?|\]", "", str(name))
+
+    places = {without_brackets(name): k for k, name in enumerate(terms.names)}
+    exact = {name: k for k, name in enumerate(terms.names)}
+    found = [exact.get(name, places.get(without_brackets(name), -1)) for name in names]
     if missing := [name for name, k in zip(names, found, strict=True) if k < 0]:
         raise ValueError(
             f"The saved fit has the terms {missing}, which its formula no longer gives."

@@ -84,7 +84,9 @@ def _plain(name: Hashable, column: pd.Series) -> pd.Series:
         levels = array.dictionary.drop_null().to_pylist()
         return pd.Series(pd.Categorical(array.to_pylist(), levels))
     column = pd.Series(column.tolist(), dtype=object)
-    return column if isinstance(column[0], pd.Interval) else column.infer_objects()
+    inferred = column.infer_objects()
+    # Text and intervals stay objects, whichever dtype this version of pandas would give them.
+    return column if inferred.dtype.kind == "O" else inferred
 
 
 def _holds_numbers(name: Hashable, column: pd.Series) -> bool:
