@@ -18,7 +18,7 @@ from fidsurv._core.runtime.jit import kernel
 LIFELINES = ["_label", "_class_name", "_censoring_type", "_estimate_name", "_estimation_method"]
 LIFELINES += ["_cumulative_sq_", "_compute_variance_of_transform"]
 HOMES = {"_nrt": "jit.py", "_param_validation": "parameters.py", "_uncensored": "packed.py"}
-HOMES |= {"f_code": "caller_adapter.py"}
+HOMES |= {"f_code": "caller_adapter.py", "_get_fitted_attr_html": "fitter.py"}
 HOMES |= dict.fromkeys(LIFELINES, "lifelines_adapter.py")
 
 

@@ -6,14 +6,21 @@ the same calls as a user does, but read the answers in their own way.
 
 import inspect
 
+# These pass a call on as it is. Anything else between a library and us is the user's own code,
+# which must get the answers that it gets anywhere else.
+_PASSING_ON = "fidsurv.", "sklearn.pipeline.", "sklearn.model_selection.", "sklearn.utils."
+
 
 def _callers_in(module: str) -> set[str]:
-    """The functions of a module, or of a package, that are on the call stack."""
+    """The functions of a module, or of a package, from which this call comes directly."""
     frame = inspect.currentframe()
     names = set()
     while frame is not None:
-        if f"{frame.f_globals.get('__name__')}.".startswith(f"{module}."):
+        where = f"{frame.f_globals.get('__name__')}."
+        if where.startswith(f"{module}."):
             names.add(frame.f_code.co_name)
+        elif not where.startswith(_PASSING_ON):
+            break
         frame = frame.f_back
     return names
 

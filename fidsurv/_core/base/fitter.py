@@ -20,7 +20,7 @@ from fidsurv._core.data.queries import (
     read_timeline,
 )
 from fidsurv._core.runtime.memo import Memo
-from fidsurv._core.runtime.printing import formats, print_facts, print_table
+from fidsurv._core.runtime.printing import as_latex, formats, print_facts, print_table
 from fidsurv._core.runtime.special import evenly_chosen
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv.exceptions import NotFittedError
@@ -130,6 +130,10 @@ class Fitter(BaseEstimator, Generic[Fitted]):
         # scikit-learn's version evaluates every property, which would run each lazy result.
         return list(object.__dir__(self))
 
+    def _get_fitted_attr_html(self, *args: Any, **kwargs: Any) -> Any:
+        """scikit-learn's display would read every result. A blank estimator has none to list."""
+        return BaseEstimator()._get_fitted_attr_html(*args, **kwargs)
+
     def __getstate__(self) -> dict[str, Any]:
         return persistence.save(self)
 
@@ -165,8 +169,12 @@ class Fitter(BaseEstimator, Generic[Fitted]):
         if columns is None:
             columns = [name.format(self._level) for name in self._printed_columns] or list(table)
         table = table[[read_choice("columns", name, list(table)) for name in columns]]
-        if read_choice("style", style or "ascii", ("ascii", "html", "latex")) != "ascii":
-            print(getattr(table, f"to_{style}")(escape=True, **formats(table, decimals)))
+        style = read_choice("style", style or "ascii", ("ascii", "html", "latex"))
+        if style == "html":
+            print(table.to_html(escape=True, **formats(table, decimals)))
+            return
+        if style == "latex":
+            print(as_latex(table, **formats(table, decimals)))
             return
         print_facts(f"<fidsurv.{type(self).__name__}>", self._facts(decimals) | facts)
         rows = evenly_chosen(len(table), self._printed_rows or len(table))

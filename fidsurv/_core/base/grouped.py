@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from fidsurv._core.data.frames import index_of_keys
-from fidsurv._core.plotting.axes import current_axes, draw_at_risk_counts, show_legend
+from fidsurv._core.plotting.axes import current_axes, draw_at_risk_counts, literal, show_legend
 from fidsurv._core.runtime.types import Axes
 
 Fit = TypeVar("Fit", bound=Any)
@@ -104,6 +104,7 @@ class GroupedFits(Mapping[Hashable, Fit]):
         *,
         at_risk_counts: bool = False,
         rows_to_show: Any = None,
+        at_risk_count_from_start_of_period: bool = False,
         **kwargs: Any,
     ) -> Axes:
         """Plot every group on the same Axes, with a legend.
@@ -115,6 +116,8 @@ class GroupedFits(Mapping[Hashable, Fit]):
             Whether to add a table of counts for all the groups.
         rows_to_show : list, optional
             Some of "At risk", "Censored" and "Events".
+        at_risk_count_from_start_of_period : bool
+            Whether those whose time is just that of a tick still count as at risk there.
         **kwargs
             Passed to each fit's ``plot``.
 
@@ -135,10 +138,19 @@ class GroupedFits(Mapping[Hashable, Fit]):
         if at_risk_counts and not hasattr(fits[0], "event_table"):
             raise TypeError("These fits have no numbers at risk: leave out at_risk_counts.")
         for fit in fits:
-            fit.plot(ax=ax, **({"label": fit.label_} if self._are_regressions() else {}) | kwargs)
+            fit.plot(
+                ax=ax,
+                **({"label": literal(fit.label_)} if self._are_regressions() else {}) | kwargs,
+            )
         if kwargs.get("legend", True):
             show_legend(ax, title=", ".join(map(str, self.by)))
         if at_risk_counts:
             tables = [fit._model.counts_for_plots() for fit in fits]
-            draw_at_risk_counts(ax, tables, [fit._whose_counts() for fit in fits], rows_to_show)
+            draw_at_risk_counts(
+                ax,
+                tables,
+                [fit._whose_counts() for fit in fits],
+                rows_to_show,
+                at_risk_count_from_start_of_period,
+            )
         return ax

@@ -104,7 +104,8 @@ class DrawsMixin(Estimator[Drawn]):
         method = read_choice("ci_method", ci_method, self._methods)
         other = copy.copy(self)
         model = self._model.with_method(method)
-        return other.set_params(ci_method=method)._attach(model, self._display)
+        other.ci_method = method
+        return other._attach(model, self._display)
 
 
 class TimeDrawsMixin(DrawsMixin[Drawn]):

@@ -65,8 +65,9 @@ def validate(estimator: BaseEstimator, constraints: Constraints) -> None:
 
 def settings_of(estimator: BaseEstimator) -> Settings:
     """The parameters that concern the sampler."""
-    parameters = estimator.get_params(deep=False)
-    return Settings(**{k: v for k, v in parameters.items() if k in Settings.__dataclass_fields__})
+    # A subclass's constructor need not take them all, so get_params may not list them.
+    names = [name for name in Settings.__dataclass_fields__ if hasattr(estimator, name)]
+    return Settings(**{name: getattr(estimator, name) for name in names})
 
 
 def seed_of(estimator: BaseEstimator) -> Seed:

@@ -24,6 +24,7 @@ def plot_curve(
     band: bool = False,
     at_risk_counts: bool = False,
     rows_to_show: Any = None,
+    at_risk_count_from_start_of_period: bool = False,
     show_censors: bool = False,
     point_in_time: Any = None,
     loc: Any = None,
@@ -77,7 +78,13 @@ def plot_curve(
     curve = trace(points, centre, display.label)
     ax = draw_curve(ax, curve, keywords, axis_labels=names, steps=model.drawn_as_steps, **extras)
     if at_risk_counts:
-        draw_at_risk_counts(ax, [model.counts_for_plots()], [fit._whose_counts()], rows_to_show)
+        draw_at_risk_counts(
+            ax,
+            [model.counts_for_plots()],
+            [fit._whose_counts()],
+            rows_to_show,
+            at_risk_count_from_start_of_period,
+        )
     return ax
 
 

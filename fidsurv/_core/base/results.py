@@ -5,6 +5,7 @@ from typing import Any
 from lifelines.statistics import StatisticalResult
 
 from fidsurv._core.base import persistence
+from fidsurv._core.runtime.printing import as_latex
 
 
 class HypothesisTestResult(StatisticalResult):
@@ -63,7 +64,7 @@ class HypothesisTestResult(StatisticalResult):
         >>> "0.0005" in HypothesisTestResult(0.0005, 12.1, test_name="z").to_latex()
         True
         """
-        return self.summary.to_latex(escape=True, **_formats(decimals))
+        return as_latex(self.summary, **_formats(decimals))
 
 
 def _formats(decimals: int) -> dict[str, Any]:

@@ -5,8 +5,10 @@ from types import SimpleNamespace
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import pandas as pd
 from lifelines.plotting import add_at_risk_counts
 
+from fidsurv._core.data.instants import just_after
 from fidsurv._core.runtime.types import Axes
 
 _COUNTED = ["At risk", "Censored", "Events"]
@@ -84,14 +86,21 @@ def make_room(ax: Axes) -> None:
 
 
 def draw_at_risk_counts(
-    ax: Axes, tables: Sequence[Any], labels: Sequence[str], rows_to_show: Any = None
+    ax: Axes,
+    tables: Sequence[Any],
+    labels: Sequence[str],
+    rows_to_show: Any = None,
+    from_start: bool = False,
 ) -> None:
     """Add lifelines' counts, from event tables. Those of an incidence have a ``competing`` column.
 
-    lifelines knows three rows, so a fourth is written into its labels.
+    lifelines knows three rows, so a fourth is written into its labels. With `from_start`, those
+    who leave at a tick are still at risk there.
     """
     if isinstance(rows_to_show, str) or not set(rows_to_show or ()) <= set(_COUNTED):
         raise ValueError(f"rows_to_show must be a list out of {_COUNTED}, not {rows_to_show!r}.")
+    if from_start:
+        tables = [_leaving_just_later(table) for table in tables]
     figure = ax.figure.figure
     fits = [SimpleNamespace(event_table=table) for table in tables]
     names = [literal(label) for label in labels]
@@ -103,6 +112,14 @@ def draw_at_risk_counts(
         below.set_xticklabels(texts, ha="right")
     make_room(ax)
     figure.sca(ax)  # the table's own Axes would take the next plot
+
+
+def _leaving_just_later(table: pd.DataFrame) -> pd.DataFrame:
+    """lifelines' own option would give the count at the last time before a tick."""
+    exits = table.drop(columns=["entrance", "at_risk"]).set_axis(just_after(table.index.to_numpy()))
+    moved = pd.concat([table[["entrance"]], exits]).fillna(0).groupby(level=0).sum()
+    at_risk = (moved.entrance - moved.removed).cumsum() + moved.removed
+    return moved.assign(at_risk=at_risk).rename_axis(table.index.name)
 
 
 def _with_competing(tables: Sequence[Any], names: list[str], time: float, is_first: bool) -> str:

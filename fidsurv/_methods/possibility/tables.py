@@ -195,6 +195,7 @@ def _lifelines_extras(
         marks = Trace(tally.times[shown], function(tally.times[shown]))
     with_counts = keywords.pop("at_risk_counts", False)
     rows = keywords.pop("rows_to_show", None)
+    from_start = keywords.pop("at_risk_count_from_start_of_period", False)
     yield marks
     if with_counts:
-        draw_at_risk_counts(ax, [fit._model.counts_for_plots()], [fit.label_], rows)
+        draw_at_risk_counts(ax, [fit._model.counts_for_plots()], [fit.label_], rows, from_start)

@@ -140,7 +140,7 @@ class CauseSpecificCoxFitter(CompetingTables[CauseSpecificModel]):
     @property
     def causes_(self) -> dict[int | str, CoxRankFitter]:
         """Each cause's own fit. Its survival curves censor the other causes, and are no risks."""
-        settings = self.get_params()
+        settings = {name: getattr(self, name) for name in CauseSpecificCoxFitter().get_params()}
         return {
             name: CoxRankFitter(**settings)._attach(model, self._display)
             for name, model in self._model.by_cause().items()
