@@ -55,7 +55,6 @@ def regressions(study):
         "Standardized over 30 strata of 20, exact times": (600, 30, 2, False, True),
         "Standardized over 30 strata of 20, visits": (600, 30, 2, True, True),
         "A row's curve, 20 terms, visits, n = 600": (600, 1, 20, True, False),
-        "Standardized, 20 terms, visits, n = 600": (600, 1, 20, True, True),
     }
     names = "n", "n_strata", "n_terms", "at_visits", "standardized"
 
