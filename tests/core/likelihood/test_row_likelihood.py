@@ -88,6 +88,20 @@ def test_replicates_have_the_law_of_the_design(design):
         assert (law_distance(ours, theirs) < 1) == (beta == 0.5)
 
 
+def test_replicates_of_irregular_visits_have_a_score_of_mean_zero():
+    """The intervals that a subject may get must not overlap, or its censoring is informative."""
+    rng, x, size = np.random.default_rng(0), np.repeat([0.0, 1], 1000), 100
+    times = rng.exponential(np.exp(-x / 2))[:, None]
+    visits = rng.uniform(0.1, 1, (len(x), 4)).cumsum(axis=1)
+    lower = np.where(visits < times, visits, 0).max(axis=1)
+    upper = np.where(visits >= times, visits, np.inf).min(axis=1)
+    data = read_intervals(lower, upper)
+    replicates = Replicates(likelihood_of(data, x[:, None]), data, size, 0, np.zeros(len(x), int))
+    truth = np.array([0.5, 0, 1])
+    scores = replicates.at(truth).plain(np.tile(truth, (size, 1)), np.arange(size)).gradient
+    assert (np.abs(scores.mean(axis=0)) < Z * scores.std(axis=0) / np.sqrt(size)).all()
+
+
 def test_the_calibrated_limits_of_a_normal_slope_are_students():
     rng, n = np.random.default_rng(0), 10
     x, logs = rng.normal(size=(n, 1)), rng.normal(size=n)
