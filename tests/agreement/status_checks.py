@@ -33,7 +33,7 @@ def valid_limits(study):
     estimate, lower, upper = curve_at(study.fit("valid"), study.times)
     yield "estimate", equal(1 - estimate, plain.isotonic_shares(occurred)[study.places])
     least = [plain.clopper_pearson(occurred[: k + 1][-window:]).low for k in study.places]
-    most = [plain.clopper_pearson(occurred[k:][:window]).high for k in study.places]
+    most = [plain.clopper_pearson(occurred[k + 1 :][:window]).high for k in study.places]
     yield "valid limits", equal([1 - upper, 1 - lower], [least, most])
 
 

@@ -94,11 +94,10 @@ def near_plain_quantile(found, times, risk, error, level):
     return ""
 
 
-def near_plain_z(p_value, z, smallest_p=0):
-    """A two-sided p-value stands for about the plain statistic, as far as it can go."""
+def near_plain_z(p_value, z):
+    """A two-sided p-value stands for about the plain statistic."""
     found = stats.norm.isf(p_value / 2)
-    least = min(abs(z) / STRETCH - GAP, stats.norm.isf(smallest_p / 2) - GAP)
-    if least <= found <= abs(z) * STRETCH + GAP:
+    if abs(z) / STRETCH - GAP <= found <= abs(z) * STRETCH + GAP:
         return ""
     return f"p = {p_value:.3g}, but the plain p is {2 * stats.norm.sf(abs(z)):.3g}"
 

@@ -247,17 +247,17 @@ CURVES = [name for name, method in METHODS.items() if method.answers is curve_an
 DESIGNS = {name: pairwise(method.features, method.serves) for name, method in METHODS.items()}
 
 
-def across(applies=lambda name, design: True, most=None):
+def across(applies=lambda name, design: True):
     """The methods that simulate for every limit meet some designs in the slow run.
 
-    To keep CI short, they and the tests with a `most` meet the later designs only on request.
+    To keep CI short, they meet the later designs only on request.
     """
     every = bool(os.environ.get("FIDSURV_ALL_CROSSINGS"))
     chosen = [
         pytest.param(name, design, id=f"{name}-{design}", marks=[pytest.mark.slow] * is_slow)
         for name in METHODS
         for k, design in enumerate(x for x in DESIGNS[name] if applies(name, x))
-        if every or k < (most or (3 if name in ("parametric", "aft") else k + 1))
+        if every or k < 3 or name not in ("parametric", "aft")
         for is_slow in [(name in ("parametric", "aft") and k > 1) or ("counted" in name and k > 0)]
     ]
     return pytest.mark.parametrize(("name", "design"), chosen)
