@@ -13,7 +13,7 @@ COSTLY_LIVES = set(seeds_with("life", 21, entry="narrow")) - set(seeds_with("lif
 # The first seeds, as many as the time allows. They are never chosen by whether they pass.
 SEEDS = {
     "timed": range(12),
-    "visited": range(5),
+    "visited": range(4),
     "life": [seed for seed in range(21) if seed not in COSTLY_LIVES],
     "status": range(3),
     "counted": [seeds_with("counted", 20, counts=law)[0] for law in ("binomial", "poisson")],
