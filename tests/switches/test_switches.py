@@ -36,3 +36,12 @@ def test_one_tie_that_arithmetic_broke_is_restored_in_a_long_table():
     times = np.r_[0.3, 0.1 + 0.2, np.arange(1.0, 10_000)]
     table = RightCensoredFiducialFitter(n_samples=16).fit(times).event_table
     assert table.observed.max() == 2
+
+
+def test_thinning_keeps_both_sides_of_a_jump():
+    times = np.r_[np.arange(1, 20_001), [7777] * 500]
+    fit = RightCensoredFiducialFitter(random_state=0).fit(times)
+    before, at = fit.predict([7776.5, 7777])
+    np.testing.assert_allclose(
+        [before, at], [(times > 7776).mean(), (times > 7777).mean()], atol=1e-3
+    )
