@@ -122,7 +122,17 @@ def other_saved_objects():
     fits = INTERVAL.fit(params=few), RIGHT.fit(params=few)
     causes = frame.assign(cause=[1, 2, 0, 1] * 5), "l", "cause", 1
     by_cause = fidsurv.CauseSpecificCoxFitter(**(QUICK | few)).fit(*causes, formula="x + g")
+    rows = causes[0].assign(w=[1, 1.5] * 10, event=lambda x: x.cause > 0, pair=range(20))
+    rows.loc[19, "pair"] = 18
+    curve = fidsurv.RightCensoredFiducialFitter(**(QUICK | few))
+    incidence = fidsurv.CompetingRisksFiducialFitter(**(QUICK | few))
+    columns = {"durations": "l", "event_observed": "event"}
     return {
+        "report": statistics.survival_report(curve, rows, "g", times=[3], **columns),
+        "weighted": curve.fit(rows.l, rows.event, weights=rows.w, clusters=rows.pair),
+        "weighted incidence": incidence.fit(rows.l, rows.cause, 1, weights=rows.w),
+        "weighted ranks": statistics.rank_test(rows, "g", weights="w", **columns),
+        "classical": curve.classical(),
         "cause-specific": by_cause,
         "fine and gray": fidsurv.FineGrayFitter(**(QUICK | few)).fit(*causes, formula="x + g"),
         "predicted incidence": by_cause.curve_for({"x": 1, "g": "a"}),
@@ -149,6 +159,8 @@ def table_of(saved, version):
     if hasattr(saved, "predict_cumulative_incidence"):
         risks = saved.predict_cumulative_incidence({"x": 1, "g": "b"}).iloc[:, 0].tolist()
         return risks + saved.summary.to_numpy().ravel().tolist()
+    if hasattr(saved, "notes"):
+        return saved.summary[["estimate", "lower", "upper"]].to_numpy().ravel().tolist()
     table = saved.groups if hasattr(saved, "groups") else saved.summary
     return table.to_numpy().ravel().tolist()
 

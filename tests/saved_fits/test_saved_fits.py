@@ -73,7 +73,8 @@ def test_regressions_curves_and_results_of_each_format_answer_as_they_did(versio
         fresh = other_saved_objects()
         released |= {name: table_of(fresh[name], version) for name in ("cox", "cox by ranks")}
     for name, expected in released.items():
-        assert table_of(saved[name], version) == pytest.approx(expected, abs=1e-6, rel=1e-6), name
+        close = pytest.approx(expected, abs=1e-6, rel=1e-6, nan_ok=True)
+        assert table_of(saved[name], version) == close, name
 
 
 def saved_in_format_3(fit):
