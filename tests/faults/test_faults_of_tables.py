@@ -101,6 +101,7 @@ def test_a_negative_lower_bound_is_to_be_0(fitter):
     fitter().fit_interval_censoring(lower, lower + 2)
 
 
+@pytest.mark.filterwarnings("ignore:The 'future.infer_string' option is deprecated")
 def test_numbers_as_text_give_one_slope_whatever_the_dtype_of_text():
     with pd.option_context("future.infer_string", True):
         rows = ROSSI.assign(age=pd.Series(ROSSI.age.map(str).tolist()))

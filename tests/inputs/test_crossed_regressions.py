@@ -87,7 +87,7 @@ def test_nobody_fails_before_the_first_entry():
 
 def test_clustered_interval_rows_count_their_weights():
     frame = interval_rows(20).assign(w=5, id=range(20))
-    options = {"formula": "x", "cluster_col": "id"}
+    options = {"formula": "x", "cluster_col": "id", "robust": False}
     weighted, repeated = (
         CoxRankFitter().fit_interval_censoring(rows, "lower", "upper", **options, **more)
         for rows, more in [(frame, {"weights_col": "w"}), (pd.concat([frame] * 5), {})]

@@ -9,6 +9,7 @@ import pytest
 from cases import (
     ALL,
     BINOMIAL,
+    COMPETING,
     COUNTS,
     DECONVOLVERS,
     EVENTS,
@@ -168,12 +169,13 @@ def test_bad_entry():
 @across(ALL)
 def test_fractional_weights(case):
     weights = with_value(np.ones(10), 0.5)
+    as_counts = {"robust": False} if case in (RIGHT, LEFT, COMPETING) else {}
     if case in (RIGHT, LEFT):
         with pytest.warns(StatisticalWarning, match="not integers"):
-            assert case.fit(weights=weights).event_table.removed.sum() == 9.5
+            assert case.fit(weights=weights, **as_counts).event_table.removed.sum() == 9.5
     else:
         with pytest.raises(ValueError, match="weights is not a whole number in row 3"):
-            case.fit(weights=weights)
+            case.fit(weights=weights, **as_counts)
 
 
 def test_impossible_counts():
