@@ -248,14 +248,17 @@ class Calibration:
         for k, direction in enumerate(directions):
             values = null.values[:, k]
             converged = null.converged[:, k]
-            if len(left := np.flatnonzero(~converged)):
+            # Newton's method takes the replicates that the chords could not serve.
+            left = np.flatnonzero(~converged)
+            if len(left):
                 rows = likelihood.rows
                 held = np.tile(constraints[k, :-1], (len(left), 1, 1))
                 some = likelihood.with_rows(low=rows.low[left], high=rows.high[left])
                 found = maximise(some, points[left], held)
                 values[left] = found.values
                 converged[left] = found.converged
-            signs = np.sign(quantities.take(slice(k, k + 1)).at(free.points) - truths[k])
+            estimates = quantities.take(slice(k, k + 1)).at(free.points)
+            signs = np.sign(estimates - truths[k])
             roots = signs * np.sqrt(2 * np.maximum(free.values - values, 0))
             each.append(_usable(likelihood, free, converged, roots, plain, direction[:, None]))
         progress.advance(1)

@@ -61,18 +61,26 @@ class Coefficients(ABC):
         """
         errors = np.sqrt(np.abs(np.diag(self.covariance)))
         estimate = self.estimate()
-        sizes, axes = np.linalg.eigh(self.covariance / np.outer(errors, errors))
+        correlation = self.covariance / np.outer(errors, errors)
+        sizes, axes = np.linalg.eigh(correlation)
         sizes = np.maximum(sizes, 0)
-        scores = noise @ (axes * np.sqrt(sizes) @ axes.T)
+        root_of_correlation = axes * np.sqrt(sizes) @ axes.T
+        scores = noise @ root_of_correlation
+
+        # A quantity's limit is its scale times the score, plus what its profile adds to that line.
         limits = self.values_at(_NODES) - estimate[:, None]
         limits = np.where(np.isfinite(limits), limits, far[:, None] * _NODES / 2)
-        scales = (limits[:, _NODES == 1] - limits[:, _NODES == -1])[:, 0] / 2
+        spans = limits[:, _NODES == 1] - limits[:, _NODES == -1]
+        scales = spans[:, 0] / 2
         skews = limits / scales[:, None] - _NODES
-        skewed = np.array([np.interp(z, _NODES, b) for z, b in zip(scores.T, skews, strict=True)]).T
+        each = [np.interp(own, _NODES, skew) for own, skew in zip(scores.T, skews, strict=True)]
+        skewed = np.array(each).T
+
         # Mapping each term alone would swamp a contrast of nearly collinear ones, as age and age^2,
         # so the mapping is shrunk along the narrow axes of their correlation.
         kept_share = sizes / (sizes + _NARROW_CONTRAST) * (1 + _NARROW_CONTRAST)
-        return estimate + scales * (scores + skewed @ (axes * np.minimum(kept_share, 1) @ axes.T))
+        shrinkage = axes * np.minimum(kept_share, 1) @ axes.T
+        return estimate + scales * (scores + skewed @ shrinkage)
 
 
 class Profiled(Coefficients):
@@ -117,9 +125,11 @@ class Profiled(Coefficients):
     def scores_at(self, rows: Array, values: Array) -> Array:
         roots = self._profile.roots_at(self._quantities.take(rows), values)
         # On an open side the profile falls only through the ridge, which is no evidence.
-        roots[np.where(roots < 0, self.is_open[rows, 1], self.is_open[rows, 0])] = 0
+        is_on_open_side = np.where(roots < 0, self.is_open[rows, 1], self.is_open[rows, 0])
+        roots[is_on_open_side] = 0
         law = self.law()
-        return -RootLaw(law.means[rows], law.spreads[rows]).scores(roots[:, None])[:, 0]
+        own_law = RootLaw(law.means[rows], law.spreads[rows])
+        return -own_law.scores(roots[:, None])[:, 0]
 
 
 class Wald(Coefficients):

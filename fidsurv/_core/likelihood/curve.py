@@ -66,10 +66,17 @@ class Curve(NamedTuple):
         ends = np.minimum(used[..., None, None], _PANELS[:, None])
         widths = np.diff(ends, axis=-2)
         hazards = ends[..., :-1, :] + widths * _NODES
-        m, s = (x[..., None, None] for x in (mu, sigma))
-        logs = m + s * self.family.at_log_survival(self._at_start(m, s) - hazards)
-        logs = np.minimum(np.fmax(logs, np.log(self.given or 0)), np.log(horizon))
-        failed = (np.where(widths > 0, widths * np.exp(logs - hazards), 0) @ _WEIGHTS).sum(axis=-1)
+
+        # The log time at which each node's hazard is used up.
+        each_mu = mu[..., None, None]
+        each_sigma = sigma[..., None, None]
+        z = self.family.at_log_survival(self._at_start(each_mu, each_sigma) - hazards)
+        logs = each_mu + each_sigma * z
+        logs = np.fmax(logs, np.log(self.given or 0))
+        logs = np.minimum(logs, np.log(horizon))
+
+        integrand = np.where(widths > 0, widths * np.exp(logs - hazards), 0)
+        failed = (integrand @ _WEIGHTS).sum(axis=-1)
         if horizon < np.inf:
             return np.minimum(failed + horizon * np.exp(-used), horizon)
         whole = np.exp(mu + self.family.log_mean(sigma))

@@ -163,7 +163,9 @@ def maximise(
         done = np.abs(decrements) <= np.maximum(tolerance[active], rounding)
         finished = active[done]
         points[finished] += shares[done, None] * steps[done]
-        converged[finished], last_gain[finished] = True, (decrements * shares * (2 - shares))[done]
+        converged[finished] = True
+        quadratic_gains = decrements * shares * (2 - shares)
+        last_gain[finished] = quadratic_gains[done]
         going = ~done & (shares * length > 1e-12) & (decrements > 0)
         active, steps, decrements, shares = (x[going] for x in (active, steps, decrements, shares))
         if len(active) == 0:
@@ -189,14 +191,20 @@ def _is_finite(expansion: Expansion) -> Array:
 
 def _newton_steps(here: Expansion, held: Array) -> tuple[Array, Array, Array]:
     """Each step along the constraints, its decrement, and the multipliers."""
-    solved = here.solve(np.concatenate([here.gradient[:, :, None], held.mT], axis=2))
+    right_sides = np.concatenate([here.gradient[:, :, None], held.mT], axis=2)
+    solved = here.solve(right_sides)
     steps = solved[:, :, :1]
+    solved_constraints = solved[:, :, 1:]
     multipliers = np.empty((len(held), 0, 1))
     if held.shape[1]:
-        normals = held @ solved[:, :, 1:]
-        multipliers = (1 / normals if held.shape[1] == 1 else _inverse(normals)) @ (held @ steps)
-        steps = steps - solved[:, :, 1:] @ multipliers
-    return steps[..., 0], (steps[..., 0] * here.gradient).sum(axis=1) / 2, multipliers[..., 0]
+        # Lagrange's multipliers take out the part of the free step that leaves the constraints.
+        normals = held @ solved_constraints
+        inverse = 1 / normals if held.shape[1] == 1 else _inverse(normals)
+        multipliers = inverse @ (held @ steps)
+        steps = steps - solved_constraints @ multipliers
+    steps = steps[..., 0]
+    decrements = (steps * here.gradient).sum(axis=1) / 2
+    return steps, decrements, multipliers[..., 0]
 
 
 def bracketed_step(

@@ -83,12 +83,17 @@ def _draw_paper(ax: Axes, times: Array, failed: Array, family: Family, set_range
 
     earlier = ax.get_ylim() if ax.get_yscale() == "function" else (0.01, 0.9)
     ax.plot(times, failed, "o", markersize=4, color=ax.lines[-1].get_color())
-    scale = lambda p: family.quantile(np.clip(p, 1e-12, 1 - 1e-12)), family.cdf
-    ax.set_yscale("function", functions=scale)
+
+    def quantile(p: Array) -> Array:
+        return family.quantile(np.clip(p, 1e-12, 1 - 1e-12))
+
+    ax.set_yscale("function", functions=(quantile, family.cdf))
     ax.yaxis.set_major_locator(ticker.FixedLocator(_PAPER_TICKS))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda p, _: f"{100 * p:g}%"))
     if np.diff(np.log10(ax.get_xlim())) < 2.5:
         label_logarithms(ax.xaxis, is_short=True)
     if set_range:
-        ax.set_ylim(min([earlier[0], *failed / 3]), max([earlier[1], *(2 + failed) / 3]))
+        bottom = min([earlier[0], *failed / 3])
+        top = max([earlier[1], *(2 + failed) / 3])
+        ax.set_ylim(bottom, top)
     ax.grid(True, which="both", linewidth=0.3)

@@ -142,7 +142,10 @@ class Profile:
         goals = np.abs(roots)
         distances = np.minimum(goals * errors, far / 6)
         points = np.tile(self.point, (len(far), 1))
-        distances[(goals > 0) & np.where(signs > 0, is_open[:, 1], is_open[:, 0])] = np.inf
+        is_on_open_side = np.where(signs > 0, is_open[:, 1], is_open[:, 0])
+        distances[(goals > 0) & is_on_open_side] = np.inf
+
+        # Newton's method seeks each distance from the estimate, within a bracket.
         low = np.zeros(len(far))
         high = np.full(len(far), np.inf)
         sound = np.ones(len(far), bool)
@@ -159,6 +162,7 @@ class Profile:
             sound[active] = held.converged
             points[active[held.converged]] = held.points[held.converged]
             excess = root_deviances - goals[active]
+
             # The Lagrange multiplier is the slope of the profile log-likelihood.
             scale = _affine(some.denominator, held.points)
             slopes = -sign * held.multipliers[:, 0] * scale / root_deviances
@@ -166,10 +170,13 @@ class Profile:
             step = np.where(root_deviances > 0, here - excess / slopes, np.inf)
             bracketed = bracketed_step(here, step, excess, low[active], high[active])
             distances[active], inside, low[active], high[active] = bracketed
+
             unbounded = low[active] > 1e3 * (far + np.abs(estimates))[active]
             distances[active[unbounded]] = np.inf
-            found = inside & (np.abs(excess) < _NEAR_ROOT) & (np.abs(step - here) < 0.05 * here)
+            is_short_step = np.abs(step - here) < 0.05 * here
+            found = inside & (np.abs(excess) < _NEAR_ROOT) & is_short_step
             squeezed = low[active] > (1 - 1e-7) * high[active]
+            # A value that no point can have ends the profile, so the limit lies there.
             walls[active] = np.where(np.isinf(root_deviances), here, walls[active])
             walled = low[active] > (1 - _NEAR_WALL) * walls[active]
             distances[active[walled]] = walls[active[walled]]
@@ -183,11 +190,19 @@ class Profile:
         """The best point at which ``slopes @ coefficients`` has these values."""
         held = np.zeros((1, len(slopes), len(self.point)))
         p = slopes.shape[1]
-        held[0, :, :p], starts = slopes, np.array([self.point, self.likelihood.start])
-        starts[:, :p] += np.linalg.lstsq(slopes, values[:, None] - slopes @ starts[:, :p].T)[0].T
+        held[0, :, :p] = slopes
+
+        # The maximum and the default start are each moved onto the constraints. The better one
+        # serves.
+        starts = np.array([self.point, self.likelihood.start])
+        shortfalls = values[:, None] - slopes @ starts[:, :p].T
+        moves = np.linalg.lstsq(slopes, shortfalls)[0]
+        starts[:, :p] += moves.T
         with np.errstate(all="ignore"):
-            better = np.nan_to_num(self.likelihood.expand(starts, np.arange(2)).value, nan=-np.inf)
-        found = maximise(self.likelihood, starts[[better.argmax()]], held, 1e-7)
+            log_likelihoods = self.likelihood.expand(starts, np.arange(2)).value
+        better = np.nan_to_num(log_likelihoods, nan=-np.inf).argmax()
+
+        found = maximise(self.likelihood, starts[[better]], held, 1e-7)
         _warn_unless(found.converged)
         return found
 
@@ -217,19 +232,30 @@ class Profile:
         """Those that the chord method cannot serve have not converged."""
         size = len(constraints)
         normals = constraints[:, :-1]
-        empty = np.empty(normals.shape), np.empty(size), np.zeros(size, bool), np.empty((size, 1))
-        held = Maxima(*empty, self.at_maximum)
-        if self.at_maximum.dense.shape[1] >= MANY_TERMS and self.converged:
-            directions = self.influence(normals)
-            errors = np.sqrt((directions * normals).sum(axis=1, keepdims=True))
-            rows = np.flatnonzero(self._linearised.holds_along(directions / errors))
-            if len(rows):
-                found = hold_by_chords(self._linearised, self._free, constraints[rows])
-                held.points[rows], held.values[rows] = found.points[0], found.values[0]
-                quadratic = (_affine(constraints, self.point) / errors[:, 0])[rows] ** 2 / 2
-                is_near = np.abs(self.value - found.values[0] - quadratic) <= _BENT * quadratic
-                held.converged[rows] = found.converged[0] & is_near
-                held.multipliers[rows] = found.multipliers[0]
+        points = np.empty(normals.shape)
+        values = np.empty(size)
+        converged = np.zeros(size, bool)
+        multipliers = np.empty((size, 1))
+        held = Maxima(points, values, converged, multipliers, self.at_maximum)
+        if self.at_maximum.dense.shape[1] < MANY_TERMS or not self.converged:
+            return held
+
+        directions = self.influence(normals)
+        errors = np.sqrt((directions * normals).sum(axis=1, keepdims=True))
+        rows = np.flatnonzero(self._linearised.holds_along(directions / errors))
+        if len(rows) == 0:
+            return held
+
+        found = hold_by_chords(self._linearised, self._free, constraints[rows])
+        points[rows] = found.points[0]
+        values[rows] = found.values[0]
+        multipliers[rows] = found.multipliers[0]
+        # Chords keep the information of the maximum, so they serve only a nearly quadratic profile.
+        wald_scores = _affine(constraints, self.point) / errors[:, 0]
+        quadratic_loss = wald_scores[rows] ** 2 / 2
+        loss = self.value - found.values[0]
+        is_near = np.abs(loss - quadratic_loss) <= _BENT * quadratic_loss
+        converged[rows] = found.converged[0] & is_near
         return held
 
     @np.errstate(all="ignore")
@@ -245,9 +271,11 @@ class Profile:
         points = onto(near, directions)
         here = likelihood.expand(points, np.arange(len(points)))
         # Where the start is far worse than the quadratic model predicts, try plainer ones.
-        expected = _affine(constraints, self.point) ** 2 / (normals * directions).sum(axis=1) / 2
+        variances = (normals * directions).sum(axis=1)
+        expected = _affine(constraints, self.point) ** 2 / variances / 2
+        most_loss = 20 + 2 * np.minimum(expected, 1e9)
         for origin in (near, likelihood.start):
-            poor = np.flatnonzero(~(self.value - here.value < 20 + 2 * np.minimum(expected, 1e9)))
+            poor = np.flatnonzero(~(self.value - here.value < most_loss))
             if len(poor):
                 others = onto(origin, likelihood.keeping_shape(normals))[poor]
                 there = likelihood.expand(others, poor)

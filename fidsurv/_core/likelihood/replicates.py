@@ -61,7 +61,8 @@ class Replicates:
         self._unit = np.abs(data.exit_times).max()
         self._lives = rng.standard_exponential((size, len(order)))
 
-        self._entry = entry = data.entry_times if likelihood.axis.logged else data.truncation_times
+        entry = data.entry_times if likelihood.axis.logged else data.truncation_times
+        self._entry = entry
         ended = np.isinf(data.upper)
         early = ~ended & ~data.exact & (data.lower <= np.maximum(entry, data.origin))
         seen = np.flatnonzero(~ended & ~early)
@@ -70,6 +71,8 @@ class Replicates:
             self._first = self._end = data.exit_times
             self._phase, self._gap = np.zeros((2, len(order)))
             return
+
+        # A row whose event fell outside its visits shows no gap between them, so it borrows one.
         lenders = rng.choice(seen, (size, len(order)))
         donors = np.where(ended | early, lenders, np.arange(len(order)))
         self._phase = data.exit_times
@@ -99,9 +102,12 @@ class Replicates:
         rows = likelihood.rows
         heights = likelihood.heights(point)
         linear = rows.x @ point[: likelihood.n_terms]
-        reached = family.log_survival(linear + axis.follow(heights, rows.entry, rows.strata))
-        z = family.at_log_survival(np.where(rows.entry > -np.inf, reached, 0) - self._lives)
-        times = axis.times(axis.invert(heights, z - linear, rows.strata), rows.strata)
+        # Each life is an exponential amount of hazard, counted from entry.
+        z_at_entry = linear + axis.follow(heights, rows.entry, rows.strata)
+        reached = np.where(rows.entry > -np.inf, family.log_survival(z_at_entry), 0)
+        z = family.at_log_survival(reached - self._lives)
+        positions = axis.invert(heights, z - linear, rows.strata)
+        times = axis.times(positions, rows.strata)
         earliest = self._unit / _FAR if axis.logged else -self._unit * _FAR
         times = np.clip(times, earliest, self._unit * _FAR)
 
@@ -111,11 +117,16 @@ class Replicates:
         lower, upper = self._visits_around(times)
         lower = np.maximum(lower, self._first)
         upper = np.minimum(upper, end)
-        lower = np.where(times <= self._first, -np.inf, np.minimum(lower, end))
-        upper = np.where(times <= self._first, self._first, upper)
-        upper = np.where(times > end, np.inf, upper)
-        lower = np.maximum(np.where(times > end, end, lower), self._entry)
-        low, high = (axis.positions(ends, rows.strata) for ends in (lower, upper))
+        before_first_look = times <= self._first
+        lower = np.where(before_first_look, -np.inf, np.minimum(lower, end))
+        upper = np.where(before_first_look, self._first, upper)
+        after_end = times > end
+        lower = np.where(after_end, end, lower)
+        upper = np.where(after_end, np.inf, upper)
+        lower = np.maximum(lower, self._entry)
+
+        low = axis.positions(lower, rows.strata)
+        high = axis.positions(upper, rows.strata)
         return likelihood.with_rows(low=low, high=high)
 
     def _visits_around(self, times: Array) -> tuple[Array, Array]:

@@ -119,8 +119,11 @@ class RowLikelihood(Likelihood):
             kernels.expand_batch(rows, data_sets[batch], *points, values[batch], own, each)
 
         # Pieces of a few milliseconds, so that threads can share them.
-        map_on_threads(fill, chunks(size, 20 * len(rows.x) * (100 + p * p)), self.n_jobs)
-        gradient = np.concatenate([out.by_beta, out.by_heights.reshape(size, -1)], axis=1)
+        cost_of_point = 20 * len(rows.x) * (100 + p * p)
+        map_on_threads(fill, chunks(size, cost_of_point), self.n_jobs)
+        by_heights = out.by_heights.reshape(size, -1)
+        gradient = np.concatenate([out.by_beta, by_heights], axis=1)
+        # The kernel fills only the lower triangle.
         dense = out.dense + np.tril(out.dense, -1).mT
         return Expansion(values, gradient, dense, out.cross, out.blocks)
 
@@ -136,16 +139,26 @@ class RowLikelihood(Likelihood):
         beta, heights = self._split(points)
         ridge = self.ridge
         p = self.n_terms
+        n_knots = heights.shape[2]
+
+        # A barrier keeps each rise of the line positive, and a ridge keeps the point finite.
         rises = np.where(self._rises, np.diff(heights), 1)
-        pull = self._rises * ridge / rises
-        value += ridge * (np.log(rises).sum(axis=(1, 2)) - (points**2).sum(axis=1) / 2)
+        barrier = np.log(rises).sum(axis=(1, 2))
+        half_squares = (points**2).sum(axis=1) / 2
+        value += ridge * (barrier - half_squares)
         value -= (beta @ self.penalty * beta).sum(axis=1) / 2
-        steps = np.diff(np.eye(heights.shape[2]), axis=0)
+
+        barrier_slopes = self._rises * ridge / rises
+        differences = np.diff(np.eye(n_knots), axis=0)
         gradient -= ridge * points
         gradient[:, :p] -= beta @ self.penalty
-        gradient[:, p:] += (pull @ steps).reshape(len(points), -1)
-        blocks += steps.T * (pull / rises)[:, :, None] @ steps + ridge * np.eye(heights.shape[2])
-        dense += self.penalty + ridge * np.eye(p) if dense.size else 0
+        gradient[:, p:] += (barrier_slopes @ differences).reshape(len(points), -1)
+
+        barrier_curvatures = barrier_slopes / rises
+        barrier_information = differences.T * barrier_curvatures[:, :, None] @ differences
+        blocks += barrier_information + ridge * np.eye(n_knots)
+        if dense.size:
+            dense += self.penalty + ridge * np.eye(p)
         return Expansion(value, gradient, dense, cross, blocks)
 
     def largest_step(self, points: Array, steps: Array) -> Array:

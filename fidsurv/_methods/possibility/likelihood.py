@@ -56,14 +56,22 @@ class SampleLikelihood:
         start = 1 / span if self.family.has_shape else self.a
         _, _, self.a, self.b = kernels.fit_sample(self.sample, self.constraint, start, 0.0, 1e-13)
         self.peak, by_a, by_b, by_aa, by_ab, by_bb = kernels.expand(self.sample, self.a, self.b)
+
+        # Each axis is one standard error long. The first moves b alone. The second moves a, with b
+        # following its best value.
         with np.errstate(all="ignore"):
-            self.axes = np.array([[0.0, 0.0], [np.float64(-by_bb) ** -0.5, 0.0]])
+            error_of_b_given_a = np.float64(-by_bb) ** -0.5
+            self.axes = np.array([[0.0, 0.0], [error_of_b_given_a, 0.0]])
             if self.family.has_shape:
-                error = (np.float64(by_ab) ** 2 / by_bb - by_aa) ** -0.5
-                self.axes[:, 1] = error, -by_ab * error / by_bb
+                profile_information = np.float64(by_ab) ** 2 / by_bb - by_aa
+                error_of_a = profile_information**-0.5
+                self.axes[0, 1] = error_of_a
+                self.axes[1, 1] = -by_ab * error_of_a / by_bb
+            largest_slope = np.abs([by_a, by_b] @ self.axes).max()
         flat = self.family.has_shape and self.a * span < 1e-4
         # The kernel reports no status, so check that it stopped on a peak.
-        if flat or not (np.abs([by_a, by_b] @ self.axes).max() < 1e-3 and self.axes[1, 0] < 1e3):
+        is_peak = largest_slope < 1e-3 and error_of_b_given_a < 1e3
+        if flat or not is_peak:
             raise no_maximum(self.family)
 
     def centred_log(self, times: Array) -> Array:
@@ -100,7 +108,9 @@ class SampleLikelihood:
             return self.axes[:1, :1]
         a = self.a
         b = self.b
-        jacobian = np.array([[-self.sign * b / a**2, self.sign / a], [-1 / a**2, 0]])
+        of_mu = [-self.sign * b / a**2, self.sign / a]
+        of_sigma = [-1 / a**2, 0]
+        jacobian = np.array([of_mu, of_sigma])
         if not self.family.on_log_scale:
             jacobian *= [[np.exp(self.estimate[0][0])], [-(a**2)]]
         root = (jacobian @ self.axes)[: len(self.family.free)]
