@@ -118,14 +118,20 @@ def distribution_band(
     nodes = spread.nodes
     low, high = spread.band(alpha)
     # F rises, so a lower limit holds for all later times and an upper limit for all earlier.
-    floor = np.maximum.accumulate(np.where(spread.counted, low, -1))
-    ceiling = np.minimum.accumulate(np.where(spread.counted, high, 2)[::-1])[::-1]
+    low = np.where(spread.counted, low, -1)
+    high = np.where(spread.counted, high, 2)
+    floor = np.maximum.accumulate(low)
+    ceiling = np.minimum.accumulate(high[::-1])[::-1]
+
     centre, lower, upper = kind.limits(times, alpha)
     if kind.inspections is not None:  # a few inspections on a steep drop mislead every curve
         _, least, most = Bounds(kind.draws, kind.n_jobs).limits(times, alpha)
         lower, upper = hull((lower, upper), (least, most))
-    floor, ceiling = (_carry(times, nodes, x, centre, spread.centre) for x in (floor, ceiling))
-    return np.minimum(np.maximum(floor, 0), lower), np.maximum(np.minimum(ceiling, 1), upper)
+    floor = _carry(times, nodes, floor, centre, spread.centre)
+    ceiling = _carry(times, nodes, ceiling, centre, spread.centre)
+    floor = np.maximum(floor, 0)
+    ceiling = np.minimum(ceiling, 1)
+    return np.minimum(floor, lower), np.maximum(ceiling, upper)
 
 
 def _carry(times: Array, nodes: Array, limit: Array, centre: Array, node_centre: Array) -> Array:

@@ -46,8 +46,10 @@ def add_curves(
 
     `pins` has no entries for the two outer knots, to which the curve is held.
     """
-    low, high = (columns[1:-1].astype(np.uint32) for columns in (lower, upper))
-    tube = Tube(knots[1:-1], low, high, pins.astype(np.uint8), touches_previous(knots[1:-1]))
+    inner = knots[1:-1]
+    low = lower[1:-1].astype(np.uint32)
+    high = upper[1:-1].astype(np.uint32)
+    tube = Tube(inner, low, high, pins.astype(np.uint8), touches_previous(inner))
     n_knots = len(pins)
     first_column = values.shape[1] - n_knots
 
@@ -66,8 +68,10 @@ def add_curves(
             row[first_column:] = curve
             yield 1
 
-    task, n_jobs = (solve_programmes, 1) if solver == "cvxpy" else (pull_strings, settings.n_jobs)
-    tasks = list(map(task, generators, np.array_split(values, len(generators))))
+    task = solve_programmes if solver == "cvxpy" else pull_strings
+    n_jobs = 1 if solver == "cvxpy" else settings.n_jobs
+    blocks = np.array_split(values, len(generators))
+    tasks = list(map(task, generators, blocks))
     with Progress(settings.progress, "curves", len(values)) as progress:
         run_tasks(tasks, n_jobs, progress)
     curve = first_column + np.r_[0, np.arange(n_knots), n_knots - 1]

@@ -34,12 +34,17 @@ def thin_times(
         events = events + (rises * events.sum() / rises.sum()).astype(np.float32)
     # Keeping both ends of a long gap stops the curve from spreading mass across it.
     even = times.searchsorted(np.linspace(times[0], times[-1], int(100 * room)))
-    weighty = _by_weight(events, int(1100 * room)), _by_weight(others, int(400 * room))
+    by_events = _by_weight(events, int(1100 * room))
+    by_others = _by_weight(others, int(400 * room))
+    chosen = np.r_[by_events, by_others, even, even - 1]
     kept = np.zeros(len(times), bool)
-    kept[np.clip(np.r_[*weighty, even, even - 1], 0, len(times) - 1)] = True
+    kept[np.clip(chosen, 0, len(times) - 1)] = True
+
+    # The room that is left goes evenly to the other times.
     rest = np.flatnonzero(~kept)
     spare = int(room * _THINNED_TIMES) - kept.sum()
-    kept[rest[np.linspace(0, len(rest) - 1, spare).astype(int)]] = True
+    fillers = np.linspace(0, len(rest) - 1, spare).astype(int)
+    kept[rest[fillers]] = True
     return np.flatnonzero(kept)
 
 

@@ -79,7 +79,9 @@ def _rank(
     def rank_block(block: slice) -> Array:
         read = {kind: draws.stored(*(x[block] for x in at)) for kind, at in located.items()}
         parts = [read[kind] for kind in kinds]
-        return select_ranks(parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1), ranks)
+        pooled = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        return select_ranks(pooled, ranks)
 
-    blocks = blocks_of(len(located[kinds[0]][0]), draws.n_samples * len(kinds))
+    n_times = len(located[kinds[0]][0])
+    blocks = blocks_of(n_times, draws.n_samples * len(kinds))
     return np.concatenate(map_on_threads(rank_block, blocks, n_jobs), axis=1)

@@ -27,7 +27,8 @@ def median_remaining(draws: Draws, times: Array, n_jobs: int | None) -> Array:
     rise = curve[after] - curve[before]
     share = np.divide(levels - curve[before], rise, out=np.ones(len(times)), where=rise > 0)
     reached = nodes[before] + share * (nodes[after] - nodes[before])
-    return np.where(levels > curve[-1], np.inf, np.maximum(reached - times, 0))
+    remaining = np.maximum(reached - times, 0)
+    return np.where(levels > curve[-1], np.inf, remaining)
 
 
 def crossings(draws: Draws, level: float, kinds: tuple[str, ...]) -> Array:
@@ -59,7 +60,8 @@ def _crossings(draws: Draws, level: float, kind: str) -> Array:
     end = knots[np.minimum(reached, n_knots - 1)]
     if kind == "interpolated":
         rise = value(reached) - value(below)
-        share = np.divide(target - value(below), rise, out=np.zeros(len(rows)), where=rise > 0)
+        wanted = target - value(below)
+        share = np.divide(wanted, rise, out=np.zeros(len(rows)), where=rise > 0)
         times = start + share * (end - start)
     else:
         times = end if kind == "lower" else start

@@ -32,11 +32,14 @@ def make_types(units: Units, family: str, knots: Array) -> tuple[Types, Array]:
         rest = special.xlog1py(sizes - counts, -rate) if binomial else -sizes * rate
         return np.exp(logs + special.xlogy(counts, rate) + rest)
 
-    fitted = sum(map(chance, rates)) / len(rates) + chance(raw) * weights / weights.sum()
+    under_pilot = sum(map(chance, rates)) / len(rates)
+    under_own_rate = chance(raw) * weights / weights.sum()
+    fitted = under_pilot + under_own_rate
     wanted = weights * can_hold / fitted
     held = np.minimum(wanted / np.sqrt(max(wanted.sum(), 1)), weights)
 
-    highest = int(sizes.max()) if binomial and sizes.max() <= min(_MOST_POWERS, len(counts)) else 0
+    has_few_powers = binomial and sizes.max() <= min(_MOST_POWERS, len(counts))
+    highest = int(sizes.max()) if has_few_powers else 0
     types = Types(
         binomial,
         *units,
@@ -58,7 +61,9 @@ def sweep_nanoseconds(types: Types) -> float:
 
 def starting_atoms(rng: Generator, types: Types, held: Array, pooled: bool) -> State:
     """Atoms where their units' counts put them, or halfway from there to the middle."""
-    numbers = np.floor(held + rng.random(len(held))).astype(int) * (held > 0)
+    # Rounding at random keeps the expected number of atoms.
+    rounded = np.floor(held + rng.random(len(held)))
+    numbers = rounded.astype(int) * (held > 0)
     holders = np.repeat(np.arange(len(held)), numbers)
     counts = types.counts[holders]
     sizes = types.sizes[holders]
@@ -67,7 +72,9 @@ def starting_atoms(rng: Generator, types: Types, held: Array, pooled: bool) -> S
     if pooled and len(places):
         # The shift is at most a standard error, so that no count becomes impossible.
         error = np.sqrt(1 / (counts + 1) + types.binomial / below)
-        places += np.clip((np.median(places) - places) / 2, -error, error)
+        halfway = (np.median(places) - places) / 2
+        places += np.clip(halfway, -error, error)
+
     room = int(types.weights.sum()) + 2
     count = len(holders) + 1
     atoms = np.zeros(room), np.zeros(room), np.zeros(room, np.int32)
@@ -76,7 +83,8 @@ def starting_atoms(rng: Generator, types: Types, held: Array, pooled: bool) -> S
     state.holders[1:count] = holders
     # Masses in proportion to the units that each atom stands for, and the leftover likewise.
     full = types.weights @ (1 - types.can_hold)
-    shares = np.r_[1 + full / 2, (types.weights / np.maximum(held, 1e-9))[holders]]
+    units_per_atom = types.weights / np.maximum(held, 1e-9)
+    shares = np.r_[1 + full / 2, units_per_atom[holders]]
     state.masses[:count] = shares * (0.5 + rng.random(count))
     return state
 

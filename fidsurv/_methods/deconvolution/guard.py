@@ -84,12 +84,13 @@ class Histograms:
     def _range(self, alpha: float) -> Range:
         """The range at a level, with the rates that all units may share."""
         alpha = min(alpha, 0.5)
-        allowance = _ALLOWANCE * (special.ndtri(alpha / 2) / special.ndtri(0.025)) ** 4
+        z = -special.ndtri(alpha / 2)
+        allowance = _ALLOWANCE * (z / -special.ndtri(0.025)) ** 4
         bounds = np.ones((2, len(self._edges)))
         sweeps = [self._sweep(1, allowance, bounds[0]), self._sweep(-1, allowance, bounds[1])]
         run_tasks(sweeps, self._n_jobs)
         shares = np.minimum.accumulate(bounds[:, ::-1], axis=1)
-        upper, above = _wilson_upper(shares, self._n, -_SAMPLING_SHARE * special.ndtri(alpha / 2))
+        upper, above = _wilson_upper(shares, self._n, _SAMPLING_SHARE * z)
         rates = self._edges
         lower = 1 - above
         upper = upper[::-1]
@@ -100,7 +101,10 @@ class Histograms:
             return smooth
         rates = np.unique(np.r_[rates, common, just_before(common)])
         lower, upper = smooth.at(rates)
-        return Range(rates, lower * (rates >= common[1]), np.maximum(upper, rates >= common[0]))
+        # If all units may share one rate, F may jump from 0 to 1 anywhere among those rates.
+        lower = lower * (rates >= common[1])
+        upper = np.maximum(upper, rates >= common[0])
+        return Range(rates, lower, upper)
 
     def _sweep(self, way: int, allowance: float, out: Array) -> Iterator[int]:
         """The largest share up to each edge, counted from one end. Each starts from the last."""
@@ -135,8 +139,11 @@ class Histograms:
 
 
 def _wilson_upper(shares: Array, n: float, z: float) -> Array:
+    """The upper limit of Wilson's score interval."""
     spread = z * np.sqrt(shares * (1 - shares) / n + (z / 2 / n) ** 2)
-    return np.where(shares < 1, np.minimum((shares + z**2 / 2 / n + spread) / (1 + z**2 / n), 1), 1)
+    centre = shares + z**2 / 2 / n
+    upper = (centre + spread) / (1 + z**2 / n)
+    return np.where(shares < 1, np.minimum(upper, 1), 1)
 
 
 def _choose_edges(data: Counts, draws: Draws) -> Array:
@@ -144,10 +151,14 @@ def _choose_edges(data: Counts, draws: Draws) -> Array:
     knots = draws.knots[1:-1]
     knots = np.delete(knots, -2) if data.family == "binomial" else knots
     count = min(_MOST_EDGES, MAX_MATRIX_ENTRIES // (2 * len(data.units.counts)))
-    mean = draws.values[:200, draws.curve[draws.knots.searchsorted(knots)]].mean(axis=0)
-    measure = np.arcsin(np.sqrt(np.clip(mean, 0, 1))) + np.linspace(0, 0.5, len(knots))
-    chosen = measure.searchsorted(np.linspace(measure[0], measure[-1], count)[1:-1])
-    return knots[np.unique(np.r_[0, chosen, len(knots) - 1])]
+    columns = draws.curve[draws.knots.searchsorted(knots)]
+    mean = draws.values[:200, columns].mean(axis=0)
+    by_mass = np.arcsin(np.sqrt(np.clip(mean, 0, 1)))
+    by_order = np.linspace(0, 0.5, len(knots))
+    measure = by_mass + by_order
+    inner_levels = np.linspace(measure[0], measure[-1], count)[1:-1]
+    chosen = np.r_[0, measure.searchsorted(inner_levels), len(knots) - 1]
+    return knots[np.unique(chosen)]
 
 
 def _crossing(rates: Array, values: Array, level: float) -> float:

@@ -76,7 +76,9 @@ class RateDensities:
     def by_cell(self, edges: Array, cdf: Array) -> Array:
         """The density at 0, its mean in each cell, and the density at 1, as (unit, cell)."""
         at_one = (self.b == 1) * self.a * self.binomial
-        return np.c_[(self.a == 1) * self.b, np.maximum(np.diff(cdf), 0) / np.diff(edges), at_one]
+        at_zero = (self.a == 1) * self.b
+        in_cells = np.maximum(np.diff(cdf), 0) / np.diff(edges)
+        return np.c_[at_zero, in_cells, at_one]
 
 
 def kiefer_wolfowitz(data: Counts, knots: Array) -> Steps:

@@ -17,10 +17,13 @@ def pooled_quantiles(tables: RateTables, weights: Array, levels: Array) -> Array
     spacing = 1 + len(weights) // _MOST_UNITS_POOLED
     unit, end = np.nonzero(tables.rows[::spacing] >= 0)
     unit *= spacing
-    values = (tables.table[tables.rows[unit, end], :, 0] + tables.offset[unit, None]).ravel()
+    at_scores = tables.table[tables.rows[unit, end], :, 0]
+    values = (at_scores + tables.offset[unit, None]).ravel()
     order = np.argsort(values, kind="stable")
-    mass = np.outer(weights[unit], np.exp(-(SCORES**2) / 2)).ravel()[order]
-    return np.interp(levels, (np.cumsum(mass) - mass / 2) / mass.sum(), values[order])
+    normal_density = np.exp(-(SCORES**2) / 2)
+    mass = np.outer(weights[unit], normal_density).ravel()[order]
+    mid_shares = (np.cumsum(mass) - mass / 2) / mass.sum()
+    return np.interp(levels, mid_shares, values[order])
 
 
 def extremes(tables: RateTables, node: int) -> tuple[float, float]:
@@ -37,11 +40,14 @@ def default_grid(data: Counts, tables: RateTables) -> Array:
     """0.01 to 0.99, finer near an end that the rates crowd; for counts, it follows the data."""
     counts, sizes, weights = data.units
     if data.family == "poisson":
-        quantiles = np.exp(pooled_quantiles(tables, weights, np.linspace(0.01, 0.995, 50)))
-        return np.unique(np.r_[quantiles, np.linspace(0, quantiles[-1], 51)[1:]])
+        levels = np.linspace(0.01, 0.995, 50)
+        quantiles = np.exp(pooled_quantiles(tables, weights, levels))
+        even = np.linspace(0, quantiles[-1], 51)[1:]
+        return np.unique(np.r_[quantiles, even])
+    percents = np.arange(1, 100) / 100
     near_zero = _fine_points(counts, sizes)
     near_one = _fine_points(sizes - counts, sizes)
-    return np.unique(np.r_[np.arange(1, 100) / 100, near_zero, 1 - near_one].round(13))
+    return np.unique(np.r_[percents, near_zero, 1 - near_one].round(13))
 
 
 def _fine_points(counts: Array, sizes: Array) -> Array:

@@ -77,7 +77,8 @@ def _contracted(curves: Array, edges: Array, data: Counts, n_jobs: int | None) -
     Draws are more spread out than the truth when the rates are alike. The share of one more unit
     stays as drawn, so that a lone outlier is not pulled in.
     """
-    curves = curves[:, :: -(-curves.shape[1] // _MOST_CONTRACTED_DRAWS)]
+    stride = int(np.ceil(curves.shape[1] / _MOST_CONTRACTED_DRAWS))
+    curves = curves[:, ::stride]
     # A trimmed mean, because a draw's last bit of mass may lie anywhere.
     above = np.clip((0.95 - curves) / 0.9, 0, 1)
     middles = np.diff(edges) @ (above[1:] + above[:-1]) / 2
@@ -95,7 +96,8 @@ def _contracted(curves: Array, edges: Array, data: Counts, n_jobs: int | None) -
     def log_likelihood(start: int) -> Array:
         block = slice(start, start + _UNITS_PER_BLOCK)
         units = RateDensities(data.family, counts[block], sizes[block], edges[-1])
-        fitted = units.by_cell(edges, units.cdf(edges)) @ copies.reshape(len(copies), -1)
+        likelihood = units.by_cell(edges, units.cdf(edges))
+        fitted = likelihood @ copies.reshape(len(copies), -1)
         return weights[block] @ np.log(np.maximum(fitted, 1e-300))
 
     parts = map_on_threads(log_likelihood, range(0, len(counts), _UNITS_PER_BLOCK), n_jobs)
@@ -115,14 +117,17 @@ def _summarize(units: RateDensities, edges: Array, priors: Array, alpha: float) 
 
     starts = np.r_[0, edges]
     stops = np.r_[edges, edges[-1]]
-    cell_means = units.mean * np.diff(units.cdf(edges, 1)) / np.maximum(cell_mass, 1e-300)
-    means = np.clip(np.pad(cell_means, ((0, 0), (1, 1))), starts, stops)
+    first_moments = units.mean * np.diff(units.cdf(edges, 1))
+    cell_means = first_moments / np.maximum(cell_mass, 1e-300)
+    with_outer_cells = np.pad(cell_means, ((0, 0), (1, 1)))
+    means = np.clip(with_outer_cells, starts, stops)
     result = [(posterior * means).sum(axis=1, keepdims=True)]
 
     total = np.cumsum(posterior, axis=1)
     cdf = np.pad(cdf, ((0, 0), (1, 1)), mode="edge")
     for level in (alpha / 2, 1 - alpha / 2):
-        cell = np.minimum((total < level).sum(axis=1, keepdims=True), len(starts) - 1)
+        n_passed = (total < level).sum(axis=1, keepdims=True)
+        cell = np.minimum(n_passed, len(starts) - 1)
         reached = np.take_along_axis(total, cell, 1)
         mass = np.take_along_axis(posterior, cell, 1)
         below = np.take_along_axis(cdf, cell, 1)
