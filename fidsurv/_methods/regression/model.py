@@ -202,7 +202,8 @@ class LikelihoodModel(RegressionModel):
         cases = super().fitted()
         moments = np.array([cases.x.mean(axis=0), cases.x.std(axis=0)])
         first = recall(self.results, "moments of the terms", lambda: moments)
-        changed = (np.abs(moments - first) > 1e-6 * np.abs(first).sum(axis=0)).any(axis=0)
+        tolerance = 1e-6 * np.abs(first).sum(axis=0)
+        changed = (np.abs(moments - first) > tolerance).any(axis=0)
         if changed.any():
             raise ValueError(
                 f"The installed formulaic gives other values for "
@@ -279,7 +280,8 @@ class LikelihoodModel(RegressionModel):
         else:
             profile = self.profile()
             slopes = self.whitened().unmix[columns]
-            slopes = np.linalg.qr(slopes.T / np.linalg.norm(slopes, axis=1))[0].T
+            of_unit_length = slopes.T / np.linalg.norm(slopes, axis=1)
+            slopes = np.linalg.qr(of_unit_length).Q.T
             null = profile.holding_coefficients(slopes, np.zeros(len(columns)))
             statistic = 2 * max(profile.value - null.values[0], 0)
             if (calibration := self.calibration()) is not None:

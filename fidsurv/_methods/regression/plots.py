@@ -128,7 +128,8 @@ def draw_ratio_curve(
 def _within_view(values: Array) -> Array:
     """Put open limits a little past all the others."""
     finite = np.r_[0, values[np.isfinite(values)]]
-    return np.clip(values, *(np.array([-0.1, 0.1]) * np.ptp(finite) + [finite.min(), finite.max()]))
+    margin = 0.1 * np.ptp(finite)
+    return np.clip(values, finite.min() - margin, finite.max() + margin)
 
 
 def _as_ratios(values: Array) -> Array:

@@ -86,20 +86,23 @@ def read_population(model: CoxModel, covariate: Any, over: Any) -> Population:
     rows = pd.DataFrame(columns, index=pd.RangeIndex(len(frame))).iloc[kept[first]]
     # Another population gets other random numbers, so that the two can be compared.
     seed = [model.seed, zlib.crc32(distinct.astype(np.float32).tobytes())]
+    row_of = row_of.ravel()
+
     if clusters is None and not model.columns.robust:
-        subjects = np.bincount(row_of.ravel(), weights[kept])
+        subjects = np.bincount(row_of, weights[kept])
         members = sparse.identity(len(rows), format="csr")
         return Population(model, covariate, rows, subjects, members, seed)
     if over is None:  # the fit's own units, and their multipliers
-        members = sparse.csr_array(
-            (weights / weights.max(), (row_of.ravel(), model.units().numbers))
-        )
+        units = model.units().numbers
+        members = sparse.csr_array((weights / weights.max(), (row_of, units)))
         counts = np.ones(members.shape[1])
         return Population(model, covariate, rows, counts, members, seed, model.multipliers())
+
     units = np.arange(len(kept)) if clusters is None else pd.factorize(clusters[kept])[0]
-    members = sparse.csr_array((weights[kept] / weights.max(), (row_of.ravel(), units)))
+    members = sparse.csr_array((weights[kept] / weights.max(), (row_of, units)))
     # Clusters are put in order by what they hold, and not by their labels.
-    order = np.argsort(np.random.default_rng(0).random(len(rows)) @ members)
+    row_keys = np.random.default_rng(0).random(len(rows))
+    order = np.argsort(row_keys @ members)
     multipliers = Multipliers(seed[0] + seed[1])
     counts = np.ones(len(order))
     return Population(model, covariate, rows, counts, members[:, order], seed, multipliers)

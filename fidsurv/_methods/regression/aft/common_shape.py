@@ -124,19 +124,24 @@ class _SharedSlopes(RowLikelihood):
         blocks = np.empty((size, count, 2, 2))
         for k, stratum in enumerate(self._strata):
             factor = heights[:, k] @ by_heights
-            own = stratum.plain(np.c_[beta * factor[:, None], heights[:, k]], members)
+            own_points = np.c_[beta * factor[:, None], heights[:, k]]
+            own = stratum.plain(own_points, members)
             # The chain rule, from the stratum's own c and heights.
             jacobian = np.tile(np.eye(p + 2), (size, 1, 1))
             jacobian[:, :p, :p] *= factor[:, None, None]
             jacobian[:, :p, p:] = beta[:, :, None] * by_heights
             slopes = (own.gradient[:, None] @ jacobian)[:, 0]
-            whole = np.block([[own.dense, own.cross[:, 0].mT], [own.cross[:, 0], own.blocks[:, 0]]])
-            whole = jacobian.mT @ whole @ jacobian
+            own_cross = own.cross[:, 0]
+            own_information = np.block([[own.dense, own_cross.mT], [own_cross, own.blocks[:, 0]]])
+            whole = jacobian.mT @ own_information @ jacobian
+            # The stratum's c is a product of parameters, so the map has a second derivative too.
+            curvature_of_map = by_heights[:, None] * own.gradient[:, None, :p]
+            own_heights = slice(p + 2 * k, p + 2 * k + 2)
             value += own.value
             gradient[:, :p] += slopes[:, :p]
-            gradient[:, p + 2 * k : p + 2 * k + 2] = slopes[:, p:]
+            gradient[:, own_heights] = slopes[:, p:]
             dense += whole[:, :p, :p]
-            cross[:, k] = whole[:, p:, :p] - by_heights[:, None] * own.gradient[:, None, :p]
+            cross[:, k] = whole[:, p:, :p] - curvature_of_map
             blocks[:, k] = whole[:, p:, p:]
         return Expansion(value, gradient, dense, cross, blocks)
 
@@ -182,10 +187,14 @@ def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]
     p = x.shape[1]
     knots = model.axis().knots
     axis = Axis(True, np.repeat(knots, count, axis=0), np.full(count, 2))
-    likelihood = RowLikelihood.of(model.family, axis, data, x, strata, penalty=np.zeros((p, p)))
+    no_penalty = np.zeros((p, p))
+    likelihood = RowLikelihood.of(model.family, axis, data, x, strata, penalty=no_penalty)
+
     # Each level's line rises between its two knots, and the null holds those rises equal.
-    rises = np.c_[np.zeros((count, p)), np.kron(np.eye(count), [-1, 1])]
-    held = np.linalg.qr((rises[1:] - rises[0]).T)[0].T
+    by_heights = np.kron(np.eye(count), [-1, 1])
+    rises = np.c_[np.zeros((count, p)), by_heights]
+    differences = rises[1:] - rises[0]
+    held = np.linalg.qr(differences.T).Q.T
     null = maximise(likelihood, likelihood.start[None], held[None], 1e-9)
     if p:
         common_rise = float(rises[0] @ null.points[0])
@@ -195,6 +204,7 @@ def _test(model: LifeModel, level: Array, is_used: Array) -> tuple[float, Array]
     fitted_rises = rises @ profile.point
     if not ((fitted_rises > _FLAT) & (fitted_rises < _STEEP)).all():
         raise NoEstimateError("The rows of some level do not fix its shape. Merge levels.")
+
     levels = levels if levels.any() else strata
     design = {"stopping": model.stopping, "levels": levels}
     calibration = model.calibrating(likelihood, profile, data, **design)

@@ -108,17 +108,24 @@ class PredictedLifeModel(ParametricCurveModel):
 
     def _outline(self, alpha: float) -> tuple[Array, Array]:
         z, quantiles, law = self._directions()
-        roots = law.roots(special.ndtri(alpha / 2) * np.array([1, -1]))
+        scores = special.ndtri(alpha / 2) * np.array([1, -1])
+        roots = law.roots(scores)
         if self.fit.may_have_a_ridge:
             mu, sigmas = outline_by_sections(self.fit, self.x, _ANGLES, z, roots)
-            return np.r_[mu, self.law()[0]], np.r_[sigmas, self.law()[1]]
+        else:
+            mu, sigmas = self._outline_by_quantiles(z, quantiles.is_open, roots)
+        fitted_mu, fitted_sigma = self.law()
+        return np.r_[mu, fitted_mu], np.r_[sigmas, fitted_sigma]
+
+    def _outline_by_quantiles(self, z: Array, is_open: Array, roots: Array) -> tuple[Array, Array]:
+        """mu and sigma at the best points with each quantile, mu + sigma z, at its two limits."""
         rows = np.arange(2 * len(z)) // 2
         quantities = self._quantities(z[rows])
-        is_open = quantiles.is_open[rows]
-        logs, points = self.fit.profile().values_at(quantities, roots.ravel(), is_open)
+        logs, points = self.fit.profile().values_at(quantities, roots.ravel(), is_open[rows])
         sigmas = self.fit.sigmas(points)
-        mu = np.where(np.isfinite(logs), logs - sigmas * z[rows], np.sign(logs) * INFINITE_LOG)
-        return np.r_[mu, self.law()[0]], np.r_[sigmas, self.law()[1]]
+        mu = logs - sigmas * z[rows]
+        far = np.sign(logs) * INFINITE_LOG
+        return np.where(np.isfinite(logs), mu, far), sigmas
 
     def limits(self, points: Array, alpha: float, method: str) -> Limits:
         mu, sigma = self.outline(alpha)

@@ -282,9 +282,8 @@ class LifeModel(LikelihoodModel):
             def area(z: Array) -> Array:
                 return integrate.tanhsinh(remaining, 0, np.inf, args=(z,), rtol=1e-8).integral
 
-            starts = np.array_split(
-                (np.log(after[late]) - mu[late]) / sigma, 1 + late.sum() // 2000
-            )
+            z_at_start = (np.log(after[late]) - mu[late]) / sigma
+            starts = np.array_split(z_at_start, 1 + late.sum() // 2000)
             areas = map_on_threads(area, starts, self.n_jobs, self.progress, "means")
             means[late] = sigma * after[late] * np.concatenate(areas)
         return means if after is None else means - np.minimum(after, 0)

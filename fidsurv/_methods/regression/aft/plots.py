@@ -84,10 +84,14 @@ class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
             row = model.covariates.typical_row(model.data.weights * (cell == k))
             label = model.covariates.describe(pd.DataFrame([{x: row[x] for x in names}]))
             curve = self.curve_for(row, label or None)
-            factors = np.exp(np.clip(curve._model.law()[0] - mu[cell == k], -100, 100)).round(9)
+            # Each row's time is scaled to what it would be at the cell's typical row.
+            shifts = curve._model.law()[0] - mu[cell == k]
+            factors = np.exp(np.clip(shifts, -100, 100)).round(9)
             rows = _mapped(model.data.take(cell == k), lambda times, f=factors: f * times)
             seen = plotting_positions(rows, nonparametric_estimate(rows), curve._model.estimate)
-            draw(curve, np.geomspace(times[0] / 2, 1.5 * times[-1], 100), seen, ci_show)
+            points = np.geomspace(times[0] / 2, 1.5 * times[-1], 100)
+            draw(curve, points, seen, ci_show)
+
         untested = pd.DataFrame() if at is None else model.covariates.read_rows(at)
         for k in range(len(untested)):
             row = untested.iloc[[k]]
@@ -111,9 +115,12 @@ class LifePlotsMixin(RegressionPredictions[LifeModel, PredictedLife]):
         model = self._model
         family = self._model.family
         mu, sigma = model.laws(model.fitted())
-        rows = _mapped(
-            model.data, lambda times: np.exp(np.clip((np.log(times) - mu) / sigma, -300, 300))
-        )
+
+        def residuals_of(times: Array) -> Array:
+            z = (np.log(times) - mu) / sigma
+            return np.exp(np.clip(z, -300, 300))
+
+        rows = _mapped(model.data, residuals_of)
 
         def failed(residuals: Array) -> Array:
             return family.cdf(np.log(np.maximum(residuals, 1e-300)))

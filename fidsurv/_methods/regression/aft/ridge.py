@@ -27,6 +27,7 @@ def outline_by_sections(
     `roots` is (z, side): the calibrated roots at the upper and the lower limit of mu + sigma z.
     Sigma grows with z at the upper limit. The sections are spaced as the sines of the `angles`.
     """
+    # The ridge is followed in the shape, 1 / sigma, which may reach 0.
     estimate = 1 / float(fit.sigmas(fit.profile().point))
     sizes = np.abs(roots)
     least = _end_of_ridge(fit, estimate, -1, max(sizes[-1, 0], sizes[0, 1]))
@@ -35,7 +36,8 @@ def outline_by_sections(
     sigmas = 1 / (estimate - np.sin(angles) * reaches)
     guesses = np.c_[sizes[:, 0], sizes[::-1, 1]]
     mu = [_section(fit, x, *each, z, sizes) for each in zip(sigmas, guesses, strict=True)]
-    return np.nan_to_num(np.ravel(mu), posinf=INFINITE_LOG, neginf=-INFINITE_LOG), sigmas.repeat(2)
+    finite_mu = np.nan_to_num(np.ravel(mu), posinf=INFINITE_LOG, neginf=-INFINITE_LOG)
+    return finite_mu, sigmas.repeat(2)
 
 
 def _section(
@@ -45,11 +47,15 @@ def _section(
     known = fit.with_sigma(sigma)
     spent = _root_deviance(fit, known)
     centres = known.log_quantiles(np.repeat(x, 2, axis=0), np.zeros(2))
+    is_open = np.zeros((2, 2), bool)
     for _ in range(_MOST_ROUNDS):
+        # Holding sigma has used some of the deviance, and mu gets the rest.
         left = np.sqrt(np.maximum(allowed**2 - spent**2, 0))
-        mu, points = known.profile().values_at(centres, left * [-1, 1], np.zeros((2, 2), bool))
+        mu, points = known.profile().values_at(centres, left * [-1, 1], is_open)
         upper, lower = (_outward_slope(fit, x, known, point) for point in points)
-        wanted = np.array([np.interp(upper, z, sizes[:, 0]), np.interp(-lower, z, sizes[:, 1])])
+        root_at_upper = np.interp(upper, z, sizes[:, 0])
+        root_at_lower = np.interp(-lower, z, sizes[:, 1])
+        wanted = np.array([root_at_upper, root_at_lower])
         if not np.abs(wanted - allowed).max() > _ROOT_TOLERANCE:
             break
         allowed = wanted
@@ -59,10 +65,15 @@ def _section(
 @np.errstate(all="ignore")
 def _outward_slope(fit: LifeModel, x: Array, known: LifeModel, point: Array) -> float:
     """How fast the likelihood falls with sigma, over how fast it changes with mu."""
-    whole = np.r_[point[: len(fit.terms)], known.likelihood().heights(point).ravel()]
-    gradient = fit.likelihood().expand(whole[None], np.zeros(1, int)).gradient[0]
-    of_mu, of_sum = fit.log_quantiles(np.repeat(x, 2, axis=0), np.r_[0.0, 1]).gradients(whole)
-    by_mu, by_sigma = np.linalg.lstsq(np.c_[of_mu, of_sum - of_mu], gradient)[0]
+    coefficients = point[: len(fit.terms)]
+    heights = known.likelihood().heights(point).ravel()
+    whole = np.r_[coefficients, heights]
+    expansion = fit.likelihood().expand(whole[None], np.zeros(1, int))
+    # The quantiles at z = 0 and 1 are mu and mu + sigma.
+    quantiles = fit.log_quantiles(np.repeat(x, 2, axis=0), np.r_[0.0, 1])
+    of_mu, of_sum = quantiles.gradients(whole)
+    of_sigma = of_sum - of_mu
+    by_mu, by_sigma = np.linalg.lstsq(np.c_[of_mu, of_sigma], expansion.gradient[0])[0]
     return float(-by_sigma / np.abs(by_mu))
 
 

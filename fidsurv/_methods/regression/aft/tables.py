@@ -131,11 +131,15 @@ class LifeTables(LifePlotsMixin, CommonShapeMixin, CensoringTypeMixin[LifeModel]
             ends = np.r_[limits, inference.estimate()[row]]
             known = ends[np.isfinite(ends)]
             points = np.union1d(np.linspace(known.min(), known.max(), 100), known)
-        elif not np.isfinite(points := read_points("values", values, False)).all():
-            raise ValueError("values must be finite.")
+        else:
+            points = read_points("values", values, False)
+            if not np.isfinite(points).all():
+                raise ValueError("values must be finite.")
         scores = inference.scores_at(np.full(len(points), row), points)
-        index = pd.Index(points, name=": ".join(map(str, self._model.layout()[0][row])))
-        return pd.Series(2 * special.ndtr(-np.abs(scores)), index, name="possibility")
+        p_values = 2 * special.ndtr(-np.abs(scores))
+        label = self._model.layout()[0][row]
+        index = pd.Index(points, name=": ".join(map(str, label)))
+        return pd.Series(p_values, index, name="possibility")
 
     def plot_marginal(self, term: Any, ax: Axes | None = None, **kwargs: Any) -> Axes:
         """Plot `marginal`, with the interval shaded. Keywords go to matplotlib's ``plot``.

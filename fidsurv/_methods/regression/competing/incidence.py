@@ -166,15 +166,16 @@ def _draw_stratum(
     first = max(layout.first for layout in layouts)
     last = min(layout.last for layout in layouts)
     if len(weights) > 1:
-        kept = _thinned(knots, estimates[:, steps.searchsorted(knots, "right")], wanted)
+        at_knots = estimates[:, steps.searchsorted(knots, "right")]
+        kept = _thinned(knots, at_knots, wanted)
         thinned |= len(kept) < len(knots)
         ends = knots[(knots <= first) | (knots >= last)]
         knots = np.union1d(knots[kept], ends)
 
     # Grouping and thinning move the draws as they move the estimate, and that is undone.
     moved = mean_estimate(model, groups, group_weights, knots, start)[wanted, 1:]
-    factor = estimates[wanted, steps.searchsorted(knots, "right")]
-    factor = np.divide(factor, moved, np.ones(len(knots)), where=moved > 0)
+    exact = estimates[wanted, steps.searchsorted(knots, "right")]
+    factor = np.divide(exact, moved, np.ones(len(knots)), where=moved > 0)
 
     blocks = blocks_for_weights(model.n_samples, len(weights))
     shares = np.hstack([members @ drawn_weights(block).T for block in blocks]).T
@@ -200,11 +201,13 @@ def _draw_stratum(
             total += (share * failed[wanted])[:, None]
             ending = share * free * np.expm1(-waits * rates[wanted, :, k])
             total[:, 1:] -= ending.swapaxes(0, 1)
-        values[block] = np.minimum(np.maximum.accumulate(total * factor, axis=-1), 1)
+        rising = np.maximum.accumulate(total * factor, axis=-1)
+        values[block] = np.minimum(rising, 1)
 
     blocks = blocks_of(model.n_samples, 20 * len(knots))
     map_on_threads(add_up, blocks, model.n_jobs, model.progress, "incidence")
-    return Draws(*side_by_side(knots, values), "probability", 0.0, first, last, thinned), totals
+    draws = Draws(*side_by_side(knots, values), "probability", 0.0, first, last, thinned)
+    return draws, totals
 
 
 def _stratum_estimate(
@@ -250,9 +253,16 @@ def _like_rows(model: CompetingModel, cases: Cases, weights: Array) -> tuple[Cas
         bins = max(round(_MOST_GROUPS ** (1 / len(hazards))), 2)
         levels = np.arange(1, bins) / bins
         keys = [cases.strata]
-        for logs in (np.log(x.rates(cases)) for x in hazards):
-            keys.append(np.quantile(logs, levels).searchsorted(logs))
-        numbers = np.unique(np.transpose(keys), axis=0, return_inverse=True)[1].ravel()
-    members = sparse.csr_array((np.ones(len(numbers)), (numbers, np.arange(len(numbers)))))
-    means = members @ (cases.x * weights[:, None]) / (members @ weights)[:, None]
-    return Cases(means, cases.strata[np.unique(numbers, return_index=True)[1]]), members
+        for hazard in hazards:
+            log_rates = np.log(hazard.rates(cases))
+            edges = np.quantile(log_rates, levels)
+            keys.append(edges.searchsorted(log_rates))
+        _, numbers = np.unique(np.transpose(keys), axis=0, return_inverse=True)
+        numbers = numbers.ravel()
+
+    rows = np.arange(len(numbers))
+    members = sparse.csr_array((np.ones(len(rows)), (numbers, rows)))
+    sums = members @ (cases.x * weights[:, None])
+    means = sums / (members @ weights)[:, None]
+    _, first_rows = np.unique(numbers, return_index=True)
+    return Cases(means, cases.strata[first_rows]), members

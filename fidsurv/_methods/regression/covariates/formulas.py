@@ -77,10 +77,15 @@ def columns_used(formula: str, frame: pd.DataFrame) -> dict[Hashable, Use]:
 def _uses_in(code: str, as_labels: bool) -> dict[str, Use]:
     """The names that are read and not called. formulaic's own list leaves out a column named like
     one of its functions, and cuts a quoted name at a dot."""
+    # A quoted name need not be Python, so each is swapped for a plain one before parsing.
     pieces = re.split(r"""`([^`]*)`|\bQ\(['"](.*?)['"]\)""", code)
-    names = [a or b for a, b in zip(pieces[1::3], pieces[2::3], strict=True)]
+    between = pieces[::3]
+    in_backticks = pieces[1::3]
+    in_q = pieces[2::3]
+    names = [a or b for a, b in zip(in_backticks, in_q, strict=True)]
     quoted = {f"_quoted_{k}": name for k, name in enumerate(names)}
-    plain = "".join(text + name for text, name in zip(pieces[::3], [*quoted, ""], strict=True))
+    plain = "".join(text + name for text, name in zip(between, [*quoted, ""], strict=True))
+
     nodes = list(ast.walk(ast.parse(plain.strip())))
     parents = {child: node for node in nodes for child in ast.iter_child_nodes(node)}
     literals = tuple(x.value for x in nodes if isinstance(x, ast.Constant) and not as_labels)
@@ -143,11 +148,14 @@ class Formula:
             check_limit(
                 "The total weight", counts.sum(), MAX_SIMULATED_UNITS, "Make those columns first."
             )
-            self._spec = self._learn(fitted.iloc[np.repeat(fitted.index, counts.astype(int))])
+            # A transform that learns from the rows, such as a spline, must see each subject.
+            subjects = np.repeat(fitted.index, counts.astype(int))
+            self._spec = self._learn(fitted.iloc[subjects])
         parts = [(str(part.term), name) for part in self._spec.structure for name in part.columns]
         self._kept = [k for k, (term, _) in enumerate(parts) if term != "1"]
         self.has_intercept = len(self._kept) < len(parts)
-        self.sources, self.names = ([parts[k][side] for k in self._kept] for side in (0, 1))
+        self.sources = [parts[k][0] for k in self._kept]
+        self.names = [parts[k][1] for k in self._kept]
 
     def _learn(self, rows: pd.DataFrame) -> Any:
         """formulaic writes what it learns into the specification, so each run has a fresh one."""

@@ -52,29 +52,35 @@ def whiten(terms: Array, names: list[Any], weights: Array, strata: Array, ridge:
     total = weights.sum()
     sizes = np.bincount(strata, weights)
     if p == 0:
-        return Whitened(terms, np.empty((len(sizes), 0)), np.empty((0, 0)), np.empty((0, 0)))
+        no_means = np.empty((len(sizes), 0))
+        return Whitened(terms, no_means, np.empty((0, 0)), np.empty((0, 0)))
+
     if len(sizes) == 1:
         means = (weights @ terms / total)[None]
         place = ""
     else:
-        means = np.transpose([np.bincount(strata, weights * x) for x in terms.T]) / sizes[:, None]
+        sums = [np.bincount(strata, weights * term) for term in terms.T]
+        means = np.transpose(sums) / sizes[:, None]
         place = " within each stratum"
     centred = np.subtract(terms, means[strata] if place else means, order="F")
     scales = np.maximum(centred.max(axis=0), -centred.min(axis=0))
-    for name, scale, level in zip(names, scales, np.abs(means).max(axis=0), strict=True):
+    largest_means = np.abs(means).max(axis=0)
+    for name, scale, level in zip(names, scales, largest_means, strict=True):
         rounding_error = 1e-13 * level * max(1, n**0.5 / 10)
         if not scale > rounding_error:
             raise ValueError(f"The covariate {name!r} is constant{place}. Leave it out.")
 
     centred /= scales
     weighted = centred * np.sqrt(weights / total)[:, None]
+    # R of the QR decomposition is a square root of the terms' covariance.
     plain = linalg.qr(weighted, mode="raw", overwrite_a=True, check_finite=False)[1]
     # A ridge acts as one further row for each term.
     ridge_rows = np.diag(np.sqrt(ridge / total) / scales)
     root: Any = np.linalg.qr(np.r_[plain, ridge_rows], mode="r")
     _refuse_collinear(root, names, place)
     # With a positive diagonal, the result does not depend on the signs that the solver chose.
-    inverse = np.linalg.inv(root * np.sign(np.diag(root))[:, None])
+    signs = np.sign(np.diag(root))
+    inverse = np.linalg.inv(root * signs[:, None])
     unmix = inverse / scales[:, None]
     penalty = unmix.T * ridge @ unmix
     return Whitened(centred @ inverse, means, unmix, penalty)

@@ -119,7 +119,9 @@ class AssumptionsMixin(ResidualsMixin[Regression]):
         sources = model.columns_by_source()
         chosen = set(range(len(model.terms)) if columns is None else model.columns_of(columns))
         wanted = np.array([bool(chosen & set(own)) for own in sources.values()])
-        failed = list(table.index[:-1][wanted & (table.p.to_numpy()[:-1] < threshold)])
+        by_term = table.iloc[:-1]
+        failed = list(by_term.index[wanted & (by_term.p.to_numpy() < threshold)])
+
         print("Test of proportional hazards: a small p says that an effect changes with time.\n")
         print_table(table[np.r_[wanted, True]], 3)
         verdict = f"No term fails at {threshold:g}, so there is nothing to change."
@@ -137,9 +139,8 @@ class AssumptionsMixin(ResidualsMixin[Regression]):
             events = model.data.take(order[model.data.exact[order]])
             for k in sorted(chosen):
                 estimate = model.inference().estimate()[k]
-                axes.append(
-                    [draw_drift(events, estimate + residuals[:, k], estimate, model.terms[k])]
-                )
+                ax = draw_drift(events, estimate + residuals[:, k], estimate, model.terms[k])
+                axes.append([ax])
         if failed and raise_on_fail:
             raise ProportionalHazardAssumptionError(verdict)
         return axes

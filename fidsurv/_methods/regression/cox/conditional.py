@@ -52,9 +52,11 @@ def _upper_bound(
     survivors = data.surviving(start)
     risk = net_risk_sets(survivors)
     exposed = exposure(survivors, risk)
-    missed = _by_knot(knots, risk, (risk.deaths > 0) * (1 / exposed - 1 / risk.at_risk))
+    longer_waits = (risk.deaths > 0) * (1 / exposed - 1 / risk.at_risk)
+    missed = _by_knot(knots, risk, longer_waits)
     stretch = 1 + missed / np.maximum(unit_rises, 1e-300)
-    upper = np.cumsum(np.diff(lower, axis=0, prepend=0) * stretch[:, None], axis=0)
+    rises = np.diff(lower, axis=0, prepend=0)
+    upper = np.cumsum(rises * stretch[:, None], axis=0)
 
     # At an event's own knot, the wait that is under way is the next one.
     following = risk.times.searchsorted(knots)
@@ -63,9 +65,13 @@ def _upper_bound(
     watching = np.where(has_ended, staying, np.r_[exposed, 0][following])
     n_samples = lower.shape[1]
     levels = (np.random.default_rng(0).permutation(n_samples) + 0.5) / n_samples
+    exponentials = -np.log(levels)
     with np.errstate(divide="ignore"):
-        upper += np.outer(np.maximum(rates, 1e-300) / watching, -np.log(levels))
-    return np.minimum.accumulate(np.minimum(upper, 1e30)[::-1], axis=0)[::-1]
+        mean_waits = np.maximum(rates, 1e-300) / watching
+    upper += np.outer(mean_waits, exponentials)
+    upper = np.minimum(upper, 1e30)
+    # The hazard rises, so a later bound holds for earlier times too.
+    return np.minimum.accumulate(upper[::-1], axis=0)[::-1]
 
 
 def _by_knot(knots: Array, risk: RiskSets, values: Array) -> Array:

@@ -47,7 +47,10 @@ def score_statistic(score: Array, variance: Array) -> tuple[float, int]:
     """The chi-square statistic, or NaN, and its degrees of freedom: the axes with information."""
     sizes, axes = np.linalg.eigh(variance)
     seen = sizes > 1e-6  # whitened terms have information of the order of the events
-    return ((score @ axes[:, seen]) ** 2 / sizes[seen]).sum() if seen.any() else np.nan, seen.sum()
+    if not seen.any():
+        return np.nan, 0
+    along_axes = score @ axes[:, seen]
+    return (along_axes**2 / sizes[seen]).sum(), seen.sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -324,7 +327,7 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         each by its own profile would lose their differences. So the skewed sums are the log rates
         of rows without events, and the others are principal axes.
         """
-        axes = np.linalg.eigh(self._inverse_information())[1].T
+        axes = np.linalg.eigh(self._inverse_information()).eigenvectors.T
         leverage = self._leverage()
         axes *= np.where(axes.sum(axis=1, keepdims=True) < 0, -1, 1)  # so a seed fixes the draws
         skewed = leverage.effective_events(axes.T) < 1
@@ -332,12 +335,16 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
             skewed |= self.profile().open_sides(self._linear(axes)).any(axis=1)
         if len(axes) == 1 or not skewed.any():
             return None
+
         events = leverage.expected * leverage.subjects + 1e-300
-        x = (leverage.x - np.average(leverage.x, axis=0, weights=events)) @ axes[skewed].T
+        centre = np.average(leverage.x, axis=0, weights=events)
+        x = (leverage.x - centre) @ axes[skewed].T
         # The rows of a level may tie as pivots. The furthest then wins, whatever their order.
         sizes = np.linalg.norm(x, axis=1)
-        _, pivots = linalg.qr(x.T * (1 + 1e-6 * sizes / sizes.max()), mode="r", pivoting=True)
-        return np.r_[x[pivots[: skewed.sum()]] @ axes[skewed], axes[~skewed]]
+        tie_break = 1 + 1e-6 * sizes / sizes.max()
+        _, pivots = linalg.qr(x.T * tie_break, mode="r", pivoting=True)
+        furthest_rows = x[pivots[: skewed.sum()]]
+        return np.r_[furthest_rows @ axes[skewed], axes[~skewed]]
 
     def draw_baseline(
         self, stratum: int, has_extra_subject: Array | None = None, start: float = -np.inf

@@ -130,8 +130,11 @@ class PartialLikelihood(Likelihood):
         factors = np.ones(len(sums.times)) if factors is None else factors
         hazards = factors[sums.slots] * sums.weights / risk.totals
         pulled = risk.sums.while_at_risk(risk.means * hazards[:, None])
-        scores = risk.rates[:, None] * (pulled - risk.sums.while_at_risk(hazards)[:, None] * self.x)
-        scores[failed] += (self.events[failed] * factors[sums.own])[:, None] * self.schoenfeld(risk)
+        cumulative_hazards = risk.sums.while_at_risk(hazards)
+        # A row's score is its Schoenfeld residual, if it failed, less what its risk sets expected.
+        scores = risk.rates[:, None] * (pulled - cumulative_hazards[:, None] * self.x)
+        event_weights = self.events[failed] * factors[sums.own]
+        scores[failed] += event_weights[:, None] * self.schoenfeld(risk)
         return scores
 
     def schoenfeld(self, risk: Risk) -> Array:

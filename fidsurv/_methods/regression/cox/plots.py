@@ -20,10 +20,14 @@ def draw_drift(events: Observations, values: Array, estimate: float, name: Any) 
     distinct, position = np.unique(times, return_inverse=True)
     ranks = np.cumsum(np.bincount(position, weights)) / weights.sum()
     nodes = evenly_chosen(len(distinct), 50)
-    near = np.exp(-(((ranks[position] - ranks[nodes, None]) / 0.12) ** 2) / 2) * weights
+    # The kernel is normal in the events' ranks, so each mean rests on about as many events.
+    distances = (ranks[position] - ranks[nodes, None]) / 0.12
+    near = np.exp(-(distances**2) / 2) * weights
     near /= near.sum(axis=1, keepdims=True)
     means = near @ values
-    errors = np.sqrt(np.cov(values, aweights=weights, ddof=0) * (near**2 / weights).sum(axis=1))
+    variance = np.cov(values, aweights=weights, ddof=0)
+    errors = np.sqrt(variance * (near**2 / weights).sum(axis=1))
+
     ax.plot(times, values, ".", color="0.6", markersize=4, label="scaled Schoenfeld residual + fit")
     ax.plot(distinct[nodes], means, label="local mean, with 2 standard errors")
     ax.fill_between(distinct[nodes], means - 2 * errors, means + 2 * errors, alpha=0.25)

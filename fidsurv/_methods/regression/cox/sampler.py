@@ -110,9 +110,8 @@ def run_baseline_chains(
     chains = [_chain(rng, rows, x) for rng, x in zip(generators, START_SHAPES, strict=True)]
     n_bounds = sum(sizes)
     recorded = (n_bounds, n_bounds) if records_twice else sizes
-    values, diagnostics = run_chains(
-        chains, *recorded, len(inner), 1000 + 60 * len(order), settings
-    )
+    sweep_nanoseconds = 1000 + 60 * len(order)
+    values, diagnostics = run_chains(chains, *recorded, len(inner), sweep_nanoseconds, settings)
     if has_extra_subject is not None:
         without = ~has_extra_subject
         values[without, :n_bounds] = values[without, n_bounds : 2 * n_bounds]
@@ -123,7 +122,8 @@ def run_baseline_chains(
     logs = np.empty((len(values), 3, len(knots)), np.float32)
     with np.errstate(divide="ignore"):
         for block in blocks_of(len(values), len(knots)):
-            logs[block] = np.log(hazard_of(values[block].astype(float)))[:, [lower, upper, curve]]
+            hazards = hazard_of(values[block].astype(float))
+            logs[block] = np.log(hazards)[:, [lower, upper, curve]]
     return in_three_parts(draws, logs, diagnostics)
 
 

@@ -54,8 +54,11 @@ class Drawn(Coefficients):
         return np.transpose([value(z) if z else np.median(self._draws, axis=0) for z in scores])
 
     def scores_at(self, rows: Array, values: Array) -> Array:
-        below, above = ((way * (self._draws[:, rows] - values) <= 0).sum(axis=0) for way in (1, -1))
-        tails = np.minimum((1 + np.minimum(below, above)) / (1 + len(self._draws)), 0.5)
+        distances = self._draws[:, rows] - values
+        below = (distances <= 0).sum(axis=0)
+        above = (distances >= 0).sum(axis=0)
+        rarer = np.minimum(below, above)
+        tails = np.minimum((1 + rarer) / (1 + len(self._draws)), 0.5)
         return np.sign(above - below) * special.ndtri(tails)
 
 

@@ -187,18 +187,22 @@ class SmoothModel(CoxModel):
         def gradient(tilt: Array) -> Array:
             return likelihood.with_rows(tilt=tilt).plain(point[None], only).gradient[0]
 
+        # The cross information of the tilts and the fitted parameters, by central differences.
         changes = [gradient(-units * x) - gradient(units * x) for x in rows.x.T]
         cross = np.array(changes) / (2 * step)
         follow = self.profile().influence(cross)
         score = (rows.weights * slopes) @ rows.x
         if self.is_robust:
             others = np.transpose([likelihood.slopes_by_row(point, sign) for sign in follow])
-            parts = self.by_cluster((slopes[:, None] * rows.x - others) * rows.weights[:, None])
+            efficient_scores = slopes[:, None] * rows.x - others
+            parts = self.by_cluster(efficient_scores * rows.weights[:, None])
             return Drift(score, parts.T @ parts)
-        variance = -rows.x.T * (rows.weights * curvatures) @ rows.x - follow @ cross.T
+        information = -rows.x.T * (rows.weights * curvatures) @ rows.x
+        variance = information - follow @ cross.T
         # As in an F test, each parameter of the larger model uses up a subject.
         n = rows.weights.sum()
-        return Drift(score, variance * n / max(n - self.n_parameters - len(score), 1))
+        degrees_of_freedom = max(n - self.n_parameters - len(score), 1)
+        return Drift(score, variance * n / degrees_of_freedom)
 
     def _draw_baseline(
         self, stratum: int, settings: Settings, has_extra_subject: Array | None, start: float
@@ -288,10 +292,11 @@ class SmoothModel(CoxModel):
         def hazards(times: Array) -> Array:
             later = np.union1d(times, posterior.start + offset)
             later = later[later >= posterior.start + offset]
-            logs = posterior.log_cumulative_draws(later[1:] - offset, chosen, steps).T
+            on_its_axis = later[1:] - offset
+            logs = posterior.log_cumulative_draws(on_its_axis, chosen, steps).T
             if has_extra_subject is not None:
                 without = ~has_extra_subject
-                estimate = posterior.log_cumulative(later[1:] - offset)
+                estimate = posterior.log_cumulative(on_its_axis)
                 logs[without] = _with_mean_at(estimate, logs)[without]
             # Each rise of H moves with the coefficients as that of the broken line does.
             line = self.baseline().smooth(stratum, later)
@@ -299,8 +304,11 @@ class SmoothModel(CoxModel):
             pulled = line * self._height_slopes_at(stratum, later)
             slopes = (pulled[:, 1:] - pulled[:, :1]) / np.maximum(risen, 1e-300)
             logs += moves @ slopes
-            values = np.maximum.accumulate(np.exp(np.clip(logs, -600, 600)), axis=1)
-            return np.c_[np.zeros(len(values)), values][:, later.searchsorted(times)]
+
+            values = np.exp(np.clip(logs, -600, 600))
+            rising = np.maximum.accumulate(values, axis=1)
+            from_start = np.c_[np.zeros(len(rising)), rising]
+            return from_start[:, later.searchsorted(times)]
 
         return lambda times: self.baseline().with_jumps(hazards, times)
 

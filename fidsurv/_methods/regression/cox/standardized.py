@@ -131,7 +131,8 @@ def _mean_prediction(model: CoxModel, cases: Cases, weights: Array, strata: Stra
         with np.errstate(divide="ignore"):
             failed = mean_failed(np.log(hazards)[None], log_rates[None, rows], weights[None, rows])
         share = weights[rows].sum() / weights.sum()
-        rises[times.searchsorted(events)] += share * np.maximum(np.diff(failed[0], prepend=0), 0)
+        own_rises = np.maximum(np.diff(failed[0], prepend=0), 0)
+        rises[times.searchsorted(events)] += share * own_rises
     return Steps(times, np.minimum(np.r_[0, np.cumsum(rises)], 1))
 
 
@@ -144,19 +145,27 @@ def _as_hazards(draws: Draws) -> Draws:
 
 def mean_failed(log_hazards: Array, log_rates: Array, weights: Array) -> Array:
     """The weighted mean over rows of 1 - exp(-H rate). Each array has a row for each draw."""
-    rates, left, share = _on_grid(log_rates, _LARGEST_LOG_RATE)
-    size = len(weights) * len(rates)
-    share = share * weights
-    masses = np.bincount(left.ravel(), (weights - share).ravel(), size)
-    masses[1:] += np.bincount(left.ravel(), share.ravel(), size)[:-1]
-    masses = masses.reshape(len(weights), -1) / weights.sum(axis=1, keepdims=True)
-    hazards, left, share = _on_grid(log_hazards, _LARGEST_LOG_HAZARD)
-    blocks = (hazards[block] - _FIRST_NODE for block in blocks_of(len(hazards), len(rates)))
-    table = np.hstack(
-        [masses @ _FAILED.take(rates[:, None] + x, mode="clip") for x in blocks]
-    ).ravel()
-    below = table[left]
-    return below + share * (table[left + 1] - below)
+    # Each row's weight is split between the two nodes of a grid that lie around its log rate.
+    rate_nodes, left, right_share = _on_grid(log_rates, _LARGEST_LOG_RATE)
+    n_draws = len(weights)
+    size = n_draws * len(rate_nodes)
+    to_right = right_share * weights
+    to_left = weights - to_right
+    masses = np.bincount(left.ravel(), to_left.ravel(), size)
+    masses[1:] += np.bincount(left.ravel(), to_right.ravel(), size)[:-1]
+    masses = masses.reshape(n_draws, -1) / weights.sum(axis=1, keepdims=True)
+
+    # The log hazards share that grid, so a sum of two nodes indexes one table of 1 - exp(-exp(x)).
+    hazard_nodes, left, right_share = _on_grid(log_hazards, _LARGEST_LOG_HAZARD)
+    means = []
+    for block in blocks_of(len(hazard_nodes), len(rate_nodes)):
+        sums = rate_nodes[:, None] + (hazard_nodes[block] - _FIRST_NODE)
+        means.append(masses @ _FAILED.take(sums, mode="clip"))
+    at_nodes = np.hstack(means).ravel()
+
+    below = at_nodes[left]
+    above = at_nodes[left + 1]
+    return below + right_share * (above - below)
 
 
 def _on_grid(logs: Array, largest: int) -> tuple[Array, Array, Array]:
