@@ -8,7 +8,13 @@ import inspect
 
 # These pass a call on as it is. Anything else between a library and us is the user's own code,
 # which must get the answers that it gets anywhere else.
-_PASSING_ON = "fidsurv.", "sklearn.pipeline.", "sklearn.model_selection.", "sklearn.utils."
+_PASSING_ON = (
+    "fidsurv.",
+    "sklearn.pipeline.",
+    "sklearn.model_selection.",
+    "sklearn.utils.",
+    "sksurv.",  # it gives a Pipeline its predictions of curves
+)
 
 
 def _callers_in(module: str) -> set[str]:
