@@ -48,6 +48,22 @@ def start_of(fit: Any) -> float:
     return max(0.0 if entry is None else float(entry.min()), given or 0.0)
 
 
+def describe_different_starts(a: Any, b: Any) -> str | None:
+    """Why two curves cannot be compared, if one starts when the other has already lost many."""
+    early, late = sorted((a, b), key=start_of)
+    start = start_of(late)
+    if start_of(early) == start:
+        return None
+    lost = early.estimate(np.array([start]))[0]
+    # A quarter of 1 / sqrt(n) is about half a standard error of a curve near its median.
+    if not lost > 0.25 / np.sqrt(early.totals()[0]):
+        return None
+    return (
+        f"One curve is of those who survive to {start:g}, and the other has lost {lost:.0%} by "
+        "then, so they would differ even with equal hazards."
+    )
+
+
 @saved_as("two fits")
 @dataclass(frozen=True, eq=False)
 class TwoFits:
@@ -80,21 +96,14 @@ class TwoFits:
 
     def warn_of_different_starts(self) -> None:
         """A curve with late entry is of those who survive to its first entry."""
-        early, late = sorted((self.a, self.b), key=start_of)
-        if start_of(early) == (start := start_of(late)):
+        problem = describe_different_starts(self.a, self.b)
+        if problem is None:
             return
-        assert isinstance(early, FiducialModel)
-        lost = early.estimate(np.array([start]))[0]
-        # A quarter of 1 / sqrt(n) is about half a standard error of a curve near its median.
-        if lost > 0.25 / np.sqrt(early.totals()[0]):
-            remedy = f"Compare given_survival_to({start:g}) of both."
-            if self.of_incidence:
-                remedy = f"Fit both on the follow-up after {start:g}."
-            warn(
-                f"One curve is of those who survive to {start:g}, and the other has lost "
-                f"{lost:.0%} by then, so they would differ even with equal hazards. {remedy}",
-                StatisticalWarning,
-            )
+        start = max(start_of(self.a), start_of(self.b))
+        remedy = f"Compare given_survival_to({start:g}) of both."
+        if self.of_incidence:
+            remedy = f"Fit both on the follow-up after {start:g}."
+        warn(f"{problem} {remedy}", StatisticalWarning)
 
     @cached_property
     def kinds(self) -> tuple[Kind, Kind]:

@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from fidsurv._analyses.comparisons.sources import TwoFits, pair_of_fits
+from fidsurv._analyses.comparisons.sources import TwoFits, describe_different_starts, pair_of_fits
 from fidsurv._analyses.report.rows import CLASSICAL, OURS, Numbers, Row, Unavailable, attempt
 from fidsurv._analyses.report.study import dated_by_upper_bounds
 from fidsurv._core.base.classical_curve import ClassicalCurve
@@ -18,6 +19,7 @@ from fidsurv._core.curves.areas import area
 from fidsurv._core.curves.effects import effects_at
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.queries import Level
+from fidsurv._core.data.units import Units
 from fidsurv._core.runtime.types import Array
 
 
@@ -29,25 +31,40 @@ def number_at_risk(subjects: Observations, times: Array) -> Array:
     return np.array(counts)
 
 
+def continued_rows(subjects: Observations, units: Units | None) -> Array:
+    """The start-stop rows: those censored just when another row of the same unit enters."""
+    if units is None or subjects.entry is None:
+        return np.zeros(len(subjects.lower), bool)
+    lasts_a_while = subjects.entry < subjects.exit_times
+    entries = pd.MultiIndex.from_arrays([units.numbers, subjects.entry])[lasts_a_while]
+    exits = pd.MultiIndex.from_arrays([units.numbers, subjects.lower])
+    return np.isinf(subjects.upper) & exits.isin(entries)
+
+
 def count_rows(fit: Any, group: int, times: Array, conf_type: str) -> list[Row]:
     """One group's counts and follow-up."""
     subjects = fit._model.subjects()
     n_subjects, n_events = fit._model.totals()
-    n_censored = subjects.weights @ np.isinf(subjects.upper)
+    is_continued = continued_rows(subjects, getattr(fit._model, "units", None))
+    n_subjects -= subjects.weights @ is_continued
+    n_censored = subjects.weights @ (np.isinf(subjects.upper) & ~is_continued)
     counts = [("subjects", np.nan, n_subjects), ("events", np.nan, n_events)]
     counts += [("censored", np.nan, n_censored)]
     counts += [
         ("at risk", t, n) for t, n in zip(times, number_at_risk(subjects, times), strict=True)
     ]
     rows = [Row(name, at, group, CLASSICAL, *Numbers(float(n))) for name, at, n in counts]
-    follow_up = partial(_median_follow_up, subjects, fit._display.alpha, conf_type)
+    follow_up = partial(_median_follow_up, subjects, is_continued, fit._display.alpha, conf_type)
     return [*rows, attempt("follow-up", np.nan, group, CLASSICAL, follow_up)]
 
 
-def _median_follow_up(subjects: Observations, alpha: float, conf_type: str) -> tuple[float, ...]:
+def _median_follow_up(
+    subjects: Observations, is_continued: Array, alpha: float, conf_type: str
+) -> tuple[float, ...]:
     """The median of the reverse Kaplan-Meier curve, whose event is the censoring."""
     dated = dated_by_upper_bounds(subjects)
-    reverse = replace(dated, upper=np.where(dated.exact, np.inf, dated.lower))
+    is_censored = ~dated.exact & ~is_continued
+    reverse = replace(dated, upper=np.where(is_censored, dated.lower, np.inf))
     return astuple(ClassicalModel(reverse, conf_type).quantile_interval(0.5, Level(alpha)))
 
 
@@ -86,6 +103,7 @@ def difference_at(method: str, curve: Any, reference: Any, time: float) -> Any:
     """A group's survival, or incidence, less the reference group's."""
     for each in (curve, reference):
         _check_follow_up(each, time)
+    _check_common_start(curve, reference)
     if method != OURS:
         return _wald_difference(curve, *(x._model.value_at(time) for x in (curve, reference)))
     fits = _fiducial_pair(curve, reference)
@@ -99,10 +117,19 @@ def area_difference(method: str, curve: Any, reference: Any, horizon: float) -> 
     """The same for the restricted mean, or the time lost."""
     for each in (curve, reference):
         _check_follow_up(each, horizon, is_area=True)
+    _check_common_start(curve, reference)
     if method != OURS:
         return _wald_difference(curve, *(x._model.area_to(horizon) for x in (curve, reference)))
     fits = _fiducial_pair(curve, reference)
     return astuple(area(fits.curve, horizon, curve._display.alpha, curve._model.n_jobs))
+
+
+def _check_common_start(curve: Any, reference: Any) -> None:
+    """It is judged on the classical curves, so that both methods' cells stand or fall together."""
+    both = [x if isinstance(x, ClassicalCurve) else x.classical() for x in (curve, reference)]
+    problem = describe_different_starts(both[0]._model, both[1]._model)
+    if problem is not None:
+        raise Unavailable("different starts", f"{problem} Report the follow-up after that time.")
 
 
 def _fiducial_pair(curve: Any, reference: Any) -> TwoFits:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from fidsurv._analyses.comparisons.ranks import rank_test
-from fidsurv._analyses.report.rows import OURS, UPPER_BOUND, Numbers, Unavailable
+from fidsurv._analyses.report.rows import OURS, UPPER_BOUND, Numbers, Unavailable, label_of
 from fidsurv._analyses.report.study import Study
 from fidsurv._core.runtime.warn import holding_warnings
 from fidsurv._methods.regression.competing.fitter import FineGrayFitter
@@ -62,7 +62,7 @@ def hazard_ratio(regression: Any, method: str, term: int) -> Numbers:
     model = regression._model
     alpha = regression._display.alpha
     if model.profile().open_sides(model.quantities())[term].any() and method != OURS:
-        reason = "The plain partial likelihood has no maximum, as when a group has no events."
+        reason = "The plain partial likelihood is flat on one side, as when a group has no events."
         raise Unavailable("not estimable", reason)
     inference = model.inference()
     coefficient = inference.estimate()[term]
@@ -82,6 +82,10 @@ def hazard_ratio(regression: Any, method: str, term: int) -> Numbers:
 def compare_groups(study: Study, method: str) -> Any:
     """The result of `rank_test`."""
     table = _table_for(study, method)
+    # A warning names a group, so the test gets the labels. They keep the groups' order.
+    labels = [label_of(key) for key in study.fits]
+    if len(set(labels)) == len(labels):
+        table = table.assign(group=pd.Categorical.from_codes(table.group, labels))
     columns = {name: name for name in table if name not in ("group", "stratum")}
     if "lower_bound" in columns:
         columns.pop("event_observed", None)

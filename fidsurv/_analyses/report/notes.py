@@ -43,6 +43,8 @@ def _of_counts(study: Study, is_robust: bool) -> str:
         text += " Events are those of the cause, and the other causes are not counted as censored."
     if is_robust:
         text += " Counts and follow-up are of subjects, without their sampling weights."
+    if "entry" in study.table and "clusters" not in study.table:
+        text += " Each row counts as a subject: for start-stop rows, name the subjects as clusters."
     return text
 
 

@@ -113,9 +113,10 @@ class SurvivalReport:
         --------
         >>> from lifelines.datasets import load_waltons
         >>> from fidsurv.statistics import survival_report
-        >>> report = survival_report(RightCensoredFiducialFitter(), load_waltons(), durations="T")
+        >>> fitter = RightCensoredFiducialFitter()
+        >>> report = survival_report(fitter, load_waltons(), durations="T", event_observed="E")
         >>> report.table("classical", decimals=0).loc[("Median", "classical"), "all"]
-        '54 (48, 58)'
+        '56 (53, 58)'
         """
         known = self._methods()
         wanted = known if methods is None else [methods] if isinstance(methods, str) else methods

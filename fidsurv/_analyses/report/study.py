@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fidsurv._analyses.comparisons.sources import start_of
 from fidsurv._analyses.many.groups import fit_groups
 from fidsurv._analyses.many.jobs import copy_of
 from fidsurv._analyses.many.splitting import OPTIONS, read_fit_method, split_groups
@@ -20,6 +21,7 @@ from fidsurv._core.data.columns import read_times
 from fidsurv._core.data.frames import column_of, names_in, number_groups, read_frame
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Seed
+from fidsurv._methods.possibility.fitter import PossibilityParametricFitter
 
 EVERYONE = "all"
 _FORMS = {"durations", "event_observed", "lower_bound", "upper_bound"}
@@ -113,9 +115,18 @@ def read_study(
         places = {key: place for place, key in enumerate(fits)}
         table["group"] = np.array([places.get(key, -1) for key in keys])[numbers]
         table = table[table.group >= 0]
+    fits = GroupedFits({key: _from_first_entry(fit) for key, fit in fits.items()}, fits.by)
     place = 0 if reference is None else _check_reference(reference, list(fits))
     alpha = next(iter(fits.values()))._display.alpha
     return Study(fits, table, options, place, alpha, seed_of(estimator), template._resources())
+
+
+def _from_first_entry(fit: Any) -> Any:
+    """A family's curve runs from 0, and a classical one is of those who reach the first entry."""
+    start = start_of(fit._model)
+    if start > 0 and isinstance(fit, PossibilityParametricFitter):
+        return fit.given_survival_to(start)
+    return fit
 
 
 def _fit_everyone(

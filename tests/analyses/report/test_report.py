@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from cases import cut
 from lifelines.datasets import load_rossi
 from matplotlib.text import Text
 
@@ -210,3 +211,48 @@ def test_the_subgroup_forest_has_heads_and_each_arm_s_counts():
         parts = [own, own[own.wexp == 0], own[own.wexp == 1]]
         assert texts[start + 1 : start + 4] == [f"{x.arrest.sum()} / {len(x)}" for x in parts]
     assert_legible(ax)
+
+
+def late_rows(entry):
+    lives = np.random.default_rng(0).exponential(5, len(entry))
+    arm = np.arange(len(entry)) % 2
+    return pd.DataFrame({"time": entry + lives, "event": True, "entry": entry, "arm": arm})
+
+
+def test_groups_that_start_apart_have_no_difference():
+    rows = late_rows(2.0 * (np.arange(400) % 2))
+    asked = {"times": [5], "restricted_mean": 8, "entry": "entry"}
+    report = survival_report(FITTER, rows, "arm", **asked, **EXACT)
+    differences = report.summary[report.summary.statistic.str.endswith("difference")]
+    assert len(differences) == 4
+    assert differences.estimate.isna().all()
+    assert "different starts" in report.table().to_numpy()
+    later = rows.query("time > 2").assign(entry=2.0)
+    advised = survival_report(FITTER, later, "arm", **asked, **EXACT)
+    _, lower, upper, _ = numbers(advised, "survival difference", "fidsurv")
+    assert lower < 0 < upper
+
+
+def test_a_family_s_curve_starts_where_the_classical_one_does():
+    rows = late_rows(np.linspace(6, 7, 600))
+    fitter = fidsurv.PossibilityParametricFitter(distribution="exponential", random_state=0)
+    report = survival_report(fitter, rows, times=[10], entry="entry", **EXACT)
+    rate = len(rows) / (rows.time - rows.entry).sum()
+    assert numbers(report, "survival", "fidsurv")[0] == pytest.approx(np.exp(-4 * rate))
+
+
+def test_start_stop_rows_of_one_cluster_are_one_subject():
+    whole = trial().assign(subject=range(120))
+    pieces = cut(whole, "time", "event", 2)
+    found = survival_report(FITTER, pieces, "arm", entry="start", clusters="subject", **EXACT)
+    expected = survival_report(FITTER, whole, "arm", **EXACT)
+    for statistic in ("subjects", "events", "censored", "follow-up"):
+        ours, right = (numbers(x, statistic, "classical") for x in (found, expected))
+        np.testing.assert_allclose(ours, right)
+
+
+def test_a_warning_names_a_group_by_its_label():
+    rows = trial().assign(w=np.r_[1, 30.5, np.ones(118)])
+    with pytest.warns(fidsurv.exceptions.StatisticalWarning) as caught:
+        survival_report(FITTER, rows, "arm", weights="w", **EXACT)
+    assert any(str(x.message).startswith("Group 'b'") for x in caught)
