@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from lifelines.datasets import load_rossi
+from montecarlo import Z
 
 import fidsurv
 from fidsurv import CoxRankFitter, RightCensoredFiducialFitter
@@ -100,3 +101,47 @@ def test_a_predicted_curve_given_survival_forgets_a_thin_start():
     found = cox.curve_for({"x": 0}).given_survival_to(20).confidence_interval_at_times(30)
     plain = RightCensoredFiducialFitter(random_state=0).fit(rows.t[rows.t > 20])
     np.testing.assert_allclose(found, plain.confidence_interval_at_times(30), atol=0.015)
+
+
+def test_a_mean_over_many_small_strata_warns_of_its_bias_and_the_advice_mends_it():
+    rng = np.random.default_rng(0)
+    n = 900
+    lives = rng.exponential(size=n)
+    rows = pd.DataFrame({"t": lives, "arm": rng.integers(2, size=n), "site": np.arange(n) // 10})
+    cox = fidsurv.CoxRankFitter(random_state=0, n_samples=200)
+    with pytest.warns(StatisticalWarning, match="90 strata hold about 10.*cluster_col"):
+        biased = cox.fit(rows, "t", strata="site").standardized_curves("arm")
+    advised = cox.fit(rows, "t", cluster_col="site").standardized_curves("arm")
+    share = (lives > 1).mean()
+    error = np.sqrt(share * (1 - share) / n)
+    assert np.mean([curve.predict(1) for curve in biased.values()]) > share + error
+    assert np.mean([x.predict(1) for x in advised.values()]) == pytest.approx(share, abs=error / 4)
+
+
+def null_cohort(n, n_terms):
+    """No term changes the hazard, and follow-up ends at 0.5."""
+    rng = np.random.default_rng(0)
+    lives = rng.exponential(size=n)
+    rows = pd.DataFrame(rng.normal(size=(n, n_terms))).add_prefix("x")
+    return rows.assign(t=np.minimum(lives, 0.5), e=lives < 0.5)
+
+
+@pytest.mark.filterwarnings("ignore:.*parameters are many")
+@pytest.mark.parametrize(("n_strata", "n_terms"), [(50, 1), (1, 40)])
+def test_the_draws_of_a_mean_centre_on_the_share_that_failed(n_strata, n_terms):
+    rows = null_cohort(400, n_terms).assign(site=np.arange(400) % n_strata)
+    curve = fitted(CoxRankFitter, rows, "t", "e", strata="site").standardized_curves("x0", [0])[0]
+    share = (rows.t < 0.3).mean()
+    error = np.sqrt(share * (1 - share) / len(rows))
+    assert np.median(drawn_risks(curve, 0.3)) == pytest.approx(share, abs=error / 2)
+
+
+def test_the_extra_subject_goes_to_each_stratum_by_its_share_of_the_population():
+    rows = null_cohort(420, 1).assign(site=np.arange(420) < 20)
+    fit = CoxRankFitter(random_state=0, penalizer=100).fit(rows, "t", "e", strata="site")
+    over = pd.DataFrame({"site": [True] * 900 + [False] * 100})
+    curve = fit.standardized_curves("x0", [0], over=over)[0]
+    # Before any failure, a stratum of m that holds the extra subject has the bound Beta(1, m).
+    risks = 1 - curve.draws([1e-9], "lower")
+    expected = 0.9**2 / 21 + 0.1**2 / 401
+    assert risks.mean() == pytest.approx(expected, abs=Z * risks.std() / np.sqrt(len(risks)))

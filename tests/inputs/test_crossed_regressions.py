@@ -35,7 +35,7 @@ def test_a_robust_fit_finds_nothing_in_eight_rows_without_events(option):
     assert fit.summary.p.item() >= 0.13
     assert fit.log_likelihood_ratio_test().p_value == pytest.approx(fit.summary.p.item())
     frame.loc[0, "x"] = 1
-    with pytest.warns(StatisticalWarning, match=r"\['x'\] rest on under 5 events"):
+    with pytest.warns(StatisticalWarning, match=r"\['x'\] rest on under 5 effective events"):
         CoxRankFitter(firth=False).fit(frame, "t", "e", formula="x", **option)
 
 

@@ -145,3 +145,19 @@ def test_auto_is_decided_for_the_whole_table():
     np.testing.assert_allclose(grouped.summary, alone.summary)
     table = subgroup_effects(CoxRankFitter(), rows, "arm", "old", **columns).summary
     np.testing.assert_allclose(table.lower.iloc[-1], alone.summary["exp(coef) lower 95%"])
+
+
+def test_a_weight_that_leaves_firth_s_penalty_in_charge_is_named():
+    rows = pd.DataFrame({"t": np.arange(1, 13), "arm": [0, 1] * 6, "w": 1.0})
+    rows.loc[3, "w"] = 100.5
+    with pytest.warns(StatisticalWarning) as caught:
+        CoxRankFitter().fit(rows, "t", weights_col="w")
+    messages = " ".join(str(x.message) for x in caught)
+    assert "wrong sign" in messages
+    assert "12 subjects are too few" in messages
+
+
+def test_arms_that_are_alike_within_every_pair_give_no_evidence():
+    rows = pd.DataFrame({"t": np.arange(1, 61), "pair": range(60)})
+    twins = pd.concat([rows.assign(arm=0), rows.assign(arm=1)])
+    assert CoxRankFitter().fit(twins, "t", cluster_col="pair").summary.p["arm"] > 0.5

@@ -102,7 +102,7 @@ def warn_of_few_units(numbers: Array, weights: Array, n_subjects: float, whose: 
         cause = f"the heaviest unit holds {largest:.0%} of the weight"
     warn(
         f"{whose} {n_subjects:,.0f} subjects amount to {n_units:.1f} effective units, because "
-        f"{cause}. So few say little about their own variance, and limits and p-values may be off.",
+        f"{cause}. Estimates, limits and p-values from so few may be far off.",
         StatisticalWarning,
     )
 

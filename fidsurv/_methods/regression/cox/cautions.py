@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fidsurv._core.data.sampling import refuse_one_cluster
-from fidsurv._core.data.units import warn_of_few_units
+from fidsurv._core.data.units import effective_number, warn_of_few_units
 from fidsurv._core.runtime.warn import warn
 from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.cox.partial_model import PartialModel
@@ -14,6 +14,8 @@ from fidsurv._methods.regression.cox.smooth_model import SmoothModel
 from fidsurv.exceptions import StatisticalWarning
 
 _FEW_CLUSTERS = 15
+# Kish's effective number of units is below this if one or two hold nearly all of the weight.
+_DOMINANT = 3
 _SMALL_STRATUM = 10
 _MANY_TERMS, _SUBJECTS_PER_TERM = 4, 10
 
@@ -32,23 +34,8 @@ def check_fit(model: CoxModel) -> None:
         model.profile()
         return
     model.warn_of_maximum("Merge levels, leave the term out, or set a penalizer.")
-    if model.is_robust and model.n_clusters < max(_FEW_CLUSTERS, 2 * len(model.terms)):
-        warn(
-            f"{model.n_clusters} clusters are too few for a robust variance of {len(model.terms)} "
-            "terms, and the limits may be too narrow. Make the clusters strata, if covariates vary "
-            "within them.",
-            StatisticalWarning,
-        )
-    elif few := model.terms_in_few_clusters():
-        warn(
-            f"{few} rest on one or two clusters, so their effects cannot be told from those of the "
-            "clusters themselves, and their limits may be far too narrow.",
-            StatisticalWarning,
-        )
-    elif model.is_robust:
-        n_subjects = len(model.strata) if model.columns.robust else model.data.weights.sum()
-        numbers = np.arange(len(model.strata)) if model.clusters is None else model.clusters
-        warn_of_few_units(numbers, model.data.weights, n_subjects, "The")
+    if model.is_robust:
+        _warn_of_few_units(model)
     model.warn_of_plain_sandwich()
     if isinstance(model, PartialModel):
         _warn_of_heavy_ties(model)
@@ -106,3 +93,33 @@ def _warn_of_small_strata(model: SmoothModel) -> None:
             "interval-censored rows, use cluster_col in place of strata.",
             StatisticalWarning,
         )
+
+
+def _warn_of_few_units(model: CoxModel) -> None:
+    """A robust variance needs many independent units, and each term needs several."""
+    n_terms = len(model.terms)
+    numbers = np.arange(len(model.strata)) if model.clusters is None else model.clusters
+    weights = model.data.weights
+    if model.firth and effective_number(numbers, weights) < min(_DOMINANT, model.n_clusters / 4):
+        warn(
+            "One or two units hold nearly all of the weight, so Firth's penalty outweighs the "
+            "data, and an estimate may have the wrong sign. Trim the weights.",
+            StatisticalWarning,
+        )
+    if model.n_clusters < max(_FEW_CLUSTERS, 2 * n_terms):
+        kind = "subjects" if model.clusters is None else "clusters"
+        remedy = " Make the clusters strata, if covariates vary within them." * (kind == "clusters")
+        warn(
+            f"{model.n_clusters} {kind} are too few for a robust variance of {n_terms} terms, and "
+            f"the limits may be too narrow.{remedy}",
+            StatisticalWarning,
+        )
+    elif few := model.terms_in_few_clusters():
+        warn(
+            f"{few} rest on one or two clusters, so their effects cannot be told from those of the "
+            "clusters themselves, and their limits may be far too narrow.",
+            StatisticalWarning,
+        )
+    else:
+        n_subjects = len(model.strata) if model.columns.robust else weights.sum()
+        warn_of_few_units(numbers, weights, n_subjects, "The")

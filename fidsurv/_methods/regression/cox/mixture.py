@@ -49,6 +49,7 @@ class StrataInMean:
         if self.start > self.data.truncation_times.min():
             self._start_together()
             self.is_fitted &= data.exit_times > self.start
+        self._warn_of_small_strata(model)
 
         shares = np.bincount(strata, weights)[self.strata] / weights.sum()
         uniforms = np.random.default_rng([model.seed, 1]).random(model.n_samples)
@@ -70,6 +71,23 @@ class StrataInMean:
                 StatisticalWarning,
             )
         self.data = self.data.surviving(self.start)
+
+    def _warn_of_small_strata(self, model: CoxModel) -> None:
+        """A baseline from m subjects makes a risk too low by about 1 / 2m of itself.
+
+        More strata do not lessen that, and the risk's relative error falls as 1 / sqrt(events).
+        """
+        counts = model.units().counts if model.is_robust else model.data.weights
+        counts = counts[self.is_fitted]
+        n_events = counts @ np.isfinite(self.data.upper)
+        size = counts.sum() / len(self.strata)
+        if np.sqrt(n_events) / (2 * size) > 1:
+            warn(
+                f"The {len(self.strata):,} strata hold about {size:.0f} subjects each. A mean over "
+                "so many small strata puts the risk too low by over a standard error, and its "
+                "limits may miss. For this curve, fit them as cluster_col and not as strata.",
+                StatisticalWarning,
+            )
 
     def baseline_of(self, model: CoxModel, stratum: int) -> BaselineDraws:
         """Draws of one stratum's baseline. Among several they are not kept, to spare memory."""

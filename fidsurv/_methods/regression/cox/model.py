@@ -33,6 +33,7 @@ from fidsurv._methods.regression.saved import repeat_new_caution
 from fidsurv.exceptions import StatisticalWarning
 
 _TOO_FEW_EVENTS, _TOO_FEW_CLUSTERS = 5, 3
+_ROUNDING = 1e-12
 _DRAWS_FOR_A_MEDIAN = 200
 
 
@@ -178,8 +179,8 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         is_open = self.profile().open_sides(self.quantities()).any(axis=1)
         if few := list(compress(self.terms, (events < _TOO_FEW_EVENTS) & ~is_open)):
             warn(
-                f"{few} rest on under {_TOO_FEW_EVENTS} events, for which the plain robust "
-                "variance is far too small. A new fit with firth=True allows for that.",
+                f"{few} rest on under {_TOO_FEW_EVENTS} effective events, for which the plain "
+                "robust variance is far too small. A new fit with firth=True allows for that.",
                 StatisticalWarning,
             )
 
@@ -198,7 +199,8 @@ class CoxModel(LikelihoodModel, ProportionalHazards):
         """For the whitened coefficients."""
         inverse = self._inverse_information()
         parts = self.by_cluster(self.scores(self.fitted(), self.counted())) @ inverse
-        sandwich = parts.T @ parts
+        # Groups that are alike within every cluster differ only by rounding, which is no evidence.
+        sandwich = parts.T @ parts + _ROUNDING * inverse
         if not self.firth:
             return sandwich
         # Each term uses up a cluster, and each knot a subject.

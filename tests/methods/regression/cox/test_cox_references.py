@@ -40,7 +40,7 @@ def plain(shared, case):
     [("profile", x) for x in ("rossi", "rossi_strata_wexp", "heart", "channing")]
     + [("robust", x) for x in ("rats_cluster", "heart_cluster", "rossi_robust", "rossi_weighted")],
 )
-@pytest.mark.filterwarnings(r"ignore:\['male'\] rest on under 5 events")
+@pytest.mark.filterwarnings(r"ignore:\['male'\] rest on under 5 effective events")
 def test_the_plain_fit_is_rs(shared, file, case):
     rows, fit = shared(f"reference/cox_{file}").query("case == @case"), plain(shared, case)
     ours = fit.summary.loc[rows.term]
