@@ -66,11 +66,18 @@ def by_counts(fitter):
     )
 
 
+def _as_counts(table):
+    """Beside clusters, weights would otherwise be sampling weights, which tests/weights covers."""
+    return {"robust": False} if "weights" in table else {}
+
+
 def regression(fitter, **params):
     def fit(table, formula="x + g", **options):
         names = {"entry": "entry_col", "weights": "weights_col", "clusters": "cluster_col"}
         names["strata"] = "strata"
         options |= {argument: name for name, argument in names.items() if name in table}
+        if fitter is fidsurv.CoxRankFitter:
+            options = _as_counts(table) | options
         return fitter(**SEEDED | params).fit_interval_censoring(
             table, "lower", "upper", formula=formula, **options
         )
@@ -82,6 +89,7 @@ def competing(fitter):
     def fit(table, formula="x + g"):
         names = {"entry": "entry_col", "weights": "weights_col", "clusters": "cluster_col"}
         options = {x: name for name, x in (names | {"strata": "strata"}).items() if name in table}
+        options |= _as_counts(table)
         return fitter(**SEEDED).fit(table, "lower", "cause", 1, formula=formula, **options)
 
     return fit

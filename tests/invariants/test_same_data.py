@@ -25,8 +25,6 @@ from estimators import (
 from montecarlo import Z
 from scipy.stats import norm
 
-from fidsurv.exceptions import ConvergenceWarning, StatisticalWarning
-
 # Forms that use the same random numbers differ only by the searches' tolerances.
 SOLVER = 0.01
 # Others differ by the error of two 2.5% quantiles of the draws, over the interval's width.
@@ -47,7 +45,7 @@ def assert_alike(found, expected, name, switches):
         return assert_close(found, expected, METHOD if switches else SIMULATION)
     is_curve = found.index.str.startswith(("row", "prediction"))
     assert_close(found[~is_curve], expected, METHOD)
-    both = found[is_curve].join(expected, rsuffix="_0")
+    both = found[is_curve].join(expected.add_suffix("_0"))
     assert both.query("not (lower_0 <= estimate <= upper_0 and lower <= estimate_0 <= upper)").empty
     assert 0.5 < both.eval("upper - lower").mean() / both.eval("upper_0 - lower_0").mean() < 2
     return None
@@ -165,8 +163,10 @@ def test_a_crossing_that_a_method_cannot_serve_is_refused(name):
                 METHODS[name].fit(design.table())
 
 
-def test_a_crossing_whose_limits_cannot_be_found_warns():
+@quietly
+def test_two_events_that_hardly_show_the_shape_still_give_limits():
+    """A plain profile likelihood has roots of 1.2 and 1.1 at -5 and 5, and 3.6 and 4.4 at 1,000."""
     table = Design("status", entry="open", eventless=True, skewed=True).table()
-    with pytest.warns((StatisticalWarning, ConvergenceWarning)) as caught:
-        METHODS["aft"].answers(METHODS["aft"].fit(table))
-    assert any(warning.category is ConvergenceWarning for warning in caught)
+    _, lower, upper = answers("aft", table).loc["x"]
+    assert -1000 < lower < -5
+    assert 5 < upper < 1000

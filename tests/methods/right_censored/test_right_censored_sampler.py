@@ -171,7 +171,7 @@ def test_an_empty_risk_set_is_reported():
 def test_fractional_weights_count_as_parts_of_subjects():
     times, events = np.repeat(np.arange(1.0, 101), 4) + np.tile(np.arange(4) * 1e-6, 100), None
     with pytest.warns(StatisticalWarning, match="not integers"):
-        quarters = fitter().fit(times, events, weights=np.full(400, 0.25))
+        quarters = fitter().fit(times, events, weights=np.full(400, 0.25), robust=False)
     whole, at = fitter().fit(np.arange(1.0, 101)), [20.5, 50.5, 80.5]
     assert law_distance(bounds(quarters, at), bounds(whole, at)) < 1
 

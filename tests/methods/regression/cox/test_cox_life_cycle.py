@@ -117,7 +117,7 @@ def test_centring_and_rescaling_change_no_conclusion():
         ({"k": "id" + FRAME.z.astype(str)}, {}, "'k' has 40 labels"),
         ({}, {"formula": "np.log(z)"}, r"'np.log\(z\)' is not finite"),
         ({}, {"formula": "z + age"}, "'age' is not a column"),
-        ({"w": 0.5}, {"weights_col": "w"}, "not a whole number"),
+        ({"w": 0.5}, {"weights_col": "w", "robust": False}, "not a whole number"),
     ],
 )
 def test_bad_covariates_are_named(changes, options, message):
