@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from montecarlo import share_error
+from scipy import stats
 
 import fidsurv
 from fidsurv import CompetingRisksFiducialFitter, RightCensoredFiducialFitter, fit_groups
@@ -157,3 +158,24 @@ def test_what_the_test_cannot_take_is_refused_or_warned_of():
         rank_test(rows, "arm", weights="w", robust=False, **COLUMNS)
     with pytest.warns(StatisticalWarning, match="4.0 effective units"):
         rank_test(rows, "arm", clusters="few", **COLUMNS)
+
+
+def test_the_p_value_raises_each_residual_by_its_leverage_and_follows_the_f_law():
+    """Plain loops, on untied events that are too many for the model's variance to count."""
+    n = 120
+    rng = np.random.default_rng(0)
+    arm, w = np.arange(n) % 2, rng.uniform(1, 3, n)
+    time = rng.exponential(1 + 0.5 * arm)
+    residuals = np.zeros(n)
+    for i in range(n):
+        at_risk = time >= time[i]
+        centred = arm - np.average(arm, weights=w * at_risk)
+        residuals -= at_risk * centred * w[i] / (w @ at_risk)
+        residuals[i] += centred[i]
+    leverages = w / np.bincount(arm, w)[arm]
+    statistic = (w @ residuals) ** 2 / ((w * residuals) ** 2 / (1 - leverages)).sum()
+    degrees_of_freedom = (leverages**2).sum() ** 2 / (leverages**4).sum()
+
+    rows = pd.DataFrame({"time": time, "arm": arm, "w": w})
+    found = rank_test(rows, "arm", durations="time", weights="w").p_value
+    assert found == pytest.approx(stats.f.sf(statistic, 1, degrees_of_freedom), rel=1e-6)

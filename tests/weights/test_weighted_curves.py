@@ -7,13 +7,16 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from montecarlo import law_distance
+from montecarlo import Z, law_distance, share_error
+from scipy import stats
 
 import fidsurv
 from fidsurv import CompetingRisksFiducialFitter, RightCensoredFiducialFitter
+from fidsurv._methods.right_censored.weighted_sample import RandomRiskSets, weighted_sample
 from fidsurv.exceptions import StatisticalWarning
 
 FORMS = ["right", "left", "causes"]
+KINDS = "lower", "interpolated", "upper"
 TIMES = [0.05, 0.3, 0.6, 1.0, 1.6]
 few_units = pytest.mark.filterwarnings("ignore:.*effective units")
 
@@ -70,7 +73,7 @@ def test_equal_weights_give_the_plain_law(form, tied, n):
     rows = sample(n, tied)
     plain = fitted(form, rows)
     robust = fitted(form, rows, seed=1, weights=np.full(n, 0.3), clusters=np.arange(n))
-    for kind in ("lower", "interpolated", "upper"):
+    for kind in KINDS:
         assert law_distance(robust.draws(TIMES, kind), plain.draws(TIMES, kind)) < 1
 
 
@@ -218,3 +221,65 @@ def test_few_effective_units_are_counted(form):
 def test_other_estimators_refuse_sampling_weights_and_name_one_that_takes_them(fitter):
     with pytest.raises(ValueError, match="use RightCensoredFiducialFitter"):
         fitter().fit([1, 1, 1], [1, 1, 1], weights=[0.5, 1, 2])
+
+
+def few_clusters(m, size):
+    """The subjects of a cluster fail together, so the clusters are a plain sample of m."""
+    rows = pd.DataFrame({"cluster": np.arange(m).repeat(size), "cause": 1, "entry": 0})
+    return rows.assign(time=rows.cluster + 1.0)
+
+
+def test_few_clusters_have_the_variance_that_student_s_law_asks_for():
+    """The share that has failed is a ratio of gamma sums, and so has a beta law."""
+    m = 10
+    rows = few_clusters(m, 200)
+    units = fitted("right", rows, clusters=rows.cluster)._model.units
+    variance = units.multipliers(np.ones(len(rows))).variance
+    found = stats.beta(m / 2 / variance, m / 2 / variance).std() * stats.norm.ppf(0.975)
+    student = np.std([0, 1] * (m // 2), ddof=1) / np.sqrt(m) * stats.t.ppf(0.975, m - 1)
+    # The beta law's variance grows a little less than that of its multipliers.
+    assert 0.95 * student < found < student
+
+
+def test_before_any_failure_clusters_that_fail_together_count_as_one_subject_each():
+    m = 30
+    rows = few_clusters(m, 20)
+    fit = fitted("right", rows, clusters=rows.cluster)
+    # The plain bound has the law Beta(1, m). Its mean is 20 times that of 600 subjects.
+    mean_risk = drawn_risks("right", fit, [0.5], "upper").mean()
+    assert mean_risk == pytest.approx(1 / (m + 1), rel=Z / np.sqrt(2000))
+
+
+def light_failures():
+    """Ten light rows fail. Of the 400 that outlive them, a tenth are heavy."""
+    rows = pd.DataFrame({"time": np.r_[1:11, [20] * 400], "entry": 0})
+    return rows.assign(cause=1 * (rows.time < 20), w=np.r_[[1e-3] * 10, [1] * 360, [20] * 40])
+
+
+def test_the_extra_subject_is_drawn_in_proportion_to_weight():
+    rows, rng = light_failures(), np.random.default_rng(1)
+    total = rng.exponential(size=(2000, len(rows))) @ rows.w
+    extra = rng.choice(rows.w, 2000, p=rows.w / rows.w.sum()) * rng.exponential(size=2000)
+    found = drawn_risks("right", fitted("right", rows, weights=rows.w), [0.5], "upper")
+    assert law_distance(found, (extra / (total + extra))[:, None]) < 1
+
+
+def test_half_of_the_curves_count_an_extra_subject_that_outweighs_the_failures():
+    fit = fitted("right", light_failures(), weights=light_failures().w)
+    lower, curve, upper = (drawn_risks("right", fit, [5], x) for x in KINDS)
+    is_near_upper = curve > (lower + upper) / 2
+    assert is_near_upper.mean() == pytest.approx(0.5, abs=share_error(0.5, 2000))
+
+
+def test_a_step_of_many_times_falls_as_kaplan_and_meier_s_curve_does():
+    rows = sample(400)
+    model = fitted("right", rows, weights=rows.w)._model
+    subjects = weighted_sample(model.data, model.units, model.data.exact)
+    times = np.array([1.0, rows.time.max()])
+    drawn = RandomRiskSets(subjects, times, model.data.exact).draw(
+        np.random.default_rng(0), range(2000)
+    )
+    deaths, staying = drawn.of_interest[0].mean(), drawn.staying[0].mean()
+    (expected,) = aalen_johansen(rows, rows.w.to_numpy()[None], [1.0], "right")[0]
+    error = np.sqrt(expected * (1 - expected) / 300 / 2000)
+    assert deaths / (deaths + staying) == pytest.approx(expected, abs=Z * error)

@@ -91,3 +91,9 @@ def test_one_side_spends_all_of_alpha():
         assert (found.lower, found.upper) == (ask(value, 0.1).lower, end)
     with pytest.raises(TypeError, match="need two fits"):
         goodness_of_fit(RIGHT.fit(), stats.expon()).at(1)
+
+
+def test_draws_that_equal_the_null_value_are_no_evidence_against_it():
+    """Both curves are exactly 1 at time 0, so every draw of the difference is 0."""
+    result = compare(RIGHT.fit(), RIGHT.fit(params={"random_state": 1}))
+    assert result.at(0).p_value.iloc[0] == 1

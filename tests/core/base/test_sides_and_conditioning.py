@@ -124,3 +124,11 @@ def test_the_summary_of_groups(case):
         *vars(fits["y"].quantile_interval()).values(),
     ]
     assert list(fits.summary.reset_index()) == ["g", "n", "events", "median", "lower", "upper"]
+
+
+def test_a_conditional_bound_divides_by_the_opposite_bound():
+    fit = INTERVAL.fit([0, 2, 4, 6], [2, 4, 6, np.inf], weights=[50] * 4)
+    given = fit.given_survival_to(3)
+    for kind, opposite in [("lower", "upper"), ("upper", "lower")]:
+        expected = fit.draws([6], kind) / fit.draws([3], opposite)
+        np.testing.assert_allclose(given.draws([6], kind), expected, atol=1e-6)

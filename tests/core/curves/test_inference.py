@@ -128,3 +128,10 @@ def test_limits_of_a_pivot_cover_exactly_even_with_few_draws():
         lower, upper = fitter.fit([1.0]).confidence_interval_at_times(1).iloc[0]
         misses.append(1 - (upper - lower))
     assert np.mean(misses) == pytest.approx(0.05, abs=share_error(0.05, 1500 * 41))
+
+
+def test_the_score_of_a_held_out_interval_is_the_log_of_its_share_of_the_draws():
+    fit = RightCensoredFiducialFitter(random_state=0).fit(np.arange(1, 21))
+    at_4, at_15 = fit.draws([4, 15]).mean(axis=0)
+    expected = np.mean(np.log([at_4 - at_15, at_15]))
+    assert fit.score(np.array([[4, 15], [15, np.inf]])) == pytest.approx(expected, rel=1e-5)

@@ -288,3 +288,15 @@ def test_other_rows_are_read_by_the_coding_of_the_fit():
     assert fit.score(words[failed]) == fitted(FineGrayFitter).score(cohort()[failed])
     with pytest.raises(ValueError, match=r"'A'.* not among the fitted causes"):
         fit.score(words.replace({"cause": {"a": "A"}}))
+
+
+@pytest.mark.parametrize("cls", [CauseSpecificCoxFitter, FineGrayFitter])
+def test_a_standardized_incidence_is_the_mean_prediction_under_the_weights(cls):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"x": rng.normal(size=100), "arm": np.arange(100) % 2})
+    rows = rows.assign(t=rng.exponential(np.exp(-rows.x)), cause=rng.choice([1, 1, 2], 100))
+    rows["count"] = np.where(rows.x > 0, 5, 1)
+    fit = cls(random_state=0, n_samples=100).fit(rows, "t", "cause", 1, weights_col="count")
+    predicted = fit.predict_cumulative_incidence(rows.assign(arm=1), [0.5]).iloc[0]
+    expected = np.average(predicted, weights=rows["count"])
+    assert fit.standardized_curves("arm")[1].predict(0.5) == pytest.approx(expected, abs=1e-3)

@@ -175,3 +175,14 @@ def test_curves_of_separate_data_can_be_compared_and_integrated():
     assert restricted_mean_survival_time(low, 50) == pytest.approx(
         low.restricted_mean(50).estimate, rel=0.01
     )
+
+
+def test_a_stratum_whose_covariates_lie_elsewhere_has_its_own_prediction():
+    rng = np.random.default_rng(0)
+    site = np.arange(600) % 2
+    rows = pd.DataFrame({"site": site, "x": rng.normal(size=600) + 3 * site})
+    rows["t"] = rng.exponential(np.exp(3 * site - rows.x))
+    fit = CoxRankFitter(random_state=0, n_samples=400).fit(rows, "t", strata="site")
+    drawn = fit.curve_for({"x": 3, "site": 1}).draws([0.7])
+    # The truth is exp(-0.7), and 300 subjects give it an error of about 0.03.
+    assert np.median(drawn) == pytest.approx(np.exp(-0.7), abs=3 * 0.03)
