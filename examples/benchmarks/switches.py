@@ -105,8 +105,10 @@ def mean_incidence(n):
 
 
 def tied_cox_curve(n):
-    rows = cohort(n).assign(time=lambda x: np.ceil(4 * x.time) / 4)
-    cox = fidsurv.CoxRankFitter(**QUIET).fit(rows, "time", "event", formula="z")
+    """Each of 100 distinct rows has the weight n."""
+    rows = cohort(100).assign(time=lambda x: np.ceil(4 * x.time) / 4, count=n)
+    cox = fidsurv.CoxRankFitter(**QUIET)
+    cox.fit(rows, "time", "event", formula="z", weights_col="count")
     return cox.curve_for({"z": 1}).confidence_interval_at_times([0.25, 0.5, 1]).to_numpy()
 
 
@@ -155,14 +157,14 @@ SWITCHES = {
     "Knots of a curve": Switch(KNOTS, right_censored, 2001, 20_000),
     "Knots of a weighted curve": Switch(KNOTS, weighted, 2001, 20_000),
     "Knots of an incidence": Switch(KNOTS, incidence, 2001, 20_000),
-    "Knots of an interval fit": Switch(KNOTS, intervals, 2001, 10_000),
+    "Knots of an interval fit": Switch(KNOTS, intervals, 2001, 40_000),
     "Knots of a mean over strata": Switch(KNOTS, mean_over_strata, 1501, 15_000),
     "Knots of a mean incidence": Switch(KNOTS, mean_incidence, 320, 2000),
     "Groups of like rows": Switch(
         {"_methods.regression.competing.incidence._MOST_GROUPS": NEVER}, mean_incidence, 65, 600
     ),
     "Steps of a tie": Switch(
-        {"_methods.regression.cox.risk_set_sampler._MOST_STEPS": NEVER}, tied_cox_curve, 300, 30_000
+        {"_methods.regression.cox.risk_set_sampler._MOST_STEPS": NEVER}, tied_cox_curve, 4, 1000
     ),
     "Repeated intervals as a group": Switch(
         {CHAIN + "GROUP_FACTOR": NEVER}, repeated_intervals, 100, 10_000
@@ -172,7 +174,7 @@ SWITCHES = {
         {CHAIN + "_CELLS_FOR_STRETCHES": NEVER}, intervals, 6000, 30_000
     ),
     "Runs of a Cox baseline": Switch(
-        {"_methods.regression.cox.sampler._CELLS_FOR_RUNS": NEVER}, interval_cox_curve, 1800, 10_000
+        {"_methods.regression.cox.sampler._CELLS_FOR_RUNS": NEVER}, interval_cox_curve, 1800, 40_000
     ),
     "Window sizes": Switch(
         {"_methods.current_status.window_size.MAX_EXACT_TIMES": NEVER}, current_status, 2050, 10_000
@@ -203,7 +205,7 @@ def main(pattern=""):
     print("| Shortcut | n | With | Without | Ratio |\n" + "|---" * 5 + "|")
     for name, switch in SWITCHES.items():
         if re.search(pattern, name):
-            switch.work(switch.threshold)  # this compiles the kernels
+            switch.work(switch.large)  # this compiles the kernels
             quick = seconds(lambda x=switch: x.work(x.large), 0.5)
             with switch.turned_off():
                 slow = seconds(lambda x=switch: x.work(x.large), 0.5)
