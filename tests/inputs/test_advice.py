@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cases import cut
 from lifelines.datasets import load_rossi
+from lifelines.statistics import proportional_hazard_test
 
 import fidsurv
 from fidsurv import statistics
@@ -44,6 +46,46 @@ def cox(rows=ROSSI, formula="fin", **columns):
 def with_cause(fitter, **columns):
     return fitter().fit(ROSSI, "week", "cause", 1, formula="fin", **columns)
 
+
+def weibull(**settings):
+    return fidsurv.PossibilityParametricFitter(n_samples=100, random_state=0, **settings)
+
+
+def aft(rows=ROSSI, formula="fin", **settings):
+    fitter = fidsurv.PossibilityAFTFitter(n_samples=50, random_state=0, **settings)
+    return fitter.fit(rows, "week", "arrest", formula=formula)
+
+
+def made_up(n=400):
+    """The second arm fails sooner."""
+    rng = np.random.default_rng(0)
+    arm = np.arange(n) % 2
+    lives = rng.exponential(np.exp(-arm))
+    return pd.DataFrame({"fin": arm, "week": lives, "arrest": 1, "site": np.arange(n) // 2})
+
+
+def censored_by_arm(**columns):
+    rows = made_up().assign(cause=[1, 1, 2, 2] * 100)
+    ends = np.where(rows.fin == 1, np.linspace(0.01, 0.5, 400), 9)
+    rows = rows.assign(cause=rows.cause * (rows.week < ends), week=np.minimum(rows.week, ends))
+    return fidsurv.FineGrayFitter().fit(rows, "week", "cause", 1, formula="fin", **columns)
+
+
+def apart():
+    """One stratum enters after the other has left."""
+    rows = ROSSI.assign(start=60 * ROSSI.wexp, week=ROSSI.week + 60 * ROSSI.wexp)
+    return cox(rows, entry_col="start", strata="wexp")
+
+
+def by_visits(rows, **columns):
+    rows = rows.assign(before=np.ceil(rows.week) - 1, after=np.ceil(rows.week))
+    fitter = fidsurv.CoxRankFitter(n_samples=50, random_state=0)
+    return fitter.fit_interval_censoring(rows, "before", "after", formula="fin", **columns)
+
+
+MANY = "fin + age + race + wexp + mar + paro + prio"
+ONE_HEAVY = ROSSI.assign(w=np.r_[10_000.5, np.ones(431)])
+PERIODS = cut(ROSSI, "week", "arrest", 26).assign(late=lambda x: x.start > 0)
 
 # For the words of each piece of advice: a call that draws it, and the call that follows it.
 ADVICE = {
@@ -200,12 +242,141 @@ ADVICE = {
         lambda: incidence().fit(T, ROSSI.cause, 1).classical().restricted_mean(9),
         lambda: incidence().fit(T, ROSSI.cause, 1).classical().time_lost(9),
     ),
+    r"Give S\(t\), not the distribution": (
+        lambda: statistics.goodness_of_fit(curve().fit(T, E), lambda t: 1 - 0.99**t),
+        lambda: statistics.goodness_of_fit(curve().fit(T, E), lambda t: 0.99**t),
+    ),
+    "Use SmoothHazardFitter or": (
+        lambda: curve().fit(T, E).hazard_at_times(9),
+        lambda: [
+            x.fit_right_censoring(T, E).hazard_at_times(9)
+            for x in (fidsurv.SmoothHazardFitter(), weibull())
+        ],
+    ),
+    "Choose t up to that": (
+        lambda: curve().fit(T, E).restricted_mean(60),
+        lambda: curve().fit(T, E).restricted_mean(52),
+    ),
+    "Choose a window within it": (
+        lambda: statistics.compare(curve().fit(T, E), interval().fit(T, T), window=(1, 60)),
+        lambda: statistics.compare(curve().fit(T, E), interval().fit(T, T), window=(1, 52)),
+    ),
+    "fit_interval_censoring with the same arguments": (
+        lambda: curve().fit_interval_censoring(ROSSI.before, ROSSI.after),
+        lambda: interval().fit_interval_censoring(ROSSI.before, ROSSI.after),
+    ),
+    "in the same form": (
+        lambda: curve().fit(pd.to_timedelta(T, "D"), E, entry=ROSSI.start),
+        lambda: curve().fit(pd.to_timedelta(T, "D"), E, entry=pd.to_timedelta(ROSSI.start, "D")),
+    ),
+    "Pass `CNSR == 0`": (
+        lambda: curve().fit(T, (1 - E).rename("CNSR")),
+        lambda: curve().fit(T, (1 - E).rename("CNSR") == 0),
+    ),
+    r"give censored=\[\] if nobody is": (
+        lambda: incidence().fit(T[E == 1], WORDS[E == 1], "theft"),
+        lambda: incidence().fit(T[E == 1], WORDS[E == 1], "theft", censored=[]),
+    ),
+    "Use one of .* or another method": (
+        lambda: (
+            fidsurv.CurrentStatusBinomialCI(0.07, method="likelihood-ratio").fit(T, T > 30).summary
+        ),
+        lambda: fidsurv.CurrentStatusBinomialCI(0.07).fit(T, T > 30).summary,
+    ),
+    "Fit both on the follow-up after 30": (
+        lambda: statistics.compare(
+            incidence().fit(T, ROSSI.cause, 1),
+            incidence().fit(T + 30, ROSSI.cause, 1, entry=[30] * 432),
+        ),
+        lambda: statistics.compare(
+            incidence().fit(T[T > 30], ROSSI.cause[T > 30], 1, entry=0 * T[T > 30] + 30),
+            incidence().fit(T + 30, ROSSI.cause, 1, entry=[30] * 432),
+        ),
+    ),
+    "give fixed=": (
+        lambda: aft(ROSSI.assign(week=1 + ROSSI.fin, arrest=1)),
+        lambda: aft(ROSSI.assign(week=1 + ROSSI.fin, arrest=1), fixed={"rho_": 2}),
+    ),
+    "Name a column with few as by": (
+        lambda: aft(formula="fin + age").plot_probability("age"),
+        lambda: aft(formula="fin + age").plot_probability("fin"),
+    ),
+    "Name it in censoring_strata": (
+        censored_by_arm,
+        lambda: censored_by_arm(censoring_strata="fin"),
+    ),
+    "Compare their curves": (
+        lambda: cox(strata="wexp").contrast({"fin": 1, "wexp": 1}, {"fin": 0, "wexp": 0}),
+        lambda: statistics.compare(*cox(strata="wexp").standardized_curves("wexp").values()),
+    ),
+    "Drop it, or give a formula": (
+        lambda: cox(
+            ROSSI[["week", "arrest", "fin"]].assign(id=[f"P{k}" for k in range(432)]), None
+        ),
+        lambda: cox(ROSSI[["week", "arrest", "fin"]].assign(id=[f"P{k}" for k in range(432)])),
+    ),
+    "Put arithmetic in I": (
+        lambda: cox(formula="age + age^2"),
+        lambda: [cox(formula=x) for x in ("age + I(age**2)", "I(1 / age)")],
+    ),
+    r"Use scale\(\) or center\(\)": (
+        lambda: cox(formula="I(age - age.mean())").predict(ROSSI.head(3)),
+        lambda: cox(formula="center(age)").predict(ROSSI.head(3)),
+    ),
+    "cross the term with the period": (
+        lambda: cox(formula="age + age:week"),
+        lambda: cox(PERIODS, "age + age:late", entry_col="start"),
+    ),
+    "Use fewer terms or strata, or a penalizer": (
+        lambda: cox(ROSSI.head(60), MANY),
+        lambda: fidsurv.CoxRankFitter(penalizer=0.5).fit(
+            ROSSI.head(60), "week", "arrest", formula=MANY
+        ),
+    ),
+    "Give each time as the interval": (
+        lambda: cox(made_up(2000).assign(week=lambda x: np.ceil(x.week))),
+        lambda: by_visits(made_up(2000)),
+    ),
+    "cluster_col": (
+        lambda: by_visits(made_up(100), strata="site"),
+        lambda: by_visits(made_up(100), cluster_col="site"),
+    ),
+    "Trim the weights": (
+        lambda: cox(ONE_HEAVY, weights_col="w"),
+        lambda: cox(ONE_HEAVY.assign(w=ONE_HEAVY.w.clip(upper=5.5)), weights_col="w"),
+    ),
+    "Make the clusters strata": (
+        lambda: cox(ROSSI.assign(site=ROSSI.index % 5), cluster_col="site"),
+        lambda: cox(ROSSI.assign(site=ROSSI.index % 5), strata="site"),
+    ),
+    "Give over= the rows of strata that do": (
+        lambda: apart().standardized_curves("fin", over=ROSSI),
+        lambda: apart().standardized_curves("fin", over=ROSSI.query("wexp == 1")),
+    ),
+    "Call the fit's own proportional_hazard_test": (
+        lambda: proportional_hazard_test(cox(ROSSI.assign(w=2), weights_col="w"), ROSSI),
+        lambda: cox(ROSSI.assign(w=2), weights_col="w").proportional_hazard_test(),
+    ),
+    "Use 'km' or 'rank'": (
+        lambda: cox(ROSSI.assign(week=T - 1)).proportional_hazard_test("log"),
+        lambda: cox(ROSSI.assign(week=T - 1)).proportional_hazard_test("rank"),
+    ),
+    "Merge levels, leave the term out, or set a penalizer": (
+        lambda: fidsurv.CoxRankFitter(firth=False).fit(
+            ROSSI.assign(x=(1 - E) * ROSSI.mar), "week", "arrest", formula="x"
+        ),
+        lambda: fidsurv.CoxRankFitter(firth=False, penalizer=0.1).fit(
+            ROSSI.assign(x=(1 - E) * ROSSI.mar), "week", "arrest", formula="x"
+        ),
+    ),
 }
 
 
 @pytest.mark.parametrize("words", ADVICE)
 def test_following_the_advice_works(words):
     draws_advice, follows_it = ADVICE[words]
-    with pytest.raises((ValueError, TypeError, UserWarning, RuntimeWarning), match=words):
+    with pytest.raises(
+        (ValueError, TypeError, NotImplementedError, UserWarning, RuntimeWarning), match=words
+    ):
         draws_advice()
     assert follows_it() is not None
