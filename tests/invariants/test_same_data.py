@@ -60,7 +60,11 @@ def test_rows_cut_into_pieces(name, design):
 
 @across(lambda name, design: design.weights)
 def test_weights_against_repeated_rows(name, design):
-    assert_close(answers(name, repeated(design.table())), answers_to(name, design), SOLVER)
+    found, expected = answers(name, repeated(design.table())), answers_to(name, design)
+    # Clusters are numbered by the rows that they hold, so these two forms get other multipliers.
+    is_redrawn = found.index.str.startswith(("row", "prediction")) & design.clusters
+    assert_close(found[~is_redrawn], expected, SOLVER)
+    assert_close(found[is_redrawn], expected, SIMULATION)
 
 
 @across(lambda name, design: "eventless" in METHODS[name].features)
