@@ -179,3 +179,15 @@ def test_the_p_value_raises_each_residual_by_its_leverage_and_follows_the_f_law(
     rows = pd.DataFrame({"time": time, "arm": arm, "w": w})
     found = rank_test(rows, "arm", durations="time", weights="w").p_value
     assert found == pytest.approx(stats.f.sf(statistic, 1, degrees_of_freedom), rel=1e-6)
+
+
+def test_paired_groups_may_have_different_kinds_of_interval():
+    rows = pairs()
+    rows["entry"] = rows.time * np.linspace(0, 0.5, len(rows)) * rows.arm
+    fitter = CompetingRisksFiducialFitter(random_state=0, n_samples=400)
+    columns = {"durations": "time", "event_observed": "cause", "event_of_interest": 1}
+    fits = fit_groups(fitter, rows, "arm", clusters="pair", entry="entry", **columns)
+    result = compare(fits[0], fits[1])
+    found = result.at(1).iloc[0]
+    assert found.lower < fits[0].predict(1) - fits[1].predict(1) < found.upper
+    assert 0 < result.p_value <= 1

@@ -45,7 +45,9 @@ def paired(a: Array, b: Array, pairing: Pairing) -> Pair:
     draws from different streams.
     """
     if pairing is not Pairing.INDEPENDENT:
-        return a, b
+        # A kind of interval may pool several copies of the draws, end to end.
+        count = np.lcm(a.shape[-1], b.shape[-1])
+        return np.tile(a, count // a.shape[-1]), np.tile(b, count // b.shape[-1])
     count = max(a.shape[-1], b.shape[-1])
     a, b = (
         x if x.shape[-1] == count else x[..., np.arange(count) * x.shape[-1] // count]
