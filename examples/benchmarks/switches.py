@@ -112,12 +112,6 @@ def tied_cox_curve(n):
     return cox.curve_for({"z": 1}).confidence_interval_at_times([0.25, 0.5, 1]).to_numpy()
 
 
-def interval_cox_curve(n):
-    cox = fidsurv.CoxRankFitter(**QUIET)
-    cox.fit_interval_censoring(cohort(n), "lower", "upper", formula="z", robust=True)
-    return limits(cox.curve_for({"z": 0}))
-
-
 def current_status(n):
     rows = cohort(n)
     return (
@@ -172,9 +166,6 @@ SWITCHES = {
     "Sliding the bound": Switch({CHAIN + "_SLIDE_FACTOR": NEVER}, repeated_intervals, 15, 1000),
     "Stretching runs of levels": Switch(
         {CHAIN + "_CELLS_FOR_STRETCHES": NEVER}, intervals, 6000, 30_000
-    ),
-    "Runs of a Cox baseline": Switch(
-        {"_methods.regression.cox.sampler._CELLS_FOR_RUNS": NEVER}, interval_cox_curve, 1800, 40_000
     ),
     "Window sizes": Switch(
         {"_methods.current_status.window_size.MAX_EXACT_TIMES": NEVER}, current_status, 2050, 10_000

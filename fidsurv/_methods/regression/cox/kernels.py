@@ -15,8 +15,6 @@ from fidsurv._core.runtime.types import Array
 
 # Bounds are recorded as 1 - exp(-H) up to this H, and then with a tail that float32 resolves.
 TAIL_START = 4.0
-# The share of runs that are drawn afresh, so that the chain forgets how far out it is.
-_FRESH_SHARE = 0.1
 # Without the extra subject, the last one at risk would take the curve to 0 at every rate. Leaving
 # this much at risk gives about the jump of the plain estimate.
 FEWEST_LEFT = 0.5
@@ -24,8 +22,8 @@ FEWEST_LEFT = 0.5
 
 class OrderedRows(NamedTuple):
     """The first `n_lower` columns of a draw are lower bounds, and the next `n_upper` upper ones.
-    A row that bounds nothing has the column after those. `run_length` is that of `_reflect`, or
-    0 for none. With `records_twice`, the same bounds without the extra subject follow."""
+    A row that bounds nothing has the column after those. With `records_twice`, the same bounds
+    without the extra subject follow."""
 
     rates: Array
     first: Array
@@ -35,7 +33,6 @@ class OrderedRows(NamedTuple):
     upper_column: Array
     n_lower: int
     n_upper: int
-    run_length: int
     records_twice: bool
 
 
@@ -49,7 +46,6 @@ class Work(NamedTuple):
     numbers: Array
     by_cell: Array
     ranks: Array
-    spacings: Array
     levels: Array
 
 
@@ -63,7 +59,7 @@ def work_for(rows: OrderedRows) -> Work:
     numbers = np.empty(max(n, rows.n_lower + rows.n_upper + 1))
     by_cell = np.empty((2, n_cells))
     levels = np.empty((4, n + 1))
-    return Work(sequence, order, links, counts, numbers, by_cell, ranks, np.empty(n), levels)
+    return Work(sequence, order, links, counts, numbers, by_cell, ranks, levels)
 
 
 @kernel
@@ -189,53 +185,18 @@ def _respace(rng: Generator, rows: OrderedRows, hazards: Array, work: Work) -> N
     rates = rows.rates
     at_risk = work.numbers
     total = 0.0
-    level = 0.0
     for place in range(len(rates)):
         total += rates[work.sequence[place]]
         at_risk[place] = total
-    spacings = work.spacings
-    size = 0
-    for place in range(len(rates) - 1, -1, -1):
-        i = work.sequence[place]
-        if not rows.is_open[i]:
-            spacings[size] = (hazards[i] - level) * at_risk[place]
-            level = hazards[i]
-            size = size + 1
-    step = max(rows.run_length, 1)
-    for start in range(-int(rng.random() * step), size, step):
-        run = spacings[max(start, 0) : min(start + step, size)]
-        if len(run) > 1 and rng.random() > _FRESH_SHARE:
-            _reflect(rng, run)
-        else:
-            for k in range(len(run)):
-                run[k] = rng.standard_exponential()
+
     level = 0.0
-    size = 0
     for place in range(len(rates) - 1, -1, -1):
         i = work.sequence[place]
         if not rows.is_open[i]:
-            hazards[i] = level = level + spacings[size] / at_risk[place]
-            size += 1
+            level += rng.standard_exponential() / at_risk[place]
+            hazards[i] = level
         else:
             hazards[i] = level + rng.standard_exponential() / rates[i]
-
-
-@inlined
-def _reflect(rng: Generator, run: Array) -> None:
-    """Scale a run of standard exponentials, so that their sum lands as far on the other side of
-    its mode. That is over-relaxation, and nearly halves the sweeps that a long chain needs.
-
-    It is a Metropolis step on the sum's cube root, which is nearly normal.
-    """
-    total = 0.0
-    for k in range(len(run)):
-        total += run[k]
-    scale = 2 * ((len(run) - 1 / 3) / total) ** (1 / 3) - 1
-    if 0 < scale < np.inf:
-        gain = (3 * len(run) - 1) * math.log(scale) - total * (scale**3 - 1)
-        if gain > -rng.standard_exponential():
-            for k in range(len(run)):
-                run[k] *= scale**3
 
 
 @kernel

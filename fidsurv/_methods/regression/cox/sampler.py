@@ -26,8 +26,6 @@ from fidsurv._methods.regression.cox.kernels import TAIL_START, OrderedRows
 _LARGEST_LOG = 69.0
 # A smooth curve is also held between the inspections, from the first entry on.
 _EVEN_KNOTS = 100
-# Over-relaxing runs of spacings pays from about this many cells on.
-_RUN_LENGTH, _CELLS_FOR_RUNS = 16, 300
 
 
 @dataclass(frozen=True)
@@ -99,12 +97,9 @@ def run_baseline_chains(
     first, after, raised, lowered = (
         x[order].astype(np.int32) for x in (first, after, raised, lowered)
     )
-    length = _RUN_LENGTH * (after.max() >= _CELLS_FOR_RUNS)
     is_open = np.isinf(right[order])
     records_twice = has_extra_subject is not None
-    rows = OrderedRows(
-        rates[order], first, after, is_open, raised, lowered, *sizes, int(length), records_twice
-    )
+    rows = OrderedRows(rates[order], first, after, is_open, raised, lowered, *sizes, records_twice)
 
     generators = spawn_generators(settings.random_state)
     chains = [_chain(rng, rows, x) for rng, x in zip(generators, START_SHAPES, strict=True)]

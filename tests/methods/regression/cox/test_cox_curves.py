@@ -12,7 +12,6 @@ from montecarlo import assert_is_quantile, law_distance, with_contrasts
 from fidsurv import CoxRankFitter, IntervalFiducialFitter, RightCensoredFiducialFitter
 from fidsurv._core.data.censored import read_durations, read_intervals
 from fidsurv._core.runtime.seeds import Settings
-from fidsurv._methods.regression.cox import sampler
 from fidsurv._methods.regression.cox.risk_set_sampler import RowsAtRisk, draw_from_risk_sets
 from fidsurv._methods.regression.cox.sampler import (
     run_baseline_chains,
@@ -45,10 +44,7 @@ def test_with_no_effects_the_chain_is_the_interval_fitters():
     )
 
 
-@pytest.mark.parametrize("run_length", [0, 3])
-def test_with_effects_the_chain_is_rejection_sampling(run_length, monkeypatch):
-    monkeypatch.setattr(sampler, "_RUN_LENGTH", run_length)
-    monkeypatch.setattr(sampler, "_CELLS_FOR_RUNS", 0)
+def test_with_effects_the_chain_is_rejection_sampling():
     hazards = np.random.default_rng(0).exponential(np.exp(-X), (1_500_000, 7))
     left = np.where(LOWER == UPPER, LOWER - 1e-9, LOWER)
     for i, j in itertools.permutations(range(7), 2):
