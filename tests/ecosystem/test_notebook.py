@@ -9,6 +9,7 @@ SETUP = """
 import sys, warnings
 sys.path.insert(0, {tests!r})
 warnings.simplefilter("error")
+warnings.filterwarnings("ignore", category=DeprecationWarning, module="matplotlib")
 import pandas as pd
 from cases import ONE_OF_EACH, RIGHT, other_saved_objects
 from lifelines.datasets import load_rossi
