@@ -191,3 +191,15 @@ def test_paired_groups_may_have_different_kinds_of_interval():
     found = result.at(1).iloc[0]
     assert found.lower < fits[0].predict(1) - fits[1].predict(1) < found.upper
     assert 0 < result.p_value <= 1
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_three_pairs_of_one_sign_are_no_evidence_though_a_partner_fails_next(tied):
+    """McNemar's mid-p value is 0.125."""
+    times = np.random.default_rng(0).uniform(2, 9, (30, 2))
+    times[:3, 0] = 1 if tied else [0.8, 0.9, 1]
+    times[0, 1] = 1.1
+    rows = pd.DataFrame({"time": times.ravel(), "arm": [0, 1] * 30, "pair": np.arange(60) // 2})
+    fitter = RightCensoredFiducialFitter(random_state=0)
+    fits = fit_groups(fitter, rows, "arm", durations="time", clusters="pair")
+    assert compare(fits[0], fits[1]).at(1).p_value.iloc[0] > 0.05

@@ -52,8 +52,10 @@ def share_clusters(groups: dict[Hashable, Group], seed: int, n_samples: int) -> 
     times = pd.concat([x["durations"] for x in arguments], ignore_index=True)
     hashes = pd.util.hash_pandas_object(rows.assign(times=times), index=False)
     family = (int(hashes.to_numpy().sum()) + seed + n_samples) % 2**63
+    n_clusters_by_group = len(rows.iloc[:, [0, -1]].drop_duplicates())
+    is_matched = n_clusters_by_group > len(np.unique(numbers))
     for k, own in enumerate(np.split(numbers, np.cumsum(sizes)[:-1])):
-        arguments[k]["clusters"] = SharedClusters(own, seed, (family, k))
+        arguments[k]["clusters"] = SharedClusters(own, seed, (family, k), is_matched)
 
 
 def _ranks(column: pd.Series) -> Array:

@@ -28,6 +28,7 @@ class SharedClusters(NamedTuple):
     numbers: Array
     seed: int
     pairing: tuple[int, int]
+    is_matched: bool
 
 
 class Sampling(NamedTuple):
@@ -59,7 +60,7 @@ class Sampling(NamedTuple):
             clusters = clusters if data.positions is None else clusters[data.positions]
             refuse_one_cluster(clusters)
         if self.shared is not None and clusters is not None:
-            units = Units(clusters, counts, self.shared.seed)
+            units = Units(clusters, counts, self.shared.seed, self.shared.is_matched)
         else:
             content = [data.weights, outcomes, data.entry_times, data.exit_times]
             units = Units(number_by_content(content, clusters), counts, integer_seed(random_state))

@@ -22,12 +22,14 @@ class Units:
     """Which unit each row belongs to, and how many subjects it stands for.
 
     A row's weight is its count times the sampling weight of one of its subjects. Fits with the
-    same `seed` give a unit of the same number the same multiplier.
+    same `seed` give a unit of the same number the same multiplier. A group `is_matched` if some
+    clusters have rows in several groups.
     """
 
     numbers: Array
     counts: Array
     seed: int
+    is_matched: bool = False
 
     def take(self, rows: Array) -> "Units":
         """Those of some of the rows."""

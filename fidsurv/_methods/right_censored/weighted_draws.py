@@ -56,6 +56,10 @@ class WeightedDraws:
         self._next_units = units.numbers[failing[chosen]]
         # The wait after the last failure is like the one before it.
         self._next_weights = np.r_[each[chosen], each[chosen[-1:]] if len(chosen) else np.inf]
+        if units.is_matched:
+            # The next failure's partner may have failed already. The extra subject would then
+            # cancel from the difference of the groups, and leave it far too sure of its sign.
+            self._next_weights[:-1] = 0
         numbers = np.arange(len(steps.times))
         self._wait_on_reaching = failure_steps.searchsorted(numbers)
         self._wait_on_leaving = failure_steps.searchsorted(numbers, side="right")
