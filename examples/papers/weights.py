@@ -108,7 +108,7 @@ DESIGNS = {
     "Clusters of 20, frailty 0.5": Design((160, 300, 800), size=20, frailty=0.5),
     "Clusters of 20, no frailty": Design((160, 800, 4000), size=20),
 }
-# None of these played a part in choosing the method.
+# Of these, only the matched pairs played a part in choosing the method.
 FURTHER = {
     "Propensity, ties": Design(USUAL, 1, 0.5, tied=True),
     "Propensity, late entry": Design(USUAL, 1, 0.5, late=True),
