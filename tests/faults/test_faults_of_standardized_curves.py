@@ -145,3 +145,20 @@ def test_the_extra_subject_goes_to_each_stratum_by_its_share_of_the_population()
     risks = 1 - curve.draws([1e-9], "lower")
     expected = 0.9**2 / 21 + 0.1**2 / 401
     assert risks.mean() == pytest.approx(expected, abs=Z * risks.std() / np.sqrt(len(risks)))
+
+
+@pytest.mark.filterwarnings("ignore:.*parameters are many")
+def test_a_mean_over_small_strata_seen_once_after_late_entry_finds_the_truth():
+    rng = np.random.default_rng(0)
+    n = 400
+    start = rng.uniform(0, 0.5, n) * (np.arange(n) >= 200)
+    seen = start + rng.uniform(0.05, 1.5, n)
+    failed = start + rng.exponential(size=n) <= seen
+    rows = pd.DataFrame({"start": start, "site": np.arange(n) % 20, "x": rng.normal(size=n)})
+    rows["lower"] = np.where(failed, start, seen)
+    rows["upper"] = np.where(failed, seen, np.inf)
+    fit = CoxRankFitter(random_state=0, n_samples=400)
+    fit.fit_interval_censoring(rows, "lower", "upper", strata="site", entry_col="start")
+    curve = fit.standardized_curves("x", [0], over=rows)[0]
+    # Three errors of a share among the 120 or so who are seen near that time.
+    assert curve.predict(0.8) == pytest.approx(np.exp(-0.8), abs=3 * np.sqrt(0.25 / 120))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from fidsurv._core.base.persistence import saved_as
 from fidsurv._core.data.observations import Observations
@@ -35,6 +36,9 @@ _FAMILY = FAMILIES["weibull"]
 # It keeps the baseline rising where the data would leave it flat, and separated fits finite.
 _RIDGE = 1e-3
 _MOST_DOUBLINGS = 4
+# So many quantiles give a mean risk, and the centre of log H is sought this far from its estimate.
+_N_NODES = 100
+_FURTHEST_CENTRE = 5
 
 
 @saved_as("cox with a smooth baseline")
@@ -314,14 +318,30 @@ class SmoothModel(CoxModel):
 
 
 def _with_mean_at(estimate: Array, logs: Array) -> Array:
-    """Rescale draws of log H, so that H has its mean at the estimate and the first-order variance.
+    """Rescale draws of log H, so that F has its mean at the estimate and the first-order variance.
 
     Draws that are centred on the log scale have a mean well above it when events are few. That
     guards one curve as the extra subject does, but would add up over many strata.
     """
-    variance = np.maximum(logs.var(axis=0), 1e-300)
-    wanted = np.log1p(variance)
-    return estimate + (logs - logs.mean(axis=0)) * np.sqrt(wanted / variance) - wanted / 2
+    # In a small stratum a few draws lie very far out, so quantiles stand for the law.
+    low, median, high = np.quantile(logs, special.ndtr([-1, 0, 1]), axis=0)
+    variance = np.maximum(((high - low) / 2) ** 2, 1e-300)
+    moves = (logs - median) * np.sqrt(np.log1p(variance) / variance)
+    nodes = np.quantile(moves, (np.arange(_N_NODES) + 0.5) / _N_NODES, axis=0)
+
+    def risk(log_hazards: Array) -> Array:
+        return -np.expm1(-np.exp(np.clip(log_hazards, -600, 600)))
+
+    # The mean risk rises with the centre, so bisection finds it.
+    wanted = risk(estimate)
+    below = estimate - _FURTHEST_CENTRE
+    above = estimate + _FURTHEST_CENTRE
+    for _ in range(20):
+        centre = (below + above) / 2
+        is_low = risk(centre + nodes).mean(axis=0) < wanted
+        below = np.where(is_low, centre, below)
+        above = np.where(is_low, above, centre)
+    return centre + moves
 
 
 def _whole_counts(data: Observations) -> Array:
