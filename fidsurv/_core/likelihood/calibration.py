@@ -241,13 +241,15 @@ class Calibration:
         likelihood = self._batch(number).at(point)
         constraints = quantities.holding(truths)
         points, plain, here = _at_truth(likelihood, point)
+        at_truth = here.value.copy()
         free = maximise(likelihood, points, here=here)
         null = hold_by_chords(likelihood.without_information, free, constraints)
         directions = self.profile.influence(constraints[:, :-1])
         each = []
         for k, direction in enumerate(directions):
             values = null.values[:, k]
-            converged = null.converged[:, k]
+            # The truth meets the constraint, so a lower peak is not the highest one.
+            converged = null.converged[:, k] & (values >= at_truth)
             # Newton's method takes the replicates that the chords could not serve.
             left = np.flatnonzero(~converged)
             if len(left):
