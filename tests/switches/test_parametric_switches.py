@@ -231,3 +231,19 @@ def test_no_levels_with_under_two_subjects_each(both_ways):
         lambda x, weights: np.zeros(len(x), int),
     )
     assert_same_limits(*found)
+
+
+def test_shared_replicates_are_refitted_if_the_chords_reach_a_lower_peak(both_ways):
+    """That happens with a log-logistic law after narrow entry, whose fits are too slow to test."""
+    rows = table(400, 2)
+    rows["e"] = rows.index < 4 * calibration._SHARED_PER_PARAMETER
+
+    def on_a_lower_peak(*arguments):
+        found = chords.hold_by_chords(*arguments)
+        found.values[::10] -= 100
+        return found
+
+    found = both_ways(
+        lambda: aft(rows).confidence_intervals_, calibration, "hold_by_chords", on_a_lower_peak
+    )
+    assert_same_limits(*found)
