@@ -61,7 +61,10 @@ def test_another_order_other_units_and_repeated_rows(design):
     table = repeated(design.table()) if design.weights else design.table()
     table = in_unit(table, 2.0**-400).sample(frac=1, random_state=0).iloc[:, ::-1]
     found = answers(table.assign(x=table.x * 2.0**20), unit=2.0**-400, x_unit=2.0**20)
-    assert_close(found, answers_to(design), SOLVER)
+    # Clusters of repeated rows get other multipliers than clusters of counts.
+    is_redrawn = (found.index != "contrast") & design.weights & design.clusters
+    assert_close(found[~is_redrawn], answers_to(design), SOLVER)
+    assert_close(found[is_redrawn], answers_to(design), SIMULATION)
     assert found.query("not lower <= estimate <= upper").empty
 
 
