@@ -39,7 +39,7 @@ def by_durations(fitter):
         is_left = ((table.lower < table.upper) & np.isfinite(table.upper)).any()
         bounds = table[["lower", "upper"]].to_numpy()
         method = fitter().fit_left_censoring if is_left else fitter().fit
-        return method(bounds, **_columns(table, "entry", "weights"))
+        return method(bounds, **_columns(table, "entry", "weights", "clusters"))
 
     return fit
 
@@ -52,7 +52,9 @@ def by_bounds(fitter):
 
 def by_causes(table):
     fitter = fidsurv.CompetingRisksFiducialFitter(**SEEDED)
-    return fitter.fit(table.lower, table.cause, 1, **_columns(table, "entry", "weights"))
+    return fitter.fit(
+        table.lower, table.cause, 1, **_columns(table, "entry", "weights", "clusters")
+    )
 
 
 def by_status(table):
@@ -210,6 +212,7 @@ _right = by_durations(_seeded(fidsurv.RightCensoredFiducialFitter))
 _interval = by_bounds(_seeded(fidsurv.IntervalFiducialFitter))
 _cox = functools.partial(regression, fidsurv.CoxRankFitter)
 _TESTED, _AFT = (*CURVE, "strata", "eventless"), (*CURVE, "eventless", "skewed")
+_CLUSTERED = "censoring", "ties", "entry", "clusters"
 METHODS = {
     "right": Method(_right, serves=_one_sided),
     "interval": Method(_interval, serves=_no_entry),
@@ -217,6 +220,8 @@ METHODS = {
     "parametric": Method(by_bounds(_seeded(fidsurv.PossibilityParametricFitter, n_samples=250))),
     "smooth": Method(by_bounds(_seeded(fidsurv.SmoothHazardFitter))),
     "incidence": Method(by_causes, features=CURVE[1:]),
+    "clustered right": Method(_right, features=_CLUSTERED, serves=_one_sided),
+    "clustered incidence": Method(by_causes, features=_CLUSTERED[1:]),
     "binomial": Method(by_counts(fidsurv.BinomialDeconvolver), features=("weights",)),
     "poisson": Method(by_counts(fidsurv.PoissonDeconvolver), features=("weights",)),
     "cox": Method(_cox(), regression_answers, tuple(FEATURES)),

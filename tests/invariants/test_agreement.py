@@ -34,7 +34,8 @@ def test_each_estimate_and_prediction_lies_within_its_limits(name, design):
 @across(lambda name, design: name in CURVES + REGRESSIONS and name not in ("binomial", "poisson"))
 @quietly
 def test_limits_are_monotone_and_quantiles_and_means_follow_the_curve(name, design):
-    curve, way = curve_of(name, design), 1 if name in ("incidence", *OF_RISKS) else -1
+    curve = curve_of(name, design)
+    way = 1 if name.endswith("incidence") or name in OF_RISKS else -1
     limits = curve.confidence_interval_at_times(np.linspace(1e-3, 80, 400))
     # The guaranteed limits of current-status data need not be monotone, and those of R are not.
     assert name == "status" or (way * limits.diff().dropna() > -1e-6).all(axis=None)
@@ -89,7 +90,7 @@ def test_predictions_and_p_values_agree_with_curves_and_limits(name, design):
         assert ((p_values < alpha) == ((lower > 0) | (upper < 0)))[clear].all()
 
 
-@across(lambda name, design: name == "incidence")
+@across(lambda name, design: name.endswith("incidence"))
 @quietly
 def test_risks_add_up(name, design):
     fit = curve_of(name, design)
