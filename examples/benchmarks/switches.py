@@ -144,7 +144,16 @@ def rates(n):
     return fitter.confidence_interval_at([0.15, 0.3, 0.5]).to_numpy()
 
 
+def proportions(n):
+    rng = np.random.default_rng(0)
+    trials = rng.integers(10, 60, n)
+    fitter = fidsurv.BinomialDeconvolver(ci_method="mixture", **QUIET)
+    fitter.fit(rng.binomial(trials, rng.beta(4, 10, n)), trials)
+    return fitter.confidence_interval_at([0.15, 0.3, 0.5]).to_numpy()
+
+
 KNOTS = {"_core.curves.knots.MAX_KNOT_TIMES": NEVER}
+UNPOOLED = {"_methods.deconvolution.sampler.pool_types": lambda units, family: units}
 CHAIN = "_methods.interval.sampler."
 TESTS = "_analyses.comparisons."
 SWITCHES = {
@@ -182,9 +191,8 @@ SWITCHES = {
     "Pooled risk sets": Switch(
         {TESTS + "counting._MOST_RISK_SETS": NEVER}, one_small_arm, 300, 5000
     ),
-    "Pooled exposures": Switch(
-        {"_methods.deconvolution.sampler.pool_exposures": lambda units: units}, rates, 400, 3000
-    ),
+    "Pooled exposures": Switch(UNPOOLED, rates, 400, 3000),
+    "Pooled trials": Switch(UNPOOLED, proportions, 600, 10_000),
     "Atoms in place of units": Switch(
         {"_methods.deconvolution.sampler._MOST_TYPES": 0}, rates, 400, 3000
     ),

@@ -14,7 +14,7 @@ from switches import SWITCHES
 
 # The 2.5% point of N draws has a standard error of this share of the width, over sqrt(N).
 ERROR_OF_A_LIMIT = 0.68
-CHAINS = ("interval", "Sliding", "Stretching", "exposures", "Atoms")
+CHAINS = ("interval", "Sliding", "Stretching", "exposures", "trials", "Atoms")
 
 
 @pytest.mark.parametrize("name", SWITCHES)

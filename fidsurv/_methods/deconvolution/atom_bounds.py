@@ -11,7 +11,7 @@ from numpy.random import Generator
 from fidsurv._core.runtime import elementary
 from fidsurv._core.runtime.jit import inlined, kernel
 from fidsurv._core.runtime.types import Array
-from fidsurv._methods.deconvolution.atom_kernels import FLOOR, State, Types, Work, log_factors
+from fidsurv._methods.deconvolution.atom_kernels import State, Types, Work, log_factors
 
 _GAUSS = math.sqrt(0.15)
 
@@ -29,13 +29,11 @@ def record(rng: Generator, types: Types, state: State, work: Work, out: Array) -
     masses = work.sorted_atoms[3]
     hits = work.sorted_atoms[4]
     summed = work.sorted_atoms[5]
-    misses = work.sorted_atoms[6]
     whole = 0.0
     for k in range(count):
         places[k], masses[k] = state.places[order[k]], state.masses[order[k]]
         tops[k] = whole = whole + masses[k]
         by_size[k] = log_factors(types.binomial, places[k])[1] if k < count - 1 else 0.0
-        misses[k] = math.exp(by_size[k])
     k = 0
     for j in range(n_knots):
         while k < count - 1 and places[k] <= types.knots[j]:
@@ -47,20 +45,13 @@ def record(rng: Generator, types: Types, state: State, work: Work, out: Array) -
         j = _lower_the_bound(types, state.holders[order[k]], places[k], 1.0, tops[k], j, upper)
 
     for d in range(len(state.free)):
-        # Types are sorted by count and size, so the last one's chances often need one factor more.
         x = types.counts[d]
         size = types.sizes[d]
+        log_coefficient = types.log_coefficients[d]
+        for k in range(count - 1):
+            log = log_coefficient + x * places[k] + size * by_size[k]
+            hits[k] = masses[k] * elementary.exp(max(log, -400.0)) * (log > -400)
         total = 0.0
-        follows = types.highest_power > 0 and d > 0 and x == types.counts[d - 1]
-        if follows and size == types.sizes[d - 1] + 1:
-            factor = size / (size - x)
-            for k in range(count - 1):
-                hits[k] *= misses[k] * factor * (hits[k] > FLOOR)
-        else:
-            constant = math.log(types.constants[d]) if types.highest_power else types.constants[d]
-            for k in range(count - 1):
-                log = constant + x * places[k] + size * by_size[k]
-                hits[k] = masses[k] * elementary.exp(max(log, -400.0)) * (log > -400)
         for k in range(count - 1):
             summed[k] = total = total + hits[k]
         summed[count - 1] = state.fitted[d] = total + masses[count - 1] * (1 - types.can_hold[d])

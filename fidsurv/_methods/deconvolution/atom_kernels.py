@@ -22,18 +22,16 @@ FLOOR = 1e-200
 class Types(NamedTuple):
     """The distinct pairs of a count and its size, with their `weights`.
 
-    `constants` are the coefficients in their probabilities if `highest_power` is set, which is for
-    few trials, and otherwise the logs of those. `can_hold` is 0 where every trial succeeded.
+    `log_coefficients` are the factors of their probabilities that hold no rate. `can_hold` is 0
+    where every trial succeeded.
     """
 
     binomial: bool
     counts: Array
     sizes: Array
     weights: Array
-    constants: Array
+    log_coefficients: Array
     can_hold: Array
-    exponents: Array
-    highest_power: int
     knots: Array
     moves: int
 
@@ -50,12 +48,11 @@ class State(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Arrays for each type, power, atom and knot."""
+    """Arrays for each type, atom and knot."""
 
     chances: Array
     inverse: Array
     changes: Array
-    powers: Array
     order: Array
     starts: Array
     sorted_atoms: Array
@@ -75,11 +72,10 @@ def work_for(types: Types) -> Work:
     room = int(types.weights.sum()) + 2
     n_knots = len(types.knots)
     chances, inverse, changes = np.empty((3, len(types.counts)))
-    powers = np.empty((2, types.highest_power + 1))
     upper = np.empty(n_knots)
     order = np.empty((2, room), np.int32)
     starts = np.empty(n_knots + 2, np.int32)
-    return Work(chances, inverse, changes, powers, order, starts, np.empty((7, room)), upper)
+    return Work(chances, inverse, changes, order, starts, np.empty((6, room)), upper)
 
 
 @kernel
@@ -105,26 +101,14 @@ def log_factors(binomial: bool, place: float) -> tuple[float, float]:
 def _set_chances(types: Types, place: float, work: Work) -> None:
     """Each type's probability at one rate."""
     chances = work.chances
-    powers = work.powers
     if place == np.inf:
         for d in range(len(chances)):
             chances[d] = 1.0 - types.can_hold[d]
-    elif types.highest_power:
-        hit = 1 / (1 + math.exp(-place))
-        miss = 1 / (1 + math.exp(place))
-        a = b = 1.0
-        for k in range(types.highest_power + 1):
-            powers[0, k] = a
-            powers[1, k] = b
-            a, b = a * hit * (a > 1e-120), b * miss * (b > 1e-120)  # no slow subnormals
-        hits = types.exponents[0]
-        misses = types.exponents[1]
-        for d in range(len(chances)):
-            chances[d] = types.constants[d] * powers[0, hits[d]] * powers[1, misses[d]]
     else:
         by_count, by_size = log_factors(types.binomial, place)
         for d in range(len(chances)):
-            log = types.constants[d] + types.counts[d] * by_count + types.sizes[d] * by_size
+            log = types.counts[d] * by_count + types.sizes[d] * by_size
+            log += types.log_coefficients[d]
             chances[d] = elementary.exp(max(log, -400.0)) * (log > -400)
 
 

@@ -10,7 +10,6 @@ from fidsurv._methods.deconvolution.atom_kernels import State, Types, Work, adva
 from fidsurv._methods.deconvolution.data import Units
 from fidsurv._methods.deconvolution.rate_tables import to_working_scale
 
-_MOST_POWERS = 200
 _PILOT_RATES = 200
 
 
@@ -38,15 +37,11 @@ def make_types(units: Units, family: str, knots: Array) -> tuple[Types, Array]:
     wanted = weights * can_hold / fitted
     held = np.minimum(wanted / np.sqrt(max(wanted.sum(), 1)), weights)
 
-    has_few_powers = binomial and sizes.max() <= min(_MOST_POWERS, len(counts))
-    highest = int(sizes.max()) if has_few_powers else 0
     types = Types(
         binomial,
         *units,
-        constants=np.exp(logs) if highest else logs,
+        log_coefficients=logs,
         can_hold=can_hold,
-        exponents=(np.array([counts, sizes - counts]) * bool(highest)).astype(np.uint32),
-        highest_power=highest,
         knots=to_working_scale(family, knots),
         moves=16 + int(3 * held.sum()),
     )
@@ -54,9 +49,9 @@ def make_types(units: Units, family: str, knots: Array) -> tuple[Types, Array]:
 
 
 def sweep_nanoseconds(types: Types) -> float:
-    """A fixed estimate of one sweep with its record."""
-    per_type = 4 if types.highest_power else 5
-    return types.moves * (300 + (per_type + 3) * len(types.counts)) + 15 * types.weights.sum()
+    """A fixed estimate of one sweep with its record, from timings of 14 designs."""
+    per_move = 600 + 2.7 * len(types.counts)
+    return 50_000 + types.moves * per_move + 15 * types.weights.sum()
 
 
 def starting_atoms(rng: Generator, types: Types, held: Array, pooled: bool) -> State:

@@ -21,12 +21,13 @@ from fidsurv._core.runtime.seeds import Settings, spawn_generators
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.deconvolution import atom_kernels, atoms, kernels
 from fidsurv._methods.deconvolution.data import Counts
-from fidsurv._methods.deconvolution.pooling import pool_exposures
+from fidsurv._methods.deconvolution.pooling import pool_types
 from fidsurv._methods.deconvolution.rate_grid import extremes, place_knots, pooled_quantiles
 from fidsurv._methods.deconvolution.rate_tables import RateTables, to_working_scale
 
-_UNIT_NANOSECONDS = 200
-_ATOM_SWEEPS = 1.7
+# Both are measured: one unit's update, and the sweeps that a chain of atoms needs for a draw.
+_UNIT_NANOSECONDS = 250
+_ATOM_SWEEPS = 1.3
 _MOST_TYPES = 50_000
 
 
@@ -60,7 +61,7 @@ def _cheaper_chains(
     """Chains of atoms or of units, whichever should finish first, and the time of their sweep."""
     starts = [(rng, k % 2 == 1) for k, rng in enumerate(generators)]
     n = data.units.weights.sum()
-    units = pool_exposures(data.units) if data.family == "poisson" else data.units
+    units = pool_types(data.units, data.family)
     if len(units.counts) <= _MOST_TYPES:
         types, held = atoms.make_types(units, data.family, knots)
         # A chain of units needs more sweeps, the more units each atom stands for.
