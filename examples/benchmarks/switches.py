@@ -18,6 +18,8 @@ import pandas as pd
 from measure import seconds, show
 
 import fidsurv
+from fidsurv._methods.deconvolution.data import read_binomial
+from fidsurv._methods.deconvolution.homogeneity import homogeneity_test
 from fidsurv.statistics import rank_test
 
 TIMES = [0.05, 0.3, 0.7, 1.2]
@@ -152,6 +154,13 @@ def proportions(n):
     return fitter.confidence_interval_at([0.15, 0.3, 0.5]).to_numpy()
 
 
+def one_rate(n):
+    rng = np.random.default_rng(0)
+    trials = rng.integers(10, 60, n)
+    counts = read_binomial(rng.binomial(trials, 0.3), trials, None)
+    return homogeneity_test(counts, 9999, *QUIET.values()).p_value
+
+
 KNOTS = {"_core.curves.knots.MAX_KNOT_TIMES": NEVER}
 UNPOOLED = {"_methods.deconvolution.sampler.pool_types": lambda units, family: units}
 CHAIN = "_methods.interval.sampler."
@@ -190,6 +199,9 @@ SWITCHES = {
     ),
     "Pooled risk sets": Switch(
         {TESTS + "counting._MOST_RISK_SETS": NEVER}, one_small_arm, 300, 5000
+    ),
+    "The moments of Pearson's statistic": Switch(
+        {"_methods.deconvolution.homogeneity._LARGEST_LYAPUNOV_RATIO": 0}, one_rate, 1700, 1700
     ),
     "Pooled exposures": Switch(UNPOOLED, rates, 400, 3000),
     "Pooled trials": Switch(UNPOOLED, proportions, 600, 10_000),

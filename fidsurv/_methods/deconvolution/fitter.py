@@ -92,7 +92,8 @@ class Deconvolver(DrawsMixin[RateModel]):
         """Test whether all units share one rate.
 
         The statistic is Pearson's chi-square. Its law is simulated given the total count, so the
-        p-value holds however small the counts are.
+        p-value holds however small the counts are. If thousands of units inform the statistic,
+        its first three moments give that law, and nothing is simulated.
 
         Parameters
         ----------

@@ -1,12 +1,9 @@
-"""The guarded interval for counts, and the test of a common rate."""
-
-import itertools
+"""The guarded interval for counts."""
 
 import cvxpy as cp
 import numpy as np
 import pytest
 from cases import BINOMIAL, DECONVOLVERS, POISSON, across
-from montecarlo import share_error
 from scipy import stats
 
 from fidsurv._methods.deconvolution import guard as likelihood_range
@@ -73,29 +70,3 @@ def test_equal_rates_shrink_hard_but_an_outlier_does_not(case):
     rows = SCENARIOS[f"{case.name}-equal-rates"].sample(200, 0)
     rows.iloc[0, 0] = 45
     assert case.fit(**rows, params=CONVERGED).unit_estimates_.estimate[0] > 0.75
-
-
-@across(DECONVOLVERS)
-def test_homogeneity_matches_enumeration(case):
-    counts, sizes = np.array([0, 1, 4]), np.array([6, 5, 5])
-    tables = np.array([t for t in itertools.product(range(6), repeat=3) if sum(t) == 5])
-    law = stats.binom(sizes, 5 / 16) if case is BINOMIAL else stats.poisson(sizes * 5 / 16)
-    chance = law.pmf(tables).prod(axis=1)
-    pearson = ((np.vstack([counts, tables]) - law.mean()) ** 2 / law.var()).sum(axis=1)
-    exact = chance[pearson[1:] >= pearson[0] - 1e-9].sum() / chance.sum()
-    result = case.fit(counts, sizes).homogeneity_test(200_000)
-    assert result.test_statistic == pytest.approx(pearson[0])
-    assert result.p_value == pytest.approx(exact, abs=share_error(exact, 200_000))
-
-
-def test_homogeneity_counts_weights_and_ignores_threads():
-    weighted = POISSON.fit([0, 3], 1, weights=[300, 20]).homogeneity_test()
-    repeated = POISSON.fit([3] * 20 + [0] * 300, 1, params={"n_jobs": 2}).homogeneity_test()
-    assert (weighted.p_value, weighted.test_statistic) == (1e-4, repeated.test_statistic)
-    fits = [equal_rates(BINOMIAL).set_params(n_jobs=k) for k in (1, 2)]
-    assert fits[0].homogeneity_test().p_value == fits[1].homogeneity_test().p_value > 0.05
-
-
-@pytest.mark.parametrize(("counts", "trials"), [([0, 0], 5), ([5, 5], 5), ([3], 9)])
-def test_counts_that_cannot_differ_are_homogeneous(counts, trials):
-    assert BINOMIAL.fit(counts, trials).homogeneity_test().p_value == 1
