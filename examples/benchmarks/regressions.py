@@ -86,19 +86,18 @@ def accelerated_life():
 
 
 def cox_standardized():
-    """Each is timed on a new fit, so that both include the draws of the baseline."""
     frame = table("right-moderate-censoring", 100_000, 10)
     frame["z0"] = frame.z0 > 0
 
-    def fit(rows=frame):
-        return fidsurv.CoxRankFitter().fit(rows, *frame.columns[:2])
+    def ours(rows=frame):
+        fit = fidsurv.CoxRankFitter().fit(rows, *frame.columns[:2])
+        return fit.standardized_curves("z0").to_frame()
 
-    fit(frame.head(100)).standardized_curves("z0")
-    one = seconds(partial(fit().curve_for, frame.head(1)), budget=1e-9)
-    two = seconds(partial(fit().standardized_curves, "z0"), budget=1e-9)
-    yield at_most(
-        "Cox, two standardized curves, 100,000 x 10 / one `curve_for`", two, one, 10, peak_mb(), GB
-    )
+    ours(frame.head(100))
+    elapsed, peak = seconds(ours), peak_mb()
+    theirs = seconds(partial(summary, lifelines.CoxPHFitter, frame))
+    work = "Cox fit and two standardized curves, 100,000 x 10 / lifelines' Cox fit"
+    yield at_most(work, elapsed, theirs, 1.5, peak, GB)
 
 
 def fine_gray():

@@ -52,13 +52,18 @@ class Population:
         members = self.members[rows]
         units = np.unique(members.indices)
         members = members[:, units]
+        repeated = np.flatnonzero(self.counts[units] != 1)
+        shapes = self.counts[units[repeated]]
 
         def of_block(block: slice) -> Array:
             draws = range(self.model.n_samples)[block]
             if self.multipliers is not None:
                 return (members @ self.multipliers.of(units, draws)).T
             rng = np.random.default_rng([*self.seed, units[0], draws.start])
-            return rng.standard_gamma(self.counts[units], (len(draws), len(units)))
+            # A row of one subject has an exponential weight, which is far quicker to draw.
+            weights = rng.standard_exponential((len(draws), len(units)))
+            weights[:, repeated] = rng.standard_gamma(shapes, (len(draws), len(shapes)))
+            return weights
 
         return of_block
 

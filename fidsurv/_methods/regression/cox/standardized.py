@@ -15,6 +15,7 @@ from fidsurv._core.curves.draws import Draws
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.runtime.convergence import Diagnostics, worst_of
+from fidsurv._core.runtime.jit import kernel
 from fidsurv._core.runtime.threads import Progress, map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.cox.hazards import PredictedModel
@@ -145,18 +146,11 @@ def _as_hazards(draws: Draws) -> Draws:
 
 def mean_failed(log_hazards: Array, log_rates: Array, weights: Array) -> Array:
     """The weighted mean over rows of 1 - exp(-H rate). Each array has a row for each draw."""
-    # Each row's weight is split between the two nodes of a grid that lie around its log rate.
-    rate_nodes, left, right_share = _on_grid(log_rates, _LARGEST_LOG_RATE)
-    n_draws = len(weights)
-    size = n_draws * len(rate_nodes)
-    to_right = right_share * weights
-    to_left = weights - to_right
-    masses = np.bincount(left.ravel(), to_left.ravel(), size)
-    masses[1:] += np.bincount(left.ravel(), to_right.ravel(), size)[:-1]
-    masses = masses.reshape(n_draws, -1) / weights.sum(axis=1, keepdims=True)
+    rate_nodes, masses = _binned(log_rates, weights)
+    masses /= masses.sum(axis=1, keepdims=True)
 
     # The log hazards share that grid, so a sum of two nodes indexes one table of 1 - exp(-exp(x)).
-    hazard_nodes, left, right_share = _on_grid(log_hazards, _LARGEST_LOG_HAZARD)
+    hazard_nodes, left, right_share = _on_grid(log_hazards)
     means = []
     for block in blocks_of(len(hazard_nodes), len(rate_nodes)):
         sums = rate_nodes[:, None] + (hazard_nodes[block] - _FIRST_NODE)
@@ -168,10 +162,36 @@ def mean_failed(log_hazards: Array, log_rates: Array, weights: Array) -> Array:
     return below + right_share * (above - below)
 
 
-def _on_grid(logs: Array, largest: int) -> tuple[Array, Array, Array]:
+def _binned(log_rates: Array, weights: Array) -> tuple[Array, Array]:
+    """The nodes in use, and their weights as (draw, node).
+
+    Each row's weight is split between the two nodes that lie around its log rate.
+    """
+    ends = np.clip([log_rates.min(), log_rates.max()], -_LARGEST_LOG_RATE, _LARGEST_LOG_RATE)
+    first, last = np.floor(ends * _NODES_PER_UNIT).astype(int)
+    masses = np.zeros((len(weights), last - first + 2))
+    _add_to_nodes(np.ascontiguousarray(log_rates), np.ascontiguousarray(weights), first, masses)
+    used = np.flatnonzero(masses.any(axis=0))
+    return used + first, masses[:, used]
+
+
+@kernel
+def _add_to_nodes(log_rates: Array, weights: Array, first: int, masses: Array) -> None:
+    for draw in range(len(masses)):
+        for row in range(log_rates.shape[1]):
+            log_rate = min(max(log_rates[draw, row], -_LARGEST_LOG_RATE), _LARGEST_LOG_RATE)
+            place = log_rate * _NODES_PER_UNIT - first
+            below = min(max(int(place), 0), masses.shape[1] - 2)
+            to_right = (place - below) * weights[draw, row]
+            masses[draw, below] += weights[draw, row] - to_right
+            masses[draw, below + 1] += to_right
+
+
+def _on_grid(logs: Array) -> tuple[Array, Array, Array]:
     """The nodes in use; for each value, the one below it in a flat (draw, node) table; and how far
     it is from there to the next."""
-    places = np.clip(logs, -largest, largest).astype(float, copy=False) * _NODES_PER_UNIT
+    places = np.clip(logs, -_LARGEST_LOG_HAZARD, _LARGEST_LOG_HAZARD).astype(float)
+    places *= _NODES_PER_UNIT
     lowest = int(np.floor(places.min()))
     places -= lowest
     below = places.astype(np.intp)

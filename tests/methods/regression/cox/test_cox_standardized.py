@@ -192,3 +192,11 @@ def test_bad_requests_are_refused(arguments, over, message):
     cox = fitted(frame.assign(entry=frame.s * frame.lower / 2), entry_col="entry")
     with pytest.raises(ValueError, match=message):
         cox.standardized_curves(*arguments, over=over)
+
+
+def test_a_row_of_several_subjects_has_their_summed_weight():
+    rows = pd.DataFrame({"z": [0.0, 1, 1, 1], "arm": "a"})
+    population = read_population(fitted(cohort())._model, "arm", rows)
+    weights = population.drawn_weights(np.arange(2))(slice(None))
+    assert law_distance(weights[:, :1], np.random.default_rng(0).gamma(1, size=(DRAWS, 1))) < 1
+    assert law_distance(weights[:, 1:], np.random.default_rng(0).gamma(3, size=(DRAWS, 1))) < 1
