@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from montecarlo import Z, share_error
 
-from fidsurv import RightCensoredFiducialFitter
+from fidsurv import CoxRankFitter, RightCensoredFiducialFitter
 
 sys.path.append(str(Path(__file__).parents[2] / "examples" / "benchmarks"))
-from switches import SWITCHES
+from switches import SWITCHES, cohort
 
 # The 2.5% point of N draws has a standard error of this share of the width, over sqrt(N).
 ERROR_OF_A_LIMIT = 0.68
@@ -45,3 +45,12 @@ def test_thinning_keeps_both_sides_of_a_jump():
     np.testing.assert_allclose(
         [before, at], [(times > 7776).mean(), (times > 7777).mean()], atol=1e-3
     )
+
+
+def test_the_partial_likelihood_is_the_same_in_pieces(monkeypatch):
+    def summary():
+        return CoxRankFitter().fit(cohort(90), "time", "event", formula="arm + z + w").summary
+
+    whole = summary()
+    monkeypatch.setattr("fidsurv._core.curves.pointwise._BLOCK_VALUES", 50)
+    np.testing.assert_allclose(summary(), whole, rtol=1e-7)

@@ -115,7 +115,9 @@ class Covariates:
     @cached_property
     def fitted(self) -> dict[Hashable, pd.Series]:
         """The columns as they were fitted."""
-        return {c["name"]: pd.Series(restore_level(c), copy=False) for c in self.columns}
+        # Given an index and not its array, pandas would copy the values.
+        arrays = {column["name"]: restore_level(column).array for column in self.columns}
+        return {name: pd.Series(x, name=name, copy=False) for name, x in arrays.items()}
 
     @cached_property
     def _formula(self) -> Formula:

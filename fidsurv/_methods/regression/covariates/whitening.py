@@ -74,6 +74,7 @@ def whiten(terms: Array, names: list[Any], weights: Array, strata: Array, ridge:
     weighted = centred * np.sqrt(weights / total)[:, None]
     # R of the QR decomposition is a square root of the terms' covariance.
     plain = linalg.qr(weighted, mode="raw", overwrite_a=True, check_finite=False)[1]
+    del weighted
     # A ridge acts as one further row for each term.
     ridge_rows = np.diag(np.sqrt(ridge / total) / scales)
     root: Any = np.linalg.qr(np.r_[plain, ridge_rows], mode="r")
@@ -83,7 +84,9 @@ def whiten(terms: Array, names: list[Any], weights: Array, strata: Array, ridge:
     inverse = np.linalg.inv(root * signs[:, None])
     unmix = inverse / scales[:, None]
     penalty = unmix.T * ridge @ unmix
-    return Whitened(centred @ inverse, means, unmix, penalty)
+    # Each term's values lie together in memory, which is how the partial likelihood reads them.
+    x = (inverse.T @ centred.T).T
+    return Whitened(x, means, unmix, penalty)
 
 
 def _refuse_collinear(root: Array, names: list[Any], place: str) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.likelihood.newton import FAINT_RIDGE, Expansion, Likelihood
 from fidsurv._core.runtime.types import Array
@@ -42,6 +43,10 @@ class PartialLikelihood(Likelihood):
         self.events = data.weights * data.exact
         self.start = np.zeros(x.shape[1])
         self._columns = np.ascontiguousarray(x.T)
+        # A long table is worked through in pieces, so that x is never copied whole.
+        n_rows, n_terms = x.shape
+        self._blocks_of_rows = blocks_of(n_rows, max(n_terms, 1))
+        self._blocks_of_terms = blocks_of(n_terms, max(n_rows, 1))
         self.ranges = np.ptp(self._columns, axis=1)
         if data.entry is not None and self.events.any():
             # Rows are compared within risk sets, so a trend over time moves none against another.
@@ -56,7 +61,9 @@ class PartialLikelihood(Likelihood):
     def risk(self, beta: Array) -> Risk:
         """The sums that everything else is made from."""
         risk = self._risk_without_means(beta)
-        means = risk.sums.at_risk(self.x * risk.rates[:, None])
+        means = np.empty((len(risk.totals), len(beta)), order="F")
+        for terms in self._blocks_of_terms:
+            means[:, terms] = risk.sums.at_risk(self.x[:, terms] * risk.rates[:, None])
         means /= risk.totals[:, None]
         return risk._replace(means=means)
 
@@ -88,7 +95,10 @@ class PartialLikelihood(Likelihood):
         if factors is not None:
             weights = weights * factors
             expected = risk.rates * risk.sums.while_at_risk(weights / risk.totals)
-        return self._columns * expected @ self.x - risk.means.T * weights @ risk.means
+        information = -(risk.means.T * weights @ risk.means)
+        for rows in self._blocks_of_rows:
+            information += self._columns[:, rows] * expected[rows] @ self.x[rows]
+        return information
 
     def expand(self, points: Array, members: Array) -> Expansion:
         """The information leaves out the curvature of Firth's penalty."""
@@ -114,10 +124,17 @@ class PartialLikelihood(Likelihood):
         sums = self.sums
         means = risk.means
         inverse = np.linalg.inv(information)
-        squares = np.einsum("ij,ij->i", self.x @ inverse, self.x)
-        turned = means @ inverse
-        mixed = risk.sums.while_at_risk(turned * (sums.weights / risk.totals)[:, None])
-        by_row = risk.expected * squares - 2 * risk.rates * np.einsum("ij,ij->i", mixed, self.x)
+        squares = np.empty(len(self.x))
+        for rows in self._blocks_of_rows:
+            columns = self._columns[:, rows]
+            squares[rows] = np.einsum("ji,ji->i", inverse @ columns, columns)
+        turned = (inverse @ means.T).T
+        hazards = (sums.weights / risk.totals)[:, None]
+        products = np.zeros(len(self.x))
+        for terms in self._blocks_of_terms:
+            mixed = risk.sums.while_at_risk(turned[:, terms] * hazards)
+            products += np.einsum("ij,ij->i", mixed, self.x[:, terms])
+        by_row = risk.expected * squares - 2 * risk.rates * products
         mean_squares = risk.sums.at_risk(risk.rates * squares) / risk.totals
         by_step = 2 * np.einsum("ij,ij->i", turned, means) - mean_squares
         return (self._columns @ by_row + (sums.weights * by_step) @ means) / 2
