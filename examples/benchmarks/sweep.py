@@ -1,200 +1,158 @@
-"""Time each estimator's fit and each public query, at everyday sizes, with and without entry.
+"""Look for cliffs in time and memory, on the random designs with seeds from FIRST to END - 1.
 
-    python examples/benchmarks/sweep.py [PATTERN]
+    python examples/benchmarks/sweep.py 0 48 FOLDER [--rows 3000]
 
-It prints a row for each fit. The queries share that fit, so what they all need is timed once.
+Each design is fitted and queried at n rows and at 10 n. Its costs are saved in the folder, so a
+rerun resumes. The queries share one fit, so what they all need is charged to the first. It needs
+Linux.
 """
 
+import argparse
 import contextlib
 import io
-import re
-import sys
+import signal
 import time
 import warnings
-from functools import partial
+from pathlib import Path
 
-import lifelines
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from measure import seconds, show
+from designs import DESIGNS, QUERIES, design_of, rows_of
+from measure import peak_mb, show
 
-import fidsurv
-from fidsurv import statistics
-
-SIZES = (300, 3000, 30_000)
-
-
-def cohort(n, entry, seed=0):
-    """Weibull times with three covariates and two causes, seen exactly and at uneven visits."""
-    rng = np.random.default_rng(seed)
-    x = pd.DataFrame({"arm": rng.integers(0, 2, n), "a": rng.normal(size=n), "b": rng.random(n)})
-    start = rng.uniform(0, 1, n) * entry
-    life = (start**1.5 + rng.exponential(3, n) / np.exp(x @ [0.5, 0.3, 0.2])) ** (1 / 1.5)
-    end, gap = start + rng.uniform(0.5, 4, n), rng.uniform(0.2, 0.5, n)
-    failed, before = life <= end, start + gap * np.floor((life - start) / gap)
-    return x.assign(
-        entry=start,
-        time=np.minimum(life, end),
-        event=failed,
-        cause=failed * rng.integers(1, 3, n),
-        lower=np.where(failed, before, end),
-        upper=np.where(failed, before + gap, np.inf),
-        look=end,
-        trials=(trials := rng.integers(5, 40, n)),
-        successes=rng.binomial(trials, rng.beta(2, 5, n)),
-    )
+MOST_GROWTH = 15
+MOST_OVER_SIMILAR = 10
+# A smaller cost is no cliff, however fast it grew.
+NOTICEABLE = {"seconds": 1, "MB": 100}
+# The longest waits for a bar to be drawn, and for Python to see Ctrl-C.
+MOST_SECONDS = {"without a bar": 5, "deaf to Ctrl-C": 2}
 
 
-def one_sample(cls, method, *columns, **more):
-    def fit(rows, entry):
-        late = {"entry": rows.entry} if entry else {}
-        return getattr(
-            cls(random_state=0) if "random_state" in cls().get_params() else cls(), method
-        )(*(rows[name] for name in columns), **more, **late)
+class Terminal(io.TextIOBase):
+    """It notes when anything is written."""
 
-    return fit
+    def __init__(self):
+        self.times = []
 
+    def isatty(self):
+        return True
 
-def regression(cls, method, *arguments):
-    def fit(rows, entry):
-        late = {"entry_col": "entry"} if entry else {}
-        return getattr(cls(random_state=0), method)(rows, *arguments, formula="arm + a + b", **late)
-
-    return fit
+    def write(self, text):
+        self.times.append(time.perf_counter())
+        return len(text)
 
 
-EXACT, BOUNDS = ("fit", "time", "event"), ("fit_interval_censoring", "lower", "upper")
-# Each fit, and whether it takes late entry.
-FITS = {
-    "Right-censored": (one_sample(fidsurv.RightCensoredFiducialFitter, *EXACT), True),
-    "Interval": (one_sample(fidsurv.IntervalFiducialFitter, *BOUNDS), False),
-    "Smooth hazard": (one_sample(fidsurv.SmoothHazardFitter, *BOUNDS), True),
-    "Current status": (one_sample(fidsurv.CurrentStatusBinomialCI, "fit", "look", "event"), False),
-    "Parametric": (one_sample(fidsurv.PossibilityParametricFitter, *EXACT), True),
-    "Parametric, intervals": (one_sample(fidsurv.PossibilityParametricFitter, *BOUNDS), True),
-    "Competing risks": (
-        one_sample(
-            fidsurv.CompetingRisksFiducialFitter, "fit", "time", "cause", event_of_interest=1
-        ),
-        True,
-    ),
-    "Binomial rates": (
-        one_sample(fidsurv.BinomialDeconvolver, "fit", "successes", "trials"),
-        False,
-    ),
-    "Poisson rates": (one_sample(fidsurv.PoissonDeconvolver, "fit", "successes", "trials"), False),
-    "Cox": (regression(fidsurv.CoxRankFitter, *EXACT), True),
-    "Cox, intervals": (regression(fidsurv.CoxRankFitter, *BOUNDS), True),
-    "Accelerated times": (regression(fidsurv.PossibilityAFTFitter, *EXACT), True),
-    "Accelerated times, intervals": (regression(fidsurv.PossibilityAFTFitter, *BOUNDS), True),
-    "Cause-specific Cox": (
-        regression(fidsurv.CauseSpecificCoxFitter, "fit", "time", "cause", 1),
-        True,
-    ),
-    "Fine-Gray": (regression(fidsurv.FineGrayFitter, "fit", "time", "cause", 1), False),
-}
-TIMES = [0.5, 1.0, 2.0]
-# Each query is named for its method, and is put to every fit that has one of that name.
-QUERIES = {
-    "summary": lambda fit, rows: fit.summary,
-    "confidence_interval_": lambda fit, rows: fit.confidence_interval_,
-    "confidence_interval_hazard_": lambda fit, rows: fit.confidence_interval_hazard_,
-    "confidence_interval_at_times": lambda fit, rows: fit.confidence_interval_at_times(TIMES),
-    "confidence_interval_at_times, one side": lambda fit, rows: fit.confidence_interval_at_times(
-        TIMES, side="lower"
-    ),
-    "confidence_band": lambda fit, rows: fit.confidence_band(),
-    "quantile_interval": lambda fit, rows: fit.quantile_interval(0.7),
-    "restricted_mean": lambda fit, rows: fit.restricted_mean(2),
-    "time_lost": lambda fit, rows: fit.time_lost(2),
-    "given_survival_to": lambda fit, rows: fit.given_survival_to(1).confidence_interval_,
-    "npmle_": lambda fit, rows: fit.npmle_,
-    "plot": lambda fit, rows: fit.plot(),
-    "marginal_interval": lambda fit, rows: fit.marginal_interval("mean", method="profile"),
-    "plot_marginal": lambda fit, rows: fit.plot_marginal(
-        "arm" if hasattr(fit, "coef_") else "mean"
-    ),
-    "possibility_of": lambda fit, rows: fit.possibility_of(lambda lambda_, rho_: rho_ < 1.45),
-    "plot_contour": lambda fit, rows: fit.plot_contour(),
-    "plot_probability": lambda fit, rows: fit.plot_probability(),
-    "unit_estimates_": lambda fit, rows: fit.unit_estimates_,
-    "homogeneity_test": lambda fit, rows: fit.homogeneity_test(),
-    "print_summary": lambda fit, rows: fit.print_summary(),
-    "log_likelihood_ratio_test": lambda fit, rows: fit.log_likelihood_ratio_test(),
-    "proportional_hazard_test": lambda fit, rows: fit.proportional_hazard_test(),
-    "common_shape_test": lambda fit, rows: fit.common_shape_test("arm"),
-    "compute_residuals": lambda fit, rows: fit.compute_residuals(rows, "martingale"),
-    "plot_contrast": lambda fit, rows: fit.plot_contrast("a"),
-    "plot_life": lambda fit, rows: fit.plot_life("a"),
-    "plot_residuals": lambda fit, rows: fit.plot_residuals(),
-    "curve_for": lambda fit, rows: fit.curve_for(rows.head(1)).confidence_interval_,
-    "standardized_curves": lambda fit, rows: fit.standardized_curves("arm", over=rows).to_frame(),
-    "predict_survival_function": lambda fit, rows: fit.predict_survival_function(rows, TIMES),
-    "predict_cumulative_incidence": lambda fit, rows: fit.predict_cumulative_incidence(rows, TIMES),
-    "predict_median": lambda fit, rows: fit.predict_median(rows),
-    "predict_expectation": lambda fit, rows: fit.predict_expectation(rows),
-    "predict_expectation, conditional": lambda fit, rows: fit.predict_expectation(rows, rows.b),
-}
-RANK_TESTS = {
-    "Rank test": ({"durations": "time", "event_observed": "event"}, True),
-    "Rank test, intervals": ({"lower_bound": "lower", "upper_bound": "upper"}, False),
-    "Gray's test": ({"durations": "time", "event_observed": "cause", "cause": 1}, False),
-}
-
-
-def rank_test(columns, rows, entry):
-    return statistics.rank_test(rows, "arm", **columns, **{"entry": "entry"} if entry else {})
-
-
-FITS |= {name: (partial(rank_test, columns), late) for name, (columns, late) in RANK_TESTS.items()}
-
-
-def timed(work, *arguments):
+def cost_of(work, *arguments):
+    """What a call costs as a user at a terminal sees it, and its result."""
+    terminal = Terminal()
+    heard = []
+    signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
+    Path("/proc/self/clear_refs").write_text("5")  # the peak starts again from what is held now
+    held = peak_mb()
     start = time.perf_counter()
-    with contextlib.redirect_stdout(io.StringIO()):
-        result = work(*arguments)
-    plt.close("all")
-    return time.perf_counter() - start, result
+    signal.setitimer(signal.ITIMER_REAL, 0.1, 0.1)
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(terminal):
+            result = work(*arguments)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        plt.close("all")
+    end = time.perf_counter()
+    cost = {
+        "seconds": end - start,
+        "MB": peak_mb() - held,
+        "without a bar": np.diff([start, *terminal.times, end]).max(),
+        "deaf to Ctrl-C": np.diff([start, *heard, end]).max(),
+    }
+    return cost, result
 
 
-def measure(fit, n, entry):
-    """The seconds to a first answer, and those of each later query."""
-    rows = cohort(n, entry)
-    first, fitted = timed(fit, rows, entry)
-    times = {}
-    for name, ask in QUERIES.items():
-        if hasattr(type(fitted), name.split(",")[0]):
+def costs_of(seed, n):
+    """A row for the fit with its summary, and one for each query that it answers."""
+    name, traits = design_of(seed)
+    rows = rows_of(seed, n)
+
+    def fit_and_summary():
+        fit = DESIGNS[name].fit(rows, traits)
+        return fit, fit.table() if name == "Report" else fit.summary
+
+    costs = {}
+    costs["fit"], (fit, _) = cost_of(fit_and_summary)
+    for query, ask in QUERIES.items():
+        if hasattr(type(fit), query):
             with contextlib.suppress(ValueError):  # a clear refusal is no wait
-                times[name] = timed(ask, fitted, rows)[0]
-    if hasattr(fitted, "draws") and hasattr(fitted, "event_table"):
-        times["compare"] = timed(statistics.compare, fitted, fit(cohort(n, entry, 1), entry))[0]
-    return first + times.pop("summary"), times
+                costs[query] = cost_of(ask, fit, rows)[0]
+    table = pd.DataFrame(costs).T.rename_axis("call").reset_index()
+    return table.assign(seed=seed, estimator=name, n=n)
 
 
-def main(pattern=""):
+def saved_costs(seed, n, folder):
+    path = folder / f"{seed}-{n}.csv"
+    if not path.exists():
+        with contextlib.suppress(ValueError):
+            costs_of(seed, 400)  # this loads the kernels
+        pd.concat([costs_of(seed, n), costs_of(seed, 10 * n)]).to_csv(path, index=False)
+    return pd.read_csv(path)
+
+
+def findings(costs):
+    """Each is a seed, a call and what is wrong with its cost."""
+    by_size = costs.set_index(["estimator", "call", "seed"]).groupby("n")
+    (_, small), (_, large) = by_size
+    for n, table in by_size:
+        for (estimator, call, seed), row in table.iterrows():
+            others = table.loc[estimator].loc[call].drop(seed)
+            for unit, least in NOTICEABLE.items():
+                is_large = row[unit] > max(least, MOST_OVER_SIMILAR * others[unit].median())
+                if is_large and len(others):
+                    usual = others[unit].median()
+                    yield seed, call, f"{row[unit]:.3g} {unit} at {n:,}; others take {usual:.2g}"
+            for wait, most in MOST_SECONDS.items():
+                if row[wait] > most:
+                    yield seed, call, f"{show(row[wait])} {wait} at {n:,}"
+    for key in large.index.intersection(small.index):
+        for unit, least in NOTICEABLE.items():
+            # Memory that was freed is used again without showing, so little is not none.
+            before = max(small.loc[key, unit], least / MOST_GROWTH)
+            after = large.loc[key, unit]
+            if after > MOST_GROWTH * before:
+                yield key[2], key[1], f"grows from {small.loc[key, unit]:.2g} to {after:.3g} {unit}"
+
+
+def print_tables(costs):
+    sizes = sorted(set(costs.n))
+    heading = " | ".join(f"{n:,} rows" for n in sizes)
+    print(f"| Fit and summary | {heading} | Queries over 2 s |\n" + "|---" * 4 + "|")
+    for name, own in costs.groupby("estimator", sort=False):
+        fits = own[own.call == "fit"].groupby("n").seconds
+        cells = [f"{show(x.min())} to {show(x.max())}" for _, x in fits]
+        longest = own[own.call != "fit"].groupby("call").seconds.max()
+        waits = ", ".join(f"`{call}` {show(x)}" for call, x in longest[longest > 2].items())
+        print(f"| {name} | {' | '.join(cells)} | {waits} |")
+
+    listed = pd.DataFrame(findings(costs), columns=["seed", "call", "finding"])
+    for seed, own in listed.groupby("seed"):
+        print(f"\n{seed}: {design_of(seed)}")
+        for row in own.itertuples():
+            print(f"    {row.call}: {row.finding}")
+    print(f"\n{len(listed)} findings in {costs.seed.nunique()} designs")
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("first", type=int)
+    parser.add_argument("end", type=int)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--rows", type=int, default=3000, help="the smaller size")
+    options = parser.parse_args()
+    options.folder.mkdir(exist_ok=True)
     warnings.simplefilter("ignore")
-    peers = {}
-    for n in SIZES:
-        rows = cohort(n, False)
-        work = partial(lifelines.CoxPHFitter().fit, rows, "time", "event", formula="arm + a + b")
-        peers[n] = seconds(work, 1.0)
-    sizes = " | ".join(f"{n:,} rows" for n in SIZES)
-    print(f"| Fit and summary | {sizes} | Later queries over 2 s |\n" + "|---" * 5 + "|")
-    print("| lifelines' `CoxPHFitter` | " + " | ".join(map(show, peers.values())) + " | |")
-    for name, (fit, takes_entry) in FITS.items():
-        for entry in [False, True][: 1 + takes_entry] if re.search(pattern, name) else []:
-            fit(cohort(60, entry), entry).summary  # noqa: B018 (compiles the kernels)
-            cells, slow = [], {}
-            for n in SIZES:
-                first, later = measure(fit, n, entry)
-                cells.append(f"{show(first)} ({first / peers[n]:.2g})")
-                for query, wait in later.items():
-                    if wait > 2:
-                        slow.setdefault(query, []).append(f"{show(wait)} at {n:,}")
-            waits = "; ".join(f"`{query}` {', '.join(each)}" for query, each in slow.items())
-            print(f"| {name}{', late entry' * entry} | {' | '.join(cells)} | {waits} |", flush=True)
+    seeds = range(options.first, options.end)
+    print_tables(pd.concat(saved_costs(seed, options.rows, options.folder) for seed in seeds))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
