@@ -20,13 +20,16 @@ import numpy as np
 import pandas as pd
 from designs import DESIGNS, QUERIES, design_of, rows_of
 from measure import peak_mb, show
+from numba.core import event
 
 MOST_GROWTH = 15
 MOST_OVER_SIMILAR = 10
 # A smaller cost is no cliff, however fast it grew.
 NOTICEABLE = {"seconds": 1, "MB": 100}
-# The longest waits for a bar to be drawn, and for Python to see Ctrl-C.
+# The longest waits for a bar or the clock to be drawn, and for Python to see Ctrl-C.
 MOST_SECONDS = {"without a bar": 5, "deaf to Ctrl-C": 2}
+# A call is interrupted after so many seconds.
+PATIENCE = 60
 
 
 class Terminal(io.TextIOBase):
@@ -47,7 +50,15 @@ def cost_of(work, *arguments):
     """What a call costs as a user at a terminal sees it, and its result."""
     terminal = Terminal()
     heard = []
-    signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
+    result = None
+
+    def hear(*_):
+        heard.append(time.perf_counter())
+        if heard[-1] - start > PATIENCE:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGALRM, hear)
     Path("/proc/self/clear_refs").write_text("5")  # the peak starts again from what is held now
     held = peak_mb()
     start = time.perf_counter()
@@ -55,6 +66,9 @@ def cost_of(work, *arguments):
     try:
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(terminal):
             result = work(*arguments)
+    except KeyboardInterrupt:
+        if time.perf_counter() - start < PATIENCE:  # it came from the keyboard
+            raise
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         plt.close("all")
@@ -78,21 +92,29 @@ def costs_of(seed, n):
         return fit, fit.table() if name == "Report" else fit.summary
 
     costs = {}
-    costs["fit"], (fit, _) = cost_of(fit_and_summary)
+    costs["fit"], answers = cost_of(fit_and_summary)
+    fit = answers and answers[0]
     for query, ask in QUERIES.items():
         if hasattr(type(fit), query):
             with contextlib.suppress(ValueError):  # a clear refusal is no wait
                 costs[query] = cost_of(ask, fit, rows)[0]
+                if costs[query]["seconds"] > PATIENCE:
+                    break  # the next query might take up the same work
     table = pd.DataFrame(costs).T.rename_axis("call").reset_index()
     return table.assign(seed=seed, estimator=name, n=n)
+
+
+def warm_costs(seed, n):
+    """They are measured again if a kernel had to be compiled."""
+    with event.install_recorder("numba:compile") as compiled:
+        costs = costs_of(seed, n)
+    return costs_of(seed, n) if compiled.buffer else costs
 
 
 def saved_costs(seed, n, folder):
     path = folder / f"{seed}-{n}.csv"
     if not path.exists():
-        with contextlib.suppress(ValueError):
-            costs_of(seed, 400)  # this loads the kernels
-        pd.concat([costs_of(seed, n), costs_of(seed, 10 * n)]).to_csv(path, index=False)
+        pd.concat([warm_costs(seed, n), warm_costs(seed, 10 * n)]).to_csv(path, index=False)
     return pd.read_csv(path)
 
 
@@ -108,6 +130,8 @@ def findings(costs):
                 if is_large and len(others):
                     usual = others[unit].median()
                     yield seed, call, f"{row[unit]:.3g} {unit} at {n:,}; others take {usual:.2g}"
+            if row.seconds > PATIENCE:
+                yield seed, call, f"stopped after {PATIENCE} s at {n:,}"
             for wait, most in MOST_SECONDS.items():
                 if row[wait] > most:
                     yield seed, call, f"{show(row[wait])} {wait} at {n:,}"
