@@ -25,6 +25,7 @@ from fidsurv._core.base.results import HypothesisTestResult
 from fidsurv._core.curves.random_curves import Pairing
 from fidsurv._core.runtime.seeds import spawn_seeds
 from fidsurv._core.runtime.types import Column, Seed, Window
+from fidsurv._core.runtime.waiting import shows_wait
 from fidsurv._core.runtime.warn import naming_errors
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 
@@ -47,6 +48,7 @@ pickle_publicly(
 )
 
 
+@shows_wait
 def compare(
     fit_a: Estimator,
     fit_b: Estimator,
@@ -104,6 +106,7 @@ def compare(
     return result
 
 
+@shows_wait
 def fiducial_test(
     durations_A: Column,
     durations_B: Column,
@@ -153,6 +156,7 @@ def fiducial_test(
     return compare(*fits, window=window, norm=norm)
 
 
+@shows_wait
 def goodness_of_fit(
     fit: Estimator,
     survival: Any,

@@ -33,6 +33,7 @@ from fidsurv._core.runtime.limits import MAX_PERMUTATIONS, check_limit
 from fidsurv._core.runtime.printing import shortened
 from fidsurv._core.runtime.seeds import integer_seed
 from fidsurv._core.runtime.types import Array, Seed
+from fidsurv._core.runtime.waiting import shows_wait
 
 Test = Relabelling | RiskSetTest | RobustScoreTest
 
@@ -112,6 +113,7 @@ class RankTestResult(HypothesisTestResult):
         return pd.DataFrame(columns, pd.MultiIndex.from_arrays(sides, names=["first", "second"]))
 
 
+@shows_wait
 def rank_test(
     frame: Any,
     by: Any,

@@ -29,12 +29,14 @@ from fidsurv._core.data.queries import (
 from fidsurv._core.plotting.curves import Ribbon, Trace, draw_curve
 from fidsurv._core.runtime.printing import shortened
 from fidsurv._core.runtime.types import Array, Axes, Column, Window
+from fidsurv._core.runtime.waiting import show_waits_of
 from fidsurv._methods.smooth_hazard.model import SmoothHazardModel
 
 # The summary has a note if the guard's allowance is this share of the band's area.
 _MUCH_BETWEEN_VISITS = 0.2
 
 
+@show_waits_of
 class FiducialTestResult(HypothesisTestResult):
     """The result of a test in `fidsurv.statistics`. It prints as lifelines' results do.
 

@@ -17,6 +17,7 @@ from fidsurv._core.data.queries import read_choice, read_count, read_timeline
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
 from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Array, Column, Seed
+from fidsurv._core.runtime.waiting import shows_wait
 from fidsurv._core.runtime.warn import naming_errors, warn
 from fidsurv._methods.competing_risks.fitter import CompetingRisksFiducialFitter
 from fidsurv._methods.current_status.fitter import CurrentStatusBinomialCI
@@ -36,6 +37,7 @@ _PLAIN_FITS: dict[str, Any] = {
 }
 
 
+@shows_wait
 def coverage_study(
     estimator: Any,
     scenario: Scenario | str,
@@ -95,6 +97,7 @@ def coverage_study(
     return _study(estimator, scenario, n, [None], *options)[0]
 
 
+@shows_wait
 def coverage_by_method(
     estimator: Any,
     scenario: Scenario | str,

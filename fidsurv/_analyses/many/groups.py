@@ -10,6 +10,7 @@ from fidsurv._core.base.grouped import GroupedFits
 from fidsurv._core.base.parameters import seed_of
 from fidsurv._core.data.columns import among_rows
 from fidsurv._core.runtime.seeds import as_integer, spawn_seeds
+from fidsurv._core.runtime.waiting import shows_wait
 from fidsurv._core.runtime.warn import naming_errors, warn, warn_again
 from fidsurv._methods.regression.tables import RegressionTables
 from fidsurv.exceptions import LookAlikeWarning, NoEstimateError, StatisticalWarning
@@ -17,6 +18,7 @@ from fidsurv.exceptions import LookAlikeWarning, NoEstimateError, StatisticalWar
 Estimator = TypeVar("Estimator", bound=Fitter[Any])
 
 
+@shows_wait
 def fit_groups(
     estimator: Estimator,
     frame: Any,

@@ -21,6 +21,7 @@ from fidsurv._core.data.frames import (
     warn_of_alike_keys,
 )
 from fidsurv._core.runtime.types import Array, Axes
+from fidsurv._core.runtime.waiting import shows_wait
 from fidsurv._core.runtime.warn import holding_warnings, warn_again
 from fidsurv._methods.regression.covariates.aliasing import estimable
 from fidsurv._methods.regression.covariates.table import weights_in
@@ -119,6 +120,7 @@ class SubgroupEffects:
         return ax
 
 
+@shows_wait
 def subgroup_effects(
     estimator: Any, frame: Any, term: Any, by: Any, *, fit_method: str = "fit", **fit_arguments: Any
 ) -> SubgroupEffects:

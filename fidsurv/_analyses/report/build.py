@@ -13,8 +13,10 @@ from fidsurv._analyses.report.study import Study, read_study, upper_bound_curve
 from fidsurv._core.classical.limits import CONF_TYPES
 from fidsurv._core.data.queries import read_choice, read_point, read_points, read_probability
 from fidsurv._core.runtime.types import Array, Column
+from fidsurv._core.runtime.waiting import shows_wait
 
 
+@shows_wait
 def survival_report(
     estimator: Any,
     frame: Any,

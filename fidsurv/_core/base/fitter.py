@@ -23,6 +23,7 @@ from fidsurv._core.runtime.memo import Memo
 from fidsurv._core.runtime.printing import as_latex, formats, print_facts, print_table
 from fidsurv._core.runtime.special import evenly_chosen
 from fidsurv._core.runtime.types import Array, Column
+from fidsurv._core.runtime.waiting import show_waits_of, shows_wait
 from fidsurv.exceptions import NotFittedError
 
 Fitted = TypeVar("Fitted", bound=Fit[FittedData])
@@ -59,6 +60,11 @@ class Fitter(BaseEstimator, Generic[Fitted]):
     # What `print_summary` shows, if not everything. {} in a column's name stands for the level.
     _printed_rows: ClassVar[int] = 0
     _printed_columns: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith("fidsurv."):
+            show_waits_of(cls)
 
     @property
     def _record(self) -> Record[Fitted]:
@@ -143,6 +149,7 @@ class Fitter(BaseEstimator, Generic[Fitted]):
         self.__dict__.update({p.name: p.default for p in parameters if p.default is not p.empty})
         persistence.load(self, state)
 
+    @shows_wait
     def print_summary(
         self, decimals: int = 3, style: str | None = None, columns: Any = None, **facts: Any
     ) -> None:

@@ -15,6 +15,9 @@ import joblib
 CHUNK_NANOSECONDS = 50e6
 _BAR_DELAY_SECONDS = 2.0
 
+# The bars that are on the screen.
+open_bars: set["Progress"] = set()
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -45,6 +48,7 @@ class Progress:
             if self._bar is None:
                 from tqdm import tqdm  # slow to import, and rarely needed
 
+                open_bars.add(self)
                 self._bar = tqdm(desc=self._name, total=self.total, initial=self._done - amount)
             self._bar.total = self.total
             self._bar.update(amount)
@@ -59,6 +63,7 @@ class Progress:
     def __exit__(self, *error: object) -> None:
         with self._lock:
             self._closed = True
+            open_bars.discard(self)
             if self._bar is not None:
                 self._bar.close()
 
