@@ -17,6 +17,8 @@ from fidsurv._core.runtime.types import Array
 FLOOR = 1e-100
 _NEGLIGIBLE = 1e-12
 _MAX_STEPS = 500
+# A unit starts in a component that has at least this share of its largest likelihood.
+_GOOD_START = 0.5
 
 
 class Work(NamedTuple):
@@ -274,10 +276,24 @@ def largest_share(
 
 def best_mixture(table: Array, shares: Array, tolerance: float) -> tuple[Array, float, float]:
     """The masses of the rows of `table`, their mean log-likelihood, and its shortfall."""
-    mass = np.bincount(table.argmax(axis=0), shares, len(table))
+    mass = _sparse_start(table, shares)
     work = work_for(table)
     for _ in range(_MAX_STEPS // 2):  # short calls, so that Ctrl-C is answered
         value, shortfall = maximise(table, shares, mass, tolerance, 2, work)
         if shortfall < tolerance:
             break
     return mass, value, shortfall
+
+
+def _sparse_start(table: Array, shares: Array) -> Array:
+    """Masses on few components, because dropping each from a Newton step costs a factorisation."""
+    best = table.argmax(axis=0)
+    enough = _GOOD_START * table.max(axis=0)
+    mass = np.zeros(len(table))
+    waiting = np.ones(len(shares), bool)
+    while waiting.any():
+        component = best[waiting].min()
+        served = waiting & ((table[component] >= enough) | (best == component))
+        mass[component] = shares[served].sum()
+        waiting &= ~served
+    return mass
