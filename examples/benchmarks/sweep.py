@@ -9,6 +9,7 @@ Linux.
 
 import argparse
 import contextlib
+import ctypes
 import io
 import signal
 import time
@@ -21,6 +22,8 @@ import pandas as pd
 from designs import DESIGNS, QUERIES, design_of, rows_of
 from measure import peak_mb, show
 from numba.core import event
+
+from fidsurv.exceptions import NoEstimateError
 
 MOST_GROWTH = 15
 MOST_OVER_SIMILAR = 10
@@ -59,6 +62,8 @@ def cost_of(work, *arguments):
             raise KeyboardInterrupt
 
     signal.signal(signal.SIGALRM, hear)
+    # Memory that was freed would be used again without showing, unless it is handed back.
+    ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # the peak starts again from what is held now
     held = peak_mb()
     start = time.perf_counter()
@@ -88,7 +93,10 @@ def costs_of(seed, n):
     rows = rows_of(seed, n)
 
     def fit_and_summary():
-        fit = DESIGNS[name].fit(rows, traits)
+        try:
+            fit = DESIGNS[name].fit(rows, traits)
+        except NoEstimateError:  # narrow entry can leave a likelihood without a maximum
+            return None
         return fit, fit.table() if name == "Report" else fit.summary
 
     costs = {}
@@ -137,7 +145,6 @@ def findings(costs):
                     yield seed, call, f"{show(row[wait])} {wait} at {n:,}"
     for key in large.index.intersection(small.index):
         for unit, least in NOTICEABLE.items():
-            # Memory that was freed is used again without showing, so little is not none.
             before = max(small.loc[key, unit], least / MOST_GROWTH)
             after = large.loc[key, unit]
             if after > MOST_GROWTH * before:
@@ -150,7 +157,7 @@ def print_tables(costs):
     print(f"| Fit and summary | {heading} | Queries over 2 s |\n" + "|---" * 4 + "|")
     for name, own in costs.groupby("estimator", sort=False):
         fits = own[own.call == "fit"].groupby("n").seconds
-        cells = [f"{show(x.min())} to {show(x.max())}" for _, x in fits]
+        cells = [" to ".join(dict.fromkeys(map(show, [x.min(), x.max()]))) for _, x in fits]
         longest = own[own.call != "fit"].groupby("call").seconds.max()
         waits = ", ".join(f"`{call}` {show(x)}" for call, x in longest[longest > 2].items())
         print(f"| {name} | {' | '.join(cells)} | {waits} |")
