@@ -17,7 +17,7 @@ from fidsurv._core.curves.knots import thin_times
 from fidsurv._core.curves.pointwise import blocks_of
 from fidsurv._core.data.frames import members_of
 from fidsurv._core.runtime.limits import empty_table
-from fidsurv._core.runtime.threads import map_on_threads
+from fidsurv._core.runtime.threads import Progress, map_on_threads
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.competing.model import CompetingModel
 from fidsurv._methods.regression.cox.baselines import efron_jumps
@@ -120,29 +120,40 @@ class MeanIncidence(NamedTuple):
     estimates: Array
 
 
-def draw_incidence(
-    model: CompetingModel, cases: Cases, weights: Array, drawn_weights: DrawnWeights
-) -> MeanIncidence:
-    """The mean incidence of some rows, one stratum at a time."""
+def draw_incidences(
+    model: CompetingModel, each: list[Cases], weights: Array, drawn_weights: DrawnWeights
+) -> list[MeanIncidence]:
+    """The mean incidence under each set of cases. The sets have the same strata.
+
+    One stratum's baselines are held at a time, and serve every set.
+    """
     hazards = list(model.by_cause().values())
     wanted = wanted_among(model)
-    strata = StrataInMean(model, model.with_every_cause(), cases.strata, weights)
+    strata = StrataInMean(model, model.with_every_cause(), each[0].strata, weights)
     steps = event_times(model, strata.is_fitted, strata.start)
-    rows_by_stratum = members_of(cases.strata)
+    estimates = [_estimate_over_strata(model, x, weights, steps, strata.start) for x in each]
+    means = [MeanOfCurves(strata, model.n_samples, Steps(steps, x[wanted])) for x in estimates]
+    with Progress(model.progress, "strata", len(strata.strata)) as progress:
+        for stratum, rows in zip(strata.strata, members_of(each[0].strata), strict=True):
+            baselines = [strata.baseline_of(hazard, stratum) for hazard in hazards]
+            for mean, cases in zip(means, each, strict=True):
+                own_rows = cases.take(rows), weights[rows], drawn_weights(rows)
+                mean.add(*_draw_stratum(model, baselines, *own_rows, strata.start))
+            progress.advance(1)
+    # Each running sum is let go as soon as its draws are made.
+    return [MeanIncidence(strata, means.pop(0).draws(), steps, x) for x in estimates]
 
-    estimates = np.zeros((len(hazards), 1 + len(steps)))
-    for rows in rows_by_stratum:
-        own_steps, own = _stratum_estimate(model, cases.take(rows), weights[rows], strata.start)
+
+def _estimate_over_strata(
+    model: CompetingModel, cases: Cases, weights: Array, steps: Array, start: float
+) -> Array:
+    """Each cause's mean incidence before the `steps`, and from each on."""
+    estimates = np.zeros((len(model.by_cause()), 1 + len(steps)))
+    for rows in members_of(cases.strata):
+        own_steps, own = _stratum_estimate(model, cases.take(rows), weights[rows], start)
         places = own_steps.searchsorted(np.r_[-np.inf, steps], side="right")
         estimates += own[:, places] * weights[rows].sum() / weights.sum()
-    estimates = np.minimum(estimates, 1)
-
-    mean = MeanOfCurves(strata, model.n_samples, Steps(steps, estimates[wanted]))
-    for stratum, rows in zip(strata.strata, rows_by_stratum, strict=True):
-        baselines = [strata.baseline_of(hazard, stratum) for hazard in hazards]
-        own_rows = cases.take(rows), weights[rows], drawn_weights(rows)
-        mean.add(*_draw_stratum(model, baselines, *own_rows, strata.start))
-    return MeanIncidence(strata, mean.draws(), steps, estimates)
+    return np.minimum(estimates, 1)
 
 
 def _draw_stratum(

@@ -92,18 +92,17 @@ class CompetingTables(ProportionalHazardsTables[Competing, PredictedIncidence]):
 
     def _curve(self, case: Cases, text: str, label: str) -> PredictedIncidence:
         ones = np.ones((self._model.n_samples, 1))
-        mean = incidence.draw_incidence(
-            self._model, case, np.ones(1), lambda rows: ones.__getitem__
+        (mean,) = incidence.draw_incidences(
+            self._model, [case], np.ones(1), lambda rows: ones.__getitem__
         )
         return self._shown(mean, text, label)
 
     def _standardized(
-        self, over: Population, value: Any, text: str, label: str
-    ) -> PredictedIncidence:
-        model = self._model
-        cases = over.cases(value)
-        mean = incidence.draw_incidence(model, cases, over.mean_weights(), over.drawn_weights)
-        return self._shown(mean, text, label)
+        self, over: Population, each: list[Cases], names: list[tuple[str, str]]
+    ) -> list[PredictedIncidence]:
+        weights = over.mean_weights()
+        means = incidence.draw_incidences(self._model, each, weights, over.drawn_weights)
+        return [self._shown(mean, *name) for mean, name in zip(means, names, strict=True)]
 
     def _shown(self, mean: incidence.MeanIncidence, text: str, label: str) -> PredictedIncidence:
         model = self._model

@@ -11,6 +11,7 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.cox.assumptions import AssumptionsMixin
 from fidsurv._methods.regression.cox.hazards import ProportionalHazards
 from fidsurv._methods.regression.curves import Curve, RegressionCurves
+from fidsurv._methods.regression.model import Cases
 from fidsurv._methods.regression.population import Population, read_population, read_values
 
 Hazards = TypeVar("Hazards", bound=ProportionalHazards)
@@ -23,8 +24,10 @@ class ProportionalHazardsTables(RegressionCurves[Hazards, Curve], AssumptionsMix
     _printed_columns = "coef", "se(coef)", "exp(coef)", *_RATIO_LIMITS, "p"
 
     @abstractmethod
-    def _standardized(self, over: Population, value: Any, text: str, label: str) -> Curve:
-        """The population's curve with its covariate at `value`, which `text` describes."""
+    def _standardized(
+        self, over: Population, each: list[Cases], names: list[tuple[str, str]]
+    ) -> list[Curve]:
+        """The population's curve under each set of cases. A name is a description and a label."""
 
     @property
     def hazard_ratios_(self) -> pd.Series:
@@ -117,10 +120,13 @@ class ProportionalHazardsTables(RegressionCurves[Hazards, Curve], AssumptionsMix
         """
         model: Any = self._likelihood_model("standardized_curves")
         values = read_values(model, covariate, values)
-        curves = {}
         population = read_population(model, covariate, over)
-        for value in values:
-            text = model.covariates.describe(pd.DataFrame({covariate: [value]}))
-            names = f"{text}, standardized", text.removeprefix(f"{covariate}=")
-            curves[value] = self._standardized(population, value, *names)
-        return GroupedFits(curves, [covariate])
+        # Values that leave each row in its stratum share the draws of the baselines.
+        batches = [[x] for x in values] if covariate in model.covariates.strata else [values]
+        curves = []
+        for batch in batches:
+            given = [model.covariates.describe(pd.DataFrame({covariate: [x]})) for x in batch]
+            names = [(f"{x}, standardized", x.removeprefix(f"{covariate}=")) for x in given]
+            cases = [population.cases(value) for value in batch]
+            curves += self._standardized(population, cases, names)
+        return GroupedFits(dict(zip(values, curves, strict=True)), [covariate])

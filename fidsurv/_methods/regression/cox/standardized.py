@@ -4,7 +4,7 @@ Within a stratum, the mean of F is a smooth function of the baseline's log H. Ea
 are binned on a grid, and that function is tabulated on it, so the cost is not rows times times.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -47,10 +47,9 @@ class Averaged(NamedTuple):
     diagnostics: Diagnostics
 
 
-def standardized_curve(population: Population, value: object, covariates: str) -> PredictedModel:
-    """The population's survival curve, with its covariate at `value`."""
-    model = population.model
-    strata, draws, estimate, diagnostics = average(model, population, population.cases(value))
+def standardized_curve(model: CoxModel, mean: Averaged, covariates: str) -> PredictedModel:
+    """The mean as a survival curve."""
+    strata, draws, estimate, diagnostics = mean
     return PredictedModel(
         strata.data,
         model.method,
@@ -65,24 +64,29 @@ def standardized_curve(population: Population, value: object, covariates: str) -
     )
 
 
-def average(model: CoxModel, population: Population, cases: Cases) -> Averaged:
-    """Average the curves of the population's `cases`, one stratum at a time."""
+def average(population: Population, each: list[Cases]) -> Iterator[Averaged]:
+    """The population's mean curve under each set of cases. The sets have the same strata.
+
+    One stratum's baseline is held at a time, and serves every set.
+    """
+    model = population.model
     weights = population.mean_weights()
-    strata = StrataInMean(model, model.data, cases.strata, weights)
-    estimate = None
-    if model.data.censoring == "right":
-        estimate = _mean_prediction(model, cases, weights, strata)
-    mean = MeanOfCurves(strata, model.n_samples, estimate)
+    strata = StrataInMean(model, model.data, each[0].strata, weights)
+    is_exact = model.data.censoring == "right"
+    estimates = [_mean_prediction(model, x, weights, strata) if is_exact else None for x in each]
+    means = [MeanOfCurves(strata, model.n_samples, estimate) for estimate in estimates]
     diagnostics = []
     with Progress(model.progress, "strata", len(strata.strata)) as progress:
-        for stratum, rows in zip(strata.strata, members_of(cases.strata), strict=True):
+        for stratum, rows in zip(strata.strata, members_of(each[0].strata), strict=True):
             baseline = strata.baseline_of(model, stratum)
-            own = cases.take(rows)
             drawn = population.drawn_weights(rows)
-            mean.add(*_average_stratum(model, baseline, own, weights[rows], drawn))
+            for mean, cases in zip(means, each, strict=True):
+                mean.add(*_average_stratum(model, baseline, cases.take(rows), weights[rows], drawn))
             diagnostics.append(baseline.diagnostics)
             progress.advance(1)
-    return Averaged(strata, mean.draws(), estimate, worst_of(diagnostics))
+    # Each running sum is let go as soon as its draws are made.
+    for estimate in estimates:
+        yield Averaged(strata, means.pop(0).draws(), estimate, worst_of(diagnostics))
 
 
 def blocks_for_weights(n_samples: int, n_rows: int) -> list[slice]:

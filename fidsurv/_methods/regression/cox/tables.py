@@ -1,7 +1,5 @@
 """What only Cox's model shows: its baselines and survival curves."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -12,7 +10,7 @@ from fidsurv._core.runtime.types import Array
 from fidsurv._methods.regression.cox.hazards import PredictedModel, ProportionalHazards
 from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
 from fidsurv._methods.regression.cox.shared_tables import ProportionalHazardsTables
-from fidsurv._methods.regression.cox.standardized import standardized_curve
+from fidsurv._methods.regression.cox.standardized import average, standardized_curve
 from fidsurv._methods.regression.model import Cases
 from fidsurv._methods.regression.population import Population
 from fidsurv._methods.regression.predictions import RegressionPredictions
@@ -68,8 +66,13 @@ class CoxTables(
     def _curve(self, case: Cases, covariates: str, label: str) -> PredictedCurve:
         return self._shown(self._model.curve_for(case, covariates), label)
 
-    def _standardized(self, over: Population, value: Any, text: str, label: str) -> PredictedCurve:
-        return self._shown(standardized_curve(over, value, text), label)
+    def _standardized(
+        self, over: Population, each: list[Cases], names: list[tuple[str, str]]
+    ) -> list[PredictedCurve]:
+        return [
+            self._shown(standardized_curve(self._model, mean, text), label)
+            for mean, (text, label) in zip(average(over, each), names, strict=True)
+        ]
 
     def _shown(self, predicted: PredictedModel, label: str) -> PredictedCurve:
         model = self._model

@@ -200,3 +200,10 @@ def test_a_row_of_several_subjects_has_their_summed_weight():
     weights = population.drawn_weights(np.arange(2))(slice(None))
     assert law_distance(weights[:, :1], np.random.default_rng(0).gamma(1, size=(DRAWS, 1))) < 1
     assert law_distance(weights[:, 1:], np.random.default_rng(0).gamma(3, size=(DRAWS, 1))) < 1
+
+
+def test_a_curve_does_not_depend_on_the_values_asked_beside_it():
+    cox = fitted(cohort(), strata="s")
+    together = cox.standardized_curves("arm")["b"].draws(TIMES)
+    alone = cox.standardized_curves("arm", ["b"])["b"].draws(TIMES)
+    np.testing.assert_array_equal(together, alone)
