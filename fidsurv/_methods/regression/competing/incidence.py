@@ -19,6 +19,7 @@ from fidsurv._core.data.frames import members_of
 from fidsurv._core.runtime.limits import empty_table
 from fidsurv._core.runtime.threads import Progress, map_on_threads
 from fidsurv._core.runtime.types import Array
+from fidsurv._methods.regression.competing.kernels import follow_rows
 from fidsurv._methods.regression.competing.model import CompetingModel
 from fidsurv._methods.regression.cox.baselines import efron_jumps
 from fidsurv._methods.regression.cox.mixture import MeanOfCurves, StrataInMean
@@ -31,6 +32,8 @@ _LARGEST_LOG_RATE = 300
 _MOST_GROUPS = 64
 # Each knot costs a pass over every group, so a population gets this share of the usual knots.
 _ROOM = 0.25
+# This keeps a block of rows within the fastest cache.
+_FEWEST_VALUES_PER_ROW = 500
 
 # For some rows, the function that gives their weights in a block of draws, as (draw, row).
 DrawnWeights = Callable[[Array], Callable[[slice], Array]]
@@ -63,26 +66,34 @@ def _estimates(
     model: CompetingModel,
     cases: Cases,
     steps: Array,
+    stops: Array,
     use: Callable[[Array, Array], Any],
     since: float = -np.inf,
 ) -> list[Any]:
-    """`use` each block of rows, and their incidences as (cause, row, step), with a 0 first."""
+    """`use` each block of rows, and their incidences after each number of steps in `stops`.
+
+    Those are (cause, stop, row).
+    """
     hazards = model.by_cause().values()
     start = np.array([since])
     rates = np.array([x.rates(cases) for x in hazards])
+    values_per_row = max(len(rates) * len(stops), _FEWEST_VALUES_PER_ROW)
     blocks = []
     for own in members_of(cases.strata):
         times = np.r_[start, steps]
         stratum = cases.strata[own[0]]
-        rises = np.diff(
-            [x.steps(efron_jumps).between(stratum, start, times) for x in hazards], prepend=0
-        )
-        rises = np.maximum(rises, 0)[:, None]
-        blocks += [(own[block], rises) for block in blocks_of(len(own), rises.size)]
+        rises = np.diff([x.steps(efron_jumps).between(stratum, start, times) for x in hazards])
+        # The other strata's event times change nothing here.
+        rising = np.flatnonzero((rises > 0).any(axis=0))
+        own_steps = np.ascontiguousarray(rises[:, rising]), rising.searchsorted(stops)
+        blocks += [(own[block], *own_steps) for block in blocks_of(len(own), values_per_row)]
 
-    def estimate(block: tuple[Array, Array]) -> Any:
-        rows, rises = block
-        return use(rows, accumulate(rates[:, rows, None] * rises)[0])
+    def estimate(block: tuple[Array, Array, Array]) -> Any:
+        rows, rises, own_stops = block
+        work = np.zeros((4, len(rates), len(rows)))
+        out = np.empty((len(rates), len(stops), len(rows)))
+        follow_rows(np.ascontiguousarray(rates[:, rows]), rises, own_stops, work, out)
+        return use(rows, np.minimum(out, 1, out=out))
 
     return map_on_threads(estimate, blocks, model.n_jobs, model.progress, "risks")
 
@@ -96,10 +107,12 @@ def predict(model: CompetingModel, cases: Cases, times: Array) -> Array:
     else:  # with one hazard, the steps between two times add up to one
         steps = np.unique(times)
 
-    def fill(rows: Array, values: Array) -> None:
-        table[:, rows] = values[wanted_among(model)][:, steps.searchsorted(times, "right")].T
+    stops, stop_of_time = np.unique(steps.searchsorted(times, "right"), return_inverse=True)
 
-    _estimates(model, cases, steps, fill)
+    def fill(rows: Array, values: Array) -> None:
+        table[:, rows] = values[wanted_among(model)][stop_of_time]
+
+    _estimates(model, cases, steps, stops, fill)
     return table
 
 
@@ -107,7 +120,8 @@ def mean_estimate(
     model: CompetingModel, cases: Cases, weights: Array, steps: Array, since: float
 ) -> Array:
     """The mean over the rows of each cause's incidence, with a 0 before the first step."""
-    parts = _estimates(model, cases, steps, lambda rows, values: weights[rows] @ values, since)
+    stops = np.arange(1 + len(steps))
+    parts = _estimates(model, cases, steps, stops, lambda rows, x: x @ weights[rows], since)
     return np.minimum(sum(parts, np.zeros(1)) / weights.sum(), 1)
 
 

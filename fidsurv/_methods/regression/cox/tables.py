@@ -70,7 +70,7 @@ class CoxTables(
         self, over: Population, each: list[Cases], names: list[tuple[str, str]]
     ) -> list[PredictedCurve]:
         return [
-            self._shown(standardized_curve(self._model, mean, text), label)
+            self._shown(standardized_curve(over.model, mean, text), label)
             for mean, (text, label) in zip(average(over, each), names, strict=True)
         ]
 

@@ -17,6 +17,7 @@ from fidsurv import (
     FineGrayFitter,
     fit_groups,
 )
+from fidsurv._methods.regression.competing.kernels import follow_rows
 from fidsurv.exceptions import FollowUpError, NoEstimateError, StatisticalWarning
 from fidsurv.simulation import SCENARIOS, coverage_study
 from fidsurv.statistics import compare, subgroup_effects
@@ -300,3 +301,19 @@ def test_a_standardized_incidence_is_the_mean_prediction_under_the_weights(cls):
     predicted = fit.predict_cumulative_incidence(rows.assign(arm=1), [0.5]).iloc[0]
     expected = np.average(predicted, weights=rows["count"])
     assert fit.standardized_curves("arm")[1].predict(0.5) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("spread", [0.1, 30])
+def test_rows_are_followed_as_by_plain_products(spread):
+    rng = np.random.default_rng(0)
+    rates = np.exp(spread * rng.normal(size=(3, 21)))
+    rises = rng.exponential(0.01, (3, 50)) * (rng.random((3, 50)) < 0.5)
+    stops, found = np.array([0, 7, 7, 50]), np.empty((3, 4, 21))
+    follow_rows(rates, rises, stops, np.zeros((4, 3, 21)), found)
+    free, risks = np.ones(21), [np.zeros((3, 21))]
+    for rise in rises.T:
+        chances = -np.expm1(-rates * rise[:, None])
+        chances /= np.maximum(chances.sum(axis=0), 1)
+        risks.append(risks[-1] + free * chances)
+        free = free * np.maximum(1 - chances.sum(axis=0), 0)
+    np.testing.assert_allclose(found.swapaxes(0, 1), np.array(risks)[stops], 1e-8, 1e-14)
