@@ -8,8 +8,6 @@ from fidsurv._core.data.columns import (
     WeightsAre,
     among_rows,
     check_paired,
-    is_indicator,
-    read_events,
     read_out_of,
     read_times,
     read_weights,
@@ -18,6 +16,7 @@ from fidsurv._core.data.columns import (
     refuse_missing,
     refuse_rows,
 )
+from fidsurv._core.data.events import is_indicator, read_events
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.data.packed import Packed, unpack
 from fidsurv._core.data.rounding import restore_ties

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fidsurv._core.data.columns import as_meant, warn_of_censoring_as_events, warn_of_look_alikes
+from fidsurv._core.data.columns import as_meant, warn_of_look_alikes
+from fidsurv._core.data.events import warn_of_censoring_as_events
 from fidsurv._core.data.tables import foreign_to_pandas
 from fidsurv._core.runtime.types import Array
 

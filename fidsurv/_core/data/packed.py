@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import CensoredData
 
-from fidsurv._core.data.columns import check_row_count, read_events, read_times, refuse_missing
+from fidsurv._core.data.columns import check_row_count, read_times, refuse_missing
+from fidsurv._core.data.events import read_events
 from fidsurv._core.data.tables import foreign_to_pandas
 from fidsurv._core.runtime.types import Column
 

@@ -14,9 +14,9 @@ from fidsurv._core.data.columns import (
     check_paired,
     read_weights,
     refuse_missing_outcomes,
-    warn_of_censoring_as_events,
     warn_of_look_alikes,
 )
+from fidsurv._core.data.events import warn_of_censoring_as_events
 from fidsurv._core.data.observations import Observations
 from fidsurv._core.runtime.types import Array, Column
 from fidsurv._core.runtime.warn import warn
