@@ -7,7 +7,7 @@ from fidsurv._core.runtime.warn import holding_warnings, warn, warn_again
 from fidsurv._methods.regression.competing.model import CompetingModel, FineGrayModel
 from fidsurv._methods.regression.competing.subdistribution import censorings
 from fidsurv._methods.regression.cox.cautions import check_fit
-from fidsurv._methods.regression.cox.model import score_statistic
+from fidsurv._methods.regression.cox.inference import score_statistic
 from fidsurv._methods.regression.cox.partial import PartialLikelihood
 from fidsurv._methods.regression.cox.risk_sums import RiskSums
 from fidsurv.exceptions import StatisticalWarning

@@ -10,7 +10,8 @@ from scipy import special
 from fidsurv._core.data.queries import read_choice, read_probability
 from fidsurv._core.runtime.printing import print_table, wrapped
 from fidsurv._core.runtime.types import Axes
-from fidsurv._methods.regression.cox.model import CoxModel, score_statistic
+from fidsurv._methods.regression.cox.inference import score_statistic
+from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.cox.partial_model import PartialModel
 from fidsurv._methods.regression.cox.plots import draw_drift
 from fidsurv._methods.regression.cox.residuals import ResidualsMixin

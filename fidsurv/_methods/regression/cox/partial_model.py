@@ -22,7 +22,8 @@ from fidsurv._methods.regression.cox.baselines import (
     breslow_jumps_near_efron,
     efron_jumps,
 )
-from fidsurv._methods.regression.cox.model import CoxModel, Drift
+from fidsurv._methods.regression.cox.inference import Drift
+from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.cox.partial import PartialLikelihood
 from fidsurv._methods.regression.cox.risk_set_sampler import RowsAtRisk, draw_from_risk_sets
 from fidsurv._methods.regression.cox.risk_sums import RiskSums

@@ -20,7 +20,8 @@ from fidsurv._core.runtime.seeds import Settings
 from fidsurv._core.runtime.types import Array
 from fidsurv._methods.interval.saved import warn_of_included_limits
 from fidsurv._methods.regression.cox.baselines import SmoothBaseline, place_knots, subjects_in
-from fidsurv._methods.regression.cox.model import CoxModel, Drift
+from fidsurv._methods.regression.cox.inference import Drift
+from fidsurv._methods.regression.cox.model import CoxModel
 from fidsurv._methods.regression.cox.risk_set_sampler import RowsAtRisk, draw_from_risk_sets
 from fidsurv._methods.regression.cox.sampler import (
     BaselineDraws,
