@@ -27,6 +27,19 @@ def deconvolution_scaling():
         yield at_most(f"Deconvolution, {n:,} units / 1,000", ours, base, target, peak_mb(), GB)
 
 
+def deconvolution_many_trials():
+    def units(n):
+        rng = np.random.default_rng(0)
+        trials = rng.integers(10, 201, n)
+        return rng.binomial(trials, rng.beta(2, 5, n)), trials
+
+    fidsurv.BinomialDeconvolver(n_samples=400, min_ess=0).fit(*units(3000)).summary  # noqa: B018
+    fewer, more = (time_fit(fidsurv.BinomialDeconvolver, units(n), 1.0) for n in (3000, 30_000))
+    yield at_most(
+        "Deconvolution, 10 to 200 trials, 30,000 units / 3,000", more, fewer, 6, peak_mb()
+    )
+
+
 def deconvolution_distinct():
     scenario = Scenario.poisson(stats.gamma(2, scale=3), stats.uniform(1, 4))
     cls = fidsurv.PoissonDeconvolver

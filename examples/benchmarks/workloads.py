@@ -20,6 +20,7 @@ import numpy as np
 from analyses import (
     competing_risks,
     deconvolution_distinct,
+    deconvolution_many_trials,
     deconvolution_scaling,
     ranks,
     read_outs,
@@ -319,6 +320,7 @@ BENCHMARKS = {
         current_status,
         deconvolution_sweep,
         deconvolution_scaling,
+        deconvolution_many_trials,
         deconvolution_distinct,
         survey,
         ranks,
