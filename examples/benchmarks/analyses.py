@@ -35,9 +35,8 @@ def deconvolution_many_trials():
 
     fidsurv.BinomialDeconvolver(n_samples=400, min_ess=0).fit(*units(3000)).summary  # noqa: B018
     fewer, more = (time_fit(fidsurv.BinomialDeconvolver, units(n), 1.0) for n in (3000, 30_000))
-    yield at_most(
-        "Deconvolution, 10 to 200 trials, 30,000 units / 3,000", more, fewer, 6, peak_mb()
-    )
+    work = "Deconvolution, 10 to 200 trials, 30,000 units / 3,000"
+    yield at_most(work, more, fewer, 6, peak_mb())
 
 
 def deconvolution_distinct():

@@ -264,7 +264,7 @@ def one_deconvolution(rng, design, n):
 def deconvolution(study):
     """The deconvolvers, with n_samples=400 and min_ess=100, from 500 runs"""
     tables, rows = [], []
-    for design, n in study.sizes(RATES):
+    for design, n in study.sizes([x for x in RATES if study.wants(x[0])]):
         found = study.replicate(one_deconvolution, 500, design=design, n=n)
         truth = SCENARIOS[design].distribution.cdf(points_of(SCENARIOS[design]))
         means = {name: np.mean(found[name].tolist(), axis=0) for name in found}
