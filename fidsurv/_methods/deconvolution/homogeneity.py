@@ -87,7 +87,9 @@ def _simulated_tail(
 def _pearson(units: Units, binomial: bool) -> Array:
     """The counts may have a row for each of several tables."""
     counts, sizes, weights = units
-    rate = counts @ weights / (sizes @ weights)
+    # Unlike a matrix product, `sum` adds in pairs, so its rounding stays too small to break a tie.
+    rate = (counts * weights).sum(axis=-1) / (sizes * weights).sum()
     variance = rate * (1 - rate) if binomial else rate
-    squares = (counts - np.multiply.outer(rate, sizes)) ** 2 / sizes @ weights
+    deviations = counts - np.multiply.outer(rate, sizes)
+    squares = (deviations**2 * (weights / sizes)).sum(axis=-1)
     return np.divide(squares, variance, out=np.zeros_like(rate), where=variance > 0)

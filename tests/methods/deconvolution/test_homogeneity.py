@@ -77,3 +77,9 @@ def test_a_statistic_that_rests_on_a_few_units_is_simulated_however_many_there_a
 
 def test_single_trials_say_nothing_about_the_spread_of_rates():
     assert homogeneity_test(read_binomial([0, 1], 1, [9000, 3000]), 99, 0, 1, False).p_value == 1
+
+
+def test_rounding_over_a_million_units_breaks_no_tie():
+    """No table with this total has a smaller statistic."""
+    least_spread = read_poisson([0, 1], 1, [999_000, 1000])
+    assert homogeneity_test(least_spread, 5, 0, 1, False).p_value == 1
