@@ -59,7 +59,7 @@ def designs(study):
     """Coverage in percent from 1,000 runs, and the median of the B10 bound over its estimate"""
 
     def rows():
-        for design in DESIGNS:
+        for design in filter(study.wants, DESIGNS):
             for n in study.sizes([15, 50]):
                 found = (
                     study.replicate(one_life_test, 1000, design=design, n=n).dropna().astype(float)
