@@ -140,6 +140,25 @@ class LifeModel(LikelihoodModel):
         wider = self.with_sigma(2 * float(self.sigmas(self.profile().point)))
         return wider.log_likelihood() > self.log_likelihood()
 
+    def _has_a_higher_peak(self) -> bool:
+        """A log-logistic's far tail is Pareto's law, whose hazard no term can move.
+
+        If that fits all late entrants, huge coefficients can also set a few survivors apart as
+        immune. The likelihood may be higher there, at about the shape of the Pareto fit.
+        """
+        data = self.data
+        is_possible = self.distribution == "loglogistic" and self.may_have_a_ridge and self.terms
+        if not is_possible or data.entry_times.min() <= 0:
+            return False
+        failed = np.isfinite(data.upper)
+        log_ends = np.log(np.where(failed, data.upper, data.lower))
+        log_times = (np.log(np.maximum(data.lower, data.entry_times)) + log_ends) / 2
+        exposure = data.weights @ (log_times - np.log(data.entry_times))
+        if not exposure > 0:
+            return False
+        in_the_tail = self.with_sigma(exposure / (data.weights @ failed))
+        return in_the_tail.log_likelihood() > self.log_likelihood() + 0.01
+
     def check(self) -> None:
         """Find the maximum. Raise if the spread has no estimate, and warn if a slope has none."""
         check_estimate_exists(self.family, self.data)
@@ -157,6 +176,14 @@ class LifeModel(LikelihoodModel):
                     f"estimate. Use fewer terms; or, if it is known, give fixed={{{name!r}: ...}}."
                 )
         self.warn_of_maximum("Merge levels, or leave the term out.")
+        if self._has_a_higher_peak():
+            warn(
+                "The likelihood is higher far from this estimate, where the coefficients have no "
+                "bound, because the entries span too narrow a range of times. Do not rely on the "
+                f"estimates or their limits. Give fixed={{{name!r}: ...}} if it is known, or use "
+                "another family or CoxRankFitter.",
+                StatisticalWarning,
+            )
         if self.family.has_shape and self.calibration().bias_left > HARMFUL_BIAS:
             warn(
                 f"{self.data.weights.sum():,.0f} subjects are too many to simulate in full, and "

@@ -1,6 +1,7 @@
 """Life tests as they are run, and the rest of an engineer's report."""
 
 import re
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -219,3 +220,33 @@ def test_a_test_without_failures_keeps_its_bound_when_every_unit_enters_late(sha
 def test_a_mean_that_is_infinite_at_every_scale_is_so_without_detections():
     fitter = PossibilityParametricFitter(distribution="loglogistic", fixed={"beta_": 0.8})
     assert fitter.fit_left_censoring([1] * 8, [0] * 8).mean_interval().estimate == np.inf
+
+
+def narrow_window(seed):
+    """Log-logistic lives of shape 1, entering near the median. No term has an effect."""
+    rng = np.random.default_rng(seed)
+    entry = rng.uniform(0.9, 1.1, 600)
+    life = (1 + entry) / rng.random(600) - 1
+    rows = pd.DataFrame(rng.normal(size=(600, 4))).add_prefix("x")
+    return rows.assign(entry=entry, time=np.minimum(life, 1.3 * entry), failed=life < 1.3 * entry)
+
+
+def test_a_higher_peak_at_unbounded_coefficients_is_warned_of():
+    def fit(rows, **options):
+        fitter = PossibilityAFTFitter(distribution="loglogistic", **options)
+        return fitter.fit(rows, "time", "failed", entry_col="entry")
+
+    fit(narrow_window(0))
+    rows = narrow_window(8)
+    with pytest.warns(StatisticalWarning, match="higher far from this estimate"):
+        usual = fit(rows)
+
+    # The advice gives a fit, and the plain likelihood confirms that one such fit is higher.
+    shape = rows.failed.sum() / np.log(rows.time / rows.entry).sum()
+    with warnings.catch_warnings(action="ignore"):
+        coefficients = fit(rows, fixed={"beta_": shape}).params_["alpha_"]
+    location = rows.assign(Intercept=1)[coefficients.index] @ coefficients
+    law = stats.logistic(location, 1 / shape)
+    logs = np.log(rows.time)
+    ends = np.where(rows.failed, law.logpdf(logs) - logs, law.logsf(logs))
+    assert (ends - law.logsf(np.log(rows.entry))).sum() > usual.log_likelihood_
