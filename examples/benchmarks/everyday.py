@@ -4,14 +4,32 @@ from dataclasses import replace
 from functools import partial
 
 import lifelines
+import numpy as np
+import pandas as pd
 from fitting import GB
 from measure import at_most, peak_mb, seconds, side_by_side
 from regressions import summary, table
 from scipy import stats
-from sweep import cohort
 
 import fidsurv
 from fidsurv.simulation import SCENARIOS
+
+
+def cohort(n, entry, seed=0):
+    """Weibull times with three covariates, seen exactly and at uneven visits."""
+    rng = np.random.default_rng(seed)
+    x = pd.DataFrame({"arm": rng.integers(0, 2, n), "a": rng.normal(size=n), "b": rng.random(n)})
+    start = rng.uniform(0, 1, n) * entry
+    life = (start**1.5 + rng.exponential(3, n) / np.exp(x @ [0.5, 0.3, 0.2])) ** (1 / 1.5)
+    end, gap = start + rng.uniform(0.5, 4, n), rng.uniform(0.2, 0.5, n)
+    failed, before = life <= end, start + gap * np.floor((life - start) / gap)
+    return x.assign(
+        entry=start,
+        time=np.minimum(life, end),
+        event=failed,
+        lower=np.where(failed, before, end),
+        upper=np.where(failed, before + gap, np.inf),
+    )
 
 
 def parametric_sizes():
