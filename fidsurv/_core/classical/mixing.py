@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fidsurv._core.runtime.jit import inlined, kernel
+from fidsurv._core.runtime.jit import inlined, kernel, reordering_kernel
 from fidsurv._core.runtime.types import Array
 
 # Likelihoods are scaled to at most 1 for each unit. The floor keeps every logarithm finite.
@@ -213,20 +213,12 @@ def _solve(size: int, work: Work) -> None:
             solution[k] -= factor[i, k] * solution[i]
 
 
-@inlined
+@reordering_kernel
 def _dot(x: Array, y: Array) -> float:
-    # Four running sums, so that each addition need not wait for the last.
-    a = b = c = e = 0.0
-    whole = len(x) - len(x) % 4
-    for k in range(0, whole, 4):
-        i = np.uint64(k)
-        a += x[i] * y[i]
-        b += x[i + np.uint64(1)] * y[i + np.uint64(1)]
-        c += x[i + np.uint64(2)] * y[i + np.uint64(2)]
-        e += x[i + np.uint64(3)] * y[i + np.uint64(3)]
-    for k in range(whole, len(x)):
-        a += x[k] * y[k]
-    return a + b + c + e
+    total = 0.0
+    for k in range(len(x)):
+        total += x[k] * y[k]
+    return total
 
 
 @inlined
