@@ -80,8 +80,10 @@ def average(population: Population, each: list[Cases]) -> Iterator[Averaged]:
         for stratum, rows in zip(strata.strata, members_of(each[0].strata), strict=True):
             baseline = strata.baseline_of(model, stratum)
             drawn = population.drawn_weights(rows)
-            for mean, cases in zip(means, each, strict=True):
-                mean.add(*_average_stratum(model, baseline, cases.take(rows), weights[rows], drawn))
+            own = [cases.take(rows) for cases in each]
+            parts, totals = _average_stratum(model, baseline, own, weights[rows], drawn)
+            for mean, part in zip(means, parts, strict=True):
+                mean.add(part, totals)
             diagnostics.append(baseline.diagnostics)
             progress.advance(1)
     # Each running sum is let go as soon as its draws are made.
@@ -97,29 +99,31 @@ def blocks_for_weights(n_samples: int, n_rows: int) -> list[slice]:
 def _average_stratum(
     model: CoxModel,
     baseline: BaselineDraws,
-    cases: Cases,
+    each: list[Cases],
     weights: Array,
     drawn_weights: Callable[[slice], Array],
-) -> tuple[Draws, Array]:
-    """The draws of F averaged over one stratum's rows, and the rows' total weight in each."""
-    centred = (cases.x - model.means()[cases.strata[0]]).T
+) -> tuple[list[Draws], Array]:
+    """For each set of one stratum's rows, the draws of their mean F. And their weight in each."""
+    centred = [(cases.x - model.means()[cases.strata[0]]).T for cases in each]
     betas = model.coefficient_draws()
     # Without this, the mean of many terms' draws would lie above the mean prediction.
-    inflation = model.inflation(cases, weights)
-    values = np.empty_like(baseline.logs)
+    inflations = [model.inflation(cases, weights) for cases in each]
+    values = [np.empty_like(baseline.logs) for _ in each]
     totals = np.empty(model.n_samples)
 
     def fill(block: slice) -> None:
         drawn = drawn_weights(block)
         totals[block] = drawn.sum(axis=1)
-        log_rates = betas[block] @ centred
-        log_rates -= inflation
-        failed = mean_failed(baseline.logs[block], log_rates, drawn)
-        values[block] = np.where(failed > 1 - _LEAST_SURVIVAL, 1, failed)
+        log_rates = np.empty(drawn.shape)
+        for x, inflation, out in zip(centred, inflations, values, strict=True):
+            np.matmul(betas[block], x, out=log_rates)
+            log_rates -= inflation
+            failed = mean_failed(baseline.logs[block], log_rates, drawn)
+            out[block] = np.where(failed > 1 - _LEAST_SURVIVAL, 1, failed)
 
     blocks = blocks_for_weights(model.n_samples, len(weights))
     map_on_threads(fill, blocks, model.n_jobs, model.progress, "averages")
-    return replace(baseline.draws, values=values, scale="probability"), totals
+    return [replace(baseline.draws, values=x, scale="probability") for x in values], totals
 
 
 def _mean_prediction(model: CoxModel, cases: Cases, weights: Array, strata: StrataInMean) -> Steps:
