@@ -69,7 +69,7 @@ def coverage_study(
         joblib's workers, each of which fits on one thread. By default ``joblib.parallel_config``
         decides; without it, the data sets are fitted in turn, on the estimator's own threads.
     progress : bool or "auto"
-        "auto" shows a bar once the work has taken two seconds.
+        In a terminal or notebook, "auto" shows a bar or a clock after a few seconds of work.
 
     Returns
     -------

@@ -59,7 +59,7 @@ class PossibilityParametricFitter(
     n_jobs : int, optional
         The number of threads; by default every core.
     progress : bool or "auto"
-        "auto" shows a bar once the work has taken two seconds.
+        In a terminal or notebook, "auto" shows a bar or a clock after a few seconds of work.
 
     References
     ----------

@@ -39,7 +39,7 @@ class RightCensoredFiducialFitter(FiducialSurvivalFitter[TimeModel]):
     n_jobs : int, optional
         The number of threads; by default every core. At most four are used for sampling.
     progress : bool or "auto"
-        "auto" shows a bar once the work has taken two seconds.
+        In a terminal or notebook, "auto" shows a bar or a clock after a few seconds of work.
 
     References
     ----------
