@@ -1,12 +1,13 @@
 """The fits of several groups, or the curves of one fit at several values."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from fidsurv._core.data.frames import index_of_keys
 from fidsurv._core.plotting.axes import current_axes, draw_at_risk_counts, literal, show_legend
+from fidsurv._core.runtime.threads import Progress
 from fidsurv._core.runtime.types import Axes
 
 Fit = TypeVar("Fit", bound=Any)
@@ -51,6 +52,16 @@ class GroupedFits(Mapping[Hashable, Fit]):
     def _are_regressions(self) -> bool:
         return hasattr(next(iter(self.values())), "curve_for")
 
+    def _ask_each(self, ask: Callable[[Fit], Any]) -> list[Any]:
+        """Each fit's answer. They share a bar, because many short waits make a long one."""
+        is_silenced = any(getattr(fit, "progress", "auto") is False for fit in self.values())
+        answers = []
+        with Progress(False if is_silenced else "auto", "groups", len(self)) as progress:
+            for fit in self.values():
+                answers.append(ask(fit))
+                progress.advance(1)
+        return answers
+
     @property
     def summary(self) -> pd.DataFrame:
         """A row for each group: ``n``, ``events``, and the ``median`` with ``lower`` and ``upper``.
@@ -60,12 +71,12 @@ class GroupedFits(Mapping[Hashable, Fit]):
         have no subjects of their own, so ``counts of`` says whose they show.
         """
         if self._are_regressions():
-            table = pd.concat([fit.summary for fit in self.values()])
+            table = pd.concat(self._ask_each(lambda fit: fit.summary))
             sizes = [len(fit.params_) for fit in self.values()]
             keys = index_of_keys(list(self), self.by).repeat(sizes)
             levels = [x.get_level_values(k) for x in (keys, table.index) for k in range(x.nlevels)]
             return table.set_index(levels)
-        rows = [(*x._model.totals(), *vars(x.quantile_interval()).values()) for x in self.values()]
+        rows = self._ask_each(_counts_and_median)
         columns = ["n", "events", "median", "lower", "upper"]
         table = pd.DataFrame(rows, index_of_keys(list(self), self.by), columns)
         if any(hasattr(fit._model, "covariates") for fit in self.values()):
@@ -91,7 +102,8 @@ class GroupedFits(Mapping[Hashable, Fit]):
         >>> list(fits.to_frame().columns)
         ['arm', 'timeline', 'estimate', 'lower', 'upper']
         """
-        tables = [x.summary if self._are_regressions() else x._curve_table() for x in self.values()]
+        are_regressions = self._are_regressions()
+        tables = self._ask_each(lambda fit: fit.summary if are_regressions else fit._curve_table())
         curves = pd.concat([table.reset_index() for table in tables], ignore_index=True)
         names = [f"group_{name}" if name in curves else name for name in self.by]
         keys = index_of_keys(list(self), self.by).to_frame(index=False).set_axis(names, axis=1)
@@ -137,11 +149,12 @@ class GroupedFits(Mapping[Hashable, Fit]):
         ax = current_axes(ax)
         if at_risk_counts and not hasattr(fits[0], "event_table"):
             raise TypeError("These fits have no numbers at risk: leave out at_risk_counts.")
-        for fit in fits:
-            fit.plot(
-                ax=ax,
-                **({"label": literal(fit.label_)} if self._are_regressions() else {}) | kwargs,
-            )
+
+        def draw(fit: Fit) -> None:
+            defaults = {"label": literal(fit.label_)} if self._are_regressions() else {}
+            fit.plot(ax=ax, **defaults | kwargs)
+
+        self._ask_each(draw)
         if kwargs.get("legend", True):
             show_legend(ax, title=", ".join(map(str, self.by)))
         if at_risk_counts:
@@ -154,3 +167,8 @@ class GroupedFits(Mapping[Hashable, Fit]):
                 at_risk_count_from_start_of_period,
             )
         return ax
+
+
+def _counts_and_median(fit: Any) -> tuple[float, ...]:
+    median = fit.quantile_interval()
+    return *fit._model.totals(), median.estimate, median.lower, median.upper

@@ -3,9 +3,10 @@
 import threading
 import time
 
+import pandas as pd
 import pytest
 
-from fidsurv import CurrentStatusBinomialCI, RightCensoredFiducialFitter
+from fidsurv import CurrentStatusBinomialCI, RightCensoredFiducialFitter, fit_groups
 from fidsurv._core.runtime import threads, waiting
 from fidsurv._core.runtime.waiting import shows_wait
 
@@ -73,3 +74,15 @@ def test_ctrl_c_ends_the_clock_and_frees_it(watched, capsys):
             interrupted()
         assert "fidsurv interrupted" in capsys.readouterr().err
         assert set(threading.enumerate()) <= before
+
+
+@pytest.mark.parametrize("progress", ["auto", False])
+@pytest.mark.parametrize("ask", [lambda x: x.summary, lambda x: x.to_frame(), lambda x: x.plot()])
+def test_many_short_answers_of_groups_share_one_bar(watched, monkeypatch, capsys, ask, progress):
+    frame = pd.DataFrame({"time": range(1, 13), "group": list("abcd") * 3})
+    fitter = RightCensoredFiducialFitter(progress=progress)
+    fits = fit_groups(fitter, frame, "group", durations="time")
+    monkeypatch.setattr(threads, "_BAR_DELAY_SECONDS", 0)
+    capsys.readouterr()
+    ask(fits)
+    assert ("fidsurv groups" in capsys.readouterr().err) == (progress == "auto")
