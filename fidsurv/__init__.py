@@ -22,7 +22,7 @@ from fidsurv._methods.regression.cox.predicted_curve import PredictedCurve
 from fidsurv._methods.right_censored.fitter import RightCensoredFiducialFitter
 from fidsurv._methods.smooth_hazard.fitter import SmoothHazardFitter
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "BinomialDeconvolver",
     "CauseSpecificCoxFitter",
