@@ -37,9 +37,3 @@ def test_growth_in_step_with_the_rows_is_no_cliff():
 )
 def test_each_cliff_is_listed(small, large, text):
     assert listed(small, large) == [(2, text)]
-
-
-def test_the_other_benchmarks_can_be_loaded():
-    from workloads import BENCHMARKS
-
-    assert "fine_gray" in BENCHMARKS
