@@ -37,7 +37,7 @@ def sampling(traits, entry, weights, clusters):
 
 
 def seeded(cls, traits):
-    settings = {"random_state": 0, "family": traits.get("family")}
+    settings = {"random_state": 0, "distribution": traits.get("family")}
     return cls(**{name: x for name, x in settings.items() if name in cls().get_params()})
 
 
