@@ -47,7 +47,8 @@ def _section(
     known = fit.with_sigma(sigma)
     spent = _root_deviance(fit, known)
     centres = known.log_quantiles(np.repeat(x, 2, axis=0), np.zeros(2))
-    is_open = np.zeros((2, 2), bool)
+    # A level without events has no upper end, and a search for one would stall in rounding.
+    is_open = known.profile().open_sides(centres)
     for _ in range(_MOST_ROUNDS):
         # Holding sigma has used some of the deviance, and mu gets the rest.
         left = np.sqrt(np.maximum(allowed**2 - spent**2, 0))
