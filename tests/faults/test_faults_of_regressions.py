@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from cases import cut
 from lifelines.datasets import load_rossi
+from scipy import optimize
 
 import fidsurv
 from fidsurv import CoxRankFitter, statistics
@@ -121,3 +122,34 @@ def test_the_counts_of_standardized_curves_say_whose_they_are():
     cox = CoxRankFitter(random_state=0, n_samples=200).fit(ROSSI, *WEEKS, formula="fin")
     summary = cox.standardized_curves("fin").summary
     assert summary["counts of"].tolist() == ["All fitted rows of the stratum"] * 2
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_median_life_of_a_late_group_without_events_has_its_profile_limit(seed):
+    rng = np.random.default_rng(seed)
+    arm = np.arange(60) % 2
+    entry = rng.uniform(0, 0.8, 60)
+    life = (entry**1.7 + rng.exponential(size=60)) ** (1 / 1.7)
+    end = entry + rng.uniform(0.3, 1.2, 60)
+    time = np.minimum(life, end)
+    event = (life < end) & (arm == 0)
+
+    def log_likelihood_with_median(median):
+        def loss(point):
+            sigma = np.exp(point[1])
+            mu = np.where(arm, np.log(median) - sigma * np.log(np.log(2)), point[0])
+            z = (np.log(time) - mu) / sigma
+            hazards = np.exp(z) - np.exp((np.log(entry) - mu) / sigma)
+            return hazards.sum() - event @ (z - np.log(sigma))
+
+        return -optimize.minimize(loss, [0, -0.5], method="Nelder-Mead").fun
+
+    rows = pd.DataFrame({"time": time, "event": event, "entry": entry, "arm": arm})
+    fit = fidsurv.PossibilityAFTFitter(random_state=0, n_samples=400)
+    with pytest.warns(StatisticalWarning, match="no limit on one side"):
+        fit.fit(rows, "time", "event", entry_col="entry")
+    lower = fit.curve_for({"arm": 1}).quantile_interval(0.5).lower
+    root = np.sqrt(2 * (log_likelihood_with_median(1e30) - log_likelihood_with_median(lower)))
+    # With no events the chance of the data is exp(-root^2 / 2), which is 2.5% at a root of 2.72.
+    # A calibrated root lies between that and the large-sample one.
+    assert 1.96 < root < 2.72

@@ -150,6 +150,8 @@ class Profile:
         high = np.full(len(far), np.inf)
         sound = np.ones(len(far), bool)
         walls = np.full(len(far), np.inf)
+        starts = points.copy()
+        last_within = points.copy()
         active = np.flatnonzero((goals > _NEAR_ROOT) & np.isfinite(distances))
         for _ in range(100):
             if len(active) == 0:
@@ -157,7 +159,7 @@ class Profile:
             some = quantities.take(active)
             here = distances[active]
             sign = signs[active]
-            held = self._hold(some, estimates[active] + sign * here, points[active])
+            held = self._hold(some, estimates[active] + sign * here, starts[active])
             root_deviances = self._root_deviances(held)
             sound[active] = held.converged
             points[active[held.converged]] = held.points[held.converged]
@@ -170,6 +172,12 @@ class Profile:
             step = np.where(root_deviances > 0, here - excess / slopes, np.inf)
             bracketed = bracketed_step(here, step, excess, low[active], high[active])
             distances[active], inside, low[active], high[active] = bracketed
+
+            # After late entry a point far beyond the limit may lie on a lower peak, and a search
+            # from it would stay there. So a bisection starts from the last point within the limit.
+            within = active[excess < 0]
+            last_within[within] = points[within]
+            starts[active] = np.where(inside[:, None], points[active], last_within[active])
 
             unbounded = low[active] > 1e3 * (far + np.abs(estimates))[active]
             distances[active[unbounded]] = np.inf
