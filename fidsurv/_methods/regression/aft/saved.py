@@ -35,7 +35,8 @@ def _faults(model: LikelihoodModel, has_shape: bool, stopping: str) -> list[str]
         faults.append("whose limits did not allow for the bias from so many terms")
     if any(key[0] == "common shape" and _varies_within(model, list(key[1:])) for key in keys):
         faults.append("whose test of a common shape gave each level other slopes")
-    if has_shape and model.data.has_late_entry and any(key[0] == "outline" for key in keys):
+    has_curve_limits = any(key[0] in ("outline", "quantile") for key in keys)
+    if has_shape and model.data.has_late_entry and has_curve_limits:
         faults.append("whose limits of a curve could be too narrow after late entry")
     if _missed_a_stop(model, stopping):
         faults.append("whose limits took a stop at a failure for a stop at a time")

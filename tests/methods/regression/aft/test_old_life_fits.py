@@ -46,12 +46,17 @@ def curve(fit):
     return fit.curve_for({"group": 1}).confidence_interval_at_times([2])
 
 
+def median(fit):
+    return fit.curve_for({"group": 1}).quantile_interval().lower
+
+
 @pytest.mark.parametrize(
     ("rows", "columns", "ask", "fault"),
     [
         (lives(1200, 20), {}, summary, "so many terms"),
         (lives(60, 1), {}, shape_test, "common shape"),
         (lives(60, 0).assign(start=1), {"entry_col": "start"}, curve, "late entry"),
+        (lives(60, 0).assign(start=1), {"entry_col": "start"}, median, "late entry"),
         (cells_stopped_at_a_count(13), {}, summary, "stop at a failure"),
     ],
 )
@@ -72,6 +77,7 @@ def test_a_fit_warns_if_it_stored_the_result_before_the_correction(rows, columns
         (lives(1200, 2), summary),
         (lives(60, 0), shape_test),
         (lives(60, 0), curve),
+        (lives(60, 0), median),
         (cells_stopped_at_a_count(12), summary),
     ],
 )
