@@ -153,3 +153,23 @@ def test_the_median_life_of_a_late_group_without_events_has_its_profile_limit(se
     # With no events the chance of the data is exp(-root^2 / 2), which is 2.5% at a root of 2.72.
     # A calibrated root lies between that and the large-sample one.
     assert 1.96 < root < 2.72
+
+
+def test_a_late_group_without_events_is_not_taken_to_fail_at_once():
+    """Its hazards overflowed alike at entry and at exit, so surviving between seemed certain."""
+    rng = np.random.default_rng(0)
+    arm = (np.arange(80) % 3 == 0).astype(int)
+    entry = rng.uniform(0.7, 0.77, 80)
+    life = rng.exponential(0.7, 80)
+    followed = rng.uniform(0.3, 2.5, 80)
+    event = (life < followed) & (arm == 0)
+    time = entry + np.where(event, life, followed)
+    rows = pd.DataFrame({"time": time, "event": event, "entry": entry, "arm": arm})
+    fit = fidsurv.PossibilityAFTFitter(random_state=0, n_samples=200)
+    with pytest.warns(StatisticalWarning, match="no limit on one side"):
+        fit.fit(rows, "time", "event", entry_col="entry")
+    effect = fit.summary.loc["lambda_", "arm"]
+    # A plain profile has a root of 8.13 at 0, of 4.75 at 1, and of 1.58 at 3.
+    assert 1 < effect["coef lower 95%"] < 3
+    assert effect.p < 1e-6
+    assert fit.log_likelihood_ratio_test().p_value < 1e-6

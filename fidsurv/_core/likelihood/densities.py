@@ -26,7 +26,9 @@ class Terms(NamedTuple):
 def terms(family: int, z: float, event: bool) -> Terms:
     """The log density for an event, and otherwise the log survival."""
     if family == SMALLEST_EXTREME:
-        e = math.exp(min(z, 600.0))
+        # Where exp would overflow it goes on along its tangent. If it were level there, the
+        # hazards at a late entry and at the exit would cancel, and survival would seem certain.
+        e = math.exp(min(z, 600.0)) * (1 + max(z - 600.0, 0.0))
         return Terms(z - e, 1 - e, -e) if event else Terms(-e, -e, -e)
     if family == LARGEST_EXTREME:
         e = math.exp(min(-z, 600.0))
